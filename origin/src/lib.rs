@@ -1,0 +1,1 @@
+//! The built-in origin: receives, stores and serves

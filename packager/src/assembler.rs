@@ -1,0 +1,206 @@
+//! Puts the cutter's decisions into boxes, and adds the tracks that are derived: text and J.124.
+
+use std::collections::{BTreeMap, VecDeque};
+use std::sync::Arc;
+
+use crate::cutter::Cut;
+use crate::manifest::Extent;
+use crate::segment::{Position, write_chunk};
+use crate::text::{CaptionTrack, Region, tx3g, webvtt};
+use crate::{
+    Chunk, Ending, Format, Formats, Init, Kind, Lineup, Name, Output, Programme, Rendition, Sample, Time,
+    Timescale, Track,
+};
+
+pub(crate) struct Assembler {
+    lineup: Arc<Lineup>,
+    /// With CMAF, the lineup starts with the programme's tracks; the caption tracks follow.
+    first_caption_track: Option<usize>,
+    multiplex: Option<Multiplex>,
+    lead_timescale: Timescale,
+    open: VecDeque<OpenSegment>,
+    /// How far the lead has been presented.
+    end: Time,
+    /// The last segment's number, once that is known, and what follows it.
+    ending: Option<(u64, Ending)>,
+    output: Vec<Output>,
+}
+
+/// The J.124 track, which comes last in the lineup.
+struct Multiplex {
+    /// The programme's tracks that it carries.
+    sources: Vec<usize>,
+    region: Option<Region>,
+}
+
+struct OpenSegment {
+    number: u64,
+    start: Time,
+    /// For the multiplex: by the programme's track, and its text under `MULTIPLEX_TEXT`.
+    collected: BTreeMap<usize, Vec<Sample>>,
+    /// Tracks whose last chunk has the end mark.
+    marked: Vec<usize>,
+}
+
+const MULTIPLEX_TEXT: usize = usize::MAX;
+
+impl Assembler {
+    pub fn new(programme: Programme, formats: Formats, captions: &[CaptionTrack]) -> Self {
+        let Programme { tracks, cutting, max_segment } = programme;
+        let mut renditions = Vec::new();
+        if formats.cmaf {
+            let texts =
+                captions.iter().map(|c| (c.name.clone(), Track::text(Format::WebVtt, c.language.clone())));
+            let all = tracks.iter().cloned().chain(texts);
+            renditions.extend(all.map(|(name, track)| Rendition { name, init: Init::new(&[track]) }));
+        }
+        let multiplex = formats.j124.then(|| {
+            let first_of = |kind| tracks.iter().position(|(_, track)| track.kind() == kind);
+            let sources: Vec<usize> = [Kind::Video, Kind::Audio].into_iter().filter_map(first_of).collect();
+            let mut carried: Vec<Track> = sources.iter().map(|&source| tracks[source].1.clone()).collect();
+            let region = Region::for_captions_on(tracks[0].1.video());
+            carried
+                .extend(captions.first().map(|c| Track::text(Format::TimedText(region), c.language.clone())));
+            renditions.push(Rendition { name: Name::j124(), init: Init::new(&carried) });
+            Multiplex { sources, region: captions.first().map(|_| region) }
+        });
+        Self {
+            lineup: Arc::new(Lineup { renditions, segment: cutting.segments.step(), max_segment }),
+            first_caption_track: formats.cmaf.then_some(tracks.len()),
+            multiplex,
+            lead_timescale: tracks[0].1.timescale,
+            open: VecDeque::new(),
+            end: Time::MIN,
+            ending: None,
+            output: Vec::new(),
+        }
+    }
+
+    /// Notes how far the lead has come, and returns the sample's presentation time.
+    pub fn follow_lead(&mut self, sample: &Sample) -> Time {
+        self.end = self.end.max(self.lead_timescale.time(sample.pts() + i64::from(sample.duration)));
+        self.lead_timescale.time(sample.pts())
+    }
+
+    /// Makes the newest segment the last, unless one was chosen before.
+    pub fn end_with(&mut self, ending: Ending) {
+        self.ending = self.ending.or(self.open.back().map(|last| (last.number, ending)));
+    }
+
+    pub fn has_open_segment(&self) -> bool {
+        !self.open.is_empty()
+    }
+
+    pub fn assemble(&mut self, cuts: Vec<Cut>, captions: &mut [CaptionTrack]) -> Vec<Output> {
+        let mut cuts = cuts.into_iter().peekable();
+        while let Some(cut) = cuts.next() {
+            match cut {
+                Cut::Begin { number, start } => {
+                    self.write_captions(start, captions);
+                    self.open.push_back(OpenSegment {
+                        number,
+                        start,
+                        collected: BTreeMap::new(),
+                        marked: Vec::new(),
+                    });
+                    self.output.push(Output::Begin { number, start, lineup: self.lineup.clone() });
+                }
+                Cut::Chunk { number, track, starts_segment, samples } => {
+                    let closes = cuts.peek() == Some(&Cut::Close { number, track });
+                    self.media_chunk(track, self.position(number, starts_segment, closes), samples);
+                }
+                Cut::Close { number, track } => self.close_media(number, track),
+                Cut::Seal { .. } => self.seal(captions),
+            }
+        }
+        let last = self.ending.map_or(u64::MAX, |(last, _)| last);
+        self.output.drain(..).filter(|output| output.number() <= last).collect()
+    }
+
+    fn position(&self, number: u64, starts_segment: bool, closes: bool) -> Position {
+        Position {
+            number,
+            starts_segment,
+            ends_track: closes && self.ending == Some((number, Ending::Final)),
+        }
+    }
+
+    fn segment(&mut self, number: u64) -> &mut OpenSegment {
+        self.open
+            .iter_mut()
+            .find(|open| open.number == number)
+            .expect("the cutter begins a number before it uses it")
+    }
+
+    fn media_chunk(&mut self, track: usize, position: Position, samples: Vec<Sample>) {
+        if self.multiplex.as_ref().is_some_and(|multiplex| multiplex.sources.contains(&track)) {
+            self.segment(position.number).collected.entry(track).or_default().extend_from_slice(&samples);
+        }
+        if position.ends_track {
+            self.segment(position.number).marked.push(track);
+        }
+        if self.first_caption_track.is_some() {
+            self.chunk(track, position, vec![samples]);
+        }
+    }
+
+    fn close_media(&mut self, number: u64, track: usize) {
+        if self.first_caption_track.is_some() {
+            // The last samples may have left before the end was known; the mark then goes alone.
+            let position = self.position(number, false, true);
+            if position.ends_track && !self.segment(number).marked.contains(&track) {
+                self.chunk(track, position, vec![Vec::new()]);
+            }
+            self.output.push(Output::Close { number, track });
+        }
+    }
+
+    /// Writes the text of the newest segment, now that it is known to end at `end`.
+    fn write_captions(&mut self, end: Time, captions: &mut [CaptionTrack]) {
+        let Some(&OpenSegment { number, start, .. }) = self.open.back() else { return };
+        for (index, track) in captions.iter_mut().enumerate() {
+            let showings = track.take(start, end);
+            if let Some(region) = self.multiplex.as_ref().and_then(|m| m.region).filter(|_| index == 0) {
+                let samples = showings.iter().map(|s| s.sample(tx3g::write_sample(&s.cue, region))).collect();
+                self.segment(number).collected.insert(MULTIPLEX_TEXT, samples);
+            }
+            if let Some(first) = self.first_caption_track {
+                let samples = showings.iter().map(|s| s.sample(webvtt::write_sample(&s.cue))).collect();
+                self.whole_segment(number, first + index, vec![samples]);
+            }
+        }
+    }
+
+    fn seal(&mut self, captions: &mut [CaptionTrack]) {
+        if self.open.len() == 1 {
+            self.write_captions(self.end, captions);
+        }
+        let Some(OpenSegment { number, mut collected, .. }) = self.open.pop_front() else { return };
+        if let Some(multiplex) = &self.multiplex {
+            let sources = multiplex.sources.iter().copied().chain(multiplex.region.map(|_| MULTIPLEX_TEXT));
+            let samples = sources.map(|source| collected.remove(&source).unwrap_or_default()).collect();
+            self.whole_segment(number, self.lineup.renditions.len() - 1, samples);
+        }
+        let end = self.open.front().map_or(self.end, |next| next.start);
+        let ending = self.ending.filter(|&(last, _)| last == number).map(|(_, ending)| ending);
+        self.output.push(Output::Seal { number, end, ending });
+    }
+
+    fn whole_segment(&mut self, number: u64, track: usize, samples: Vec<Vec<Sample>>) {
+        if !samples[0].is_empty() {
+            self.chunk(track, self.position(number, true, true), samples);
+            self.output.push(Output::Close { number, track });
+        }
+    }
+
+    fn chunk(&mut self, track: usize, position: Position, samples: Vec<Vec<Sample>>) {
+        let bytes = write_chunk(&self.lineup.renditions[track].init, position, &samples);
+        let size = bytes.iter().map(|part| part.len() as u64).sum();
+        let extent = Extent::of(&samples[0], size).unwrap_or(Extent { start: 0, duration: 0, size });
+        self.output.push(Output::Chunk {
+            number: position.number,
+            track,
+            chunk: Chunk { extent, bytes, samples },
+        });
+    }
+}

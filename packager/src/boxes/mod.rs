@@ -1,0 +1,66 @@
+//! ISO base media file format boxes (ISO/IEC 14496-12), written and read back.
+
+pub(crate) mod moof;
+pub(crate) mod moov;
+mod reader;
+mod sample_entry;
+pub(crate) mod sample_table;
+mod writer;
+
+pub(crate) use reader::{Header, Reader};
+pub use reader::{Malformed, ReadAt};
+pub(crate) use writer::Writer;
+
+use bytes::Bytes;
+
+use crate::Sample;
+
+/// Far more than any fragment has, and few enough that a false count costs little memory.
+const MOST_SAMPLES: usize = 1 << 22;
+
+/// A sample as a table describes it: `sample.data` is empty, and its bytes lie at `offset`.
+#[derive(Clone, Debug)]
+pub(crate) struct Placed {
+    pub sample: Sample,
+    pub offset: u64,
+    pub size: u32,
+}
+
+/// Samples of one track that lie side by side in an `mdat`.
+#[derive(Clone, Copy)]
+pub(crate) struct Run<'a> {
+    /// The track's index; its id is one more.
+    pub track: usize,
+    pub samples: &'a [Sample],
+    /// From the start of the `mdat`'s payload.
+    pub offset: u64,
+}
+
+/// The contents of one `mdat`.
+#[derive(Default)]
+pub(crate) struct Mdat<'a> {
+    runs: Vec<Run<'a>>,
+    payload_size: u64,
+}
+
+impl<'a> Mdat<'a> {
+    pub const HEADER_SIZE: u64 = 8;
+
+    pub fn push(&mut self, track: usize, samples: &'a [Sample]) {
+        if !samples.is_empty() {
+            self.runs.push(Run { track, samples, offset: self.payload_size });
+            self.payload_size += samples.iter().map(|sample| sample.data.len() as u64).sum::<u64>();
+        }
+    }
+
+    pub fn runs_of(&self, track: usize) -> Vec<Run<'a>> {
+        self.runs.iter().filter(|run| run.track == track).copied().collect()
+    }
+
+    /// The boxes in `head`, then this box, as slices that share the samples' bytes.
+    pub fn after(&self, mut head: Writer) -> Vec<Bytes> {
+        head.u32((Self::HEADER_SIZE + self.payload_size) as u32).bytes(b"mdat");
+        let media = self.runs.iter().flat_map(|run| run.samples).map(|sample| sample.data.clone());
+        std::iter::once(head.finish()).chain(media).collect()
+    }
+}

@@ -1,0 +1,200 @@
+//! ```text
+//! moov
+//!   mvhd
+//!   trak   tkhd  edts/elst  mdia(mdhd hdlr elng minf(vmhd|smhd|nmhd dinf stbl))  udta/kind
+//!   mvex   mehd  trex
+//! ```
+
+use super::moof::Defaults;
+use super::{Malformed, Mdat, Reader, Run, Writer, sample_entry, sample_table};
+use crate::text::Region;
+use crate::{Format, FrameRate, Kind, Language, Time, Timescale, Track};
+
+const MOVIE_TIMESCALE: Timescale = Timescale::MPEG;
+
+/// Where a track starts on the movie's timeline.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub(crate) struct Edit {
+    /// How long nothing is presented.
+    pub delay: Time,
+    /// The first media tick that is presented.
+    pub skip: i64,
+    /// How much is presented from there.
+    pub length: Time,
+}
+
+/// What a `moov` says besides its tracks. An init segment has the default.
+#[derive(Default)]
+pub(crate) struct Contents<'a> {
+    pub mdat: Mdat<'a>,
+    /// Where the `mdat`'s payload lies in the file.
+    pub payload: u64,
+    pub edits: &'a [Edit],
+    /// The duration with all fragments.
+    pub total: Option<Time>,
+}
+
+pub(crate) fn write<'w>(w: &'w mut Writer, tracks: &[Track], contents: &Contents) -> &'w mut Writer {
+    let runs: Vec<Vec<Run>> = (0..tracks.len()).map(|index| contents.mdat.runs_of(index)).collect();
+    let longest = tracks.iter().zip(&runs).map(|(track, runs)| track.timescale.time(duration(runs))).max();
+    w.nest(b"moov", |w| {
+        w.full(b"mvhd", 1, 0, |w| {
+            w.zeros(16).u32(MOVIE_TIMESCALE.get()).i64(MOVIE_TIMESCALE.ticks(longest.unwrap_or_default()));
+            write_matrix(w.u32(1 << 16).u16(1 << 8).zeros(10), 0, 0); // rate and volume 1.0
+            w.zeros(24).u32(tracks.len() as u32 + 1)
+        });
+        for (index, track) in tracks.iter().enumerate() {
+            w.nest(b"trak", |w| {
+                write_tkhd(w, index as u32 + 1, track, track.timescale.time(duration(&runs[index])));
+                w.each(contents.edits.get(index).filter(|e| e.delay > Time::ZERO || e.skip > 0), write_edts);
+                write_mdia(w, track, &runs[index], contents.payload);
+                w.when(track.format == Format::WebVtt, write_caption_role)
+            });
+        }
+        w.nest(b"mvex", |w| {
+            w.each(contents.total, |w, total| w.full(b"mehd", 1, 0, |w| w.i64(MOVIE_TIMESCALE.ticks(total))));
+            w.each((1..).zip(tracks), |w, (id, track)| {
+                // The default duration is how an init segment tells its frame rate.
+                let frame = track.video().and_then(|video| video.frame_rate).map(|rate| rate.grid().step());
+                let frame = frame.map_or(0, |frame| track.timescale.ticks(frame) as u32);
+                w.full(b"trex", 0, 0, |w| w.u32(id).u32(1).u32(frame).u32(0).u32(0))
+            })
+        })
+    })
+}
+
+fn duration(runs: &[Run]) -> i64 {
+    runs.iter().flat_map(|run| run.samples).map(|sample| i64::from(sample.duration)).sum()
+}
+
+fn write_matrix(w: &mut Writer, x: u16, y: u16) -> &mut Writer {
+    let matrix = [1 << 16, 0, 0, 0, 1 << 16, 0, u32::from(x) << 16, u32::from(y) << 16, 1 << 30];
+    w.each(matrix, Writer::u32)
+}
+
+fn write_tkhd<'w>(w: &'w mut Writer, id: u32, track: &Track, duration: Time) -> &'w mut Writer {
+    const ENABLED_IN_MOVIE: u32 = 3;
+    const IN_FRONT: u16 = (-1i16).cast_unsigned();
+    let area = match &track.format {
+        Format::Video(video) => Region { width: video.display_width(), height: video.height, x: 0, y: 0 },
+        Format::TimedText(region) => *region,
+        Format::Audio(_) | Format::WebVtt => Region::default(),
+    };
+    let layer = if track.kind() == Kind::Text { IN_FRONT } else { 0 };
+    let volume = if track.kind() == Kind::Audio { 1 << 8 } else { 0 };
+    w.full(b"tkhd", 1, ENABLED_IN_MOVIE, |w| {
+        w.zeros(16).u32(id).u32(0).i64(MOVIE_TIMESCALE.ticks(duration));
+        write_matrix(w.zeros(8).u16(layer).u16(0).u16(volume).u16(0), area.x, area.y);
+        w.u16(area.width).u16(0).u16(area.height).u16(0)
+    })
+}
+
+fn write_edts<'w>(w: &'w mut Writer, edit: &Edit) -> &'w mut Writer {
+    const EMPTY: i64 = -1;
+    let delay = (edit.delay > Time::ZERO).then_some((edit.delay, EMPTY));
+    let rows: Vec<(Time, i64)> = delay.into_iter().chain([(edit.length, edit.skip)]).collect();
+    w.nest(b"edts", |w| {
+        w.full(b"elst", 1, 0, |w| {
+            w.table(&rows, |w, &(length, from)| w.i64(MOVIE_TIMESCALE.ticks(length)).i64(from).u32(1 << 16))
+        })
+    })
+}
+
+fn write_mdia<'w>(w: &'w mut Writer, track: &Track, runs: &[Run], payload: u64) -> &'w mut Writer {
+    const SELF_CONTAINED: u32 = 1;
+    let (handler, name) = match track.kind() {
+        Kind::Video => (b"vide", "Video\0"),
+        Kind::Audio => (b"soun", "Sound\0"),
+        Kind::Text => (b"text", "Captions\0"),
+    };
+    let language = &track.language;
+    w.nest(b"mdia", |w| {
+        w.full(b"mdhd", 1, 0, |w| {
+            w.zeros(16).u32(track.timescale.get()).i64(duration(runs)).u16(language.packed()).u16(0)
+        });
+        w.full(b"hdlr", 0, 0, |w| w.u32(0).bytes(handler).zeros(12).bytes(name.as_bytes()));
+        w.when(Language::unpacked(language.packed()) != *language, |w| {
+            w.full(b"elng", 0, 0, |w| w.bytes(language.to_string().as_bytes()).u8(0))
+        });
+        w.nest(b"minf", |w| {
+            match track.kind() {
+                Kind::Video => w.full(b"vmhd", 0, 1, |w| w.zeros(8)),
+                Kind::Audio => w.full(b"smhd", 0, 0, |w| w.zeros(4)),
+                Kind::Text => w.full(b"nmhd", 0, 0, |w| w),
+            };
+            w.nest(b"dinf", |w| w.full(b"dref", 0, 0, |w| w.u32(1).full(b"url ", 0, SELF_CONTAINED, |w| w)));
+            w.nest(b"stbl", |w| {
+                w.full(b"stsd", 0, 0, |w| sample_entry::write(w.u32(1), track));
+                sample_table::write(w, runs, payload)
+            })
+        })
+    })
+}
+
+fn write_caption_role(w: &mut Writer) -> &mut Writer {
+    w.nest(b"udta", |w| w.full(b"kind", 0, 0, |w| w.bytes(b"urn:mpeg:dash:role:2011\0caption\0")))
+}
+
+/// A track as it was read, with what its fragments need.
+#[derive(Clone, Debug)]
+pub(crate) struct Trak {
+    pub id: u32,
+    pub track: Track,
+    pub defaults: Defaults,
+    pub entry_count: usize,
+    pub minf: Reader,
+}
+
+pub(crate) fn read(moov: &Reader) -> Result<Vec<Trak>, Malformed> {
+    let traks = moov.all(b"trak")?;
+    if !(1..=64).contains(&traks.len()) {
+        return Err(moov.header.fault(format_args!("has {} tracks; 1 to 64 are read", traks.len())));
+    }
+    let trexes = moov.find("mvex")?.map(|mvex| mvex.all(b"trex")).transpose()?.unwrap_or_default();
+    traks.iter().map(|trak| read_trak(trak, &trexes)).collect()
+}
+
+fn read_trak(trak: &Reader, trexes: &[Reader]) -> Result<Trak, Malformed> {
+    let (id, region) = read_tkhd(trak.need("tkhd")?)?;
+    let (timescale, mut language) = read_mdhd(trak.need("mdia/mdhd")?)?;
+    if let Some(mut elng) = trak.find("mdia/elng")? {
+        let tag = elng.skip(4)?.rest();
+        language = String::from_utf8_lossy(&tag).trim_end_matches('\0').parse().unwrap_or(language);
+    }
+    let mut defaults = Defaults::default();
+    for mut trex in trexes.iter().cloned() {
+        if trex.skip(4)?.u32()? == id {
+            defaults = Defaults { duration: trex.skip(4)?.u32()?, size: trex.u32()?, flags: trex.u32()? };
+        }
+    }
+    let minf = trak.need("mdia/minf")?;
+    let mut stsd = minf.need("stbl/stsd")?;
+    let entries = stsd.skip(8)?.children()?;
+    let first_entry = entries.first().ok_or_else(|| stsd.header.fault("is empty"))?;
+    let (mut format, bitrate) = sample_entry::read(first_entry.clone(), region)?;
+    if let Format::Video(video) = &mut format {
+        video.frame_rate = FrameRate::new(timescale.get(), defaults.duration);
+    }
+    let track = Track { timescale, language, bitrate, format };
+    Ok(Trak { id, track, defaults, entry_count: entries.len(), minf })
+}
+
+fn read_tkhd(mut tkhd: Reader) -> Result<(u32, Region), Malformed> {
+    let (version, _) = tkhd.version_and_flags()?;
+    let id = skip_dates(&mut tkhd, version)?.u32()?;
+    tkhd.skip(4)?.versioned(version)?;
+    let (x, y) = (tkhd.skip(40)?.u16()?, tkhd.skip(2)?.u16()?);
+    Ok((id, Region { x, y, width: tkhd.skip(6)?.u16()?, height: tkhd.skip(2)?.u16()? }))
+}
+
+fn read_mdhd(mut mdhd: Reader) -> Result<(Timescale, Language), Malformed> {
+    let (version, _) = mdhd.version_and_flags()?;
+    let timescale = Timescale::new(skip_dates(&mut mdhd, version)?.u32()?);
+    let timescale = timescale.ok_or_else(|| mdhd.header.fault("has a timescale of 0"))?;
+    mdhd.versioned(version)?;
+    Ok((timescale, Language::unpacked(mdhd.u16()?)))
+}
+
+fn skip_dates(header: &mut Reader, version: u8) -> Result<&mut Reader, Malformed> {
+    header.skip(if version == 0 { 8 } else { 16 })
+}

@@ -1,0 +1,7 @@
+//! The little that a packager must know of each codec's headers.
+
+mod aac;
+mod video;
+
+pub use aac::Aac;
+pub use video::VideoCodec;

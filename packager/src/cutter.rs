@@ -1,0 +1,229 @@
+//! Decides where segments and chunks begin. It knows times and sync flags, and no boxes.
+//!
+//! Track 0 leads: a segment begins at its first sync sample at or after a grid boundary. Each other
+//! track begins that segment at its own first sync sample at or after that time. A sample of theirs
+//! waits only while the lead could still cut before it.
+
+use std::collections::VecDeque;
+use std::time::Duration;
+
+use crate::{Grid, Sample, Time, Timescale};
+
+/// Past this many waiting samples, a track stops waiting for the lead.
+const MOST_WAITING: usize = 4096;
+/// Past this many unfinished segments, the oldest is finished without the tracks that lag.
+const MOST_UNFINISHED: usize = 16;
+
+#[derive(Clone, Copy, Debug)]
+pub struct Cutting {
+    pub segments: Grid,
+    pub chunks: Chunking,
+    pub numbering: Numbering,
+    /// Samples that are presented earlier are left out.
+    pub from: Time,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Chunking {
+    Frame,
+    Every(Duration),
+    Segment,
+}
+
+#[derive(Clone, Copy, Debug)]
+pub enum Numbering {
+    /// The index of the grid step in which the segment starts, plus `offset`.
+    Grid {
+        offset: u64,
+    },
+    Consecutive {
+        first: u64,
+    },
+}
+
+#[derive(Debug, PartialEq)]
+pub(crate) enum Cut {
+    /// Comes before anything else with this number.
+    Begin {
+        number: u64,
+        start: Time,
+    },
+    Chunk {
+        number: u64,
+        track: usize,
+        starts_segment: bool,
+        samples: Vec<Sample>,
+    },
+    /// The track has no more for this number.
+    Close {
+        number: u64,
+        track: usize,
+    },
+    /// No track has more for this number.
+    Seal {
+        number: u64,
+    },
+}
+
+pub(crate) struct Cutter {
+    cutting: Cutting,
+    lanes: Vec<Lane>,
+    /// Number and start of each segment that some track has not finished, oldest first.
+    unfinished: VecDeque<(u64, Time)>,
+    /// The lead will not cut before this time.
+    horizon: Time,
+}
+
+struct Lane {
+    timescale: Timescale,
+    waiting: VecDeque<Sample>,
+    /// The segment that the track is in.
+    open: Option<Open>,
+}
+
+struct Open {
+    number: u64,
+    /// The decode time of the segment's first sample.
+    start: Time,
+    chunk: Vec<Sample>,
+    has_chunks: bool,
+}
+
+impl Cutter {
+    pub fn new(cutting: Cutting, timescales: impl IntoIterator<Item = Timescale>) -> Self {
+        let lanes =
+            timescales.into_iter().map(|timescale| Lane { timescale, waiting: VecDeque::new(), open: None });
+        Self { cutting, lanes: lanes.collect(), unfinished: VecDeque::new(), horizon: Time::MIN }
+    }
+
+    pub fn push(&mut self, track: usize, sample: Sample, cuts: &mut Vec<Cut>) {
+        let lane = &mut self.lanes[track];
+        if lane.open.is_none() && lane.timescale.time(sample.pts()) < self.cutting.from {
+            return;
+        }
+        if track == 0 {
+            self.lead(sample, cuts);
+        } else {
+            lane.waiting.push_back(sample);
+        }
+        self.release(cuts);
+    }
+
+    /// Closes every segment with the samples that it has.
+    pub fn finish(mut self, cuts: &mut Vec<Cut>) {
+        self.horizon = Time::MAX;
+        self.release(cuts);
+        while !self.unfinished.is_empty() {
+            self.seal_oldest(cuts);
+        }
+    }
+
+    fn lead(&mut self, sample: Sample, cuts: &mut Vec<Cut>) {
+        let Cutting { segments, numbering, .. } = self.cutting;
+        let timescale = self.lanes[0].timescale;
+        let (time, newest) = (timescale.time(sample.pts()), self.unfinished.back().copied());
+        if sample.sync && newest.is_none_or(|(_, start)| time >= segments.after(start)) {
+            let number = match numbering {
+                Numbering::Grid { offset } => segments.floor(time).max(0).unsigned_abs() + offset,
+                Numbering::Consecutive { first } => newest.map_or(first, |(number, _)| number + 1),
+            };
+            cuts.push(Cut::Begin { number, start: time });
+            self.unfinished.push_back((number, time));
+        }
+        if let Some(&(number, start)) = self.unfinished.back() {
+            self.horizon = segments.after(start).max(timescale.time(sample.end()));
+            self.place(0, number, sample, cuts);
+        }
+    }
+
+    /// Places the other tracks' samples that need wait no longer, and seals what all have left.
+    fn release(&mut self, cuts: &mut Vec<Cut>) {
+        for track in 1..self.lanes.len() {
+            while let Some((number, sample)) = self.next_ready(track) {
+                if let Some(number) = number {
+                    self.place(track, number, sample, cuts);
+                }
+            }
+        }
+        while let Some(&(oldest, _)) = self.unfinished.front() {
+            let all_left =
+                self.lanes.iter().all(|lane| lane.open.as_ref().is_some_and(|open| open.number > oldest));
+            if !all_left && self.unfinished.len() <= MOST_UNFINISHED {
+                break;
+            }
+            self.seal_oldest(cuts);
+        }
+    }
+
+    /// The next sample whose segment is certain. It has none if no segment can start with it.
+    fn next_ready(&mut self, track: usize) -> Option<(Option<u64>, Sample)> {
+        let lane = &mut self.lanes[track];
+        let next = lane.waiting.front()?;
+        let (time, current) = (lane.timescale.time(next.pts()), lane.open.as_ref().map(|open| open.number));
+        if next.sync && time >= self.horizon && lane.waiting.len() <= MOST_WAITING {
+            return None;
+        }
+        let containing =
+            self.unfinished.iter().rfind(|&&(_, start)| start <= time).or(self.unfinished.front());
+        let number = if next.sync { current.max(containing.map(|&(number, _)| number)) } else { current };
+        Some((number, lane.waiting.pop_front()?))
+    }
+
+    fn place(&mut self, track: usize, number: u64, sample: Sample, cuts: &mut Vec<Cut>) {
+        let lane = &mut self.lanes[track];
+        let (from, to) = (lane.timescale.time(sample.dts), lane.timescale.time(sample.end()));
+        if let Some(finished) = lane.open.take_if(|open| open.number != number) {
+            finished.close(track, cuts);
+        }
+        let open =
+            lane.open.get_or_insert(Open { number, start: from, chunk: Vec::new(), has_chunks: false });
+        // Only a new chunk can say that a sample does not follow the one before.
+        if open.chunk.last().is_some_and(|last| last.end() != sample.dts) {
+            open.flush(track, cuts);
+        }
+        open.chunk.push(sample);
+        let is_full = match self.cutting.chunks {
+            Chunking::Frame => true,
+            Chunking::Every(length) => {
+                Grid::every(length).after(from - open.start) <= to - open.start
+                    || self.cutting.segments.after(from) <= to
+            }
+            Chunking::Segment => false,
+        };
+        if is_full {
+            open.flush(track, cuts);
+        }
+    }
+
+    fn seal_oldest(&mut self, cuts: &mut Vec<Cut>) {
+        let Some((number, _)) = self.unfinished.pop_front() else { return };
+        for (track, lane) in self.lanes.iter_mut().enumerate() {
+            if let Some(open) = lane.open.take_if(|open| open.number == number) {
+                open.close(track, cuts);
+            }
+        }
+        cuts.push(Cut::Seal { number });
+    }
+}
+
+impl Open {
+    fn flush(&mut self, track: usize, cuts: &mut Vec<Cut>) {
+        if !self.chunk.is_empty() {
+            let starts_segment = !std::mem::replace(&mut self.has_chunks, true);
+            cuts.push(Cut::Chunk {
+                number: self.number,
+                track,
+                starts_segment,
+                samples: std::mem::take(&mut self.chunk),
+            });
+        }
+    }
+
+    fn close(mut self, track: usize, cuts: &mut Vec<Cut>) {
+        self.flush(track, cuts);
+        cuts.push(Cut::Close { number: self.number, track });
+    }
+}
+
+#[cfg(test)]
+mod tests;

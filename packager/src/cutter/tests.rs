@@ -1,0 +1,201 @@
+use bytes::Bytes;
+use proptest::prelude::*;
+use proptest::test_runner::{Config, RngSeed};
+
+use super::*;
+use crate::FrameRate;
+
+const NEW_YEAR: Time = Time::from_secs(1_767_225_601);
+const AAC_FRAME: u32 = 1024;
+
+fn seeded() -> Config {
+    Config { cases: 200, rng_seed: RngSeed::Fixed(124), failure_persistence: None, ..Config::default() }
+}
+
+/// An encoding channel that joins at `NEW_YEAR`. Tells `seen` each segment's track, number and samples.
+fn encode(
+    rate: FrameRate,
+    segment: Duration,
+    sound: u32,
+    length: Time,
+    mut seen: impl FnMut(usize, u64, &[Sample]),
+) -> Grid {
+    let (frames, timescale, sound) = (rate.grid(), rate.timescale(), Timescale::new(sound).unwrap());
+    let segments = Grid::every(segment).snapped_to(frames);
+    let from = segments.time(segments.ceil(NEW_YEAR));
+    let cutting =
+        Cutting { segments, chunks: Chunking::Segment, numbering: Numbering::Grid { offset: 0 }, from };
+    let mut cutter = Cutter::new(cutting, [timescale, sound]);
+    let (frame_ticks, per_segment) = (timescale.ticks(frames.step()), frames.nearest(segments.step()));
+    let mut audio_frame = Grid::of_ticks(AAC_FRAME, sound).floor(NEW_YEAR);
+    let mut cuts = Vec::new();
+    for frame in frames.ceil(NEW_YEAR)..frames.ceil(NEW_YEAR + length) {
+        let picture = Sample::new(frame * frame_ticks, frame_ticks as u32, Bytes::new());
+        // Sound leads, so that it has to wait at each boundary.
+        let sound_until = sound.ticks(frames.time(frame) + Time::from_millis(100));
+        while audio_frame * i64::from(AAC_FRAME) < sound_until {
+            cutter.push(
+                1,
+                Sample::new(audio_frame * i64::from(AAC_FRAME), AAC_FRAME, Bytes::new()),
+                &mut cuts,
+            );
+            audio_frame += 1;
+        }
+        cutter.push(0, Sample { sync: frame % per_segment == 0, ..picture }, &mut cuts);
+        for cut in cuts.drain(..) {
+            if let Cut::Chunk { number, track, samples, .. } = cut {
+                seen(track, number, &samples);
+            }
+        }
+    }
+    segments
+}
+
+#[test]
+fn the_test_vectors_of_epoch_locking_hold() {
+    let vectors = [
+        ("25", 2000, 883_612_801, 159_050_304_180_000, 84_826_828_896_256, [94, 94, 93, 94]),
+        ("25", 1920, 920_430_001, 159_050_304_172_800, 84_826_828_892_160, [90, 90, 90, 90]),
+        ("29.97", 2000, 882_730_071, 159_050_304_192_780, 84_826_828_903_424, [94, 94, 93, 94]),
+    ];
+    for (rate, millis, first, video_time, audio_time, audio_frames) in vectors {
+        let mut tracks = [Vec::new(), Vec::new()];
+        encode(
+            rate.parse().unwrap(),
+            Duration::from_millis(millis),
+            48000,
+            Time::from_secs(10),
+            |track, number, samples| {
+                tracks[track].push((number, samples[0].dts, samples.len()));
+            },
+        );
+        let [video, audio] = tracks;
+        assert_eq!((video[0].0, video[0].1), (first, video_time));
+        assert_eq!((audio[0].0, audio[0].1), (first, audio_time));
+        assert_eq!(audio.iter().map(|segment| segment.2).collect::<Vec<_>>(), audio_frames);
+    }
+}
+
+#[test]
+fn after_a_day_no_boundary_is_off_the_grid() {
+    std::thread::scope(|scope| {
+        for (rate, sound) in
+            ["23.976", "25", "29.97", "50", "59.94"].into_iter().flat_map(|r| [(r, 44100), (r, 48000)])
+        {
+            scope.spawn(move || {
+                let rate: FrameRate = rate.parse().unwrap();
+                let millis = if rate.fraction().1 == 1 { 2000 } else { 2002 };
+                let mut counts = [0, 0];
+                encode(
+                    rate,
+                    Duration::from_secs(2),
+                    sound,
+                    Time::from_secs(86_400),
+                    |track, number, samples| {
+                        let ticks_per_second = [rate.timescale().get(), sound][track];
+                        let late = i128::from(samples[0].dts) * 1000
+                            - i128::from(number) * millis * i128::from(ticks_per_second);
+                        assert!(
+                            (0..[1, i128::from(AAC_FRAME) * 1000][track]).contains(&late),
+                            "{rate} fps, {sound} Hz"
+                        );
+                        counts[track] += 1;
+                    },
+                );
+                assert!(counts.iter().all(|&count| count >= 86_400_000 / millis - 2), "{counts:?}");
+            });
+        }
+    });
+}
+
+/// Video with uneven frames, groups of any length and reordering, as a copied source has.
+fn any_video() -> impl Strategy<Value = Vec<Sample>> {
+    prop::collection::vec((1500..6000u32, prop::bool::weighted(0.04), 0..3i32), 1..600).prop_map(|frames| {
+        let mut dts = 0;
+        let samples = frames.into_iter().enumerate().map(|(index, (duration, sync, delay))| {
+            let sample = Sample::new(dts, duration, Bytes::from(index.to_string()));
+            dts = sample.end();
+            Sample { sync: sync || index == 0, composition_offset: delay * 700, ..sample }
+        });
+        samples.collect()
+    })
+}
+
+fn any_chunking() -> impl Strategy<Value = Chunking> {
+    let every = (20..1500u64).prop_map(|millis| Chunking::Every(Duration::from_millis(millis)));
+    prop_oneof![Just(Chunking::Frame), Just(Chunking::Segment), every]
+}
+
+proptest! {
+    #![proptest_config(seeded())]
+
+    #[test]
+    fn each_sample_comes_out_once_in_order_in_segments_that_start_at_sync_samples(
+        video in any_video(),
+        chunks in any_chunking(),
+        segment in 500..4000u64,
+        sound_lead in -3000..3000i64,
+    ) {
+        let timescales = [Timescale::MPEG, Timescale::new(44100).unwrap()];
+        let end = timescales[1].ticks(timescales[0].time(video[video.len() - 1].end()));
+        let audio = (0..=end / 1024).map(|n| Sample::new(n * 1024, 1024, Bytes::from(n.to_string())));
+        let sent = [video, audio.collect()];
+        let mut arrivals: Vec<(usize, &Sample)> = (0..2).flat_map(|t| sent[t].iter().map(move |s| (t, s))).collect();
+        arrivals.sort_by_key(|&(t, sample)| timescales[t].time(sample.dts) - Time::from_millis(sound_lead * t as i64));
+
+        let segments = Grid::every(Duration::from_millis(segment));
+        let numbering = Numbering::Consecutive { first: 7 };
+        let mut cutter = Cutter::new(Cutting { segments, chunks, numbering, from: Time::ZERO }, timescales);
+        let mut cuts = Vec::new();
+        arrivals.into_iter().for_each(|(track, sample)| cutter.push(track, sample.clone(), &mut cuts));
+        cutter.finish(&mut cuts);
+
+        let (mut received, mut open) = ([Vec::new(), Vec::new()], [None, None]);
+        let (mut starts, mut sealed) = (Vec::new(), 0);
+        for cut in cuts {
+            match cut {
+                Cut::Begin { number, start } => {
+                    prop_assert_eq!(number, 7 + starts.len() as u64);
+                    starts.push(start);
+                }
+                Cut::Chunk { number, track, starts_segment, samples } => {
+                    prop_assert!(number >= 7 + sealed);
+                    prop_assert_eq!(open[track].replace(number), (!starts_segment).then_some(number));
+                    prop_assert!(!starts_segment || samples[0].sync);
+                    if starts_segment && number > 7 {
+                        let late = timescales[track].time(samples[0].pts()) - starts[number as usize - 7];
+                        prop_assert!(late >= Time::ZERO && late < timescales[1].time(1024));
+                    }
+                    received[track].extend(samples);
+                }
+                Cut::Close { number, track } => prop_assert_eq!(open[track].take(), Some(number)),
+                Cut::Seal { number } => {
+                    prop_assert!(number == 7 + sealed && !open.contains(&Some(number)));
+                    sealed += 1;
+                }
+            }
+        }
+        // What was sent has no hole, so neither has this.
+        prop_assert_eq!(&received, &sent);
+        prop_assert_eq!(sealed, starts.len() as u64);
+
+        let mut expected: Vec<Time> = sent[0].iter().filter(|s| s.sync).map(|s| timescales[0].time(s.pts())).collect();
+        expected.dedup_by_key(|start| segments.floor(*start));
+        prop_assert_eq!(starts, expected);
+    }
+}
+
+#[test]
+fn a_track_that_stops_does_not_keep_segments_open_for_ever() {
+    let cutting = Cutting {
+        segments: Grid::every(Duration::from_secs(1)),
+        chunks: Chunking::Segment,
+        numbering: Numbering::Grid { offset: 0 },
+        from: Time::ZERO,
+    };
+    let (mut cutter, mut cuts) = (Cutter::new(cutting, [Timescale::MILLIS; 2]), Vec::new());
+    for second in 0..100 {
+        cutter.push(0, Sample::new(second * 1000, 1000, Bytes::new()), &mut cuts);
+    }
+    assert_eq!(cuts.iter().filter(|cut| matches!(cut, Cut::Seal { .. })).count(), 100 - MOST_UNFINISHED);
+}

@@ -1,0 +1,97 @@
+//! Init segments: `ftyp` and a `moov` without samples.
+
+use std::fmt;
+use std::sync::Arc;
+
+use base64::Engine;
+use base64::engine::general_purpose::STANDARD;
+use bytes::Bytes;
+use serde::{Deserialize, Deserializer, Serialize, Serializer};
+
+use crate::boxes::moov::{self, Trak};
+use crate::boxes::{Reader, Writer};
+use crate::{Format, Kind, Malformed, Track};
+
+/// An init segment's bytes, and the tracks that they describe. Clones share them.
+#[derive(Clone, Debug)]
+pub struct Init(Arc<Parsed>);
+
+#[derive(Debug)]
+struct Parsed {
+    id: InitId,
+    bytes: Bytes,
+    traks: Vec<Trak>,
+}
+
+/// A checksum of an init segment, which makes its name: other bytes, other name.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
+pub struct InitId(u32);
+
+impl Init {
+    pub(crate) fn new(tracks: &[Track]) -> Self {
+        let brands: &[&[u8; 4]] = match tracks {
+            [Track { format: Format::WebVtt, .. }] => &[b"cmfc", b"iso6", b"cwvt"],
+            [_] => &[b"cmfc", b"iso6"],
+            _ => &[b"iso6", b"mp42"],
+        };
+        let bytes =
+            moov::write(Writer::default().brands(b"ftyp", brands), tracks, &Default::default()).finish();
+        Self::parse(bytes).expect("we read what we write")
+    }
+
+    pub fn parse(bytes: Bytes) -> Result<Self, Malformed> {
+        let traks = moov::read(&Reader::top(bytes.clone()).need("moov")?)?;
+        Ok(Self(Arc::new(Parsed { id: InitId(crc32fast::hash(&bytes)), bytes, traks })))
+    }
+
+    pub fn id(&self) -> InitId {
+        self.0.id
+    }
+
+    pub fn bytes(&self) -> &Bytes {
+        &self.0.bytes
+    }
+
+    /// The first track, which in CMAF is the only one.
+    pub fn track(&self) -> &Track {
+        &self.0.traks[0].track
+    }
+
+    pub fn kind(&self) -> Kind {
+        self.track().kind()
+    }
+
+    pub fn tracks(&self) -> impl Iterator<Item = &Track> {
+        self.0.traks.iter().map(|trak| &trak.track)
+    }
+
+    pub(crate) fn traks(&self) -> &[Trak] {
+        &self.0.traks
+    }
+}
+
+impl PartialEq for Init {
+    fn eq(&self, other: &Self) -> bool {
+        self.bytes() == other.bytes()
+    }
+}
+
+impl Serialize for Init {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        serializer.serialize_str(&STANDARD.encode(self.bytes()))
+    }
+}
+
+impl<'de> Deserialize<'de> for Init {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        use serde::de::Error;
+        let bytes = STANDARD.decode(String::deserialize(deserializer)?).map_err(Error::custom)?;
+        Self::parse(bytes.into()).map_err(Error::custom)
+    }
+}
+
+impl fmt::Display for InitId {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{:08x}", self.0)
+    }
+}

@@ -1,0 +1,197 @@
+//! Describes a file: its boxes, tracks and cues, and the rules that it breaks.
+
+mod report;
+mod rules;
+
+pub use report::Report;
+
+use bytes::Bytes;
+use report::{BoxInfo, CueInfo, TrackInfo};
+
+use crate::boxes::moov::{self, Trak};
+use crate::boxes::{Header, Placed, Reader, moof, sample_table};
+use crate::text::{tx3g, webvtt};
+use crate::{Format, Malformed, ReadAt, j124};
+
+/// Boxes other than `mdat` are read into memory, up to this size.
+const LARGEST_BOX: u64 = 256 << 20;
+const LARGEST_TEXT_SAMPLE: u32 = 1 << 20;
+const CONTAINERS: [&[u8; 4]; 12] = [
+    b"moov", b"trak", b"edts", b"mdia", b"minf", b"dinf", b"stbl", b"mvex", b"moof", b"traf", b"mfra",
+    b"udta",
+];
+
+/// Fails only if the file cannot be read or is not made of boxes; other faults are in the report.
+pub fn inspect(file: &impl ReadAt) -> Result<Report, Malformed> {
+    let mut walk = Walk {
+        file,
+        report: Report::default(),
+        traks: Vec::new(),
+        order: Vec::new(),
+        described: None,
+        sequence: None,
+    };
+    let mut offset = 0;
+    while offset < file.size() {
+        let head = read(file, offset, (file.size() - offset).min(Header::LONGEST as u64))?;
+        let header = match Header::read(&head, offset, file.size()) {
+            Ok(header) => header,
+            Err(_) if offset == 0 => {
+                return Err(Malformed::new("it is not an MP4 file: it does not start with a box"));
+            }
+            Err(fault) => {
+                walk.report.faults.push(format!("the file is cut off: {fault}"));
+                walk.order.pop_if(|last| last == b"moof");
+                break;
+            }
+        };
+        if let Err(fault) = walk.visit(header) {
+            walk.report.faults.push(fault.to_string());
+        }
+        offset = header.end;
+    }
+    walk.finish()
+}
+
+fn read(file: &impl ReadAt, offset: u64, length: u64) -> Result<Bytes, Malformed> {
+    file.read_at(offset, length as usize)
+        .map_err(|error| Malformed::new(format!("byte {offset} cannot be read: {error}")))
+}
+
+struct Walk<'a, F> {
+    file: &'a F,
+    report: Report,
+    traks: Vec<Trak>,
+    /// The top-level boxes that J.124 has rules for.
+    order: Vec<[u8; 4]>,
+    /// Each track's samples in the `moov` or `moof` whose `mdat` is still to come.
+    described: Option<Vec<Vec<Placed>>>,
+    sequence: Option<u32>,
+}
+
+impl<F: ReadAt> Walk<'_, F> {
+    fn visit(&mut self, header: Header) -> Result<(), Malformed> {
+        let size = header.end - header.body;
+        let is_read = header.kind != *b"mdat" && size <= LARGEST_BOX;
+        let top =
+            Reader::new(header, if is_read { read(self.file, header.body, size)? } else { Bytes::new() });
+        self.report.boxes.push(tree(&top, 8));
+        let is_copy_guard = top.kind() == b"uuid" && top.rest().starts_with(&j124::COPY_GUARD);
+        if is_copy_guard || [b"ftyp", b"moov", b"moof", b"mdat"].contains(&top.kind()) {
+            self.order.push(header.kind);
+        }
+        match top.kind() {
+            b"ftyp" => self.report.is_j124 = top.has_brand(j124::BRAND),
+            b"uuid" if is_copy_guard => rules::copy_guard(top)?,
+            b"moov" => self.movie(&top)?,
+            b"moof" if !self.traks.is_empty() => self.fragment(&top)?,
+            b"mdat" => {
+                let faults = self
+                    .described
+                    .take()
+                    .map(|samples| rules::media(header, &samples, &self.traks, self.report.is_j124));
+                self.report.faults.extend(faults.into_iter().flatten());
+            }
+            _ => {}
+        }
+        Ok(())
+    }
+
+    fn movie(&mut self, moov: &Reader) -> Result<(), Malformed> {
+        self.traks = moov::read(moov)?;
+        self.report.tracks = self.traks.iter().map(|trak| TrackInfo::new(trak.id, &trak.track)).collect();
+        let tables = self.traks.iter().map(|trak| sample_table::read(&trak.minf.need("stbl")?));
+        let samples: Vec<Vec<Placed>> = tables.collect::<Result<_, _>>()?;
+        if self.report.is_j124 {
+            self.report.faults.extend(rules::j124_movie(&self.traks, &samples));
+        }
+        self.count(samples);
+        Ok(())
+    }
+
+    fn fragment(&mut self, top: &Reader) -> Result<(), Malformed> {
+        let moof = moof::read(top, &self.traks)?;
+        let mut fault = |what: &str| self.report.faults.push(top.header.fault(what).to_string());
+        // The chunks of a CMAF segment may share a number.
+        let before = self.sequence.replace(moof.sequence);
+        if before > Some(moof.sequence) || (self.report.is_j124 && before == Some(moof.sequence)) {
+            fault("has a sequence number that does not rise");
+        }
+        let mut samples = vec![Vec::new(); self.traks.len()];
+        for mut traf in moof.trafs {
+            let end = self.report.tracks[traf.track].end;
+            if !traf.has_decode_time {
+                traf.samples.iter_mut().for_each(|placed| placed.sample.dts += end.unwrap_or(0));
+            }
+            if traf.samples.first().zip(end).is_some_and(|(first, end)| first.sample.dts != end) {
+                fault(&format!("does not go on where track {} had got to", self.traks[traf.track].id));
+            }
+            if self.report.is_j124 && !traf.has_base_offset {
+                fault("has a tfhd without base_data_offset, which J.124 needs");
+            }
+            samples[traf.track].append(&mut traf.samples);
+        }
+        self.count(samples);
+        Ok(())
+    }
+
+    fn count(&mut self, samples: Vec<Vec<Placed>>) {
+        self.report.fragments += usize::from(samples.iter().any(|samples| !samples.is_empty()));
+        for (index, placed) in
+            samples.iter().enumerate().flat_map(|(index, all)| all.iter().map(move |p| (index, p)))
+        {
+            self.report.tracks[index].add(placed, self.traks[index].track.timescale);
+            if let Err(fault) = self.read_cues(index, placed) {
+                self.report.faults.push(format!("the text sample at byte {}: {fault}", placed.offset));
+            }
+        }
+        self.described = Some(samples);
+    }
+
+    fn read_cues(&mut self, index: usize, placed: &Placed) -> Result<(), Malformed> {
+        let Trak { id, track, .. } = &self.traks[index];
+        let data = || read(self.file, placed.offset, placed.size.min(LARGEST_TEXT_SAMPLE).into());
+        let texts = match track.format {
+            // Past the end of a file that is cut off, which is reported once.
+            _ if placed.offset.saturating_add(placed.size.into()) > self.file.size() => return Ok(()),
+            Format::TimedText(_) => vec![tx3g::read_text(data()?)?],
+            Format::WebVtt => webvtt::read_payloads(data()?)?,
+            Format::Video(_) | Format::Audio(_) => return Ok(()),
+        };
+        let [start, end] =
+            [placed.sample.dts, placed.sample.end()].map(|ticks| track.timescale.time(ticks).seconds());
+        let cues = texts.into_iter().filter(|text| !text.is_empty());
+        self.report.cues.extend(cues.map(|text| CueInfo { track: *id, start, end, text }));
+        Ok(())
+    }
+
+    fn finish(mut self) -> Result<Report, Malformed> {
+        if self.report.boxes.is_empty() {
+            return Err(Malformed::new("it is empty"));
+        }
+        if self.report.is_j124 {
+            self.report.faults.extend(rules::j124_file(&self.order, &self.report.tracks));
+        }
+        Ok(self.report)
+    }
+}
+
+/// A box with its descendants, as far as they can be read.
+fn tree(parent: &Reader, depth: usize) -> BoxInfo {
+    let fields = match parent.kind() {
+        kind if CONTAINERS.contains(&kind) => Some(0),
+        b"stsd" | b"dref" | b"wvtt" => Some(8),
+        b"avc1" | b"avc3" | b"mp4v" => Some(78),
+        b"mp4a" => Some(28),
+        b"tx3g" => Some(8 + tx3g::ENTRY_FIELDS_SIZE),
+        _ => None,
+    };
+    let children =
+        fields.filter(|_| depth > 0).and_then(|fields| parent.clone().skip(fields).ok()?.children().ok());
+    BoxInfo {
+        kind: parent.header.name(),
+        offset: parent.header.start,
+        size: parent.header.end - parent.header.start,
+        children: children.iter().flatten().map(|child| tree(child, depth - 1)).collect(),
+    }
+}

@@ -1,0 +1,159 @@
+//! What `inspect` found, as JSON and as text.
+
+use std::fmt;
+
+use serde::Serialize;
+
+use crate::boxes::Placed;
+use crate::{Format, Kind, Language, Timescale, Track};
+
+/// The text form shows this many top-level boxes; JSON has them all.
+const BOXES_SHOWN: usize = 8;
+
+#[derive(Debug, Default, Serialize)]
+pub struct Report {
+    #[serde(rename = "j124")]
+    pub(super) is_j124: bool,
+    pub(super) fragments: usize,
+    pub(super) tracks: Vec<TrackInfo>,
+    pub(super) cues: Vec<CueInfo>,
+    /// The rules that the file breaks.
+    pub faults: Vec<String>,
+    pub(super) boxes: Vec<BoxInfo>,
+}
+
+#[derive(Debug, Serialize)]
+pub(super) struct BoxInfo {
+    #[serde(rename = "type")]
+    pub kind: String,
+    pub offset: u64,
+    pub size: u64,
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub children: Vec<BoxInfo>,
+}
+
+#[derive(Debug, Serialize)]
+pub(super) struct TrackInfo {
+    id: u32,
+    kind: Kind,
+    codec: String,
+    language: Language,
+    timescale: u32,
+    #[serde(flatten)]
+    shape: Option<Shape>,
+    samples: usize,
+    sync_samples: usize,
+    bytes: u64,
+    /// In seconds, as is `duration`.
+    start: f64,
+    pub duration: f64,
+    /// The decode time that the next sample should have.
+    #[serde(skip)]
+    pub end: Option<i64>,
+}
+
+#[derive(Debug, Serialize)]
+#[serde(untagged)]
+enum Shape {
+    Video { width: u16, height: u16, pixel_aspect: String },
+    Audio { sample_rate: u32, channels: u16 },
+}
+
+#[derive(Debug, Serialize)]
+pub(super) struct CueInfo {
+    pub track: u32,
+    pub start: f64,
+    pub end: f64,
+    pub text: String,
+}
+
+impl TrackInfo {
+    pub fn new(id: u32, track: &Track) -> Self {
+        let shape = match &track.format {
+            Format::Video(video) => {
+                let pixel_aspect = format!("{}:{}", video.pixel_aspect.0, video.pixel_aspect.1);
+                Some(Shape::Video { width: video.width, height: video.height, pixel_aspect })
+            }
+            Format::Audio(aac) => {
+                Some(Shape::Audio { sample_rate: aac.sample_rate.get(), channels: aac.channels })
+            }
+            Format::WebVtt | Format::TimedText(_) => None,
+        };
+        Self {
+            id,
+            kind: track.kind(),
+            codec: track.codec_string(),
+            language: track.language.clone(),
+            timescale: track.timescale.get(),
+            shape,
+            samples: 0,
+            sync_samples: 0,
+            bytes: 0,
+            start: 0.0,
+            duration: 0.0,
+            end: None,
+        }
+    }
+
+    pub fn add(&mut self, Placed { sample, size, .. }: &Placed, timescale: Timescale) {
+        if self.end.replace(sample.end()).is_none() {
+            self.start = timescale.time(sample.dts).seconds();
+        }
+        self.duration = timescale.time(sample.end()).seconds() - self.start;
+        self.samples += 1;
+        self.sync_samples += usize::from(sample.sync);
+        self.bytes += u64::from(*size);
+    }
+}
+
+impl BoxInfo {
+    fn write(&self, f: &mut fmt::Formatter<'_>, indent: usize) -> fmt::Result {
+        writeln!(f, "{:indent$}{}  {} bytes at {}", "", self.kind, self.size, self.offset)?;
+        self.children.iter().try_for_each(|child| child.write(f, indent + 2))
+    }
+}
+
+impl fmt::Display for Report {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        writeln!(f, "Boxes")?;
+        self.boxes.iter().take(BOXES_SHOWN).try_for_each(|top| top.write(f, 2))?;
+        if self.boxes.len() > BOXES_SHOWN {
+            writeln!(f, "  and {} more, which --json lists", self.boxes.len() - BOXES_SHOWN)?;
+        }
+        if self.tracks.is_empty() {
+            writeln!(
+                f,
+                "\nNo tracks were read. To see a segment's samples, put its init segment in front of it."
+            )?;
+        } else {
+            writeln!(f, "\nTracks, in {} fragments", self.fragments)?;
+        }
+        for track in &self.tracks {
+            let TrackInfo { id, codec, language, samples, sync_samples, start, duration, .. } = track;
+            let shape = match &track.shape {
+                Some(Shape::Video { width, height, pixel_aspect }) => {
+                    format!("{width}x{height}, pixels {pixel_aspect}, ")
+                }
+                Some(Shape::Audio { sample_rate, channels }) => {
+                    format!("{sample_rate} Hz, {channels} channels, ")
+                }
+                None => String::new(),
+            };
+            writeln!(
+                f,
+                "  {id}  {codec}, {shape}{language}, {samples} samples ({sync_samples} sync), {duration:.3} s from {start:.3}"
+            )?;
+        }
+        if !self.cues.is_empty() {
+            writeln!(f, "\nCues")?;
+        }
+        for cue in &self.cues {
+            writeln!(f, "  {:.3} to {:.3}  {:?}", cue.start, cue.end, cue.text)?;
+        }
+        if self.faults.is_empty() {
+            return writeln!(f, "\nNo broken rules{}.", if self.is_j124 { ", J.124's included" } else { "" });
+        }
+        writeln!(f, "\nBroken rules")?;
+        self.faults.iter().try_for_each(|fault| writeln!(f, "  {fault}"))
+    }
+}

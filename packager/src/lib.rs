@@ -1,0 +1,34 @@
+//! Formats: time, tracks and samples; boxes; cutting; timed text; manifests.
+//!
+//! Nothing here touches a file, a socket, a thread or a clock. The calling rule: give a
+//! [`Packager`] each track's samples in decode order, and act on every [`Output`] that a call
+//! returns, in order. Media bytes are shared with the samples that came in, never copied.
+
+mod assembler;
+mod boxes;
+mod codec;
+mod cutter;
+mod init;
+mod inspect;
+pub mod j124;
+mod language;
+pub mod manifest;
+mod name;
+mod packager;
+mod segment;
+mod text;
+mod time;
+mod track;
+
+pub use boxes::{Malformed, ReadAt};
+pub use codec::{Aac, VideoCodec};
+pub use cutter::{Chunking, Cutting, Numbering};
+pub use init::{Init, InitId};
+pub use inspect::{Report, inspect};
+pub use language::Language;
+pub use name::Name;
+pub use packager::{Chunk, Ending, Formats, Lineup, Output, Packager, Programme, Rendition};
+pub use segment::{END_OF_TRACK, Segment, Upload};
+pub use text::{Cue, CueError, Span, webvtt_file};
+pub use time::{FrameRate, Grid, Time, Timescale};
+pub use track::{Bitrate, Colour, Format, Kind, Sample, Track, Video};

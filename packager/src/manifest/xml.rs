@@ -1,0 +1,55 @@
+//! A tree of XML elements, so that code nests as the document does.
+
+use std::fmt::Display;
+
+use quick_xml::Writer;
+
+pub(super) struct Element {
+    name: &'static str,
+    attributes: Vec<(&'static str, String)>,
+    children: Vec<Element>,
+}
+
+impl Element {
+    pub fn new(name: &'static str) -> Self {
+        Self { name, attributes: Vec::new(), children: Vec::new() }
+    }
+
+    /// A DASH descriptor.
+    pub fn descriptor(name: &'static str, scheme: &str, value: impl Display) -> Self {
+        Self::new(name).set("schemeIdUri", scheme).set("value", value)
+    }
+
+    pub fn set(self, name: &'static str, value: impl Display) -> Self {
+        self.set_if(name, Some(value))
+    }
+
+    pub fn set_if(mut self, name: &'static str, value: Option<impl Display>) -> Self {
+        self.attributes.extend(value.map(|value| (name, value.to_string())));
+        self
+    }
+
+    pub fn with(mut self, children: impl IntoIterator<Item = Self>) -> Self {
+        self.children.extend(children);
+        self
+    }
+
+    pub fn to_document(&self) -> String {
+        let mut writer = Writer::new_with_indent(Vec::new(), b' ', 2);
+        self.write(&mut writer).expect("writing to memory cannot fail");
+        format!("<?xml version=\"1.0\" encoding=\"UTF-8\"?>\n{}\n", String::from_utf8_lossy(writer.get_ref()))
+    }
+
+    fn write(&self, writer: &mut Writer<Vec<u8>>) -> std::io::Result<()> {
+        let attributes = self.attributes.iter().map(|(name, value)| (*name, value.as_str()));
+        let element = writer.create_element(self.name).with_attributes(attributes);
+        if self.children.is_empty() {
+            element.write_empty()?;
+        } else {
+            element.write_inner_content(|writer| {
+                self.children.iter().try_for_each(|child| child.write(writer))
+            })?;
+        }
+        Ok(())
+    }
+}

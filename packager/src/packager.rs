@@ -1,0 +1,160 @@
+//! Turns samples and cues into the chunks of each published track.
+
+use std::sync::Arc;
+
+use bytes::Bytes;
+use serde::{Deserialize, Serialize};
+
+use crate::assembler::Assembler;
+use crate::cutter::Cutter;
+use crate::manifest::Extent;
+use crate::text::CaptionTrack;
+use crate::{Cue, Cutting, Init, Language, Name, Sample, Time, Track};
+
+/// Tracks that run without a break or a change of format.
+#[derive(Clone, Debug)]
+pub struct Programme {
+    /// Video first, then audio. There is at least one.
+    pub tracks: Vec<(Name, Track)>,
+    pub cutting: Cutting,
+    /// The longest that a segment is expected to be.
+    pub max_segment: Time,
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct Formats {
+    pub cmaf: bool,
+    pub j124: bool,
+}
+
+/// The tracks that a programme is published as.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Lineup {
+    pub renditions: Vec<Rendition>,
+    /// The usual length of a segment.
+    pub segment: Time,
+    pub max_segment: Time,
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Rendition {
+    pub name: Name,
+    pub init: Init,
+}
+
+/// What to publish. `track` is an index into the lineup that the number began with.
+#[derive(Debug)]
+pub enum Output {
+    Begin {
+        number: u64,
+        start: Time,
+        lineup: Arc<Lineup>,
+    },
+    Chunk {
+        number: u64,
+        track: usize,
+        chunk: Chunk,
+    },
+    /// This track's segment is whole.
+    Close {
+        number: u64,
+        track: usize,
+    },
+    /// Every track's segment is whole, or will never come.
+    Seal {
+        number: u64,
+        end: Time,
+        ending: Option<Ending>,
+    },
+}
+
+#[derive(Debug)]
+pub struct Chunk {
+    /// Of the first track. A chunk that is only an end mark has no duration.
+    pub extent: Extent,
+    /// The boxes' headers, then each sample's own bytes.
+    pub bytes: Vec<Bytes>,
+    /// The same media as samples, for each track of the init segment.
+    pub samples: Vec<Vec<Sample>>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub enum Ending {
+    /// More may follow, after a gap.
+    Pause,
+    /// The presentation is over: the segments carry end marks.
+    Final,
+}
+
+impl Output {
+    pub fn number(&self) -> u64 {
+        let (Self::Begin { number, .. } | Self::Chunk { number, .. } | Self::Close { number, .. } | Self::Seal { number, .. }) = self;
+        *number
+    }
+}
+
+impl Formats {
+    /// Whether the track of this name belongs to one of these formats.
+    pub fn includes(self, track: &Name) -> bool {
+        if *track == Name::j124() { self.j124 } else { self.cmaf }
+    }
+}
+
+/// Packages one programme after another. Captions carry over from one to the next.
+pub struct Packager {
+    formats: Formats,
+    captions: Vec<CaptionTrack>,
+    running: Option<(Cutter, Assembler)>,
+}
+
+impl Packager {
+    pub fn new(formats: Formats, captions: impl IntoIterator<Item = (Name, Language)>) -> Self {
+        let captions =
+            captions.into_iter().map(|(name, language)| CaptionTrack::new(name, language)).collect();
+        Self { formats, captions, running: None }
+    }
+
+    /// Begins a programme, after finishing the one before.
+    pub fn start(&mut self, programme: Programme) -> Vec<Output> {
+        let finished = self.finish(Ending::Pause);
+        let cutter =
+            Cutter::new(programme.cutting, programme.tracks.iter().map(|(_, track)| track.timescale));
+        self.running = Some((cutter, Assembler::new(programme, self.formats, &self.captions)));
+        finished
+    }
+
+    /// Takes the next sample of a track of the programme.
+    pub fn push(&mut self, track: usize, sample: Sample) -> Vec<Output> {
+        let Some((cutter, assembler)) = &mut self.running else { return Vec::new() };
+        if track == 0 {
+            let time = assembler.follow_lead(&sample);
+            self.captions.iter_mut().for_each(|captions| captions.advance(time));
+        }
+        let mut cuts = Vec::new();
+        cutter.push(track, sample, &mut cuts);
+        assembler.assemble(cuts, &mut self.captions)
+    }
+
+    /// Shows a cue on a caption track from the next picture on.
+    pub fn show(&mut self, captions: usize, cue: Cue, duration: Option<Time>) {
+        self.captions[captions].show(cue, duration);
+    }
+
+    /// Lets the segment in progress run to its natural end, whose `Seal` is the last output.
+    /// Returns whether there is such a segment.
+    pub fn end_after_segment(&mut self, ending: Ending) -> bool {
+        self.running.as_mut().is_some_and(|(_, assembler)| {
+            assembler.end_with(ending);
+            assembler.has_open_segment()
+        })
+    }
+
+    /// Closes the open segments with what they have.
+    pub fn finish(&mut self, ending: Ending) -> Vec<Output> {
+        let Some((cutter, mut assembler)) = self.running.take() else { return Vec::new() };
+        let mut cuts = Vec::new();
+        cutter.finish(&mut cuts);
+        assembler.end_with(ending);
+        assembler.assemble(cuts, &mut self.captions)
+    }
+}

@@ -1,0 +1,145 @@
+//! Tracks and their samples.
+
+use bytes::Bytes;
+use serde::Serialize;
+
+use crate::text::Region;
+use crate::{Aac, FrameRate, Language, Timescale, VideoCodec};
+
+/// One coded picture, audio frame or text sample. Times are ticks of its track.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Sample {
+    pub dts: i64,
+    /// Presentation time minus decode time.
+    pub composition_offset: i32,
+    pub duration: u32,
+    pub sync: bool,
+    /// Filler that stands in for a lost input.
+    pub slate: bool,
+    pub data: Bytes,
+}
+
+impl Sample {
+    /// A sync sample that is presented as it is decoded, as sound and text are.
+    pub fn new(dts: i64, duration: u32, data: Bytes) -> Self {
+        Self { dts, composition_offset: 0, duration, sync: true, slate: false, data }
+    }
+
+    pub fn pts(&self) -> i64 {
+        self.dts + i64::from(self.composition_offset)
+    }
+
+    /// The decode time of the sample that follows.
+    pub fn end(&self) -> i64 {
+        self.dts + i64::from(self.duration)
+    }
+}
+
+/// What an init segment says of a track.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Track {
+    pub timescale: Timescale,
+    pub language: Language,
+    pub bitrate: Bitrate,
+    pub format: Format,
+}
+
+/// Bits a second; zero where unknown.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct Bitrate {
+    pub average: u32,
+    pub peak: u32,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub enum Format {
+    Video(Video),
+    Audio(Aac),
+    /// `wvtt`
+    WebVtt,
+    /// `tx3g`
+    TimedText(Region),
+}
+
+/// Ordered as tracks are in files and manifests.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize)]
+#[serde(rename_all = "lowercase")]
+pub enum Kind {
+    Video,
+    Audio,
+    Text,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Video {
+    pub codec: VideoCodec,
+    pub width: u16,
+    pub height: u16,
+    /// A pixel's width and height; neither is zero.
+    pub pixel_aspect: (u32, u32),
+    pub colour: Option<Colour>,
+    pub frame_rate: Option<FrameRate>,
+}
+
+/// Code points of ITU-T H.273.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Colour {
+    pub primaries: u16,
+    pub transfer: u16,
+    pub matrix: u16,
+    pub full_range: bool,
+}
+
+impl Colour {
+    pub const BT709: Self = Self { primaries: 1, transfer: 1, matrix: 1, full_range: false };
+}
+
+impl Video {
+    /// The width in square pixels.
+    pub(crate) fn display_width(&self) -> u16 {
+        let (across, down) = (u64::from(self.pixel_aspect.0), u64::from(self.pixel_aspect.1));
+        ((u64::from(self.width) * across + down / 2) / down).try_into().unwrap_or(u16::MAX)
+    }
+}
+
+impl Track {
+    pub(crate) fn text(format: Format, language: Language) -> Self {
+        let bitrate = Bitrate { average: 1000, peak: 8000 };
+        Self { timescale: Timescale::MILLIS, language, bitrate, format }
+    }
+
+    pub fn kind(&self) -> Kind {
+        match self.format {
+            Format::Video(_) => Kind::Video,
+            Format::Audio(_) => Kind::Audio,
+            Format::WebVtt | Format::TimedText(_) => Kind::Text,
+        }
+    }
+
+    pub fn video(&self) -> Option<&Video> {
+        match &self.format {
+            Format::Video(video) => Some(video),
+            _ => None,
+        }
+    }
+
+    /// The codec as manifests name it (RFC 6381), read from the bitstream's own headers.
+    pub fn codec_string(&self) -> String {
+        match &self.format {
+            Format::Video(video) => video.codec.codec_string(),
+            Format::Audio(aac) => aac.codec_string(),
+            Format::WebVtt => "wvtt".to_owned(),
+            Format::TimedText(_) => "tx3g".to_owned(),
+        }
+    }
+}
+
+impl Kind {
+    pub fn mime_type(self) -> &'static str {
+        match self {
+            Self::Video => "video/mp4",
+            Self::Audio => "audio/mp4",
+            Self::Text => "application/mp4",
+        }
+    }
+}
