@@ -1,0 +1,322 @@
+// Fetches what the playlists name and feeds it to a video element.
+//
+// A feeder serves one set of tracks on one timeline. When `suits` says no, or `feed` throws a
+// PlaybackError, its owner closes it and makes another.
+
+import { CueList, parseCues } from "./captions.js";
+import { joinTime, liveEdge, parsePlaylist, seekTarget, segmentDuration, segmentsBetween } from "./playlist.js";
+
+/** @import { Playlist, Rendition, Track } from "./playlist.js" */
+/** @typedef {{ tracks: (Track & { playlist: Playlist })[], captions: Rendition[] }} Offer What the origin has now. */
+
+/** In seconds: how much to keep behind the live edge or the playhead, and to fetch ahead of it. */
+const BUFFER_SPAN = 30;
+const PLAYLIST_TIMEOUT_MS = 5_000;
+const SEGMENT_TIMEOUT_MS = 20_000;
+
+/** The origin answers, and does not have the object. */
+export class NotFound extends Error {}
+/** The origin does not answer, or answers with an error. */
+export class Unreachable extends Error {}
+/** The browser could not play what it was given. */
+export class PlaybackError extends Error {}
+
+/**
+ * @param {string} url
+ * @param {RequestCache} cache
+ * @param {number} timeoutMs
+ */
+async function download(url, cache, timeoutMs) {
+  let response, body;
+  try {
+    response = await fetch(url, { cache, signal: AbortSignal.timeout(timeoutMs) });
+    body = await response.arrayBuffer();
+  } catch (cause) {
+    throw new Unreachable("It does not answer.", { cause });
+  }
+  if (response.status === 404) throw new NotFound(url);
+  if (!response.ok) throw new Unreachable(`It answers with status ${response.status}.`);
+  return body;
+}
+
+/** @param {string} url */
+export async function fetchText(url) {
+  return new TextDecoder().decode(await download(url, "no-cache", PLAYLIST_TIMEOUT_MS));
+}
+
+/** @param {string} url */
+export async function fetchPlaylist(url) {
+  return parsePlaylist(await fetchText(url), url);
+}
+
+/**
+ * A segment can leave the origin's window between the playlist and the request for it.
+ * @param {unknown} error
+ */
+function unlessNotFound(error) {
+  if (!(error instanceof NotFound)) throw error;
+}
+
+/** @param {Offer} offer */
+function describeTracks({ tracks }) {
+  return tracks.map(({ url, mimeType }) => `${url} ${mimeType}`).join();
+}
+
+/**
+ * Whether a playlist is of the same presentation as an earlier one.
+ * @param {Playlist} playlist
+ * @param {Playlist} earlier
+ */
+function continues(playlist, earlier) {
+  const advance = liveEdge(playlist) - liveEdge(earlier);
+  // A cache on the way may hand out a playlist that is a little stale.
+  return earlier.ended ? playlist.ended && advance === 0 : advance > -2 * segmentDuration(earlier);
+}
+
+/** @param {HTMLVideoElement} video */
+function throwIfFailed({ error }) {
+  if (error) throw new PlaybackError(error.message || `media error ${error.code}`);
+}
+
+/** @param {HTMLVideoElement} video */
+function unload(video) {
+  video.removeAttribute("src");
+  video.load();
+}
+
+/** One track's way into a SourceBuffer. */
+class MediaFeed {
+  #buffer;
+  #fedUntil;
+  /** @type {string | undefined} */
+  #initUrl;
+
+  /**
+   * @param {SourceBuffer} buffer
+   * @param {number} zero The media time at which the element's timeline starts.
+   */
+  constructor(buffer, zero) {
+    this.#buffer = buffer;
+    this.#fedUntil = zero;
+    buffer.timestampOffset = -zero;
+  }
+
+  /**
+   * @param {Playlist} playlist
+   * @param {number} until In media time.
+   */
+  async feed(playlist, until) {
+    for (const { url, initUrl, end } of segmentsBetween(playlist, this.#fedUntil, until)) {
+      if (initUrl && initUrl !== this.#initUrl) {
+        await this.#append(initUrl);
+        this.#initUrl = initUrl;
+      }
+      await this.#append(url).catch(unlessNotFound);
+      this.#fedUntil = end;
+    }
+  }
+
+  /** @param {Playlist} playlist */
+  hasAllOf(playlist) {
+    return playlist.ended && segmentsBetween(playlist, this.#fedUntil, Infinity).length === 0;
+  }
+
+  /** @param {number} time On the element's timeline. */
+  async removeBefore(time) {
+    const { buffered } = this.#buffer;
+    if (buffered.length > 0 && buffered.start(0) < time) await this.#update(() => this.#buffer.remove(0, time));
+  }
+
+  /** @param {string} url */
+  async #append(url) {
+    const bytes = await download(url, "default", SEGMENT_TIMEOUT_MS);
+    await this.#update(() => this.#buffer.appendBuffer(bytes));
+  }
+
+  /** @param {() => void} begin */
+  async #update(begin) {
+    try {
+      await new Promise((resolve, reject) => {
+        this.#buffer.onupdateend = resolve;
+        this.#buffer.onerror = () => reject(new Error("the browser refused a segment"));
+        begin();
+      });
+    } catch (cause) {
+      throw new PlaybackError(cause instanceof Error ? cause.message : String(cause), { cause });
+    }
+  }
+}
+
+/** One language's way into a text track. */
+class CaptionFeed {
+  #url;
+  #cues;
+  #zero;
+  #fedUntil;
+  #isBusy = false;
+  #isClosed = false;
+
+  /**
+   * @param {HTMLVideoElement} video
+   * @param {Rendition} rendition
+   * @param {number} zero The media time at which the element's timeline starts.
+   */
+  constructor(video, { url, name, language, isDefault }, zero) {
+    // A text track cannot be removed. Using it again also keeps the viewer's choice.
+    let track = [...video.textTracks].find(({ label }) => label === name);
+    if (!track) {
+      track = video.addTextTrack("captions", name, language);
+      track.mode = isDefault ? "showing" : "disabled";
+    }
+    this.#url = url;
+    this.#cues = new CueList(track, ({ start, end, text }) => new VTTCue(start, end, text));
+    this.#zero = this.#fedUntil = zero;
+  }
+
+  /**
+   * Never fails, and need not be awaited: captions must not hold up the picture.
+   * @param {number} from In media time; what is older is removed.
+   * @param {number} until
+   */
+  async feed(from, until) {
+    this.#cues.removeBefore(from - this.#zero);
+    if (this.#isBusy || !this.#cues.isWanted) return;
+    this.#isBusy = true;
+    try {
+      const playlist = await fetchPlaylist(this.#url);
+      for (const { url, start, end } of segmentsBetween(playlist, Math.max(from, this.#fedUntil), until)) {
+        const file = await fetchText(url).catch(unlessNotFound);
+        if (this.#isClosed) return;
+        this.#fedUntil = end;
+        if (file) parseCues(file, start - this.#zero).forEach((cue) => this.#cues.add(cue));
+      }
+    } catch (error) {
+      console.warn("Captions could not be loaded:", error);
+    } finally {
+      this.#isBusy = false;
+    }
+  }
+
+  close() {
+    this.#isClosed = true;
+    this.#cues.removeBefore(Infinity);
+  }
+}
+
+/** Plays through Media Source Extensions. */
+export class Feeder {
+  #video;
+  #offer;
+  #zero;
+  #source = new MediaSource();
+  /** @type {MediaFeed[]} */
+  #media = [];
+  /** @type {Map<string, CaptionFeed>} */
+  #captions = new Map();
+
+  /**
+   * @param {HTMLVideoElement} video
+   * @param {Offer} offer
+   */
+  constructor(video, offer) {
+    this.#video = video;
+    this.#offer = offer;
+    this.#zero = joinTime(offer.tracks[0].playlist);
+  }
+
+  /** @param {Offer} offer */
+  suits(offer) {
+    const hasSameTracks = describeTracks(offer) === describeTracks(this.#offer);
+    return hasSameTracks && continues(offer.tracks[0].playlist, this.#offer.tracks[0].playlist);
+  }
+
+  /** @param {Offer} offer */
+  async feed(offer) {
+    this.#offer = offer;
+    if (this.#media.length === 0) await this.#open();
+    throwIfFailed(this.#video);
+
+    const { playlist } = offer.tracks[0];
+    const now = playlist.ended ? this.#zero + this.#video.currentTime : liveEdge(playlist);
+    const span = Math.max(BUFFER_SPAN, 6 * segmentDuration(playlist));
+    for (const rendition of offer.captions) void this.#captionFeed(rendition).feed(now - span, now + span);
+    if (this.#source.readyState === "ended") return;
+
+    const feeding = this.#media.map(async (feed, index) => {
+      await feed.removeBefore(now - span - this.#zero);
+      await feed.feed(offer.tracks[index].playlist, now + span);
+    });
+    // No track may still be appending when the next round starts.
+    await Promise.allSettled(feeding);
+    throwIfFailed(this.#video);
+    await Promise.all(feeding);
+    if (this.#media.every((feed, index) => feed.hasAllOf(offer.tracks[index].playlist))) this.#source.endOfStream();
+  }
+
+  /** Keeps the playhead out of holes and near the live edge. Call it a few times a second. */
+  steer() {
+    const { buffered, currentTime, paused, played } = this.#video;
+    if (paused && played.length > 0) return;
+    const spans = Array.from({ length: buffered.length }, (_, i) => ({ start: buffered.start(i), end: buffered.end(i) }));
+    const target = seekTarget(currentTime, spans, this.#offer.tracks[0].playlist);
+    // A browser rounds the time, perhaps to just before the span.
+    if (target !== undefined) this.#video.currentTime = target + 0.01;
+  }
+
+  close() {
+    for (const feed of this.#captions.values()) feed.close();
+    unload(this.#video);
+  }
+
+  async #open() {
+    const url = URL.createObjectURL(this.#source);
+    await new Promise((resolve) => {
+      this.#source.addEventListener("sourceopen", resolve, { once: true });
+      this.#video.src = url;
+    });
+    URL.revokeObjectURL(url);
+    this.#source.duration = Infinity;
+    this.#media = this.#offer.tracks.map(({ mimeType }) => new MediaFeed(this.#source.addSourceBuffer(mimeType), this.#zero));
+  }
+
+  /** @param {Rendition} rendition */
+  #captionFeed(rendition) {
+    const feed = this.#captions.get(rendition.url) ?? new CaptionFeed(this.#video, rendition, this.#zero);
+    this.#captions.set(rendition.url, feed);
+    return feed;
+  }
+}
+
+/** Leaves the work to a browser that plays HLS itself. */
+export class NativeFeeder {
+  #video;
+  #playlist;
+
+  /**
+   * @param {HTMLVideoElement} video
+   * @param {Offer} offer
+   * @param {string} masterUrl
+   */
+  constructor(video, offer, masterUrl) {
+    this.#video = video;
+    this.#playlist = offer.tracks[0].playlist;
+    video.src = masterUrl;
+  }
+
+  /** @param {Offer} offer */
+  suits({ tracks: [{ playlist }] }) {
+    // After an outage longer than the window, a browser may have given up without an error.
+    const isCutOff = playlist.segments[0].start > liveEdge(this.#playlist);
+    return !isCutOff && continues(playlist, this.#playlist);
+  }
+
+  /** @param {Offer} offer */
+  async feed(offer) {
+    this.#playlist = offer.tracks[0].playlist;
+    throwIfFailed(this.#video);
+  }
+
+  close() {
+    unload(this.#video);
+  }
+}
