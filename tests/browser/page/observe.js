@@ -1,0 +1,32 @@
+// Playwright sends each of these functions to the page as text, so each must stand alone.
+
+/** What the page's video element has decoded, and shows now. */
+export function observe() {
+  const video = document.querySelector("video");
+  if (!video) return undefined;
+  const showing = [...video.textTracks].filter((track) => track.mode === "showing");
+  return {
+    width: video.videoWidth,
+    height: video.videoHeight,
+    frames: video.webkitDecodedFrameCount,
+    audioBytes: video.webkitAudioDecodedByteCount,
+    captions: showing.flatMap((track) => [...track.activeCues].map((cue) => cue.getCueAsHTML().textContent)),
+    currentTime: video.currentTime,
+    clock: performance.now() / 1000,
+    isPlaying: !video.paused && !video.seeking,
+    readyState: video.readyState,
+    pageState: document.body.dataset.state,
+    failure: video.dataset.failure,
+  };
+}
+
+/** Stops the picture where it is, if `caption` is showing or none is asked for, and says whether it did. */
+export function freeze(caption) {
+  const video = document.querySelector("video");
+  const cues = [...video.textTracks].flatMap((track) => (track.mode === "showing" ? [...track.activeCues] : []));
+  const isShowing = (cue) => cue.getCueAsHTML().textContent === caption && video.currentTime < cue.endTime;
+  if (caption !== undefined && !cues.some(isShowing)) return false;
+  // A real pause would bring up the controls, and the page would say "Paused".
+  video.playbackRate = 0;
+  return true;
+}

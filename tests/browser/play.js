@@ -1,0 +1,98 @@
+// Plays a stream in headless Chromium, for the whole-product tests.
+//
+// On success it prints one line of JSON, {played, width, height, frames, audioBytes, caption}, and
+// exits with 0. It exits with 1 and the player's errors if playback fails, and with 2 on wrong options.
+
+import { setTimeout as sleep } from "node:timers/promises";
+
+import { launchChromium } from "./chromium.js";
+import { USAGE, readOptions } from "./options.js";
+import { freeze, observe } from "./page/observe.js";
+import { serveHostPage } from "./server.js";
+
+const TIMEOUT_MS = 60_000;
+const POLL_MS = 50;
+const CLOCK_JITTER_SECONDS = 0.25;
+const ERRORS_SHOWN = 20;
+
+function collectErrors(page, errors) {
+  page.on("pageerror", (error) => errors.add(error.message));
+  page.on("console", (message) => {
+    if (["error", "warning"].includes(message.type())) errors.add(`${message.text()} (${message.location().url})`);
+  });
+}
+
+/** What has yet to happen, in words; nothing once all has. */
+function unmet(seen, { seconds, caption }) {
+  if (!seen) return "a video element";
+  if (seen.played < seconds) return `${seconds} s of playback`;
+  if (seen.width > 0 ? seen.frames === 0 : seen.audioBytes === 0) return "decoded frames or sound";
+  if (caption !== undefined && !seen.captions.includes(caption)) return `the caption ${JSON.stringify(caption)}`;
+  return undefined;
+}
+
+/**
+ * The seconds played between two observations; a seek counts for nothing. `video.played` will not
+ * do: after dash.js's first seek, Chromium has it start at the epoch.
+ */
+function playedBetween(before, after) {
+  if (!before?.isPlaying || !after.isPlaying) return 0;
+  const advance = after.currentTime - before.currentTime;
+  return advance > 0 && advance < after.clock - before.clock + CLOCK_JITTER_SECONDS ? advance : 0;
+}
+
+async function watch(page, options, deadline) {
+  let seen;
+  for (;;) {
+    const now = await page.evaluate(observe);
+    seen = now && { ...now, played: (seen?.played ?? 0) + playedBetween(seen, now) };
+    const awaited = unmet(seen, options);
+    // Freezing holds the caption for the screenshot, unless it went in the meantime.
+    if (!awaited && (await page.evaluate(freeze, options.caption))) return seen;
+    if (seen?.failure || Date.now() > deadline) {
+      throw new Error(`${seen?.failure ?? "timed out"} while waiting for ${awaited}; saw ${JSON.stringify(seen)}`);
+    }
+    await sleep(POLL_MS);
+  }
+}
+
+async function play(options, errors) {
+  const host = await serveHostPage();
+  let browser;
+  try {
+    browser = await launchChromium();
+    const page = await browser.newPage({ viewport: { width: 1280, height: 800 } });
+    collectErrors(page, errors);
+    const { player, url, screenshot } = options;
+    const deadline = Date.now() + TIMEOUT_MS;
+    const address = player === "page" ? url : `${host.url}?${new URLSearchParams({ player, url })}`;
+    const response = await page.goto(address, { waitUntil: "commit", timeout: TIMEOUT_MS });
+    if (!response.ok()) throw new Error(`${address} answered ${response.status()}`);
+    try {
+      const { played, width, height, frames, audioBytes, captions } = await watch(page, options, deadline);
+      const caption = options.caption ?? captions[0] ?? null;
+      return { played: Number(played.toFixed(3)), width, height, frames, audioBytes, caption };
+    } finally {
+      if (screenshot) await page.screenshot({ path: screenshot });
+    }
+  } finally {
+    await browser?.close();
+    host.close();
+  }
+}
+
+let options;
+try {
+  options = readOptions(process.argv.slice(2));
+} catch (error) {
+  console.error(`${error.message}\n${USAGE}`);
+  process.exit(2);
+}
+
+const errors = new Set();
+try {
+  console.log(JSON.stringify(await play(options, errors)));
+} catch (error) {
+  console.error([`${options.player}: ${error.message}`, ...[...errors].slice(-ERRORS_SHOWN)].join("\n  "));
+  process.exitCode = 1;
+}
