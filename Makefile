@@ -1,0 +1,45 @@
+# Each target first installs what it needs and this machine lacks.
+
+SHELL_SCRIPTS := .ci/run $(shell grep -rlE '^.!.*[/ ](ba)?sh$$' scripts deploy tests)
+NODE_MODULES := node_modules/.package-lock.json
+VENV := .venv/requirements.txt
+
+.PHONY: demo test test-long lint bench packages test-packages test-tools
+
+demo: packages
+	cargo build --locked
+	target/debug/moofcast demo
+
+test: test-tools
+	npm test
+	cargo test --workspace --locked
+
+test-long: test-tools
+	cargo test --workspace --locked -- --ignored
+
+lint: test-packages $(NODE_MODULES)
+	cargo fmt --all --check
+	cargo clippy --workspace --all-targets --locked -- -D warnings
+	npm run lint
+	npm run typecheck
+	shellcheck $(SHELL_SCRIPTS)
+
+bench: packages
+	cargo bench --locked
+
+packages:
+	@scripts/install-packages build run
+
+test-packages:
+	@scripts/install-packages build run test
+
+test-tools: test-packages $(NODE_MODULES) $(VENV)
+
+$(NODE_MODULES): package.json package-lock.json | test-packages
+	npm ci --ignore-scripts --no-audit --no-fund
+
+# The copy is made last, so that an interrupted install is tried again.
+$(VENV): tests/requirements.txt | test-packages
+	python3 -m venv .venv
+	.venv/bin/pip install --quiet --disable-pip-version-check --requirement $<
+	cp $< $@
