@@ -1,1 +1,64 @@
-//! From a live source to timed, encoded samples
+//! From a source to timed, encoded samples, whatever the source does.
+//!
+//! ```text
+//! source ──frames──▶ live (or offline) ──frames on channel time──▶ stage ──▶ Event
+//! rebuilt at will    chooses the input                             encoders that outlive sources
+//! ```
+//!
+//! This is the only crate that uses GStreamer. Its decisions about time are pure, in `timing`.
+
+mod error;
+mod format;
+mod gstreamer;
+mod live;
+mod metrics;
+mod offline;
+mod plan;
+mod source;
+mod stage;
+mod timing;
+
+use moofcast_packager::{Grid, Name, Sample, Time, Track};
+
+pub use error::Error;
+pub use format::ChannelFormat;
+pub use live::{InputStatus, Live, LivePlan, Status};
+pub use offline::transcode;
+pub use plan::{AudioCodec, AudioSpec, Layout, Renditions, VideoCodec, VideoSpec};
+pub use source::{Location, SourceSpec};
+pub use timing::Choice;
+
+/// How many events may wait for the packager. Past it, the encoders wait.
+const EVENT_QUEUE: usize = 1024;
+
+#[derive(Debug)]
+pub enum Event {
+    /// The format that an encoding channel settled on, to be kept for its next start.
+    Format(ChannelFormat),
+    /// The samples that follow belong to these tracks.
+    Start(Run),
+    Sample {
+        track: usize,
+        sample: Sample,
+    },
+    /// The run is over, and another may start after a gap.
+    Break,
+    /// How much of a file has been read, from 0 to 1.
+    Progress(f64),
+    /// The file has ended. Nothing follows.
+    Ended,
+    /// Nothing follows.
+    Failed(Error),
+}
+
+/// Tracks that run without a hole.
+#[derive(Debug)]
+pub struct Run {
+    /// Video first, then audio.
+    pub tracks: Vec<(Name, Track)>,
+    pub segments: Grid,
+    /// Where the first segment starts. Sound may begin a little earlier.
+    pub start: Time,
+    /// Whether the first track is copied video, whose sync samples decide where segments end.
+    pub is_copy: bool,
+}

@@ -88,7 +88,10 @@ pub enum Ending {
 
 impl Output {
     pub fn number(&self) -> u64 {
-        let (Self::Begin { number, .. } | Self::Chunk { number, .. } | Self::Close { number, .. } | Self::Seal { number, .. }) = self;
+        let (Self::Begin { number, .. }
+        | Self::Chunk { number, .. }
+        | Self::Close { number, .. }
+        | Self::Seal { number, .. }) = self;
         *number
     }
 }

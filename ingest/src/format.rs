@@ -1,0 +1,140 @@
+//! The one frame rate, shape and sound layout to which a channel converts each source.
+
+use std::collections::BTreeMap;
+
+use moofcast_packager::{FrameRate, Grid};
+use serde::{Deserialize, Serialize};
+
+use crate::gstreamer::{field, fraction, frame_rate};
+use crate::source::{Frame, Stream};
+use crate::{Layout, Renditions, VideoSpec};
+
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+pub struct ChannelFormat {
+    pub(crate) picture: Option<Picture>,
+    /// By the source's audio track.
+    pub(crate) sound: BTreeMap<usize, Layout>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub(crate) struct Picture {
+    pub rate: FrameRate,
+    pub width: u16,
+    pub height: u16,
+    pub pixel_aspect: (u32, u32),
+}
+
+impl Default for Picture {
+    fn default() -> Self {
+        Self {
+            rate: FrameRate::new(25, 1).expect("a usual rate"),
+            width: 1280,
+            height: 720,
+            pixel_aspect: (1, 1),
+        }
+    }
+}
+
+impl ChannelFormat {
+    /// What a source shows of itself in a frame of each of its streams.
+    pub(crate) fn of_source<'a>(frames: impl Iterator<Item = &'a Frame>) -> Self {
+        let mut format = Self::default();
+        for Frame { stream, sample, .. } in frames {
+            let number = |name| field::<i32>(sample, name).and_then(|number| u16::try_from(number).ok());
+            match *stream {
+                Stream::Picture | Stream::CodedVideo => {
+                    let usual = Picture::default();
+                    format.picture = Some(Picture {
+                        rate: frame_rate(sample).unwrap_or(usual.rate),
+                        width: number("width").unwrap_or(usual.width),
+                        height: number("height").unwrap_or(usual.height),
+                        pixel_aspect: fraction(sample, "pixel-aspect-ratio").unwrap_or(usual.pixel_aspect),
+                    });
+                }
+                Stream::Sound(track) | Stream::CodedAudio(track) => {
+                    let is_placed =
+                        field::<gst::Bitmask>(sample, "channel-mask").is_some_and(|mask| mask.0 != 0);
+                    let layout = match number("channels") {
+                        Some(1) => Layout::Mono,
+                        Some(5..) if is_placed => Layout::Surround,
+                        _ => Layout::Stereo,
+                    };
+                    format.sound.insert(track, layout);
+                }
+            }
+        }
+        format
+    }
+
+    /// For a channel that goes on air before it has seen any source.
+    pub(crate) fn usual() -> Self {
+        Self { picture: Some(Picture::default()), sound: [(0, Layout::Stereo)].into() }
+    }
+
+    /// This format, with what only `other` has.
+    pub(crate) fn or(mut self, mut other: Self) -> Self {
+        other.sound.append(&mut self.sound);
+        Self { picture: self.picture.or(other.picture), sound: other.sound }
+    }
+
+    /// This format as the settings change and complete it.
+    pub(crate) fn under(mut self, renditions: &Renditions) -> Self {
+        if renditions.video.iter().any(|video| !video.optional) {
+            self.picture.get_or_insert_default();
+        }
+        if let Some(picture) = &mut self.picture {
+            picture.rate = renditions.frame_rate.filter(|_| !renditions.is_copy()).unwrap_or(picture.rate);
+        }
+        for audio in renditions.audio.iter().filter(|audio| !audio.optional) {
+            self.sound.entry(audio.track).or_insert(Layout::Stereo);
+        }
+        self
+    }
+
+    /// The segment grid: the configured length, snapped to whole frames of the slowest rendition.
+    pub(crate) fn segments(&self, renditions: &Renditions) -> Grid {
+        let frames = self
+            .picture
+            .iter()
+            .flat_map(|picture| renditions.video.iter().map(|v| picture.as_rendition(v).rate.grid()));
+        let configured = Grid::every(renditions.segment);
+        frames.max_by_key(|frames| frames.step()).map_or(configured, |frames| configured.snapped_to(frames))
+    }
+}
+
+impl Picture {
+    /// The source's own size and pixels if the rendition sets none; else square pixels.
+    pub fn as_rendition(self, spec: &VideoSpec) -> Self {
+        let even = |size: f64| ((size / 2.0).round() as u16).clamp(8, 8192) * 2;
+        let aspect = f64::from(self.width) * f64::from(self.pixel_aspect.0)
+            / f64::from(self.height.max(1))
+            / f64::from(self.pixel_aspect.1);
+        let (width, height, pixel_aspect) = match (spec.width.map(f64::from), spec.height.map(f64::from)) {
+            (None, None) => (self.width.into(), self.height.into(), self.pixel_aspect),
+            (Some(width), height) => (width, height.unwrap_or(width / aspect), (1, 1)),
+            (None, Some(height)) => (height * aspect, height, (1, 1)),
+        };
+        Self {
+            rate: spec.frame_rate.unwrap_or(self.rate),
+            width: even(width),
+            height: even(height),
+            pixel_aspect,
+        }
+    }
+
+    /// About 3 Mb/s for 720p25 and 5.5 Mb/s for 1080p25, to the nearest 100 kb/s.
+    pub fn usual_bitrate(self) -> u32 {
+        let pixels = f64::from(self.width) * f64::from(self.height) / (1280.0 * 720.0);
+        (30.0 * pixels.powf(0.75) * (self.rate.per_second() / 25.0).sqrt()).round().max(2.0) as u32 * 100_000
+    }
+
+    /// Everything is fixed, so that no change of source makes an encoder start again.
+    pub fn caps(self) -> String {
+        let (Self { width, height, pixel_aspect: (across, down), .. }, (frames, seconds)) =
+            (self, self.rate.fraction());
+        format!(
+            "video/x-raw, format=I420, width={width}, height={height}, pixel-aspect-ratio={across}/{down}, \
+             framerate={frames}/{seconds}, colorimetry=bt709, chroma-site=mpeg2, interlace-mode=progressive"
+        )
+    }
+}

@@ -1,0 +1,98 @@
+//! A live channel's ingest: its inputs, the choice between them, and the stage that they feed.
+
+mod conductor;
+mod input;
+
+use std::path::PathBuf;
+use std::sync::Arc;
+use std::time::Duration;
+
+use crossbeam_channel::Receiver;
+use moofcast_packager::Time;
+use parking_lot::Mutex;
+use serde::Serialize;
+
+use self::conductor::Conductor;
+use crate::metrics::Metrics;
+use crate::stage::{Setting, Slate};
+use crate::{ChannelFormat, Choice, EVENT_QUEUE, Error, Event, Renditions, SourceSpec};
+
+#[derive(Clone, Debug)]
+pub struct LivePlan {
+    pub main: SourceSpec,
+    pub backup: Option<SourceSpec>,
+    /// An image; `None` is the built-in card.
+    pub slate: Option<PathBuf>,
+    /// An input that brings nothing for this long is lost.
+    pub lost_after: Duration,
+    /// How long main must be steady before the channel goes back to it.
+    pub steady_for: Duration,
+    pub renditions: Renditions,
+}
+
+#[derive(Clone, Debug, Default, Serialize)]
+pub struct Status {
+    /// `None` while the channel sends nothing.
+    pub on_air: Option<Choice>,
+    pub pinned: Option<Choice>,
+    pub inputs: Vec<InputStatus>,
+    /// How far the machine's clock is behind the channel's time, after it stepped back.
+    #[serde(skip)]
+    pub clock_behind: Option<Time>,
+}
+
+#[derive(Clone, Debug, Serialize)]
+pub struct InputStatus {
+    pub name: &'static str,
+    /// Without any secret that the URI holds.
+    pub uri: String,
+    pub up: bool,
+    /// What is wrong now.
+    pub error: Option<String>,
+}
+
+/// A running ingest. It stops when this is dropped.
+pub struct Live {
+    status: Arc<Mutex<Status>>,
+}
+
+impl LivePlan {
+    /// Finds what would keep the channel from starting, without opening its inputs.
+    pub fn check(&self) -> Result<(), Error> {
+        self.renditions.check()?;
+        for location in std::iter::once(&self.main).chain(&self.backup).map(|spec| &spec.location) {
+            location.check().map_err(|error| Error::Setup(format!("cannot read {location}: {error}")))?;
+        }
+        Slate::load(self.slate.as_deref()).map(drop)
+    }
+}
+
+impl Live {
+    /// `format` and `floor` come from the channel's last run: what it settled on, and how far it published.
+    pub fn start(
+        plan: LivePlan,
+        format: Option<ChannelFormat>,
+        floor: Time,
+        registry: &prometheus::Registry,
+    ) -> Result<(Self, Receiver<Event>), Error> {
+        plan.renditions.check()?;
+        let (events, receiver) = crossbeam_channel::bounded(EVENT_QUEUE);
+        let slate = Some(Slate::load(plan.slate.as_deref())?);
+        let setting =
+            Setting { renditions: plan.renditions.clone(), slate, events, metrics: Metrics::new(registry) };
+        let status = Arc::default();
+        let conductor = Conductor::new(plan, setting, format, floor, Arc::clone(&status))?;
+        let thread = std::thread::Builder::new().name("conductor".to_owned()).spawn(|| conductor.run());
+        thread.map_err(|error| Error::Setup(format!("cannot start a thread: {error}")))?;
+        Ok((Self { status }, receiver))
+    }
+
+    pub fn status(&self) -> Status {
+        self.status.lock().clone()
+    }
+
+    /// Holds one choice on air, or with `None` lets the channel choose again.
+    pub fn pin(&self, choice: Option<Choice>) {
+        self.status.lock().pinned = choice;
+    }
+}

@@ -1,0 +1,102 @@
+//! A whole file, as fast as it can be read, with time starting at zero.
+
+use std::path::Path;
+
+use crossbeam_channel::{Receiver, Sender};
+use moofcast_packager::Time;
+
+use crate::metrics::Metrics;
+use crate::source::{Frame, Message, Source, Stream, Survey};
+use crate::stage::{Floor, Setting, Stage};
+use crate::{ChannelFormat, EVENT_QUEUE, Error, Event, Location, Renditions, SourceSpec};
+
+/// Sound that starts less than this before the picture is priming, and no reason to hold the picture.
+const PRIMING: Time = Time::from_millis(100);
+
+/// Reads a file on a thread of its own. The last event is `Ended` or `Failed`.
+pub fn transcode(path: &Path, renditions: Renditions) -> Result<Receiver<Event>, Error> {
+    let spec =
+        SourceSpec { location: Location::file(path), repeat: false, programme: None, frame_rate: None };
+    spec.location.check()?;
+    renditions.check()?;
+    let metrics = Metrics::new(&prometheus::Registry::new());
+    let source = Source::start("main", spec, renditions.streams(), metrics.clone())?;
+    let (events, receiver) = crossbeam_channel::bounded(EVENT_QUEUE);
+    std::thread::spawn(move || {
+        let setting = Setting { renditions, slate: None, events: events.clone(), metrics };
+        let _ = events.send(run(&source, &setting, &events).map_or_else(Event::Failed, |()| Event::Ended));
+    });
+    Ok(receiver)
+}
+
+fn run(source: &Source, setting: &Setting, events: &Sender<Event>) -> Result<(), Error> {
+    let mut survey = Survey::new(setting.renditions.streams());
+    let (mut opening, mut running): (Vec<Frame>, Option<(Stage, Time)>) = (Vec::new(), None);
+    let (mut length, mut reached, mut percent) = (None, Time::ZERO, 0);
+    for message in &source.messages {
+        match message {
+            Message::Declared(streams) => survey.declare(streams),
+            Message::Length(total) => length = Some(total),
+            Message::Fault(error) | Message::Closed(error) => return Err(error),
+            Message::Ended | Message::Rewound => break,
+            Message::Frame(frame) => {
+                reached = reached.max(frame.end());
+                if let Some((stage, offset)) = &mut running {
+                    push(stage, frame.shifted(*offset))?;
+                } else if frame.is_sync() || opening.iter().any(|earlier| earlier.stream == frame.stream) {
+                    survey.see(&frame);
+                    opening.push(frame);
+                    running = survey
+                        .is_complete()
+                        .then(|| start(setting, &survey, std::mem::take(&mut opening)))
+                        .transpose()?;
+                }
+            }
+        }
+        let done = length.map_or(0.0, |length| (reached.seconds() / length.seconds()).min(1.0));
+        if std::mem::replace(&mut percent, (done * 100.0) as u8) != percent
+            && events.send(Event::Progress(done)).is_err()
+        {
+            return Ok(());
+        }
+    }
+    // Some demuxers take a file that stops short for one that has ended.
+    if let Some(length) =
+        length.filter(|&length| length - reached > Time::from_secs(1).max(length.scaled(1, 100)))
+    {
+        let (reached, length) = (reached.seconds(), length.seconds());
+        return Err(Error::Source(format!(
+            "it is cut off: it holds {reached:.1} s of the {length:.1} s that it declares"
+        )));
+    }
+    running.map_or_else(|| start(setting, &survey, opening), Ok)?.0.finish().map(drop)
+}
+
+/// Starts the stage with the frames read so far. Returns it with what takes the source's time to ours.
+fn start(setting: &Setting, survey: &Survey, opening: Vec<Frame>) -> Result<(Stage, Time), Error> {
+    let format = ChannelFormat::of_source(survey.frames()).under(&setting.renditions);
+    let earliest = opening.iter().map(|frame| frame.dts).min().unwrap_or_default();
+    let first_of = |stream| opening.iter().find(|frame| frame.stream == stream).map(|frame| frame.pts);
+    let zero = match first_of(Stream::Picture).zip(format.picture) {
+        Some((picture, _)) if picture - earliest < PRIMING => picture,
+        // The first picture is held until its time, which must fall on a frame.
+        Some((picture, format)) => {
+            picture - format.rate.grid().time(format.rate.grid().ceil(picture - earliest))
+        }
+        None => earliest,
+    };
+    let start = first_of(Stream::CodedVideo).map_or(Time::ZERO, |pts| pts - zero);
+    let mut stage = Stage::new(setting, &format, survey, start, Floor::NONE)?;
+    opening.into_iter().try_for_each(|frame| push(&mut stage, frame.shifted(Time::ZERO - zero)))?;
+    Ok((stage, Time::ZERO - zero))
+}
+
+fn push(stage: &mut Stage, frame: Frame) -> Result<(), Error> {
+    if !stage.accepts(&frame) {
+        let at = frame.pts.seconds();
+        return Err(Error::Source(format!(
+            "its format changes at {at:.1} s, which one copy cannot hold; encode it instead"
+        )));
+    }
+    stage.push(&frame)
+}

@@ -1,0 +1,171 @@
+//! What to make of a source.
+
+use std::collections::BTreeSet;
+use std::time::Duration;
+
+use moofcast_packager::{FrameRate, Language, Name, Time};
+use serde::{Deserialize, Serialize};
+
+use crate::source::Stream;
+use crate::{Error, gstreamer};
+
+#[derive(Clone, Debug)]
+pub struct Renditions {
+    pub video: Vec<VideoSpec>,
+    pub audio: Vec<AudioSpec>,
+    /// Before it is snapped to whole frames.
+    pub segment: Duration,
+    /// The channel's; `None` takes the source's.
+    pub frame_rate: Option<FrameRate>,
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum VideoCodec {
+    #[default]
+    H264,
+    Mpeg4,
+    Copy,
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum AudioCodec {
+    #[default]
+    Aac,
+    Copy,
+}
+
+/// Each `None` has a default that follows from the channel's format.
+#[derive(Clone, Debug)]
+pub struct VideoSpec {
+    pub name: Name,
+    pub codec: VideoCodec,
+    /// Left out if the channel has no picture.
+    pub optional: bool,
+    pub width: Option<u16>,
+    pub height: Option<u16>,
+    pub bitrate: Option<u32>,
+    pub frame_rate: Option<FrameRate>,
+    pub preset: Option<String>,
+    pub profile: Option<String>,
+    pub b_frames: u8,
+    /// An H.264 encoder element other than `x264enc`.
+    pub encoder: Option<String>,
+    /// Properties of the encoder element, set last.
+    pub encoder_options: Vec<(String, String)>,
+}
+
+#[derive(Clone, Debug)]
+pub struct AudioSpec {
+    pub name: Name,
+    pub codec: AudioCodec,
+    /// Left out if the channel has no such sound.
+    pub optional: bool,
+    pub language: Language,
+    pub bitrate: Option<u32>,
+    /// Which of the source's audio tracks, from 0.
+    pub track: usize,
+    pub layout: Option<Layout>,
+    /// The source's channel, from 0, for each of ours. Without it, channels are mixed by position.
+    pub pick: Option<Vec<usize>>,
+    /// Against the picture; negative is earlier.
+    pub delay: Time,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(try_from = "usize", into = "usize")]
+pub enum Layout {
+    Mono = 1,
+    Stereo = 2,
+    Surround = 6,
+}
+
+impl TryFrom<usize> for Layout {
+    type Error = String;
+    fn try_from(channels: usize) -> Result<Self, String> {
+        let known = [Self::Mono, Self::Stereo, Self::Surround]
+            .into_iter()
+            .find(|&layout| layout as usize == channels);
+        known.ok_or_else(|| format!("{channels} channels are not a layout; use 1, 2, or 6 for 5.1"))
+    }
+}
+
+impl From<Layout> for usize {
+    fn from(layout: Layout) -> Self {
+        layout as Self
+    }
+}
+
+impl VideoSpec {
+    /// The source's picture as it is, if it has one.
+    pub fn like_source(codec: VideoCodec) -> Self {
+        Self {
+            name: Name::literal("video"),
+            codec,
+            optional: true,
+            width: None,
+            height: None,
+            bitrate: None,
+            frame_rate: None,
+            preset: None,
+            profile: None,
+            b_frames: 0,
+            encoder: None,
+            encoder_options: Vec::new(),
+        }
+    }
+
+    pub(crate) fn stream(&self) -> Stream {
+        if self.codec == VideoCodec::Copy { Stream::CodedVideo } else { Stream::Picture }
+    }
+}
+
+impl AudioSpec {
+    /// The source's first sound as it is, if it has any.
+    pub fn like_source(codec: AudioCodec) -> Self {
+        Self {
+            name: Name::literal("audio"),
+            codec,
+            optional: true,
+            language: Language::default(),
+            bitrate: None,
+            track: 0,
+            layout: None,
+            pick: None,
+            delay: Time::ZERO,
+        }
+    }
+
+    pub(crate) fn stream(&self) -> Stream {
+        if self.codec == AudioCodec::Copy {
+            Stream::CodedAudio(self.track)
+        } else {
+            Stream::Sound(self.track)
+        }
+    }
+}
+
+impl Renditions {
+    /// Whether any video is copied, so that the source's sync samples and clock rule the channel.
+    pub fn is_copy(&self) -> bool {
+        self.video.iter().any(|video| video.codec == VideoCodec::Copy)
+    }
+
+    pub(crate) fn streams(&self) -> BTreeSet<Stream> {
+        self.video.iter().map(VideoSpec::stream).chain(self.audio.iter().map(AudioSpec::stream)).collect()
+    }
+
+    /// Checks that this machine has the encoders, and that they take the settings.
+    pub fn check(&self) -> Result<(), Error> {
+        gstreamer::require(["appsrc", "appsink", "parsebin", "h264parse", "aacparse"])?;
+        if self.audio.iter().any(|audio| audio.codec == AudioCodec::Aac) {
+            gstreamer::require(["avenc_aac", "audioconvert", "audioresample"])?;
+        }
+        for video in self.video.iter().filter(|video| video.codec != VideoCodec::Copy) {
+            crate::stage::check_video_encoder(video)?;
+            gstreamer::require(["videoconvertscale", "deinterlace", "avdec_h264", "textoverlay"])?;
+        }
+        Ok(())
+    }
+}

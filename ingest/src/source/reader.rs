@@ -1,0 +1,180 @@
+//! One pipeline that reads a source, from when it is built until it ends or fails.
+
+use std::sync::Arc;
+use std::time::{Duration, Instant};
+
+use gst::prelude::*;
+
+use super::location::Kind;
+use super::router::{DECODER, Router};
+use super::{SourceSpec, test_card};
+use crate::Error;
+use crate::gstreamer::{Notice, Pipeline, chain, element, src_pad};
+
+/// How much of a link's data may wait for the demuxer.
+const MOST_QUEUED_BYTES: u64 = 16 << 20;
+
+pub(super) struct Reader {
+    pub pipeline: Pipeline,
+    router: Arc<Router>,
+    /// Where a link's data goes in.
+    inlet: Option<gst_app::AppSrc>,
+    built: Instant,
+}
+
+pub(super) enum Outcome {
+    Ended,
+    /// One stream cannot be decoded.
+    Fault(Error),
+    Failed(Error),
+}
+
+impl Reader {
+    pub fn start(spec: &SourceSpec, router: Arc<Router>) -> Result<Self, Error> {
+        let mut reader = Self { pipeline: Pipeline::new(), router, inlet: None, built: Instant::now() };
+        reader.build(spec)?;
+        reader.pipeline.play().map_err(Error::Source)?;
+        Ok(reader)
+    }
+
+    fn build(&mut self, spec: &SourceSpec) -> Result<(), Error> {
+        let heads = match &spec.location.kind {
+            Kind::Udp(_) | Kind::Srt(_) => {
+                return self.build_inlet("video/mpegts, systemstream=true", Vec::new());
+            }
+            Kind::Rtp(_) => {
+                let unpack =
+                    vec![element("rtpjitterbuffer", &[("latency", "100")])?, element("rtpmp2tdepay", &[])?];
+                return self.build_inlet(
+                    "application/x-rtp, media=video, clock-rate=90000, encoding-name=MP2T",
+                    unpack,
+                );
+            }
+            Kind::Rtsp(url) => {
+                let source = element(
+                    "rtspsrc",
+                    &[("location", url.as_str()), ("latency", "200"), ("tcp-timeout", "5000000")],
+                )?;
+                self.router.route_pads_of(&source, false);
+                return Ok(self.pipeline.bin().add(&source)?);
+            }
+            Kind::Description(description) => return self.build_described(description),
+            Kind::Test { width, height } => {
+                vec![test_card::picture(*width, *height, spec.frame_rate)?, test_card::sound()?]
+            }
+            Kind::File(path) => vec![vec![element("filesrc", &[("location", &path.to_string_lossy())])?]],
+            Kind::Rtmp(url) => {
+                vec![vec![element("rtmp2src", &[("location", url.as_str()), ("timeout", "5")])?]]
+            }
+            Kind::Http(url) => vec![vec![element(
+                "souphttpsrc",
+                &[("location", url.as_str()), ("timeout", "10"), ("retries", "0")],
+            )?]],
+            Kind::V4l2 { device, sound } => {
+                let sound = sound.iter().map(|(source, device)| {
+                    element(source, &[("device", device), ("provide-clock", "false")])
+                });
+                let sources = [element("v4l2src", &[("device", device)])].into_iter().chain(sound);
+                sources.map(|source| Ok(vec![source?])).collect::<Result<_, Error>>()?
+            }
+            Kind::DeckLink { device, mode, channels } => {
+                let device = ("device-number", &*device.to_string());
+                let video = element(
+                    "decklinkvideosrc",
+                    &[device, ("mode", mode), ("drop-no-signal-frames", "true")],
+                )?;
+                vec![
+                    vec![video],
+                    vec![element("decklinkaudiosrc", &[device, ("channels", &channels.to_string())])?],
+                ]
+            }
+        };
+        for head in heads {
+            chain(self.pipeline.bin(), None, &head)?;
+            self.router.route_when_known(self.pipeline.bin(), &src_pad(&head[head.len() - 1]))?;
+        }
+        Ok(())
+    }
+
+    fn build_inlet(&mut self, caps: &str, unpack: Vec<gst::Element>) -> Result<(), Error> {
+        let inlet = gst_app::AppSrc::builder()
+            .caps(&caps.parse()?)
+            .format(gst::Format::Time)
+            .is_live(true)
+            .do_timestamp(true)
+            .max_bytes(MOST_QUEUED_BYTES)
+            .leaky_type(gst_app::AppLeakyType::Downstream)
+            .build();
+        let elements: Vec<_> =
+            [inlet.clone().upcast()].into_iter().chain(unpack).chain([self.router.live_demuxer()?]).collect();
+        self.inlet = Some(inlet);
+        chain(self.pipeline.bin(), None, &elements)
+    }
+
+    /// Each chain of the description that is left open is a stream.
+    fn build_described(&self, description: &str) -> Result<(), Error> {
+        let described = parse_description(description)?;
+        self.pipeline.bin().add(&described)?;
+        let mut open: Vec<gst::Pad> = described
+            .children()
+            .iter()
+            .flat_map(|child| child.src_pads())
+            .filter(|pad| !pad.is_linked())
+            .collect();
+        open.reverse();
+        for pad in open {
+            let ghost = gst::GhostPad::builder_with_target(&pad)?
+                .name(format!("src_{}", described.num_src_pads()))
+                .build();
+            described.add_pad(&ghost)?;
+            self.router.route_when_known(self.pipeline.bin(), ghost.upcast_ref())?;
+        }
+        Ok(())
+    }
+
+    pub fn feed(&self, mut data: gst::Buffer) {
+        let buffer = data.make_mut();
+        buffer.set_pts(None);
+        buffer.set_dts(None);
+        // A pipeline that takes no more has failed, which `outcome` tells.
+        let _ = self.inlet.as_ref().map(|inlet| inlet.push_buffer(data));
+    }
+
+    /// Waits up to `timeout` for something that the supervisor must act on.
+    pub fn outcome(&self, timeout: Duration) -> Option<Outcome> {
+        let notice = self.pipeline.notice(timeout);
+        if let Some(error) = self.router.state().failure.take() {
+            return Some(Outcome::Failed(error));
+        }
+        Some(match notice? {
+            Notice::Ended => Outcome::Ended,
+            Notice::Failed { element, cause } => {
+                let mut ancestry = std::iter::successors(element, |element| element.parent());
+                if ancestry.any(|element| element.name().starts_with(DECODER)) {
+                    Outcome::Fault(Error::Source(format!("a track cannot be decoded: {cause}")))
+                } else {
+                    Outcome::Failed(Error::Source(cause))
+                }
+            }
+        })
+    }
+
+    /// How long it has brought no frame, and whether it ever did.
+    pub fn idle(&self) -> (Duration, bool) {
+        let last_frame = self.router.state().last_frame;
+        (last_frame.unwrap_or(self.built).elapsed(), last_frame.is_some())
+    }
+}
+
+pub(super) fn parse_description(description: &str) -> Result<gst::Bin, Error> {
+    let mut context = gst::ParseContext::new();
+    let parsed = gst::parse::bin_from_description_full(
+        description,
+        false,
+        Some(&mut context),
+        gst::ParseFlags::FATAL_ERRORS,
+    );
+    crate::gstreamer::require(context.missing_elements().iter().map(String::as_str))?;
+    let wrong = |cause: &str| Error::Setup(format!("the GStreamer description is wrong: {cause}"));
+    parsed.map_err(|error| wrong(error.message()))?.downcast().map_err(|_| wrong("it has no elements"))
+}

@@ -1,0 +1,368 @@
+//! Takes a source's pads, whatever they carry, to a sink for each wanted stream.
+//!
+//! ```text
+//! pad ─ demuxer ─ parser ─(timestamps mended)─ queue ─ tee ┬─ parser ──────────── coded sink
+//!                                                          └─ decoder ─ convert ─ raw sink
+//! ```
+
+use std::collections::BTreeSet;
+use std::sync::Arc;
+use std::time::Instant;
+
+use crossbeam_channel::Sender;
+use gst::prelude::*;
+use moofcast_packager::Time;
+use parking_lot::Mutex;
+
+use super::gate::Gate;
+use super::{Frame, Message, SAMPLE_RATE, SourceSpec, Stream};
+use crate::Error;
+use crate::gstreamer::{self, chain, clock_time, element, filter, running_time, src_pad};
+use crate::metrics::{Metrics, Repair};
+use crate::timing::Continuity;
+
+/// Decoders have this in their name, so that their errors can be told from the source's.
+pub(super) const DECODER: &str = "decoder";
+
+pub(super) struct Router {
+    spec: SourceSpec,
+    wanted: BTreeSet<Stream>,
+    messages: Sender<Message>,
+    metrics: Arc<Metrics>,
+    gate: Option<Gate>,
+    continuity: Mutex<Continuity>,
+    born: Instant,
+    state: Mutex<State>,
+}
+
+#[derive(Default)]
+pub(super) struct State {
+    has_video: bool,
+    audio_tracks: usize,
+    found: Vec<Stream>,
+    is_declared: bool,
+    pub last_frame: Option<Instant>,
+    /// Why the pipeline must be built again.
+    pub failure: Option<Error>,
+}
+
+/// The coded and the raw form of one elementary stream, where each is wanted.
+#[derive(Clone, Copy)]
+struct Uses {
+    id: usize,
+    coded: Option<Stream>,
+    raw: Option<Stream>,
+}
+
+impl Router {
+    pub fn new(
+        spec: SourceSpec,
+        wanted: BTreeSet<Stream>,
+        messages: Sender<Message>,
+        metrics: Arc<Metrics>,
+    ) -> Arc<Self> {
+        let is_paced = spec.location.needs_pacing();
+        // A file may hold a still picture for a while; a live source cannot run ahead of the clock.
+        let continuity = Continuity::new(Time::from_secs(if is_paced { 10 } else { 1 })).into();
+        let gate = is_paced.then(Gate::default);
+        Arc::new(Self {
+            spec,
+            wanted,
+            messages,
+            metrics,
+            gate,
+            continuity,
+            born: Instant::now(),
+            state: Mutex::default(),
+        })
+    }
+
+    pub fn state(&self) -> parking_lot::MutexGuard<'_, State> {
+        self.state.lock()
+    }
+
+    /// Routes a pad once it is known what it carries.
+    pub fn route_when_known(self: &Arc<Self>, bin: &gst::Bin, pad: &gst::Pad) -> Result<(), Error> {
+        let typefind = element("typefind", &[])?;
+        let router = self.clone();
+        typefind.connect("have-type", true, move |arguments| {
+            let (typefind, caps) =
+                (arguments[0].get::<gst::Element>().ok()?, arguments[2].get::<gst::Caps>().ok()?);
+            router.in_bin(&typefind, |bin| router.route(bin, &src_pad(&typefind), &caps));
+            None
+        });
+        chain(bin, Some(pad), &[typefind])
+    }
+
+    /// Routes each pad that a demuxer adds, and declares the streams when it has added them all.
+    pub fn route_pads_of(self: &Arc<Self>, demuxer: &gst::Element, are_parsed: bool) {
+        let router = self.clone();
+        demuxer.connect_pad_added(move |demuxer, pad| {
+            router.in_bin(demuxer, |bin| {
+                if router.state().is_declared {
+                    router.metrics.repaired(Repair::FormatChange);
+                    return Err(Error::Source("its streams have changed".to_owned()));
+                }
+                router.elementary(bin, pad, &caps_of(pad), are_parsed)
+            });
+        });
+        let router = self.clone();
+        demuxer.connect_no_more_pads(move |_| router.declare());
+    }
+
+    /// `tsdemux` for a live stream. It passes on the source's own timestamps, without guessing at its clock.
+    pub fn live_demuxer(self: &Arc<Self>) -> Result<gst::Element, Error> {
+        let demuxer = self.transport_demuxer(&[("ignore-pcr", "true")])?;
+        // It counts from its first input's time and cannot go below zero, so start beyond any wrap.
+        let sink = demuxer.static_pad("sink").expect("tsdemux has a sink pad");
+        sink.add_probe(gst::PadProbeType::BUFFER, |_, info| {
+            if let Some(buffer) = info.buffer_mut().map(|buffer| buffer.make_mut()) {
+                buffer.set_pts(gst::ClockTime::from_seconds(100 * 3600));
+                buffer.set_dts(buffer.pts());
+            }
+            gst::PadProbeReturn::Ok
+        });
+        Ok(demuxer)
+    }
+
+    fn transport_demuxer(self: &Arc<Self>, properties: &[(&str, &str)]) -> Result<gst::Element, Error> {
+        let demuxer = element("tsdemux", properties)?;
+        demuxer.set_property("program-number", self.spec.programme.map_or(-1, i32::from));
+        self.route_pads_of(&demuxer, false);
+        Ok(demuxer)
+    }
+
+    fn declare(&self) {
+        let mut state = self.state();
+        state.is_declared = true;
+        if state.found.is_empty() {
+            state
+                .failure
+                .get_or_insert(Error::Source("it has no picture or sound that can be used".to_owned()));
+        }
+        let found = state.found.clone();
+        drop(state);
+        self.send(Message::Declared(found));
+    }
+
+    /// Runs a step of a callback in the element's bin, and keeps its error for the supervisor.
+    fn in_bin(&self, element: &gst::Element, step: impl FnOnce(&gst::Bin) -> Result<(), Error>) {
+        if let Some(Err(error)) = element.parent().and_downcast::<gst::Bin>().map(|bin| step(&bin)) {
+            self.state().failure.get_or_insert(error);
+        }
+    }
+
+    fn send(&self, message: Message) {
+        // Nobody listens once the channel is stopping.
+        let _ = self.messages.send(message);
+    }
+
+    fn route(self: &Arc<Self>, bin: &gst::Bin, pad: &gst::Pad, caps: &gst::Caps) -> Result<(), Error> {
+        match media_type(caps) {
+            "video/mpegts" => chain(bin, Some(pad), &[self.transport_demuxer(&[])?]),
+            "video/x-raw" | "audio/x-raw" => self.elementary(bin, pad, caps, true),
+            _ => {
+                let parser = element("parsebin", &[])?;
+                self.route_pads_of(&parser, true);
+                chain(bin, Some(pad), &[parser])
+            }
+        }
+    }
+
+    fn elementary(
+        self: &Arc<Self>,
+        bin: &gst::Bin,
+        pad: &gst::Pad,
+        caps: &gst::Caps,
+        is_parsed: bool,
+    ) -> Result<(), Error> {
+        let Some(uses) = self.claim(caps) else {
+            return chain(bin, Some(pad), &[element("fakesink", &[("sync", "false"), ("async", "false")])?]);
+        };
+        if is_parsed {
+            return self.branch(bin, pad, uses);
+        }
+        // A parser for each stream, so that one which never sends holds up no other.
+        let (parser, router) = (element("parsebin", &[])?, self.clone());
+        parser
+            .connect_pad_added(move |parser, pad| router.in_bin(parser, |bin| router.branch(bin, pad, uses)));
+        self.count_losses(pad);
+        chain(bin, Some(pad), &[parser])
+    }
+
+    /// Numbers a stream, and says what it is wanted for. Only the first video is.
+    fn claim(&self, caps: &gst::Caps) -> Option<Uses> {
+        let rtp_media = caps.structure(0).and_then(|structure| structure.get::<&str>("media").ok());
+        let mut state = self.state();
+        let (id, coded, raw) = match rtp_media.or(media_type(caps).split('/').next())? {
+            "video" | "image" if !std::mem::replace(&mut state.has_video, true) => {
+                (0, Stream::CodedVideo, Stream::Picture)
+            }
+            "audio" => {
+                state.audio_tracks += 1;
+                (
+                    state.audio_tracks,
+                    Stream::CodedAudio(state.audio_tracks - 1),
+                    Stream::Sound(state.audio_tracks - 1),
+                )
+            }
+            _ => return None,
+        };
+        let [coded, raw] = [coded, raw].map(|stream| self.wanted.get(&stream).copied());
+        for stream in coded.into_iter().chain(raw) {
+            state.found.push(stream);
+            self.gate.iter().for_each(|gate| gate.expect(stream));
+        }
+        coded.or(raw).map(|_| Uses { id, coded, raw })
+    }
+
+    /// A demuxer marks the first buffer after lost packets, and its very first.
+    fn count_losses(&self, pad: &gst::Pad) {
+        let (metrics, has_begun) = (self.metrics.clone(), std::sync::atomic::AtomicBool::new(false));
+        pad.add_probe(gst::PadProbeType::BUFFER, move |_, info| {
+            let is_marked =
+                info.buffer().is_some_and(|buffer| buffer.flags().contains(gst::BufferFlags::DISCONT));
+            if has_begun.swap(true, std::sync::atomic::Ordering::Relaxed) && is_marked {
+                metrics.repaired(Repair::PacketLoss);
+            }
+            gst::PadProbeReturn::Ok
+        });
+    }
+
+    fn branch(self: &Arc<Self>, bin: &gst::Bin, pad: &gst::Pad, uses: Uses) -> Result<(), Error> {
+        self.mend_timestamps(pad, uses.id);
+        let caps = caps_of(pad);
+        let limits = [("max-size-bytes", "16777216"), ("max-size-buffers", "2000"), ("max-size-time", "0")];
+        let (queue, tee) = (element("queue", &limits)?, element("tee", &[("allow-not-linked", "true")])?);
+        chain(bin, Some(pad), &[queue, tee.clone()])?;
+        let outlet = || tee.request_pad_simple("src_%u");
+
+        if let Some(stream) = uses.coded {
+            match copy_format(&caps) {
+                Ok((parser, format)) => chain(
+                    bin,
+                    outlet().as_ref(),
+                    &[element(parser, &[])?, filter(format)?, self.sink(stream)],
+                )?,
+                Err(error) => {
+                    self.gate.iter().for_each(|gate| gate.end(stream));
+                    self.send(Message::Fault(error));
+                }
+            }
+        }
+        let Some(stream) = uses.raw else { return Ok(()) };
+        if media_type(&caps).ends_with("/x-raw") {
+            return chain(bin, outlet().as_ref(), &self.converters(stream)?);
+        }
+        let name = format!("{DECODER}-{}", uses.id);
+        let decoder = element("decodebin", &[("name", &name), ("force-sw-decoders", "true")])?;
+        let router = self.clone();
+        decoder.connect_pad_added(move |decoder, pad| {
+            router.in_bin(decoder, |bin| chain(bin, Some(pad), &router.converters(stream)?))
+        });
+        // A stream that cannot be decoded must not stop the demuxer.
+        let shield = element("errorignore", &[("ignore-notlinked", "true"), ("convert-to", "ok")])?;
+        chain(bin, outlet().as_ref(), &[shield, decoder])
+    }
+
+    fn converters(self: &Arc<Self>, stream: Stream) -> Result<Vec<gst::Element>, Error> {
+        let mut elements = if stream.is_video() {
+            let wants_field_rate = self.spec.frame_rate.is_some_and(|rate| rate.per_second() > 31.0);
+            let fields = if wants_field_rate { "all" } else { "top" };
+            vec![
+                element("videoconvertscale", &[])?,
+                element("deinterlace", &[("method", "yadif"), ("fields", fields)])?,
+                filter("video/x-raw")?,
+            ]
+        } else {
+            let format = format!("audio/x-raw, format=F32LE, layout=interleaved, rate={SAMPLE_RATE}");
+            vec![element("audioconvert", &[])?, element("audioresample", &[])?, filter(format)?]
+        };
+        elements.push(self.sink(stream));
+        Ok(elements)
+    }
+
+    /// Done before the decoders, which would flatten a jump backwards.
+    fn mend_timestamps(self: &Arc<Self>, pad: &gst::Pad, id: usize) {
+        let router = self.clone();
+        pad.add_probe(gst::PadProbeType::BUFFER, move |pad, info| {
+            let segment = pad.sticky_event::<gst::event::Segment>(0);
+            let Some((buffer, segment)) = info.buffer_mut().zip(segment) else {
+                return gst::PadProbeReturn::Ok;
+            };
+            let Some(time) = running_time(segment.segment(), buffer.dts_or_pts()) else {
+                return gst::PadProbeReturn::Ok;
+            };
+            let arrival = if router.gate.is_some() { Time::ZERO } else { router.born.elapsed().into() };
+            let (correction, repair) =
+                router.continuity.lock().correct(id, time, buffer.duration().map(gstreamer::time), arrival);
+            repair.into_iter().for_each(|repair| router.metrics.repaired(repair));
+            if correction != Time::ZERO {
+                let mended = |timestamp: Option<gst::ClockTime>| {
+                    timestamp.map(|t| clock_time(gstreamer::time(t) + correction))
+                };
+                let buffer = buffer.make_mut();
+                buffer.set_pts(mended(buffer.pts()));
+                buffer.set_dts(mended(buffer.dts()));
+            }
+            gst::PadProbeReturn::Ok
+        });
+    }
+
+    fn sink(self: &Arc<Self>, stream: Stream) -> gst::Element {
+        let (router, ending) = (self.clone(), self.clone());
+        let mut next = None;
+        let on_sample = move |sample| {
+            let Some(frame) = timed(stream, sample, next) else { return };
+            next = Some(frame.dts + frame.duration);
+            router.state().last_frame = Some(Instant::now());
+            match &router.gate {
+                Some(gate) => gate.pass(stream, frame.dts, || router.send(Message::Frame(frame))),
+                None => router.send(Message::Frame(frame)),
+            }
+        };
+        gstreamer::sink(on_sample, move || ending.gate.iter().for_each(|gate| gate.end(stream)))
+    }
+}
+
+/// A frame without timestamps of its own follows the one before, at `next`.
+fn timed(stream: Stream, sample: gst::Sample, next: Option<Time>) -> Option<Frame> {
+    let (buffer, segment) = (sample.buffer()?, sample.segment()?);
+    let pts = running_time(segment, buffer.pts());
+    let dts = if stream == Stream::CodedVideo {
+        running_time(segment, buffer.dts()).or(next).or(pts)
+    } else {
+        pts.or(next)
+    }?;
+    let nominal = gstreamer::frame_rate(&sample).map(|rate| rate.grid().step());
+    let duration = buffer
+        .duration()
+        .map(gstreamer::time)
+        .filter(|&d| d > Time::ZERO)
+        .or(nominal)
+        .unwrap_or(Time::from_millis(40));
+    Some(Frame { stream, pts: pts.unwrap_or(dts), dts, duration, sample })
+}
+
+fn caps_of(pad: &gst::Pad) -> gst::Caps {
+    pad.current_caps().unwrap_or_else(|| pad.query_caps(None))
+}
+
+fn media_type(caps: &gst::Caps) -> &str {
+    caps.structure(0).map_or("", |structure| structure.name().as_str())
+}
+
+/// The parser and the caps that put a stream in the form that MP4 stores.
+fn copy_format(caps: &gst::Caps) -> Result<(&'static str, &'static str), Error> {
+    let mpeg_version = caps.structure(0).and_then(|structure| structure.get::<i32>("mpegversion").ok());
+    match (media_type(caps), mpeg_version) {
+        ("video/x-h264", _) => Ok(("h264parse", "video/x-h264, stream-format=avc, alignment=au")),
+        ("audio/mpeg", Some(2 | 4)) => Ok(("aacparse", "audio/mpeg, stream-format=raw")),
+        (other, version) => {
+            let version = version.map(|version| format!(" version {version}")).unwrap_or_default();
+            Err(Error::Source(format!(
+                "{other}{version} cannot be copied; only H.264 and AAC can, so encode it"
+            )))
+        }
+    }
+}

@@ -1,0 +1,108 @@
+//! AAC as it came. Frames are counted; a hole is filled with silent frames, and an overlap left out.
+
+use std::sync::Arc;
+
+use bytes::Bytes;
+use moofcast_packager::{Aac, Bitrate, Format, Sample, Time, Track};
+
+use super::outlet::Outlet;
+use super::{Lane, Run};
+use crate::gstreamer::{codec_data, field, share};
+use crate::metrics::{Metrics, Repair};
+use crate::source::Frame;
+use crate::{AudioSpec, Error};
+
+pub(super) struct CopiedAudio {
+    track: usize,
+    outlet: Arc<Outlet>,
+    spec: AudioSpec,
+    aac: Aac,
+    silence: Option<Bytes>,
+    /// The tick from which the track has no hole.
+    start: i64,
+    /// The tick of the next frame, once the first has set the phase.
+    next: Option<i64>,
+    metrics: Arc<Metrics>,
+}
+
+fn describe(frame: &Frame) -> Result<Aac, Error> {
+    let channels = field::<i32>(&frame.sample, "channels").map_or(2, |channels| channels as u16);
+    Aac::new(codec_data(&frame.sample).unwrap_or_default(), channels)
+        .map_err(|error| Error::Source(error.to_string()))
+}
+
+impl CopiedAudio {
+    pub fn new(run: &Run, track: usize, spec: &AudioSpec, example: &Frame) -> Result<Self, Error> {
+        let (aac, declared) = (describe(example)?, spec.bitrate.unwrap_or(0));
+        let (timescale, bitrate) = (aac.sample_rate, Bitrate { average: declared, peak: declared });
+        run.outlet.describe(
+            track,
+            Track { timescale, language: spec.language.clone(), bitrate, format: Format::Audio(aac.clone()) },
+        );
+        Ok(Self {
+            track,
+            outlet: run.outlet.clone(),
+            spec: spec.clone(),
+            silence: aac.silent_frame(),
+            start: timescale.ticks(run.start),
+            next: None,
+            aac,
+            metrics: run.setting.metrics.clone(),
+        })
+    }
+
+    fn emit(&mut self, dts: i64, data: Bytes, slate: bool) {
+        let sample = Sample { slate, ..Sample::new(dts, self.aac.frame_length, data) };
+        self.next = Some(sample.end());
+        self.outlet.send(self.track, sample);
+    }
+
+    /// Adds silent frames until `due` is about where the next frame goes, and returns that tick.
+    fn catch_up(&mut self, due: i64, is_slate: bool) -> i64 {
+        let length = i64::from(self.aac.frame_length);
+        let mut next = self.next.unwrap_or(due - (due - self.start).max(0) / length * length);
+        // Over half a frame, so that jitter does not add one frame and drop the next.
+        while due - next > length * 3 / 5 {
+            // A layout that has no silent frame keeps its hole.
+            self.silence.clone().into_iter().for_each(|silence| self.emit(next, silence, is_slate));
+            next += length;
+        }
+        *self.next.insert(next)
+    }
+}
+
+impl Lane for CopiedAudio {
+    fn accepts(&self, frame: &Frame) -> bool {
+        let shape = |aac: &Aac| (aac.sample_rate, aac.channels, aac.frame_length);
+        frame.stream != self.spec.stream()
+            || describe(frame).map_or(true, |aac| shape(&aac) == shape(&self.aac))
+    }
+
+    fn push(&mut self, frame: &Frame) -> Result<(), Error> {
+        let Some(data) =
+            frame.sample.buffer_owned().filter(|_| frame.stream == self.spec.stream()).and_then(share)
+        else {
+            return Ok(());
+        };
+        let (due, before) = (self.aac.sample_rate.ticks(frame.pts + self.spec.delay), self.next);
+        let next = self.catch_up(due, false);
+        if before.is_some_and(|before| before < next) {
+            self.metrics.repaired(Repair::SoundInserted);
+        }
+        if next - due > i64::from(self.aac.frame_length) * 3 / 5 {
+            self.metrics.repaired(Repair::SoundDropped);
+        } else {
+            self.emit(next, data, false);
+        }
+        Ok(())
+    }
+
+    fn fill(&mut self, until: Time, is_slate: bool) -> Result<(), Error> {
+        self.catch_up(self.aac.sample_rate.ticks(until), is_slate);
+        Ok(())
+    }
+
+    fn finish(&mut self) -> Result<(), Error> {
+        Ok(())
+    }
+}

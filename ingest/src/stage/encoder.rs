@@ -1,0 +1,94 @@
+//! A pipeline of its own for one encoder: `appsrc ! ... ! appsink`.
+
+use std::collections::VecDeque;
+use std::time::{Duration, Instant};
+
+use gst::prelude::*;
+use moofcast_packager::Name;
+
+use crate::Error;
+use crate::gstreamer::{self, Notice, Pipeline, chain};
+
+/// How many buffers may wait for an encoder that is waited for.
+const MOST_QUEUED: usize = 8;
+/// An encoder that takes nothing for this long is stuck.
+const STUCK: Duration = Duration::from_secs(30);
+
+pub(super) struct Encoder {
+    track: Name,
+    pipeline: Pipeline,
+    inlet: gst_app::AppSrc,
+    sink: gst::Element,
+    is_live: bool,
+    /// When each buffer that still waits in `inlet` was pushed.
+    queued: VecDeque<Instant>,
+}
+
+impl Encoder {
+    pub fn start(
+        track: &Name,
+        is_live: bool,
+        elements: Vec<gst::Element>,
+        on_sample: impl FnMut(gst::Sample) + Send + 'static,
+    ) -> Result<Self, Error> {
+        let inlet = gst_app::AppSrc::builder().format(gst::Format::Time).max_bytes(0).build();
+        let sink = gstreamer::sink(on_sample, || ());
+        let elements: Vec<_> =
+            [inlet.clone().upcast()].into_iter().chain(elements).chain([sink.clone()]).collect();
+        let encoder = Self {
+            track: track.clone(),
+            pipeline: Pipeline::new(),
+            inlet,
+            sink,
+            is_live,
+            queued: VecDeque::new(),
+        };
+        chain(encoder.pipeline.bin(), None, &elements).map_err(|error| encoder.failed(error))?;
+        encoder.pipeline.play().map_err(|cause| encoder.failed(cause))?;
+        Ok(encoder)
+    }
+
+    pub fn failed(&self, cause: impl ToString) -> Error {
+        Error::Encoder { track: self.track.to_string(), cause: cause.to_string() }
+    }
+
+    /// How long the oldest buffer has waited for the encoder to take it.
+    pub fn delay(&mut self) -> Duration {
+        let taken = self.queued.len().saturating_sub(self.inlet.current_level_buffers() as usize);
+        self.queued.drain(..taken);
+        self.queued.front().map_or(Duration::ZERO, Instant::elapsed)
+    }
+
+    pub fn push(&mut self, buffer: &gst::Buffer, caps: &gst::Caps) -> Result<(), Error> {
+        let mut wait = Duration::ZERO;
+        loop {
+            if let Some(Notice::Failed { cause, .. }) = self.pipeline.notice(wait) {
+                return Err(self.failed(cause));
+            }
+            if self.delay() > STUCK {
+                return Err(self.failed("it has stopped taking input"));
+            }
+            if self.is_live || self.queued.len() < MOST_QUEUED {
+                break;
+            }
+            wait = Duration::from_millis(1);
+        }
+        self.queued.push_back(Instant::now());
+        let sample = gst::Sample::builder().buffer(buffer).caps(caps).build();
+        self.inlet.push_sample(&sample).map(drop).map_err(|error| self.failed(error))
+    }
+
+    /// Asks for a sync sample at the buffer with this timestamp.
+    pub fn force_sync(&self, pts: gst::ClockTime) {
+        self.sink.send_event(gst_video::UpstreamForceKeyUnitEvent::builder().running_time(pts).build());
+    }
+
+    pub fn finish(&self) -> Result<(), Error> {
+        self.inlet.end_of_stream().map_err(|error| self.failed(error))?;
+        match self.pipeline.notice(STUCK) {
+            Some(Notice::Ended) => Ok(()),
+            Some(Notice::Failed { cause, .. }) => Err(self.failed(cause)),
+            None => Err(self.failed("it does not finish")),
+        }
+    }
+}

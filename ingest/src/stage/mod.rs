@@ -1,0 +1,189 @@
+//! The renditions of one run: frames on the channel's time go in, samples without holes come out.
+//!
+//! Each rendition is a lane. A stage outlives its sources, so their coming and going never touches
+//! an encoder.
+
+mod copied_audio;
+mod copied_video;
+mod encoder;
+mod mix;
+mod outlet;
+mod picture;
+mod slate;
+mod sound;
+mod video_encoder;
+
+use std::collections::BTreeMap;
+use std::sync::Arc;
+
+use crossbeam_channel::Sender;
+use moofcast_packager::{Grid, Time};
+
+use self::copied_audio::CopiedAudio;
+use self::copied_video::CopiedVideo;
+pub(crate) use self::outlet::Floor;
+use self::outlet::Outlet;
+use self::picture::PictureLane;
+pub(crate) use self::slate::Slate;
+use self::sound::SoundLane;
+pub(crate) use self::video_encoder::check as check_video_encoder;
+use crate::metrics::{Metrics, Repair};
+use crate::source::{Frame, Stream, Survey};
+use crate::{AudioCodec, ChannelFormat, Error, Event, Renditions, VideoCodec};
+
+/// How far one stream may lag behind another in a multiplex before it counts as missing.
+const MOST_SKEW: Time = Time::from_millis(1500);
+
+trait Lane: Send {
+    /// Whether the frame can go on from those before. If not, a new run must start with it.
+    fn accepts(&self, _frame: &Frame) -> bool {
+        true
+    }
+
+    /// Takes a frame of any stream, and uses those that it needs.
+    fn push(&mut self, frame: &Frame) -> Result<(), Error>;
+
+    /// Makes up what is missing before `until`.
+    fn fill(&mut self, until: Time, is_slate: bool) -> Result<(), Error>;
+
+    /// Gives out all that it still holds.
+    fn finish(&mut self) -> Result<(), Error>;
+}
+
+/// What stays the same from one run to the next.
+pub(crate) struct Setting {
+    pub renditions: Renditions,
+    /// A live channel's. Without one, encoders are waited for and no picture is dropped.
+    pub slate: Option<Slate>,
+    pub events: Sender<Event>,
+    pub metrics: Arc<Metrics>,
+}
+
+/// What the lanes of one run share.
+struct Run<'a> {
+    setting: &'a Setting,
+    start: Time,
+    segments: Grid,
+    is_copy: bool,
+    outlet: Arc<Outlet>,
+}
+
+pub(crate) struct Stage {
+    lanes: Vec<(Stream, Box<dyn Lane>)>,
+    outlet: Arc<Outlet>,
+    /// How far each stream has come.
+    reached: BTreeMap<Stream, Time>,
+    start: Time,
+    metrics: Arc<Metrics>,
+}
+
+impl Stage {
+    /// Starts a run at `start`. `source` tells the formats of what is copied.
+    pub fn new(
+        setting: &Setting,
+        format: &ChannelFormat,
+        source: &Survey,
+        start: Time,
+        floor: Floor,
+    ) -> Result<Self, Error> {
+        let Renditions { video, audio, .. } = &setting.renditions;
+        let mut video: Vec<_> = video.iter().filter_map(|spec| Some((spec, format.picture?))).collect();
+        video.sort_by_key(|(spec, _)| spec.stream());
+        let audio: Vec<_> =
+            audio.iter().filter_map(|spec| Some((spec, *format.sound.get(&spec.track)?))).collect();
+        if video.is_empty() && audio.is_empty() {
+            return Err(Error::Source("it has no picture or sound that can be used".to_owned()));
+        }
+        let is_copy = video.first().is_some_and(|(spec, _)| spec.codec == VideoCodec::Copy);
+        let segments = format.segments(&setting.renditions);
+        let names = video
+            .iter()
+            .map(|(spec, _)| spec.name.clone())
+            .chain(audio.iter().map(|(spec, _)| spec.name.clone()));
+        let outlet = Outlet::new(
+            names.collect(),
+            crate::Run { tracks: Vec::new(), segments, start, is_copy },
+            floor,
+            setting.events.clone(),
+        );
+        let run = Run { setting, start, segments, is_copy, outlet: outlet.clone() };
+        let to_copy = |stream, name| {
+            source.frame(stream).ok_or_else(|| Error::Source(format!("it has nothing to copy for {name}")))
+        };
+
+        let mut lanes: Vec<(Stream, Box<dyn Lane>)> = Vec::new();
+        for (spec, picture) in video {
+            let lane: Box<dyn Lane> = match spec.codec {
+                VideoCodec::Copy => Box::new(CopiedVideo::new(
+                    &run,
+                    lanes.len(),
+                    spec,
+                    picture,
+                    to_copy(spec.stream(), &spec.name)?,
+                )?),
+                _ => Box::new(PictureLane::new(&run, lanes.len(), spec, picture)?),
+            };
+            lanes.push((spec.stream(), lane));
+        }
+        for (spec, layout) in audio {
+            let lane: Box<dyn Lane> = match spec.codec {
+                AudioCodec::Copy => {
+                    Box::new(CopiedAudio::new(&run, lanes.len(), spec, to_copy(spec.stream(), &spec.name)?)?)
+                }
+                AudioCodec::Aac => {
+                    Box::new(SoundLane::new(&run, lanes.len(), spec, spec.layout.unwrap_or(layout))?)
+                }
+            };
+            lanes.push((spec.stream(), lane));
+        }
+        Ok(Self { lanes, outlet, reached: BTreeMap::new(), start, metrics: setting.metrics.clone() })
+    }
+
+    pub fn start(&self) -> Time {
+        self.start
+    }
+
+    pub fn uses(&self, stream: Stream) -> bool {
+        self.lanes.iter().any(|(used, _)| *used == stream)
+    }
+
+    pub fn accepts(&self, frame: &Frame) -> bool {
+        self.lanes.iter().all(|(_, lane)| lane.accepts(frame))
+    }
+
+    pub fn push(&mut self, frame: &Frame) -> Result<(), Error> {
+        let reached = self.reached.entry(frame.stream).or_insert(Time::MIN);
+        *reached = frame.end().max(*reached);
+        for (stream, lane) in &mut self.lanes {
+            if frame.dts - self.reached.get(stream).map_or(self.start, |&reached| reached) > MOST_SKEW {
+                self.metrics.repaired(Repair::TrackFilled);
+                lane.fill(frame.dts, stream.is_video())?;
+            }
+            lane.push(frame)?;
+        }
+        Ok(())
+    }
+
+    /// Puts the slate and silence on every track up to `until`.
+    pub fn fill(&mut self, until: Time) -> Result<(), Error> {
+        for (stream, lane) in &mut self.lanes {
+            self.reached.insert(*stream, until);
+            lane.fill(until, true)?;
+        }
+        Ok(())
+    }
+
+    /// Ends the tracks together, and returns where they end.
+    pub fn finish(mut self) -> Result<Floor, Error> {
+        /// Sound that outlasts the picture by less than this is only the last frame's overhang.
+        const OVERHANG: Time = Time::from_millis(500);
+        let end = self.reached.values().copied().max().unwrap_or(self.start);
+        for (stream, lane) in &mut self.lanes {
+            if end - self.reached.get(stream).map_or(self.start, |&reached| reached) > OVERHANG {
+                lane.fill(end, false)?;
+            }
+            lane.finish()?;
+        }
+        Ok(self.outlet.end())
+    }
+}

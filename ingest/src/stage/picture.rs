@@ -1,0 +1,136 @@
+//! An encoded video rendition: gives the encoder one picture for each frame of the timeline.
+
+use std::collections::VecDeque;
+use std::sync::Arc;
+
+use moofcast_packager::{Grid, Time};
+
+use super::video_encoder::{Slot, VideoEncoder};
+use super::{Lane, Run};
+use crate::format::Picture;
+use crate::metrics::{Metrics, Repair};
+use crate::source::{Frame, Stream};
+use crate::{Error, VideoSpec, gstreamer};
+
+pub(super) struct PictureLane {
+    encoder: VideoEncoder,
+    format: Picture,
+    /// The start of the next slot.
+    next: Time,
+    pace: Pace,
+    /// What was shown last, and whether that was the slate.
+    shown: Option<(gst::Sample, bool)>,
+    slate: Option<gst::Sample>,
+    metrics: Arc<Metrics>,
+}
+
+enum Pace {
+    /// Slots lie on the frame grid, and sync samples on the segment grid.
+    Grid { segments: Grid },
+    /// Beside copied video: slots and sync samples are the source's. These of them are still to come.
+    Source { syncs: VecDeque<Time> },
+}
+
+impl PictureLane {
+    pub fn new(run: &Run, track: usize, spec: &VideoSpec, channel: Picture) -> Result<Self, Error> {
+        let format = channel.as_rendition(spec);
+        if run.segments.snapped_to(format.rate.grid()).step() != run.segments.step() {
+            return Err(Error::Setup(format!(
+                "a segment is not a whole number of frames of {}; each frame rate must be a multiple of the lowest",
+                spec.name
+            )));
+        }
+        Ok(Self {
+            encoder: VideoEncoder::new(run, track, spec, format)?,
+            format,
+            next: run.start,
+            pace: if run.is_copy {
+                Pace::Source { syncs: VecDeque::new() }
+            } else {
+                Pace::Grid { segments: run.segments }
+            },
+            shown: None,
+            slate: run.setting.slate.as_ref().map(|slate| slate.picture(channel)).transpose()?,
+            metrics: run.setting.metrics.clone(),
+        })
+    }
+
+    /// Encodes what is shown, from the next slot to `end`.
+    fn encode(&mut self, end: Time) -> Result<(), Error> {
+        let Some((picture, is_slate)) = &self.shown else { return Ok(()) };
+        let start = std::mem::replace(&mut self.next, end);
+        let is_sync = match &mut self.pace {
+            Pace::Grid { segments } => segments.time(segments.floor(start)) == start,
+            Pace::Source { syncs } => syncs.drain(..syncs.partition_point(|&sync| sync <= start)).count() > 0,
+        };
+        self.encoder.push(picture, Slot { start, end, is_sync, is_slate: *is_slate })
+    }
+
+    fn encode_frame(&mut self) -> Result<(), Error> {
+        self.encode(self.format.rate.grid().after(self.next))
+    }
+
+    /// Repeats or drops pictures to meet the grid. The margin is over half a frame, so that jitter
+    /// at a slot's edge does not repeat one picture and drop the next.
+    fn push_on_grid(&mut self, frame: &Frame) -> Result<(), Error> {
+        let step = self.format.rate.grid().step();
+        let is_our_rate = gstreamer::frame_rate(&frame.sample) == Some(self.format.rate);
+        let has_begun = self.shown.is_some();
+        if frame.pts < self.next - frame.duration.min(step).scaled(3, 5) {
+            if is_our_rate && has_begun {
+                self.metrics.repaired(Repair::PictureDropped);
+            }
+            return Ok(());
+        }
+        self.shown.get_or_insert((frame.sample.clone(), false));
+        while frame.pts > self.next + step.scaled(3, 5) {
+            if is_our_rate && has_begun {
+                self.metrics.repaired(Repair::PictureRepeated);
+            }
+            self.encode_frame()?;
+        }
+        self.shown = Some((frame.sample.clone(), false));
+        self.encode_frame()
+    }
+}
+
+impl Lane for PictureLane {
+    fn push(&mut self, frame: &Frame) -> Result<(), Error> {
+        match (&mut self.pace, frame.stream) {
+            (Pace::Grid { .. }, Stream::Picture) => self.push_on_grid(frame)?,
+            (Pace::Source { syncs }, Stream::CodedVideo) if frame.is_sync() && syncs.len() < 1024 => {
+                syncs.push_back(frame.pts)
+            }
+            (Pace::Source { .. }, Stream::Picture) if frame.pts >= self.next => {
+                // A picture's length is known only from the next one.
+                if frame.pts > self.next {
+                    self.encode(frame.pts)?;
+                }
+                self.shown = Some((frame.sample.clone(), false));
+            }
+            _ => {}
+        }
+        Ok(())
+    }
+
+    fn fill(&mut self, until: Time, is_slate: bool) -> Result<(), Error> {
+        if let Some(slate) = self.slate.as_ref().filter(|_| is_slate || self.shown.is_none()) {
+            self.shown = Some((slate.clone(), true));
+        }
+        let frames = self.format.rate.grid();
+        while matches!(self.pace, Pace::Grid { .. })
+            && self.shown.is_some()
+            && frames.after(self.next) <= until
+        {
+            self.encode_frame()?;
+        }
+        Ok(())
+    }
+
+    fn finish(&mut self) -> Result<(), Error> {
+        if matches!(self.pace, Pace::Source { .. }) {
+            self.encode(self.next + self.format.rate.grid().step())?;
+        }
+        self.encoder.finish()
+    }
+}

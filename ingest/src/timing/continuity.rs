@@ -1,0 +1,129 @@
+//! Takes wraps and jumps out of a source's timestamps.
+//!
+//! The first stream to meet a jump finds the correction that lets it go on. The others take the same
+//! correction when they meet it, so sound and picture move together.
+
+use std::collections::BTreeMap;
+
+use moofcast_packager::Time;
+
+use crate::metrics::Repair;
+
+/// 2^33 ticks of 90 kHz.
+const MPEG_WRAP: Time = Time::from_nanos(95_443_717_688_889);
+/// Reordered pictures without decode times go back by less than this.
+const BACKWARD: Time = Time::from_millis(500);
+/// How far apart two streams of one source may be.
+const SKEW: Time = Time::from_secs(10);
+
+pub(crate) struct Continuity {
+    /// A stream may skip this much more than the time that has passed.
+    forward: Time,
+    /// The correction that was found last.
+    newest: Time,
+    streams: BTreeMap<usize, Position>,
+}
+
+#[derive(Clone, Copy)]
+struct Position {
+    correction: Time,
+    /// The corrected time of the latest frame, how long it lasts, and when it came.
+    time: Time,
+    duration: Time,
+    arrival: Time,
+}
+
+impl Continuity {
+    pub fn new(forward: Time) -> Self {
+        Self { forward, newest: Time::ZERO, streams: BTreeMap::new() }
+    }
+
+    /// What to add to the times of a frame, and the repair if that is a new one.
+    pub fn correct(
+        &mut self,
+        stream: usize,
+        time: Time,
+        duration: Option<Time>,
+        arrival: Time,
+    ) -> (Time, Option<Repair>) {
+        let own = self.streams.get(&stream).copied();
+        let newest = self.streams.values().max_by_key(|position| position.arrival).copied();
+        let (correction, repair) = match own.or(newest) {
+            Some(last) => self.choose(last, own.is_none(), time, arrival),
+            None => (Time::ZERO, None),
+        };
+        if repair.is_some() {
+            self.newest = correction;
+        }
+        let step = own.map(|last| time + correction - last.time).filter(|&step| step > Time::ZERO);
+        let duration = duration.or(step).unwrap_or_default();
+        self.streams.insert(stream, Position { correction, time: time + correction, duration, arrival });
+        (correction, repair)
+    }
+
+    fn choose(
+        &self,
+        last: Position,
+        is_new_stream: bool,
+        time: Time,
+        arrival: Time,
+    ) -> (Time, Option<Repair>) {
+        let (expected, waited) = (last.time + last.duration, arrival - last.arrival);
+        let fits = |correction: Time, back: Time, forward: Time| {
+            (expected - back..=expected + waited + forward).contains(&(time + correction))
+        };
+        let goes_on = |correction| fits(correction, BACKWARD, self.forward);
+        // Another stream's correction suits this one only roughly, as their jumps need not be equal.
+        let is_on_offer = is_new_stream || self.newest != last.correction;
+        if goes_on(last.correction) {
+            (last.correction, None)
+        } else if is_on_offer && fits(self.newest, SKEW, SKEW) {
+            (self.newest, None)
+        } else if goes_on(last.correction + MPEG_WRAP) {
+            (last.correction + MPEG_WRAP, Some(Repair::TimestampWrap))
+        } else {
+            let pause = if waited > BACKWARD { waited - last.duration } else { Time::ZERO };
+            (expected + pause - time, Some(Repair::TimestampJump))
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// Ten seconds of 40 ms frames on two streams, the second arriving 200 ms late. After five, time moves by `jump`.
+    fn repairs_of(start: Time, jump: Time) -> Vec<Repair> {
+        let (mut continuity, mut repairs) = (Continuity::new(Time::from_secs(1)), Vec::new());
+        for tick in 5..250 {
+            for (stream, frame) in [(0, tick), (1, tick - 5)] {
+                let unbroken = start + Time::from_millis(40 * frame);
+                let time = if frame < 125 { unbroken } else { unbroken + jump };
+                let (correction, repair) =
+                    continuity.correct(stream, time, None, Time::from_millis(40 * tick));
+                assert_eq!(time + correction, unbroken);
+                repairs.extend(repair);
+            }
+        }
+        repairs
+    }
+
+    #[test]
+    fn a_wrap_or_a_jump_is_one_repair_that_both_streams_share() {
+        assert_eq!(repairs_of(Time::ZERO, Time::ZERO), []);
+        assert_eq!(
+            repairs_of(MPEG_WRAP - Time::from_secs(5), Time::ZERO - MPEG_WRAP),
+            [Repair::TimestampWrap]
+        );
+        for seconds in [-3600, -2, 2, 3600] {
+            assert_eq!(repairs_of(Time::from_secs(7200), Time::from_secs(seconds)), [Repair::TimestampJump]);
+        }
+    }
+
+    #[test]
+    fn time_that_really_passed_is_no_jump() {
+        let mut continuity = Continuity::new(Time::from_secs(1));
+        continuity.correct(0, Time::ZERO, None, Time::ZERO);
+        assert_eq!(continuity.correct(0, Time::from_secs(5), None, Time::from_secs(5)), (Time::ZERO, None));
+    }
+}
