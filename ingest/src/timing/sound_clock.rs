@@ -61,7 +61,7 @@ mod tests {
             let (mut clock, mut count) = (SoundClock::default(), 0);
             for buffer in 0..48_000 * 1800 / 1024 {
                 let due = buffer * 1024 * (1000 + per_thousand) / 1000;
-                assert!((due - count).abs() < 48 * 3);
+                assert!(i64::abs(due - count) < 48 * 3);
                 count += match clock.correct(due - count, 1024) {
                     Correction::None => 1024,
                     Correction::Stretch(length) => length as i64,
