@@ -1,1 +1,27 @@
-fn main() {}
+//! The `moofcast` command: options, configuration, wiring and the API.
+
+mod commands;
+mod failure;
+
+use std::process::ExitCode;
+
+use clap::Parser;
+
+/// Live encoder-to-fragment ingest: CMAF, DASH, HLS and ITU-T J.124.
+#[derive(Parser)]
+#[command(version, after_help = "Exit status: 0 done, 1 failed, 2 wrong options or configuration.")]
+struct Options {
+    #[command(subcommand)]
+    command: commands::Command,
+}
+
+fn main() -> ExitCode {
+    let options = Options::parse();
+    // A log that cannot be written, as when its pipe has closed, must not take the channel off air.
+    tracing_subscriber::fmt()
+        .with_writer(std::io::stderr)
+        .with_target(false)
+        .log_internal_errors(false)
+        .init();
+    options.command.run().map_or_else(|error| failure::report(&error), |()| ExitCode::SUCCESS)
+}

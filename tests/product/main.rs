@@ -1,0 +1,5 @@
+//! Tests of the whole product, through its command and its routes. They link as one binary.
+#![allow(clippy::unwrap_used, reason = "a test's helpers fail by panicking, as the test does")]
+
+mod command_line;
+mod support;

@@ -1,0 +1,23 @@
+//! What the tests share.
+
+mod process;
+
+use std::time::{Duration, Instant};
+
+pub use process::{Process, moofcast};
+
+/// Only a failing test waits this long, so it can be generous to a loaded machine.
+const PATIENCE: Duration = Duration::from_secs(90);
+
+/// Polls until `probe` gives a value.
+#[track_caller]
+pub fn wait_for<T>(what: &str, mut probe: impl FnMut() -> Option<T>) -> T {
+    let started = Instant::now();
+    loop {
+        if let Some(value) = probe() {
+            return value;
+        }
+        assert!(started.elapsed() < PATIENCE, "gave up waiting for {what}");
+        std::thread::sleep(Duration::from_millis(25));
+    }
+}

@@ -1,0 +1,47 @@
+//! Child processes that end with their test.
+
+use std::process::{Child, Command, ExitStatus, Stdio};
+
+use tempfile::NamedTempFile;
+
+use super::wait_for;
+
+pub fn moofcast() -> Command {
+    Command::new(env!("CARGO_BIN_EXE_moofcast"))
+}
+
+/// Killed when it is dropped. If the test is failing, what it printed is shown.
+pub struct Process {
+    child: Child,
+    name: String,
+    log: NamedTempFile,
+}
+
+impl Process {
+    pub fn spawn(command: &mut Command) -> Self {
+        let log = NamedTempFile::new().unwrap();
+        let output = || log.as_file().try_clone().unwrap();
+        let name = command.get_program().to_string_lossy().into_owned();
+        let child = command.stdin(Stdio::null()).stdout(output()).stderr(output()).spawn();
+        Self { child: child.unwrap_or_else(|error| panic!("cannot start {name}: {error}")), name, log }
+    }
+
+    /// Its standard output and error so far.
+    pub fn log(&self) -> String {
+        String::from_utf8_lossy(&std::fs::read(self.log.path()).unwrap()).into_owned()
+    }
+
+    pub fn wait(&mut self) -> ExitStatus {
+        wait_for(&format!("{} to exit", self.name), || self.child.try_wait().unwrap())
+    }
+}
+
+impl Drop for Process {
+    fn drop(&mut self) {
+        let _ = self.child.kill();
+        let _ = self.child.wait();
+        if std::thread::panicking() {
+            eprintln!("---- {} ----\n{}", self.name, self.log());
+        }
+    }
+}
