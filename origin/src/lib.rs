@@ -1,1 +1,61 @@
-//! The built-in origin: receives, stores and serves
+//! The built-in origin: takes CMAF ingest, stores it, and serves DASH, HLS and J.124.
+//!
+//! ```text
+//! upload ─▶ arrival ─▶ ledger decides ─▶ store writes and syncs ─▶ readers see the new ledger ─▶ 2xx
+//!              └─▶ readers of a segment that is still arriving
+//! ```
+//!
+//! The [`ledger`] is pure and makes every decision. Nothing is acknowledged or listed before it is
+//! on disk, and no reader ever waits for a writer.
+
+mod access;
+mod address;
+mod arrival;
+mod channel;
+mod ledger;
+mod limits;
+mod live;
+mod metrics;
+mod origin;
+mod page;
+mod receive;
+mod refusal;
+mod routes;
+mod serve;
+mod store;
+
+use std::io;
+use std::path::PathBuf;
+use std::time::Duration;
+
+#[derive(Clone)]
+pub struct Settings {
+    /// Made if it is missing.
+    pub dir: PathBuf,
+    /// How much the manifests list.
+    pub window: Duration,
+    /// How long segments are kept, though never for under two windows; for ever, if `None`.
+    pub retention: Option<Duration>,
+    /// What a sender must present, if anything.
+    pub token: Option<String>,
+}
+
+#[derive(Debug, thiserror::Error)]
+pub enum Error {
+    #[error("cannot use {}: {cause}", path.display())]
+    Unusable { path: PathBuf, cause: io::Error },
+    #[error("another origin is using {}", dir.display())]
+    InUse { dir: PathBuf },
+    #[error("{} holds a store of version {found:.20?}, and this program reads version {}", dir.display(), store::VERSION)]
+    Version { dir: PathBuf, found: String },
+    #[error("{} is damaged ({cause}); move its folder away to start that channel afresh", path.display())]
+    Damaged { path: PathBuf, cause: serde_json::Error },
+    #[error("cannot register the origin's metrics: {0}")]
+    Metrics(prometheus::Error),
+}
+
+/// Opens the store, and returns the routes `/CHANNEL/…` and `/transfer.cgi`. Call it inside a Tokio
+/// runtime. The store stays locked until the router and its requests are gone.
+pub fn open(settings: Settings, registry: &prometheus::Registry) -> Result<axum::Router, Error> {
+    origin::Origin::open(settings, registry).map(routes::router)
+}

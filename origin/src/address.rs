@@ -1,0 +1,142 @@
+//! What a path names. Only names, numbers and checksums come out, so no path leaves the store.
+
+use moofcast_packager::Name;
+use moofcast_packager::manifest::{MASTER_PLAYLIST, MEDIA_PLAYLIST, MPD};
+
+/// The paths of the program that hosts the origin.
+const RESERVED: [&str; 4] = ["api", "metrics", "healthz", "readyz"];
+/// The extensions that DASH-IF ingest allows for fragmented MP4 (table 6).
+const MEDIA_EXTENSIONS: [&str; 10] =
+    ["m4s", "mp4", "cmfv", "cmfa", "cmft", "cmfm", "m4v", "m4a", "init", "header"];
+
+pub fn channel(text: &str) -> Result<Name, String> {
+    if RESERVED.contains(&text) {
+        return Err(format!("{text:?} is reserved; give the channel another name"));
+    }
+    text.parse()
+}
+
+/// What a sender uploads to, below its channel.
+#[derive(Debug, PartialEq)]
+pub enum Destination {
+    Mpd,
+    /// Without a number, the body says what it is: an init segment, or media numbered by `mfhd`.
+    Track {
+        track: Name,
+        number: Option<u64>,
+    },
+    /// The channel itself, which a sender may probe, or something that the origin derives.
+    Ignored,
+}
+
+impl Destination {
+    pub fn parse(path: &str) -> Result<Self, String> {
+        let (folder, file) =
+            path.rsplit_once('/').map_or((None, path), |(folder, file)| (Some(folder), file));
+        if let Some(stream) = file.strip_prefix("Streams(").and_then(|rest| rest.strip_suffix(')'))
+            && folder.is_none_or(|folder| folder.starts_with("Switching("))
+        {
+            let track = stream.rsplit_once('.').map_or(stream, |(stem, _)| stem);
+            return Ok(Self::Track { track: track.parse()?, number: None });
+        }
+        match (folder, file.rsplit_once('.')) {
+            _ if path.is_empty() => Ok(Self::Ignored),
+            (_, Some((_, "m3u8" | "vtt"))) => Ok(Self::Ignored),
+            (None, Some((_, "mpd"))) => Ok(Self::Mpd),
+            (Some(track), Some((stem, extension))) if MEDIA_EXTENSIONS.contains(&extension) => {
+                let is_init = stem.contains("init") || matches!(extension, "init" | "header");
+                let digits = &stem[stem.trim_end_matches(|c: char| c.is_ascii_digit()).len()..];
+                let unnumbered =
+                    || format!("{file:.70?} is not named init, and does not end in a usable number");
+                let number = (!is_init).then(|| number(digits).ok_or_else(unnumbered)).transpose()?;
+                Ok(Self::Track { track: track.parse()?, number })
+            }
+            _ => Err(format!(
+                "{path:.70?} is no place to upload to; use {MPD}, TRACK/init.mp4, TRACK/NUMBER.m4s or Streams(TRACK.cmfv)"
+            )),
+        }
+    }
+}
+
+/// What a viewer asks for, below its channel.
+#[derive(Debug, PartialEq)]
+pub enum Resource {
+    Mpd,
+    MasterPlaylist,
+    Live,
+    MediaPlaylist(Name),
+    CurrentInit(Name),
+    /// With its checksum, as eight hex digits.
+    Init(Name, String),
+    Segment(Name, u64),
+    WebVtt(Name, u64),
+}
+
+impl Resource {
+    pub fn parse(path: &str) -> Option<Self> {
+        let (track, file) = match path {
+            MPD => return Some(Self::Mpd),
+            MASTER_PLAYLIST => return Some(Self::MasterPlaylist),
+            "live.mp4" => return Some(Self::Live),
+            _ => path.split_once('/')?,
+        };
+        let track = track.parse().ok()?;
+        match file.rsplit_once('.')? {
+            _ if file == MEDIA_PLAYLIST => Some(Self::MediaPlaylist(track)),
+            (stem, "vtt") => Some(Self::WebVtt(track, number(stem)?)),
+            (_, extension) if !MEDIA_EXTENSIONS.contains(&extension) => None,
+            ("init", _) => Some(Self::CurrentInit(track)),
+            (stem, _) => Some(match stem.strip_prefix("init-") {
+                Some(checksum) => {
+                    Self::Init(track, format!("{:08x}", u32::from_str_radix(checksum, 16).ok()?))
+                }
+                None => Self::Segment(track, number(stem)?),
+            }),
+        }
+    }
+}
+
+/// Players hold numbers in doubles, which are exact below 2^53.
+fn number(digits: &str) -> Option<u64> {
+    digits.parse().ok().filter(|&number| number < 1 << 53)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn both_url_forms_name_a_track() {
+        for (path, number) in [
+            ("720p/init.cmfv", None),
+            ("720p/init-0badcafe.mp4", None),
+            ("720p/init-12345678.mp4", None),
+            ("720p/1.init", None),
+            ("720p/883612801.m4s", Some(883_612_801)),
+            ("720p/chunk-00007.cmfv", Some(7)),
+            ("Streams(720p.cmfv)", None),
+            ("Streams(720p)", None),
+            ("Switching(video)/Streams(720p.cmfv)", None),
+        ] {
+            let track = Name::literal("720p");
+            assert_eq!(Destination::parse(path), Ok(Destination::Track { track, number }), "{path}");
+        }
+    }
+
+    #[test]
+    fn no_path_leaves_its_channel() {
+        for path in
+            ["../1.m4s", "a/../../1.m4s", "/1.m4s", "Streams(...cmfv)", "a/init-../x.mp4", "ledger.json"]
+        {
+            assert!(Destination::parse(path).is_err(), "{path}");
+            assert_eq!(Resource::parse(path), None, "{path}");
+        }
+    }
+
+    #[test]
+    fn a_segment_needs_a_number_that_players_can_count_to() {
+        for path in ["a/last.m4s", "a/9007199254740992.m4s", "a/99999999999999999999999.m4s"] {
+            assert!(Destination::parse(path).unwrap_err().contains("usable number"), "{path}");
+        }
+    }
+}

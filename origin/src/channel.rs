@@ -1,0 +1,186 @@
+//! One channel: carries out its ledger's decisions on the store, then shows them to readers.
+
+use std::io;
+use std::path::PathBuf;
+use std::sync::Arc;
+use std::time::{Instant, SystemTime};
+
+use bytes::Bytes;
+use moofcast_packager::manifest::Announcement;
+use moofcast_packager::{Init, Name, Segment};
+use parking_lot::Mutex;
+use tokio::sync::watch;
+
+use crate::arrival::Arrivals;
+use crate::ledger::{Candidate, Fragment, Ledger, Settled, Verdict};
+use crate::metrics::Metrics;
+use crate::refusal::Refusal;
+use crate::store::Store;
+
+pub struct Channel {
+    pub name: Name,
+    pub arrivals: Arrivals,
+    /// The ledger as it is on disk.
+    ledger: watch::Sender<Arc<Ledger>>,
+    writing: Mutex<()>,
+    /// Read once for all viewers of the endless stream.
+    freshest_fragment: tokio::sync::Mutex<Option<(u64, Arc<Segment>)>>,
+    store: Arc<Store>,
+    metrics: Arc<Metrics>,
+}
+
+/// A whole, readable segment.
+pub struct Media {
+    pub number: u64,
+    pub candidate: Candidate,
+    pub bytes: Bytes,
+}
+
+impl Channel {
+    pub fn new(name: Name, mut ledger: Ledger, store: Arc<Store>, metrics: Arc<Metrics>) -> Self {
+        // A crash may have come between placing a better copy and saving the ledger.
+        for (number, track, candidate) in ledger.candidates_mut() {
+            if let Ok(segment) = read_segment(store.segment_path(&name, track, number), &candidate.init) {
+                *candidate = Candidate::of(candidate.init.clone(), &segment);
+            }
+        }
+        metrics.gaps.with_label_values(&[name.as_str()]);
+        let ledger = watch::Sender::new(Arc::new(ledger));
+        let (arrivals, writing, freshest_fragment) = Default::default();
+        Self { name, arrivals, ledger, writing, freshest_fragment, store, metrics }
+    }
+
+    pub fn ledger(&self) -> Arc<Ledger> {
+        self.ledger.borrow().clone()
+    }
+
+    pub fn watch(&self) -> watch::Receiver<Arc<Ledger>> {
+        self.ledger.subscribe()
+    }
+
+    pub fn segment_path(&self, track: &Name, number: u64) -> PathBuf {
+        self.store.segment_path(&self.name, track, number)
+    }
+
+    pub fn init_path(&self, track: &Name, checksum: &str) -> PathBuf {
+        self.store.init_path(&self.name, track, checksum)
+    }
+
+    pub async fn segment(&self, track: &Name, number: u64, init: Init) -> io::Result<Segment> {
+        let path = self.segment_path(track, number);
+        tokio::task::spawn_blocking(move || read_segment(path, &init)).await?
+    }
+
+    pub async fn fragment(&self, Fragment { number, init }: Fragment) -> io::Result<Arc<Segment>> {
+        let read = async || self.segment(&Name::j124(), number, init.clone()).await.map(Arc::new);
+        let mut freshest = self.freshest_fragment.lock().await;
+        match &*freshest {
+            Some((cached, segment)) if *cached == number => Ok(segment.clone()),
+            Some((cached, _)) if *cached > number => {
+                drop(freshest);
+                read().await
+            }
+            _ => Ok(freshest.insert((number, read().await?)).1.clone()),
+        }
+    }
+
+    pub fn is_due(&self) -> bool {
+        self.ledger().is_due(&self.arrivals.arriving(), now())
+    }
+}
+
+/// These block until the change is on disk.
+impl Channel {
+    pub fn announce(&self, announcement: Announcement) -> Result<(), Refusal> {
+        self.change(|ledger| ledger.announce(announcement, now()))
+    }
+
+    pub fn put_init(&self, track: &Name, init: Init) -> Result<(), Refusal> {
+        let staged = self.store.stage(init.bytes())?;
+        self.change(|ledger| {
+            if ledger.init(track).is_some_and(|current| *current != init) {
+                tracing::info!(channel = %self.name, %track, "the init segment changed");
+            }
+            let path = self.store.init_path(&self.name, track, init.id());
+            ledger.set_init(track, init)?;
+            Ok(staged.place(&path)?)
+        })
+    }
+
+    pub fn put_segment(&self, track: &Name, media: Media, ends_track: bool) -> Result<(), Refusal> {
+        let path = self.segment_path(track, media.number);
+        let staged = self.store.stage(&media.bytes)?;
+        let verdict = self.change(|ledger| {
+            let verdict = ledger.offer((media.number, track), media.candidate, path.try_exists()?, now())?;
+            if verdict != Verdict::Duplicate {
+                staged.place(&path)?;
+            }
+            if ends_track {
+                ledger.end_track(track, Some(media.number));
+            }
+            Ok(verdict)
+        })?;
+        let outcome = match verdict {
+            Verdict::First => "first",
+            Verdict::Better => "better",
+            Verdict::Duplicate => "duplicate",
+            Verdict::Late => "late",
+        };
+        self.metrics.segments.with_label_values(&[self.name.as_str(), track.as_str(), outcome]).inc();
+        Ok(())
+    }
+
+    pub fn end_track(&self, track: &Name) -> Result<(), Refusal> {
+        self.change(|ledger| {
+            ledger.end_track(track, None);
+            Ok(())
+        })
+    }
+
+    /// Lists what has become due by waiting.
+    pub fn settle(&self) -> Result<(), Refusal> {
+        self.change(|_| Ok(()))
+    }
+
+    pub fn expire(&self, cutoff: SystemTime) -> io::Result<()> {
+        self.store.expire(&self.name, &self.ledger(), cutoff)
+    }
+
+    /// Edits a copy of the ledger, so that a failure leaves readers and the next writer the old one.
+    fn change<T>(&self, edit: impl FnOnce(&mut Ledger) -> Result<T, Refusal>) -> Result<T, Refusal> {
+        let _writing = self.writing.lock();
+        let before = self.ledger();
+        let mut ledger = Ledger::clone(&before);
+        let outcome = edit(&mut ledger)?;
+        let settled = ledger.settle(&self.arrivals.arriving(), now());
+        self.store.save(&self.name, &ledger)?;
+        settled.iter().for_each(|settled| self.report(settled));
+        if ledger.has_ended() && !before.has_ended() {
+            tracing::info!(channel = %self.name, "the presentation ended");
+        }
+        self.ledger.send_replace(Arc::new(ledger));
+        Ok(outcome)
+    }
+
+    fn report(&self, Settled { number, skipped, missing }: &Settled) {
+        let label = [self.name.as_str()];
+        let unix_time = SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default().as_secs();
+        self.metrics.last_listed.with_label_values(&label).set(unix_time.cast_signed());
+        self.metrics.gaps.with_label_values(&label).inc_by(skipped + u64::from(!missing.is_empty()));
+        if *skipped > 0 {
+            tracing::warn!(channel = %self.name, "{skipped} numbers before segment {number} never came");
+        }
+        for track in missing {
+            tracing::warn!(channel = %self.name, %track, "segment {number} did not come in time, and is a gap");
+        }
+    }
+}
+
+fn read_segment(path: PathBuf, init: &Init) -> io::Result<Segment> {
+    Segment::parse(init, &std::fs::read(path)?.into()).map_err(io::Error::other)
+}
+
+/// By Tokio's clock, which tests can step.
+fn now() -> Instant {
+    tokio::time::Instant::now().into_std()
+}

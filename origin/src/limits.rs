@@ -1,0 +1,32 @@
+//! Every bound on what a sender or a viewer can cost. docs/origin.md lists them.
+
+use std::time::Duration;
+
+const MIB: usize = 1 << 20;
+
+pub const CHANNELS: usize = 64;
+/// In one channel.
+pub const TRACKS: usize = 64;
+
+/// Six seconds at 170 Mb/s.
+pub const SEGMENT_BYTES: usize = 128 * MIB;
+pub const MANIFEST_BYTES: usize = 4 * MIB;
+/// Init segments are kept in memory, and in each version of the ledger.
+pub const INIT_BYTES: usize = MIB / 16;
+
+pub const UPLOADS: usize = 1024;
+/// Of all uploads in progress together.
+pub const UPLOAD_BYTES: usize = 512 * MIB;
+pub const UPLOAD_SILENCE: Duration = Duration::from_secs(15);
+pub const UPLOAD_TIME: Duration = Duration::from_secs(300);
+/// How long the rest of a refused body is read, so that its sender gets to see the refusal.
+pub const LINGER: Duration = Duration::from_secs(10);
+
+pub const LIVE_VIEWERS: usize = 2048;
+/// How far a viewer of the endless stream may fall behind, in fragments.
+pub const LIVE_BACKLOG: usize = 30;
+/// How long the endless stream waits for its next fragment: enough for an encoder to restart.
+pub const LIVE_SILENCE: Duration = Duration::from_secs(120);
+
+/// How much of a segment one reader holds in memory.
+pub const READ_BYTES: usize = MIB / 8;

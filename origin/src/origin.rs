@@ -1,0 +1,123 @@
+//! What all requests share, and the upkeep that runs between them.
+
+use std::collections::BTreeMap;
+use std::sync::{Arc, Weak};
+use std::time::{Duration, SystemTime};
+
+use moofcast_packager::Name;
+use parking_lot::RwLock;
+use prometheus::Registry;
+use tokio::sync::Semaphore;
+use tokio::task::spawn_blocking;
+
+use crate::channel::Channel;
+use crate::ledger::Ledger;
+use crate::metrics::Metrics;
+use crate::refusal::Refusal;
+use crate::store::Store;
+use crate::{Error, Settings, limits};
+
+const TICK: Duration = Duration::from_millis(100);
+/// How long upkeep rests after the store has failed.
+const REST: Duration = Duration::from_secs(2);
+
+pub struct Origin {
+    pub settings: Settings,
+    pub metrics: Arc<Metrics>,
+    pub uploads: Semaphore,
+    pub upload_bytes: Semaphore,
+    pub live_viewers: Arc<Semaphore>,
+    channels: RwLock<BTreeMap<Name, Arc<Channel>>>,
+    store: Arc<Store>,
+}
+
+impl Origin {
+    pub fn open(settings: Settings, registry: &Registry) -> Result<Arc<Self>, Error> {
+        let store = Arc::new(Store::open(&settings.dir)?);
+        let ledgers = store.ledgers()?;
+        let metrics = Arc::new(Metrics::register(registry).map_err(Error::Metrics)?);
+        let channels = ledgers.into_iter().map(|(name, mut ledger)| {
+            ledger.set_window(settings.window);
+            (name.clone(), Arc::new(Channel::new(name, ledger, store.clone(), metrics.clone())))
+        });
+        let origin = Arc::new(Self {
+            channels: RwLock::new(channels.collect()),
+            uploads: Semaphore::new(limits::UPLOADS),
+            upload_bytes: Semaphore::new(limits::UPLOAD_BYTES),
+            live_viewers: Arc::new(Semaphore::new(limits::LIVE_VIEWERS)),
+            settings,
+            metrics,
+            store,
+        });
+        tokio::spawn(keep_settling(Arc::downgrade(&origin)));
+        if let Some(retention) = origin.settings.retention {
+            // HLS lets a player ask for a segment until a window after it has left the window.
+            let retention = retention.max(origin.settings.window.saturating_mul(2));
+            tokio::spawn(keep_expiring(Arc::downgrade(&origin), retention));
+        }
+        Ok(origin)
+    }
+
+    pub fn channel(&self, name: &Name) -> Option<Arc<Channel>> {
+        self.channels.read().get(name).cloned()
+    }
+
+    pub fn channel_or_new(&self, name: &Name) -> Result<Arc<Channel>, Refusal> {
+        let mut channels = self.channels.write();
+        if channels.len() >= limits::CHANNELS && !channels.contains_key(name) {
+            return Err(Refusal::TooMany(limits::CHANNELS, "channels"));
+        }
+        let channel = channels.entry(name.clone()).or_insert_with(|| {
+            tracing::info!(channel = %name, "a new channel");
+            let ledger = Ledger::new(self.settings.window);
+            Arc::new(Channel::new(name.clone(), ledger, self.store.clone(), self.metrics.clone()))
+        });
+        Ok(channel.clone())
+    }
+
+    /// Changes a channel on a thread that may block. Once begun, the change is finished even if
+    /// its request is dropped.
+    pub async fn write(
+        &self,
+        channel: Arc<Channel>,
+        change: impl FnOnce(&Channel) -> Result<(), Refusal> + Send + 'static,
+    ) -> Result<(), Refusal> {
+        let name = channel.name.clone();
+        let result = spawn_blocking(move || change(&channel)).await.map_err(std::io::Error::from)?;
+        if let Err(failure @ Refusal::Store(_)) = &result {
+            self.metrics.store_errors.inc();
+            tracing::error!(channel = %name, "{failure}");
+        }
+        result
+    }
+
+    fn channels(&self) -> Vec<Arc<Channel>> {
+        self.channels.read().values().cloned().collect()
+    }
+}
+
+async fn keep_settling(origin: Weak<Origin>) {
+    let mut pause = TICK;
+    loop {
+        tokio::time::sleep(std::mem::replace(&mut pause, TICK)).await;
+        let Some(origin) = origin.upgrade() else { return };
+        for channel in origin.channels().into_iter().filter(|channel| channel.is_due()) {
+            if origin.write(channel, Channel::settle).await.is_err() {
+                pause = REST;
+            }
+        }
+    }
+}
+
+async fn keep_expiring(origin: Weak<Origin>, retention: Duration) {
+    loop {
+        tokio::time::sleep((retention / 10).clamp(Duration::from_secs(1), Duration::from_secs(60))).await;
+        let Some((origin, cutoff)) = origin.upgrade().zip(SystemTime::now().checked_sub(retention)) else {
+            return;
+        };
+        for channel in origin.channels() {
+            // A failure is logged and counted, and the next round tries again.
+            origin.write(channel, move |channel| Ok(channel.expire(cutoff)?)).await.ok();
+        }
+    }
+}

@@ -1,0 +1,77 @@
+//! Why a request was not carried out, with the statuses of DASH-IF ingest (section 5.3).
+
+use std::io;
+
+use axum::http::{HeaderValue, StatusCode, header};
+use axum::response::{IntoResponse, Response};
+use moofcast_packager::{Malformed, Name};
+
+#[derive(Debug, thiserror::Error)]
+pub enum Refusal {
+    #[error("{0}")]
+    BadRequest(String),
+    #[error("this origin needs its token, as a bearer token or as the Basic password")]
+    NoToken,
+    #[error("the token is wrong")]
+    WrongToken,
+    #[error("a page of another site may not change anything here")]
+    CrossSite,
+    #[error("{0}")]
+    WrongPath(String),
+    #[error("the limit of {0} {1} is reached")]
+    TooMany(usize, &'static str),
+    #[error("{0}")]
+    NotFound(&'static str),
+    #[error("the upload stalled")]
+    Stalled,
+    #[error("segment {number} has newer media than segment {newest}; numbers must rise with time")]
+    NumberReused { number: u64, newest: u64 },
+    #[error("track {0} has no init segment; send that first")]
+    NoInit(Name),
+    #[error("the body is larger than {0} bytes")]
+    TooLarge(usize),
+    #[error("the origin has too many {0} at the moment")]
+    Busy(&'static str),
+    #[error("the origin's store failed: {0}")]
+    Store(#[from] io::Error),
+}
+
+impl Refusal {
+    pub fn status(&self) -> StatusCode {
+        match self {
+            Self::BadRequest(_) => StatusCode::BAD_REQUEST,
+            Self::NoToken => StatusCode::UNAUTHORIZED,
+            Self::WrongToken | Self::CrossSite | Self::WrongPath(_) | Self::TooMany(..) => {
+                StatusCode::FORBIDDEN
+            }
+            Self::NotFound(_) => StatusCode::NOT_FOUND,
+            Self::Stalled => StatusCode::REQUEST_TIMEOUT,
+            Self::NumberReused { .. } => StatusCode::CONFLICT,
+            Self::NoInit(_) => StatusCode::PRECONDITION_FAILED,
+            Self::TooLarge(_) => StatusCode::PAYLOAD_TOO_LARGE,
+            Self::Busy(_) => StatusCode::SERVICE_UNAVAILABLE,
+            Self::Store(_) => StatusCode::INTERNAL_SERVER_ERROR,
+        }
+    }
+}
+
+impl From<Malformed> for Refusal {
+    fn from(malformed: Malformed) -> Self {
+        Self::BadRequest(malformed.to_string())
+    }
+}
+
+impl IntoResponse for Refusal {
+    fn into_response(self) -> Response {
+        // What is missing now may be there in a moment, so no cache may remember it.
+        let mut response =
+            (self.status(), [(header::CACHE_CONTROL, "no-store")], format!("{self}\n")).into_response();
+        let advice = match self {
+            Self::NoToken => Some((header::WWW_AUTHENTICATE, "Basic realm=\"moofcast\"")),
+            Self::Busy(_) => Some((header::RETRY_AFTER, "1")),
+            _ => None,
+        };
+        response.headers_mut().extend(advice.map(|(name, value)| (name, HeaderValue::from_static(value))));
+        response
+    }
+}

@@ -1,0 +1,121 @@
+//! From methods and paths to what answers them.
+
+use std::sync::Arc;
+
+use axum::Router;
+use axum::body::BodyDataStream;
+use axum::extract::{Path, Query, Request, State};
+use axum::http::{HeaderValue, Method, StatusCode, header};
+use axum::middleware::map_response;
+use axum::response::{IntoResponse, Redirect, Response};
+use axum::routing::{MethodRouter, get};
+use futures_util::StreamExt;
+use serde::Deserialize;
+
+use crate::address::{self, Destination};
+use crate::channel::Channel;
+use crate::origin::Origin;
+use crate::refusal::Refusal;
+use crate::{access, limits, live, page, receive, serve};
+
+pub fn router(origin: Arc<Origin>) -> Router {
+    let in_channel = |read: MethodRouter<_>| read.post(write).put(write).delete(write).options(preflight);
+    Router::new()
+        .route("/transfer.cgi", get(transfer).options(preflight))
+        .route("/{channel}", in_channel(get(add_slash)))
+        .route("/{channel}/", in_channel(get(read)))
+        .route("/{channel}/{*path}", in_channel(get(read)))
+        .route_layer(map_response(allow_any_site_to_read))
+        .with_state(origin)
+}
+
+#[derive(Deserialize)]
+struct Address {
+    channel: String,
+    #[serde(default)]
+    path: String,
+}
+
+#[derive(Deserialize)]
+struct Transfer {
+    file: String,
+}
+
+const NO_SUCH_CHANNEL: Refusal = Refusal::NotFound("the origin has no such channel");
+
+async fn read(State(origin): State<Arc<Origin>>, Path(address): Path<Address>) -> Result<Response, Refusal> {
+    address::channel(&address.channel).map_err(|_| NO_SUCH_CHANNEL)?;
+    match page::asset(&address.path) {
+        Some(asset) => Ok(asset),
+        None => serve::get(&origin, find(&origin, &address.channel)?, &address.path).await,
+    }
+}
+
+/// The page's links are relative to the channel's folder.
+async fn add_slash(Path(address): Path<Address>) -> Result<Redirect, Refusal> {
+    let channel = address::channel(&address.channel).map_err(|_| NO_SUCH_CHANNEL)?;
+    Ok(Redirect::temporary(&format!("{channel}/")))
+}
+
+async fn transfer(
+    State(origin): State<Arc<Origin>>,
+    Query(query): Query<Transfer>,
+) -> Result<Response, Refusal> {
+    let channel = query.file.strip_prefix("live:").ok_or(Refusal::NotFound("ask for file=live:CHANNEL"))?;
+    live::stream(&origin, find(&origin, channel)?)
+}
+
+fn find(origin: &Origin, channel: &str) -> Result<Arc<Channel>, Refusal> {
+    channel.parse().ok().and_then(|name| origin.channel(&name)).ok_or(NO_SUCH_CHANNEL)
+}
+
+async fn write(
+    State(origin): State<Arc<Origin>>,
+    Path(address): Path<Address>,
+    request: Request,
+) -> Response {
+    let (request, body) = request.into_parts();
+    let mut body = body.into_data_stream();
+    let outcome = async {
+        access::check(&request.headers, origin.settings.token.as_deref())?;
+        let channel = address::channel(&address.channel).map_err(Refusal::WrongPath)?;
+        // The origin has its own retention, and its manifests must stay true.
+        let destination = match request.method {
+            Method::DELETE => Destination::Ignored,
+            _ => Destination::parse(&address.path).map_err(Refusal::WrongPath)?,
+        };
+        receive::upload(&origin, &channel, destination, &mut body).await
+    };
+    let Err(refusal) = outcome.await else { return StatusCode::OK.into_response() };
+    tracing::debug!(path = request.uri.path(), "refused an upload: {refusal}");
+    origin.metrics.refusals.with_label_values(&[refusal.status().as_str()]).inc();
+    if !matches!(refusal, Refusal::Stalled) {
+        tokio::spawn(linger(body));
+    }
+    refusal.into_response()
+}
+
+/// Closing on a sender that is still writing would reset the connection, and lose it the answer.
+async fn linger(mut body: BodyDataStream) {
+    let discard = async { while let Some(Ok(_)) = body.next().await {} };
+    tokio::time::timeout(limits::LINGER, discard).await.ok();
+}
+
+async fn preflight() -> impl IntoResponse {
+    let allowed = [
+        (header::ACCESS_CONTROL_ALLOW_METHODS, "GET, HEAD"),
+        (header::ACCESS_CONTROL_ALLOW_HEADERS, "*"),
+        (header::ACCESS_CONTROL_MAX_AGE, "86400"),
+    ];
+    (StatusCode::NO_CONTENT, allowed)
+}
+
+async fn allow_any_site_to_read(mut response: Response) -> Response {
+    let headers = [
+        (header::ACCESS_CONTROL_ALLOW_ORIGIN, "*"),
+        (header::ACCESS_CONTROL_EXPOSE_HEADERS, "*"),
+        (header::X_CONTENT_TYPE_OPTIONS, "nosniff"),
+    ];
+    response.headers_mut().extend(headers.map(|(name, value)| (name, HeaderValue::from_static(value))));
+    response
+}

@@ -1,0 +1,167 @@
+//! The origin's folder. Every call blocks.
+//!
+//! ```text
+//! .version   .lock   .incoming/
+//! CHANNEL/ledger.json
+//! CHANNEL/TRACK/init-CHECKSUM.mp4
+//! CHANNEL/TRACK/NUMBER.m4s
+//! ```
+//!
+//! A file is written and synced in `.incoming`, then renamed, and its folder is synced; so it is
+//! whole or absent after any crash. Media is placed before the ledger that names it.
+
+use std::fs::{self, File, TryLockError};
+use std::io::{self, Write};
+use std::path::{Path, PathBuf};
+use std::time::SystemTime;
+
+use moofcast_packager::Name;
+use tempfile::NamedTempFile;
+
+use crate::ledger::Ledger;
+use crate::{Error, address};
+
+pub const VERSION: &str = "1";
+const INCOMING: &str = ".incoming";
+
+pub struct Store {
+    dir: PathBuf,
+    _lock: File,
+}
+
+impl Store {
+    pub fn open(dir: &Path) -> Result<Self, Error> {
+        fs::create_dir_all(dir).map_err(unusable(dir))?;
+        let lock = File::create(dir.join(".lock")).map_err(unusable(dir))?;
+        lock.try_lock().map_err(|error| match error {
+            TryLockError::WouldBlock => Error::InUse { dir: dir.into() },
+            TryLockError::Error(cause) => unusable(dir)(cause),
+        })?;
+        let store = Self { dir: dir.into(), _lock: lock };
+        let version = dir.join(".version");
+        match if_found(fs::read_to_string(&version)).map_err(unusable(&version))? {
+            Some(found) if found.trim() == VERSION => {}
+            Some(found) => return Err(Error::Version { dir: dir.into(), found: found.trim().into() }),
+            None => store.write(&version, format!("{VERSION}\n").as_bytes()).map_err(unusable(&version))?,
+        }
+        let incoming = dir.join(INCOMING);
+        if_found(fs::remove_dir_all(&incoming)).map_err(unusable(&incoming))?;
+        Ok(store)
+    }
+
+    /// The channels that were stored before. Other folders are not ours, and are left alone.
+    pub fn ledgers(&self) -> Result<Vec<(Name, Ledger)>, Error> {
+        let mut ledgers = Vec::new();
+        for channel in named_folders(&self.dir).map_err(unusable(&self.dir))? {
+            let path = self.ledger_path(&channel);
+            let Some(json) = if_found(fs::read(&path)).map_err(unusable(&path))? else { continue };
+            if address::channel(channel.as_str()).is_ok() {
+                let ledger = serde_json::from_slice(&json).map_err(|cause| Error::Damaged { path, cause })?;
+                ledgers.push((channel, ledger));
+            }
+        }
+        Ok(ledgers)
+    }
+
+    pub fn save(&self, channel: &Name, ledger: &Ledger) -> io::Result<()> {
+        self.write(&self.ledger_path(channel), &serde_json::to_vec(ledger)?)
+    }
+
+    pub fn segment_path(&self, channel: &Name, track: &Name, number: u64) -> PathBuf {
+        self.track_dir(channel, track).join(format!("{number}.m4s"))
+    }
+
+    pub fn init_path(&self, channel: &Name, track: &Name, checksum: impl std::fmt::Display) -> PathBuf {
+        self.track_dir(channel, track).join(format!("init-{checksum}.mp4"))
+    }
+
+    pub fn write(&self, path: &Path, bytes: &[u8]) -> io::Result<()> {
+        self.stage(bytes)?.place(path)
+    }
+
+    /// The slow half of a write, which needs no lock.
+    pub fn stage(&self, bytes: &[u8]) -> io::Result<Staged> {
+        let incoming = self.dir.join(INCOMING);
+        fs::create_dir_all(&incoming)?;
+        // Unlike the default for temporary files, this lets the umask decide who may read.
+        let mut file = tempfile::Builder::new().make_in(incoming, |path| File::create_new(path))?;
+        file.write_all(bytes)?;
+        file.as_file().sync_all()?;
+        Ok(Staged(file))
+    }
+
+    /// Deletes what was stored before `cutoff` and is not needed by `ledger`.
+    pub fn expire(&self, channel: &Name, ledger: &Ledger, cutoff: SystemTime) -> io::Result<()> {
+        for track in if_found(named_folders(&self.dir.join(channel.as_str())))?.unwrap_or_default() {
+            let (mut inits, mut oldest_kept) = (Vec::new(), cutoff);
+            for entry in fs::read_dir(self.track_dir(channel, &track))? {
+                let entry = entry?;
+                let (name, stored) = (entry.file_name(), entry.metadata()?.modified()?);
+                let name = name.to_string_lossy();
+                match name.strip_suffix(".m4s").and_then(|number| number.parse::<u64>().ok()) {
+                    Some(number) if number < ledger.oldest_needed() && stored < cutoff => {
+                        fs::remove_file(entry.path())?;
+                    }
+                    Some(_) => oldest_kept = oldest_kept.min(stored),
+                    None if name.starts_with("init-") => inits.push((stored, entry.path())),
+                    None => {}
+                }
+            }
+            // An init segment is needed by the segments that came before its successor did.
+            inits.sort();
+            let in_use = ledger.listing().inits().iter().chain(ledger.init(&track));
+            let in_use: Vec<_> = in_use.map(|init| self.init_path(channel, &track, init.id())).collect();
+            for ((_, path), (superseded, _)) in inits.iter().zip(inits.iter().skip(1)) {
+                if *superseded < oldest_kept && !in_use.contains(path) {
+                    fs::remove_file(path)?;
+                }
+            }
+        }
+        Ok(())
+    }
+
+    fn ledger_path(&self, channel: &Name) -> PathBuf {
+        self.dir.join(channel.as_str()).join("ledger.json")
+    }
+
+    fn track_dir(&self, channel: &Name, track: &Name) -> PathBuf {
+        self.dir.join(channel.as_str()).join(track.as_str())
+    }
+}
+
+/// Bytes that are on disk without a name yet. They are deleted unless they are placed.
+pub struct Staged(NamedTempFile);
+
+impl Staged {
+    pub fn place(self, path: &Path) -> io::Result<()> {
+        let folder = path.parent().expect("a stored file lies in the store");
+        make_folder(folder)?;
+        self.0.persist(path)?;
+        File::open(folder)?.sync_all()
+    }
+}
+
+/// Like `create_dir_all`, and syncs each new name.
+fn make_folder(folder: &Path) -> io::Result<()> {
+    let Some(parent) = folder.parent().filter(|_| !folder.is_dir()) else { return Ok(()) };
+    make_folder(parent)?;
+    fs::create_dir_all(folder)?;
+    File::open(parent)?.sync_all()
+}
+
+fn named_folders(dir: &Path) -> io::Result<Vec<Name>> {
+    let entries = fs::read_dir(dir)?.collect::<io::Result<Vec<_>>>()?;
+    let folders = entries.iter().filter(|entry| entry.path().is_dir());
+    Ok(folders.filter_map(|entry| entry.file_name().to_str()?.parse().ok()).collect())
+}
+
+pub fn if_found<T>(result: io::Result<T>) -> io::Result<Option<T>> {
+    match result {
+        Err(error) if error.kind() == io::ErrorKind::NotFound => Ok(None),
+        other => other.map(Some),
+    }
+}
+
+fn unusable(path: &Path) -> impl FnOnce(io::Error) -> Error {
+    move |cause| Error::Unusable { path: path.into(), cause }
+}

@@ -1,0 +1,123 @@
+//! When a number is listed, and when a presentation ends.
+
+use moofcast_packager::END_OF_TRACK;
+
+use crate::encoder::{A, Encoder, LAST, TRACKS};
+use crate::harness::{Origin, pass_seconds};
+
+const ALL_BUT_AUDIO: [&str; 3] = ["video", "en", "j124"];
+
+#[tokio::test(start_paused = true)]
+async fn a_number_is_listed_once_every_track_has_it() {
+    let origin = Origin::holding([1]).await;
+    origin.send(A, &ALL_BUT_AUDIO, 2).await;
+    pass_seconds(10).await;
+    assert_eq!(origin.listed("video").await, "1");
+    origin.send(A, &["audio"], 2).await;
+    assert_eq!(origin.listed("video").await, "1 2");
+}
+
+#[tokio::test(start_paused = true)]
+async fn a_segment_that_its_track_has_passed_is_a_gap_and_is_still_stored_when_it_comes() {
+    let origin = Origin::holding([1]).await;
+    origin.send(A, &ALL_BUT_AUDIO, 2).await;
+    origin.send_all(A, [3]).await;
+    origin.send(A, &["audio"], 2).await;
+    assert_eq!(origin.listed("audio").await, "1 (2) 3");
+    assert_eq!(origin.listed("video").await, "1 2 3");
+    assert_eq!(origin.bytes("audio/2.m4s").await, A.segment("audio", 2));
+    assert_eq!(origin.metric(r#"gaps_total{channel="news"}"#), Some(1));
+    assert_eq!(origin.metric(r#"segments_total{channel="news",outcome="late",track="audio"}"#), Some(1));
+}
+
+#[tokio::test(start_paused = true)]
+async fn a_segment_that_is_overtaken_on_its_way_is_waited_for() {
+    let origin = Origin::holding([1]).await;
+    let slow = origin.begin("audio/2.m4s", A.segment("audio", 2)).await;
+    origin.send(A, &ALL_BUT_AUDIO, 2).await;
+    origin.send_all(A, [3]).await;
+    assert_eq!(slow.finish().await, 200);
+    assert_eq!(origin.listed("audio").await, "1 2 3");
+}
+
+#[tokio::test(start_paused = true)]
+async fn a_silent_track_holds_up_the_others_for_five_numbers_and_only_once() {
+    let origin = Origin::holding([1]).await;
+    for number in 2..=6 {
+        origin.send(A, &ALL_BUT_AUDIO, number).await;
+    }
+    assert_eq!(origin.listed("video").await, "1");
+    origin.send(A, &ALL_BUT_AUDIO, 7).await;
+    assert_eq!(origin.listed("video").await, "1 2 3 4 5 6 7");
+    origin.send(A, &["audio", "video", "en", "j124"], 8).await;
+    assert_eq!(origin.listed("audio").await, "1 (2) (3) (4) (5) (6) (7) 8");
+}
+
+#[tokio::test(start_paused = true)]
+async fn a_restart_of_the_sender_is_a_gap_and_may_change_the_init_segment() {
+    let origin = Origin::holding([1, 2]).await;
+    let wider = Encoder { width: 1280, ..A };
+    origin.introduce(wider).await;
+    origin.send_all(wider, [5]).await;
+    assert_eq!(origin.listed("video").await, "1 2 (3) (4) | 5");
+    for init in [A.init("video"), wider.init("video")] {
+        let file = format!("init-{}.mp4", init.id());
+        assert!(origin.text("video/index.m3u8").await.contains(&file));
+        assert_eq!(origin.bytes(&format!("video/{file}")).await, init.bytes());
+    }
+}
+
+#[tokio::test(start_paused = true)]
+async fn a_used_number_with_newer_media_is_refused_and_not_silently_dropped() {
+    let origin = Origin::holding([1, 2]).await;
+    let (status, reason) = origin.post("video/1.m4s", A.segment("video", 9)).await;
+    assert_eq!((status, reason.contains("numbers must rise")), (409, true), "{reason}");
+}
+
+#[tokio::test(start_paused = true)]
+async fn end_marks_end_the_presentation_and_their_repeats_do_not_end_the_next() {
+    let origin = Origin::holding([1]).await;
+    origin.send_all(LAST, [2, 2]).await;
+    origin.accept("manifest.mpd", A.mpd(true)).await;
+    assert_eq!(origin.listed("en").await, "1 2 end");
+    assert!(origin.text("manifest.mpd").await.contains(r#"type="static""#));
+
+    origin.send_all(A, [9]).await;
+    origin.send_all(LAST, [2]).await;
+    pass_seconds(10).await;
+    assert_eq!(origin.listed("audio").await, "| 9");
+}
+
+#[tokio::test(start_paused = true)]
+async fn a_static_mpd_ends_the_presentation_with_whatever_has_come() {
+    let origin = Origin::holding([1]).await;
+    origin.send(A, &ALL_BUT_AUDIO, 2).await;
+    origin.accept("manifest.mpd", A.mpd(true)).await;
+    pass_seconds(3).await;
+    assert_eq!(origin.listed("audio").await, "1 (2) end");
+}
+
+#[tokio::test(start_paused = true)]
+async fn a_static_mpd_that_overtakes_the_last_segments_does_not_cut_them_off() {
+    let origin = Origin::holding([1]).await;
+    origin.accept("manifest.mpd", A.mpd(true)).await;
+    origin.send_all(LAST, [2]).await;
+    assert_eq!(origin.listed("video").await, "1 2 end");
+}
+
+#[tokio::test(start_paused = true)]
+async fn the_streams_form_numbers_by_mfhd_and_ends_with_mfra() {
+    let origin = Origin::empty();
+    let url = |track| format!("Streams({track}.cmfv)");
+    for track in TRACKS {
+        origin.accept(&url(track), A.init(track).bytes().clone()).await;
+    }
+    for (number, track) in [7, 8].into_iter().flat_map(|number| TRACKS.map(|track| (number, track))) {
+        origin.accept(&url(track), A.segment(track, number)).await;
+    }
+    for track in TRACKS {
+        assert_eq!(origin.listed("video").await, "7 8");
+        origin.accept(&url(track), END_OF_TRACK).await;
+    }
+    assert_eq!(origin.listed("video").await, "7 8 end");
+}

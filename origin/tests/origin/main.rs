@@ -1,0 +1,11 @@
+//! The origin through its routes, on a stepped clock and a real folder.
+#![allow(clippy::unwrap_used, reason = "a test's helpers fail by panicking, as the test does")]
+
+mod encoder;
+mod guards;
+mod harness;
+mod listing;
+mod live;
+mod pair;
+mod serving;
+mod store;

@@ -1,0 +1,91 @@
+//! Two senders of one channel.
+
+use futures_util::StreamExt;
+
+use crate::encoder::{A, B, Encoder, TRACKS};
+use crate::harness::{Origin, body, pass_seconds};
+
+const SLATE: Encoder = Encoder { slate: true, ..A };
+const SHORT: Encoder = Encoder { frames: 20, ..A };
+
+#[tokio::test(start_paused = true)]
+async fn the_first_copy_is_kept_unless_the_second_is_better() {
+    let slate_b = Encoder { slate: true, ..B };
+    for (first, second, kept) in [
+        (A, B, A),
+        (SLATE, B, B),
+        (B, SLATE, B),
+        (SLATE, slate_b, SLATE),
+        (SHORT, B, B),
+        (SHORT, slate_b, slate_b),
+    ] {
+        let origin = Origin::holding([1]).await;
+        origin.send_all(first, [2]).await;
+        origin.send_all(second, [2]).await;
+        pass_seconds(1).await;
+        assert_eq!(origin.listed("video").await, "1 2");
+        for track in ["video", "audio", "j124"] {
+            assert_eq!(origin.bytes(&format!("{track}/2.m4s")).await, kept.segment(track, 2));
+        }
+    }
+}
+
+#[tokio::test(start_paused = true)]
+async fn slate_waits_for_a_copy_that_is_on_its_way() {
+    let origin = Origin::holding([1]).await;
+    let programme = origin.begin("Streams(video.cmfv)", B.segment("video", 2)).await;
+    origin.send_all(SLATE, [2]).await;
+    pass_seconds(1).await;
+    assert_eq!(origin.get("video/2.m4s").await.headers()["cache-control"], "no-store");
+    assert_eq!(programme.finish().await, 200);
+    assert_eq!(origin.bytes("video/2.m4s").await, B.segment("video", 2));
+}
+
+#[tokio::test(start_paused = true)]
+async fn listed_bytes_never_change() {
+    let origin = Origin::holding([1]).await;
+    origin.send_all(SLATE, [2]).await;
+    pass_seconds(1).await;
+    assert_eq!(origin.listed("video").await, "1 2");
+    origin.send_all(B, [2]).await;
+    assert_eq!(origin.bytes("video/2.m4s").await, SLATE.segment("video", 2));
+}
+
+#[tokio::test(start_paused = true)]
+async fn a_sender_that_hangs_in_mid_segment_delays_nothing_and_leaves_no_hole() {
+    let origin = Origin::holding([1]).await;
+    let hung = origin.begin("video/2.m4s", A.segment("video", 2)).await;
+    let reader = origin.get("video/2.m4s").await;
+    origin.send_all(B, [2, 3]).await;
+    for track in &TRACKS[..3] {
+        assert_eq!(origin.listed(track).await, "1 2 3");
+    }
+    assert_eq!(origin.bytes("video/2.m4s").await, B.segment("video", 2));
+    assert_eq!(hung.stall().await, 408);
+    assert!(body(reader).await.is_err());
+}
+
+#[tokio::test(start_paused = true)]
+async fn a_reader_gets_a_segment_while_it_arrives() {
+    let origin = Origin::holding([1]).await;
+    let segment = A.segment("video", 2);
+    let upload = origin.begin("video/2.m4s", segment.clone()).await;
+    let mut reader = origin.get("video/2.m4s").await.into_body().into_data_stream();
+    assert_eq!(reader.next().await.unwrap().unwrap(), segment[..segment.len() / 2]);
+    assert_eq!(upload.finish().await, 200);
+    assert_eq!(reader.next().await.unwrap().unwrap(), segment[segment.len() / 2..]);
+    assert!(reader.next().await.is_none());
+}
+
+#[tokio::test(start_paused = true)]
+async fn a_reader_is_cut_off_if_its_copy_breaks_or_proves_malformed() {
+    let origin = Origin::holding([1]).await;
+    for is_reset in [true, false] {
+        let upload = origin.begin("video/2.m4s", A.segment("video", 2).slice(..900)).await;
+        let reader = origin.get("video/2.m4s").await;
+        assert_eq!(reader.status(), 200);
+        assert_eq!(if is_reset { upload.reset().await } else { upload.finish().await }, 400);
+        assert!(body(reader).await.is_err());
+        assert_eq!(origin.get("video/2.m4s").await.status(), 404);
+    }
+}

@@ -1,0 +1,72 @@
+//! What viewers get.
+
+use axum::body::Body;
+use axum::http::Request;
+
+use crate::encoder::{A, CAPTION};
+use crate::harness::Origin;
+
+#[tokio::test(start_paused = true)]
+async fn each_object_has_its_type_its_lifetime_and_is_open_to_any_site() {
+    const FOR_EVER: &str = "max-age=31536000, immutable";
+    let origin = Origin::holding([1]).await;
+    let audio_init = format!("audio/init-{}.mp4", A.init("audio").id());
+    for (path, status, content_type, cache_control) in [
+        ("manifest.mpd", 200, "application/dash+xml", "max-age=1"),
+        ("master.m3u8", 200, "application/vnd.apple.mpegurl", "max-age=1"),
+        ("en/index.m3u8", 200, "application/vnd.apple.mpegurl", "max-age=1"),
+        (&audio_init, 200, "audio/mp4", FOR_EVER),
+        ("audio/init.mp4", 200, "audio/mp4", "no-store"),
+        ("video/1.m4s", 200, "video/iso.segment", FOR_EVER),
+        ("en/1.vtt", 200, "text/vtt; charset=utf-8", FOR_EVER),
+        ("live.mp4", 200, "video/mp4", "no-store"),
+        ("", 200, "text/html; charset=utf-8", "no-cache"),
+        ("video/2.m4s", 404, "text/plain; charset=utf-8", "no-store"),
+        ("video/1.vtt", 404, "text/plain; charset=utf-8", "no-store"),
+        ("ledger.json", 404, "text/plain; charset=utf-8", "no-store"),
+        ("/sport/manifest.mpd", 404, "text/plain; charset=utf-8", "no-store"),
+    ] {
+        let response = origin.get(path).await;
+        let headers = ["content-type", "cache-control", "access-control-allow-origin"];
+        let headers = headers.map(|name| response.headers()[name].to_str().unwrap());
+        assert_eq!(
+            (response.status().as_u16(), headers),
+            (status, [content_type, cache_control, "*"]),
+            "{path}"
+        );
+    }
+}
+
+#[tokio::test(start_paused = true)]
+async fn captions_for_hls_are_derived_from_the_text_track() {
+    let file = Origin::holding([1]).await.text("en/1.vtt").await;
+    assert!(file.contains(&format!("00:00:02.000 --> 00:00:04.000\n{CAPTION}\n")), "{file}");
+}
+
+#[tokio::test(start_paused = true)]
+async fn no_manifest_names_the_multiplex() {
+    let origin = Origin::holding([1]).await;
+    for manifest in ["manifest.mpd", "master.m3u8"] {
+        let text = origin.text(manifest).await;
+        assert!(text.contains("video") && !text.contains("j124"), "{text}");
+    }
+}
+
+#[tokio::test(start_paused = true)]
+async fn the_player_and_all_its_files_are_there_before_the_channel_is() {
+    let origin = Origin::empty();
+    assert_eq!(origin.get("/news").await.headers()["location"], "news/");
+    let page = origin.get("").await;
+    assert!(page.headers()["content-security-policy"].to_str().unwrap().starts_with("default-src 'none'"));
+    for file in std::fs::read_dir(concat!(env!("CARGO_MANIFEST_DIR"), "/../web/player")).unwrap() {
+        let file = file.unwrap();
+        let path = file.file_name().to_str().unwrap().replace("index.html", "");
+        assert_eq!(origin.bytes(&path).await, std::fs::read(file.path()).unwrap());
+    }
+}
+
+#[tokio::test(start_paused = true)]
+async fn a_preflight_allows_only_reading() {
+    let request = Request::options("/news/video/1.m4s").body(Body::empty()).unwrap();
+    assert_eq!(Origin::empty().ask(request).await.headers()["access-control-allow-methods"], "GET, HEAD");
+}
