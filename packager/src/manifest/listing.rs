@@ -93,11 +93,8 @@ impl Row {
     }
 
     fn follows(&self, before: &Self) -> bool {
-        let joins = |entry: &Entry| {
-            before
-                .entry(&entry.track)
-                .is_none_or(|b| b.init == entry.init && b.extent.end() == entry.extent.start)
-        };
+        let joins =
+            |entry: &Entry| before.entry(&entry.track).is_none_or(|b| b.extent.end() == entry.extent.start);
         let shares_a_track = self.entries.iter().any(|entry| before.entry(&entry.track).is_some());
         shares_a_track && self.entries.iter().all(joins)
     }
@@ -155,7 +152,7 @@ impl Listing {
         };
 
         if let Some(last) = self.rows.back().cloned() {
-            row.discontinuity = !row.follows(&last);
+            row.discontinuity = !row.follows(&last) || row.entries.iter().any(|e| self.changes_init(e));
             let same_tracks = row.entries.iter().map(|e| &e.track).eq(last.entries.iter().map(|e| &e.track));
             if !row.discontinuity && same_tracks && number == last.number + 1 {
                 row.period = last.period;
@@ -186,6 +183,11 @@ impl Listing {
             self.inits.push(init);
         }
         entry
+    }
+
+    fn changes_init(&self, entry: &Entry) -> bool {
+        let before = self.rows.iter().rev().find_map(|row| row.entry(&entry.track));
+        before.is_some_and(|before| before.init != entry.init)
     }
 
     /// Adds an empty row for each number between two rows, if time has passed for them too.

@@ -1,0 +1,9 @@
+//! What the packager writes, as parsers that we did not write read it; and what it does with damage.
+#![allow(clippy::unwrap_used, reason = "a test's helpers fail by panicking, as the test does")]
+
+mod boxes;
+mod damage;
+mod manifests;
+mod programme;
+mod readers;
+mod scenarios;

@@ -1,0 +1,101 @@
+//! What the manifests say of the tracks.
+
+use m3u8_rs::{MediaPlaylistType, Resolution};
+use moofcast_packager::Time;
+use moofcast_packager::manifest::{self, Announcement, Listing, Naming};
+
+use crate::programme::Packaged;
+use crate::readers::{ALL, append, listing, mpd, playlist};
+
+fn master(listing: &Listing) -> m3u8_rs::MasterPlaylist {
+    m3u8_rs::parse_master_playlist_res(manifest::master_playlist(listing).unwrap().as_bytes()).unwrap()
+}
+
+#[test]
+fn the_master_playlist_takes_its_facts_from_the_init_segments() {
+    let master = master(&listing(&Packaged::new(2), 60, 0..2));
+    let [variant] = &master.variants[..] else { panic!("{master:?}") };
+    assert_eq!(variant.uri, "video/index.m3u8");
+    assert_eq!(variant.codecs.as_deref(), Some("avc1.42c01e,mp4a.40.2"));
+    assert_eq!(variant.resolution, Some(Resolution { width: 1024, height: 576 }));
+    assert_eq!(variant.frame_rate, Some(25.0));
+    assert!((3_128_000..3_140_000).contains(&variant.bandwidth), "{variant:?}");
+    let beside =
+        master.alternatives.iter().map(|media| (Some(&media.group_id), &*media.name, media.uri.as_deref()));
+    assert_eq!(
+        beside.collect::<Vec<_>>(),
+        [
+            (variant.audio.as_ref(), "French", Some("audio/index.m3u8")),
+            (variant.subtitles.as_ref(), "English", Some("en/index.m3u8"))
+        ]
+    );
+}
+
+#[test]
+fn sound_alone_is_a_variant_of_its_own() {
+    let mut listing = Listing::new(Some(Time::from_secs(60)));
+    append(&mut listing, &Packaged::new(1), &[1], 0);
+    let master = master(&listing);
+    assert_eq!((&*master.variants[0].uri, master.alternatives.len()), ("audio/index.m3u8", 0));
+}
+
+#[test]
+fn a_media_playlist_names_its_init_segment_and_its_time() {
+    let packaged = Packaged::new(2);
+    let listing = listing(&packaged, 60, 0..2);
+    let first = playlist(&listing, "video").segments.remove(0);
+    assert_eq!(first.map.unwrap().uri, format!("init-{}.mp4", packaged.init(0).id()));
+    assert_eq!(first.program_date_time.unwrap().to_rfc3339(), "2026-01-01T00:00:02+00:00");
+    let text = playlist(&listing, "en").segments.remove(0);
+    assert_eq!((&*text.uri, text.map), ("883612801.vtt", None));
+}
+
+#[test]
+fn the_mpd_takes_its_facts_from_the_init_segments() {
+    let mpd = mpd(&listing(&Packaged::new(2), 60, 0..2));
+    assert_eq!(mpd.mpdtype.as_deref(), Some("dynamic"));
+    assert_eq!(mpd.availabilityStartTime.unwrap().timestamp(), 0);
+    let sets = &mpd.periods[0].adaptations;
+    let facts = sets.iter().map(|set| [&set.mimeType, &set.lang, &set.representations[0].codecs]);
+    assert_eq!(
+        facts.map(|facts| facts.map(|fact| fact.as_deref().unwrap_or("-")).join(" ")).collect::<Vec<_>>(),
+        ["video/mp4 - avc1.42c01e", "audio/mp4 fr mp4a.40.2", "application/mp4 en wvtt"]
+    );
+    let video = &sets[0].representations[0];
+    assert_eq!(
+        (video.width, video.sar.as_deref(), video.frameRate.as_deref()),
+        (Some(720), Some("64:45"), Some("25"))
+    );
+}
+
+#[test]
+fn a_listing_without_a_window_is_video_on_demand() {
+    let (packaged, mut listing) = (Packaged::new(3), Listing::new(None));
+    (0..3).for_each(|nth| append(&mut listing, &packaged, ALL, nth));
+    listing.end();
+    let playlist = playlist(&listing, "video");
+    assert_eq!((playlist.playlist_type, playlist.end_list), (Some(MediaPlaylistType::Vod), true));
+    let mpd = mpd(&listing);
+    assert_eq!(
+        (mpd.mpdtype.as_deref(), mpd.mediaPresentationDuration.unwrap().as_secs()),
+        (Some("static"), 6)
+    );
+}
+
+#[test]
+fn a_senders_mpd_names_its_requests_and_is_read_back() {
+    let packaged = Packaged::new(1);
+    let renditions: Vec<_> = packaged.renditions.iter().collect();
+    for ended in [false, true] {
+        let max_segment = Time::from_millis(2002);
+        let text = manifest::announcement(&renditions, max_segment, Naming::default(), ended);
+        for set in &dash_mpd_core::parse(&text).unwrap().periods[0].adaptations {
+            let template = set.representations[0].SegmentTemplate.clone().unwrap();
+            assert_eq!(template.initialization.unwrap(), "$RepresentationID$/init.mp4");
+            assert_eq!(template.media.unwrap(), "$RepresentationID$/$Number$.m4s");
+        }
+        let tracks = renditions.iter().map(|rendition| rendition.name.clone()).collect();
+        let expected = Announcement { tracks, max_segment: Some(max_segment), ended };
+        assert_eq!(Announcement::parse(text.as_bytes()), Ok(expected));
+    }
+}

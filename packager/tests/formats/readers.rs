@@ -1,0 +1,83 @@
+//! Fills listings, and reads their manifests back with `m3u8-rs` and `dash-mpd-core`.
+
+use dash_mpd_core::MPD;
+use m3u8_rs::{MediaPlaylist, MediaSegment};
+use moofcast_packager::manifest::{self, Held, Listing, Naming};
+use moofcast_packager::{Name, Rendition, Segment, Time};
+
+use crate::programme::{FIRST, Packaged};
+
+pub const ALL: &[usize] = &[0, 1, 2];
+
+/// Lists these renditions' `nth` segment, counted from 0.
+pub fn append(listing: &mut Listing, packaged: &Packaged, renditions: &[usize], nth: u64) {
+    listing.append(FIRST + nth, held(packaged, renditions, nth));
+}
+
+pub fn held(packaged: &Packaged, renditions: &[usize], nth: u64) -> Vec<Held> {
+    let held = |&index: &usize| {
+        let Rendition { name, init } = packaged.renditions[index].clone();
+        let bytes = packaged.segments[&(index, FIRST + nth)].clone().into();
+        Held { track: name, extent: Segment::parse(&init, &bytes).unwrap().extent, init }
+    };
+    renditions.iter().map(held).collect()
+}
+
+pub fn listing(packaged: &Packaged, window_seconds: i64, nths: impl IntoIterator<Item = u64>) -> Listing {
+    let mut listing = Listing::new(Some(Time::from_secs(window_seconds)));
+    nths.into_iter().for_each(|nth| append(&mut listing, packaged, ALL, nth));
+    listing
+}
+
+pub fn playlist(listing: &Listing, track: &str) -> MediaPlaylist {
+    let text = manifest::media_playlist(listing, &Name::literal(track), Naming::default()).unwrap();
+    m3u8_rs::parse_media_playlist_res(text.as_bytes()).unwrap()
+}
+
+pub fn mpd(listing: &Listing) -> MPD {
+    let now = Time::from_secs(1_767_225_700);
+    let mpd = dash_mpd_core::parse(&manifest::mpd(listing, Naming::default(), now).unwrap()).unwrap();
+    assert_eq!(dash_mpd_core::check_conformity(&mpd), [""; 0]);
+    mpd
+}
+
+pub fn is_gap(segment: &MediaSegment) -> bool {
+    segment.unknown_tags.iter().any(|tag| tag.tag == "X-GAP")
+}
+
+/// A track's playlist in short, such as `0 1 (2) | 3`: 2 is a gap, and `|` a discontinuity.
+pub fn in_hls(listing: &Listing, track: &str) -> String {
+    let describe = |segment: &MediaSegment| {
+        let nth = segment.uri.split('.').next().unwrap().parse::<u64>().unwrap() - FIRST;
+        let entry = if is_gap(segment) { format!("({nth})") } else { nth.to_string() };
+        if segment.discontinuity { format!("| {entry}") } else { entry }
+    };
+    playlist(listing, track).segments.iter().map(describe).collect::<Vec<_>>().join(" ")
+}
+
+/// For each Period, the number, start and duration of each segment that it has for a track.
+pub fn timelines(listing: &Listing, track: &str) -> Vec<Vec<(u64, u64, u64)>> {
+    let timeline = |period: &dash_mpd_core::Period| {
+        let mut representations = period.adaptations.iter().flat_map(|set| &set.representations);
+        let template = representations.find(|r| r.id.as_deref() == Some(track))?.SegmentTemplate.clone()?;
+        let (mut segments, mut time) = (Vec::new(), 0);
+        for s in template.SegmentTimeline?.segments {
+            time = s.t.unwrap_or(time);
+            for _ in 0..=s.r.unwrap_or(0) {
+                segments.push((template.startNumber? + segments.len() as u64, time, s.d));
+                time += s.d;
+            }
+        }
+        Some(segments)
+    };
+    mpd(listing).periods.iter().map(|period| timeline(period).unwrap_or_default()).collect()
+}
+
+/// A track's Periods in short, such as `[0 1] [3]`.
+pub fn in_dash(listing: &Listing, track: &str) -> String {
+    let describe = |period: &Vec<(u64, u64, u64)>| {
+        let nths: Vec<String> = period.iter().map(|(number, ..)| (number - FIRST).to_string()).collect();
+        format!("[{}]", nths.join(" "))
+    };
+    timelines(listing, track).iter().map(describe).collect::<Vec<_>>().join(" ")
+}
