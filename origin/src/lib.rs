@@ -59,3 +59,11 @@ pub enum Error {
 pub fn open(settings: Settings, registry: &prometheus::Registry) -> Result<axum::Router, Error> {
     origin::Origin::open(settings, registry).map(routes::router)
 }
+
+/// The origin's rule for who may change state, for other routes on the same address.
+pub fn authorize(
+    headers: &axum::http::HeaderMap,
+    token: Option<&str>,
+) -> Result<(), impl axum::response::IntoResponse + use<>> {
+    access::check(headers, token)
+}

@@ -1,7 +1,7 @@
 //! Tracks and their samples.
 
 use bytes::Bytes;
-use serde::Serialize;
+use serde::{Deserialize, Serialize};
 
 use crate::text::Region;
 use crate::{Aac, FrameRate, Language, Timescale, VideoCodec};
@@ -62,7 +62,7 @@ pub enum Format {
 }
 
 /// Ordered as tracks are in files and manifests.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
 pub enum Kind {
     Video,

@@ -1,1 +1,27 @@
-//! From fragments to origins: spool, retries and protocols
+//! From fragments to origins: the spool, retries and protocols.
+//!
+//! The calling rule: give a [`Publisher`] every output of the packager, in order. It never makes
+//! the caller wait. A *row* is the segments of all tracks that share a number; the spool keeps
+//! each row until every origin's courier has delivered it.
+
+mod delivery;
+mod error;
+mod metrics;
+mod probe;
+mod publisher;
+mod secret;
+mod settings;
+mod spool;
+mod state_dir;
+mod throttle;
+mod transport;
+
+pub use delivery::OriginStatus;
+pub use error::Error;
+pub use probe::{ProbeError, probe};
+pub use publisher::{Publisher, Status};
+pub use secret::Secret;
+pub use settings::{Credentials, Destination, Http, Origin, Protocol, S3, SpoolLimits, Tls};
+pub use spool::{Mark, SpoolStatus};
+pub use state_dir::StateDir;
+pub use transport::{Cause, Fault};

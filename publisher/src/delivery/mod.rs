@@ -1,0 +1,188 @@
+//! Gets the spool's rows to one origin. Each origin has a courier, and couriers share nothing
+//! but the spool.
+
+mod arrears;
+mod cursor;
+mod front;
+mod inventory;
+mod link;
+mod manifests;
+mod patience;
+mod sender;
+
+use std::sync::Arc;
+use std::time::SystemTime;
+
+use moofcast_packager::{Name, Rendition, Time};
+use parking_lot::Mutex;
+use serde::Serialize;
+use tokio::sync::watch;
+
+pub(crate) use self::cursor::Cursor;
+use self::cursor::Debt;
+use self::link::Link;
+use self::manifests::Published;
+use self::sender::Sender;
+use crate::metrics::OriginMetrics;
+use crate::spool::{Row, Spool};
+use crate::throttle::Throttle;
+use crate::transport::{Fault, Transport};
+use crate::{Origin, Protocol, StateDir};
+
+#[derive(Clone, Debug, Serialize)]
+pub struct OriginStatus {
+    pub name: Name,
+    pub up: bool,
+    pub backlog_seconds: f64,
+    /// Why the origin is down, or else why it refused the segments that are set aside.
+    pub fault: Option<Fault>,
+    pub will_not_heal: bool,
+    pub refused_segments: usize,
+    pub delivered_segments: u64,
+    pub dropped_segments: u64,
+    pub expired_segments: u64,
+}
+
+pub(crate) struct Courier {
+    /// This origin's place among the spool's claims.
+    index: usize,
+    sender: Sender,
+    cursor: watch::Sender<Cursor>,
+    /// The cursor's `next` as it was last stored.
+    saved: watch::Sender<u64>,
+    /// Tells the manifests that the listing has changed.
+    listed: watch::Sender<()>,
+    published: Mutex<Published>,
+    last_refusal: Mutex<Option<Fault>>,
+    refusal_log: Throttle,
+}
+
+pub(crate) fn cursor_file(origin: &Origin) -> String {
+    format!("origin-{}", origin.name)
+}
+
+impl Courier {
+    pub fn new(
+        index: usize,
+        origin: Origin,
+        transport: Box<dyn Transport>,
+        cursor: Cursor,
+        spool: Arc<Spool>,
+        metrics: OriginMetrics,
+    ) -> Self {
+        let link = Link::new(transport, metrics, origin.segment);
+        Self {
+            index,
+            sender: Sender::new(origin, link, spool),
+            saved: watch::Sender::new(cursor.next),
+            cursor: watch::Sender::new(cursor),
+            listed: Default::default(),
+            published: Mutex::default(),
+            last_refusal: Mutex::default(),
+            refusal_log: Throttle::default(),
+        }
+    }
+
+    pub async fn run(self: Arc<Self>, state: StateDir) {
+        tokio::join!(
+            self.carry_the_front(),
+            self.pay_arrears(),
+            self.keep_manifests(),
+            self.keep_cursor(state)
+        );
+    }
+
+    /// The spool lets go of a row only after the cursor that passed it is stored.
+    async fn keep_cursor(&self, state: StateDir) {
+        let (mut changes, failure_log) = (self.cursor.subscribe(), Throttle::default());
+        loop {
+            let cursor = changes.borrow_and_update().clone();
+            let (claim, next) = (cursor.claim(self.origin().formats), cursor.next);
+            self.metrics().refused.set(cursor.refused_segments() as i64);
+            let (state, file) = (state.clone(), cursor_file(self.origin()));
+            if let Ok(Err(error)) = tokio::task::spawn_blocking(move || state.save(&file, &cursor)).await
+                && let Some(repeats) = failure_log.admit()
+            {
+                tracing::warn!("cannot store the cursor of origin {}: {error}{repeats}", self.origin().name);
+            }
+            self.spool().set_claim(self.index, claim);
+            self.saved.send_replace(next);
+            let _ = changes.changed().await;
+        }
+    }
+
+    /// Whether the origin has all that it will take, and a restart would know it.
+    pub fn is_done(&self) -> bool {
+        let cursor = self.cursor.borrow();
+        self.spool().first_from(*self.saved.borrow()).is_none()
+            && !cursor.owed.values().any(Debt::is_skipped)
+            && self.published.lock().last_number == cursor.listing.last_number()
+    }
+
+    pub fn status(&self) -> OriginStatus {
+        let (health, metrics) = (self.sender.link.health(), self.metrics());
+        let refused_segments = self.cursor.borrow().refused_segments();
+        let fault =
+            health.fault.or_else(|| self.last_refusal.lock().clone().filter(|_| refused_segments > 0));
+        OriginStatus {
+            name: metrics.name.clone(),
+            up: health.is_up,
+            backlog_seconds: metrics.backlog.get(),
+            will_not_heal: fault.as_ref().is_some_and(Fault::will_not_heal),
+            fault,
+            refused_segments,
+            delivered_segments: metrics.delivered.get(),
+            dropped_segments: metrics.dropped.get(),
+            expired_segments: metrics.expired.get(),
+        }
+    }
+
+    /// Notes that the origin may come to hold some of a row, which retention must then delete.
+    fn note_stored(&self, row: &Row) {
+        let (Some(retention), head) = (self.retention(), &row.head) else { return };
+        if !self.cursor.borrow().inventory.holds(head.number) {
+            let tracks: Vec<&Rendition> =
+                self.sender.tracks(&head.lineup).into_iter().map(|(_, r)| r).collect();
+            let naming = self.origin().naming;
+            self.cursor.send_modify(|cursor| {
+                cursor.inventory.add(head.number, head.start, &tracks, naming, retention)
+            });
+        }
+    }
+
+    fn note_delivered(&self, row: &Row, track: usize) {
+        let end = row.head.lineup.renditions[track].init.track().timescale.time(row.extent(track).end());
+        self.metrics().delivered.inc();
+        self.metrics().latency.observe((now() - end).seconds().max(0.0));
+    }
+
+    fn window(&self) -> Option<Time> {
+        match self.origin().protocol {
+            Protocol::Put { window, .. } => Some(window.into()),
+            _ => None,
+        }
+    }
+
+    fn retention(&self) -> Option<Time> {
+        match self.origin().protocol {
+            Protocol::Put { retention, .. } => retention.map(Time::from),
+            _ => None,
+        }
+    }
+
+    fn origin(&self) -> &Origin {
+        &self.sender.origin
+    }
+
+    fn spool(&self) -> &Spool {
+        &self.sender.spool
+    }
+
+    fn metrics(&self) -> &OriginMetrics {
+        &self.sender.link.metrics
+    }
+}
+
+fn now() -> Time {
+    SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default().into()
+}

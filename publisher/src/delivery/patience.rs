@@ -1,0 +1,55 @@
+//! Decides whether a failure is the origin's, to be waited out, or one segment's, to be got past.
+
+use crate::transport::Cause;
+
+/// A refusal is believed the third time.
+const REFUSALS: u32 = 3;
+/// How many other failures it takes before the segments behind get a try.
+const FAILURES: u32 = 8;
+
+#[derive(Debug, PartialEq)]
+pub(super) enum Verdict {
+    TryAgain,
+    /// Let the track's later segments go first, to see whether they fare better.
+    GiveWay,
+    /// List a gap, and try again at intervals.
+    SetAside,
+}
+
+/// What is known after a failed attempt.
+pub(super) struct Evidence {
+    pub cause: Cause,
+    /// How many requests have begun, and the latest one that the origin took.
+    pub requests: u64,
+    pub newest_accepted: u64,
+    /// Whether the origin has taken a later segment of this track.
+    pub is_overtaken: bool,
+}
+
+/// One segment's record. Only a failure counts before which the origin took something else.
+#[derive(Default)]
+pub(super) struct Patience {
+    requests_at_last_count: Option<u64>,
+    refusals: u32,
+    failures: u32,
+}
+
+impl Patience {
+    pub fn judge(&mut self, evidence: Evidence) -> Verdict {
+        let others_get_through =
+            self.requests_at_last_count.is_none_or(|then| evidence.newest_accepted > then);
+        if !others_get_through || evidence.cause == Cause::Unavailable {
+            return Verdict::TryAgain;
+        }
+        self.requests_at_last_count = Some(evidence.requests);
+        self.refusals = if evidence.cause.is_refusal() { self.refusals + 1 } else { 0 };
+        self.failures = self.failures.saturating_add(1);
+        if self.refusals >= REFUSALS || (self.failures > FAILURES && evidence.is_overtaken) {
+            Verdict::SetAside
+        } else if self.failures.is_multiple_of(FAILURES) {
+            Verdict::GiveWay
+        } else {
+            Verdict::TryAgain
+        }
+    }
+}

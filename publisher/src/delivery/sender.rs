@@ -1,0 +1,222 @@
+//! The requests that get one segment to an origin, in each protocol.
+
+use std::collections::BTreeMap;
+use std::sync::Arc;
+
+use moofcast_packager::manifest::{self, MPD};
+use moofcast_packager::{END_OF_TRACK, InitId, Kind, Lineup, Name, Rendition, Segment, webvtt_file};
+use tokio::sync::{Mutex, OwnedMutexGuard};
+
+use super::link::Link;
+use super::patience::{Evidence, Patience, Verdict};
+use crate::spool::{Row, Spool};
+use crate::transport::{Body, Cause, Fault, Upload};
+use crate::{Origin, Protocol};
+
+pub(super) struct Sender {
+    pub origin: Origin,
+    pub link: Link,
+    pub spool: Arc<Spool>,
+    lanes: parking_lot::Mutex<BTreeMap<(Name, Traffic), Arc<Mutex<Lane>>>>,
+    /// What the last MPD announced, and in which of the link's generations.
+    announced: Mutex<Option<(Arc<Lineup>, u64)>>,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+enum Traffic {
+    Live,
+    Late,
+}
+
+/// A track's uploads, which go one at a time in the order that they asked.
+#[derive(Default)]
+struct Lane {
+    init_sent: Option<(InitId, u64)>,
+    newest_delivered: u64,
+}
+
+pub(super) enum Outcome {
+    /// The track has no samples in this row.
+    Empty,
+    Delivered,
+    Failed(Fault),
+}
+
+impl Sender {
+    pub fn new(origin: Origin, link: Link, spool: Arc<Spool>) -> Self {
+        Self { origin, link, spool, lanes: Default::default(), announced: Mutex::default() }
+    }
+
+    /// The tracks of a lineup that this origin gets.
+    pub fn tracks<'a>(&self, lineup: &'a Lineup) -> Vec<(usize, &'a Rendition)> {
+        let renditions = lineup.renditions.iter().enumerate();
+        renditions.filter(|(_, rendition)| self.origin.formats.includes(&rendition.name)).collect()
+    }
+
+    /// Tries until the origin takes the segment, or is seen to refuse this one alone.
+    /// `before_storing` is called when the origin is about to get the segment's bytes.
+    pub async fn deliver(
+        &self,
+        row: &Arc<Row>,
+        track: usize,
+        before_storing: &(impl Fn() + Sync),
+    ) -> Outcome {
+        let (number, name) = (row.head.number, &row.head.lineup.renditions[track].name);
+        let mut lane = self.lane(name, Traffic::Live).await;
+        if !row.begun(track).await {
+            return Outcome::Empty;
+        }
+        let (mut retry, mut patience) = (self.link.retry(), Patience::default());
+        loop {
+            let attempt = async {
+                self.announce(&row.head.lineup).await?;
+                self.send_segment(&mut lane, row, track, before_storing).await
+            };
+            let Err(fault) = attempt.await else {
+                retry.succeed();
+                return Outcome::Delivered;
+            };
+            let health = self.link.health();
+            match patience.judge(Evidence {
+                cause: fault.cause,
+                requests: health.requests,
+                newest_accepted: health.newest_accepted,
+                is_overtaken: lane.newest_delivered > number,
+            }) {
+                Verdict::SetAside => return Outcome::Failed(fault),
+                Verdict::GiveWay => {
+                    drop(lane);
+                    lane = self.lane(name, Traffic::Live).await;
+                }
+                Verdict::TryAgain => {}
+            }
+            retry.after(&format!("segment {number} of {name}"), fault).await;
+        }
+    }
+
+    /// One attempt at a segment whose turn has passed.
+    pub async fn deliver_late(
+        &self,
+        row: &Arc<Row>,
+        track: usize,
+        before_storing: &(impl Fn() + Sync),
+    ) -> Outcome {
+        // On interface 1 the last init segment is the one that counts, so a track has one lane.
+        let traffic = if self.is_put() { Traffic::Late } else { Traffic::Live };
+        if !row.begun(track).await {
+            return Outcome::Empty;
+        }
+        let mut lane = self.lane(&row.head.lineup.renditions[track].name, traffic).await;
+        self.send_segment(&mut lane, row, track, before_storing)
+            .await
+            .map_or_else(Outcome::Failed, |()| Outcome::Delivered)
+    }
+
+    /// Tells an interface 1 origin that the presentation is over. One that refuses is left at that.
+    pub async fn say_goodbye(&self, lineup: &Lineup) {
+        let end_of_track = |(_, rendition): (usize, &Rendition)| {
+            Upload::new(streams_path(rendition), Some(rendition.init.kind()), Body::of(END_OF_TRACK))
+        };
+        let marks = match self.origin.protocol {
+            Protocol::CmafIngest => vec![self.announcement(lineup, true)],
+            Protocol::Streams => self.tracks(lineup).into_iter().map(end_of_track).collect(),
+            Protocol::Put { .. } => Vec::new(),
+        };
+        for mark in marks {
+            let mut retry = self.link.retry();
+            while let Err(fault) = self.link.send(&mark).await {
+                if fault.cause.is_answer() {
+                    tracing::warn!("origin {} did not take the end mark: {fault}", self.origin.name);
+                    break;
+                }
+                retry.after("the end mark", fault).await;
+            }
+        }
+        self.link.forget_greeting();
+    }
+
+    async fn lane(&self, track: &Name, traffic: Traffic) -> OwnedMutexGuard<Lane> {
+        let lane = self.lanes.lock().entry((track.clone(), traffic)).or_default().clone();
+        // A task that has used up its budget would otherwise lose its place in the queue.
+        tokio::task::unconstrained(lane.lock_owned()).await
+    }
+
+    async fn announce(&self, lineup: &Arc<Lineup>) -> Result<(), Fault> {
+        if self.origin.protocol == Protocol::CmafIngest {
+            let mut announced = self.announced.lock().await;
+            let current = Some((lineup.clone(), self.link.health().generation));
+            if *announced != current {
+                self.link.send(&self.announcement(lineup, false)).await?;
+                *announced = current;
+            }
+        }
+        Ok(())
+    }
+
+    fn announcement(&self, lineup: &Lineup, has_ended: bool) -> Upload {
+        let renditions: Vec<&Rendition> =
+            self.tracks(lineup).into_iter().map(|(_, rendition)| rendition).collect();
+        let mpd = manifest::announcement(&renditions, lineup.max_segment, self.origin.naming, has_ended);
+        Upload::new(MPD, None, Body::of(mpd))
+    }
+
+    async fn send_segment(
+        &self,
+        lane: &mut Lane,
+        row: &Arc<Row>,
+        track: usize,
+        before_storing: &(impl Fn() + Sync),
+    ) -> Result<(), Fault> {
+        let (number, rendition) = (row.head.number, &row.head.lineup.renditions[track]);
+        let Rendition { name, init } = rendition;
+        let (kind, naming) = (init.kind(), self.origin.naming);
+        let (init_path, path) = match self.origin.protocol {
+            Protocol::Streams => (streams_path(rendition), streams_path(rendition)),
+            protocol => {
+                let is_fixed = protocol == Protocol::CmafIngest;
+                let init = if is_fixed { naming.fixed_init_file(kind) } else { naming.init_file(init) };
+                (format!("{name}/{init}"), format!("{name}/{}", naming.segment_file(number, kind)))
+            }
+        };
+
+        let current = Some((init.id(), self.link.health().generation));
+        if lane.init_sent != current {
+            lane.init_sent = None;
+            self.link.send_media(&Upload::new(init_path, Some(kind), Body::of(init.bytes().clone()))).await?;
+            lane.init_sent = current;
+        }
+
+        before_storing();
+        let body = Body::Segment { spool: self.spool.clone(), row: row.clone(), track };
+        if !(self.is_put() && row.is_salvaged && self.holds(&path).await?) {
+            self.link.send_media(&Upload::new(path, Some(kind), body.clone())).await?;
+        }
+        // An origin may answer before it has read the whole body.
+        row.closed(track).await;
+        if self.is_put() && kind == Kind::Text {
+            let file = Segment::parse(init, &body.whole().await.concat().into())
+                .and_then(|segment| webvtt_file(&segment.tracks[0], init.track().timescale))
+                .map_err(|error| Fault::new(Cause::Refused, format!("cannot make WebVTT: {error}")))?;
+            let path = format!("{name}/{}", naming.webvtt_file(number));
+            self.link.send_media(&Upload::new(path, Some(kind), Body::of(file))).await?;
+        }
+        lane.newest_delivered = lane.newest_delivered.max(number);
+        Ok(())
+    }
+
+    /// After a power cut the origin may hold more of a segment than the spool does.
+    async fn holds(&self, path: &str) -> Result<bool, Fault> {
+        match self.link.request(self.link.transport.exists(path)).await {
+            Err(fault) if fault.cause.is_answer() => Ok(false),
+            answer => answer,
+        }
+    }
+
+    fn is_put(&self) -> bool {
+        matches!(self.origin.protocol, Protocol::Put { .. })
+    }
+}
+
+fn streams_path(Rendition { name, init }: &Rendition) -> String {
+    format!("Streams({name}.{})", manifest::Extension::Cmaf.of(init.kind()))
+}

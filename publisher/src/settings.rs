@@ -1,0 +1,116 @@
+//! What a publisher is told: where to deliver, and how much to keep meanwhile.
+
+use std::path::PathBuf;
+use std::time::Duration;
+
+use moofcast_packager::manifest::Naming;
+use moofcast_packager::{Formats, Name};
+use url::Url;
+
+use crate::Secret;
+
+#[derive(Clone, Copy, Debug)]
+pub struct SpoolLimits {
+    pub duration: Duration,
+    /// In bytes.
+    pub size: Option<u64>,
+    /// How many bytes to hold while the disk takes none.
+    pub memory: u64,
+    /// The share of the disk that the spool leaves free.
+    pub disk_reserve: f64,
+}
+
+#[derive(Clone, Debug)]
+pub struct Origin {
+    pub name: Name,
+    pub destination: Destination,
+    pub protocol: Protocol,
+    pub formats: Formats,
+    pub naming: Naming,
+    /// The channel's segment length, which paces retries and bounds connecting.
+    pub segment: Duration,
+    /// How long a request may go without progress.
+    pub timeout: Duration,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Protocol {
+    /// DASH-IF interface 1, with an MPD that names the requests.
+    CmafIngest,
+    /// DASH-IF interface 1, with one `Streams()` URL for each track.
+    Streams,
+    /// DASH-IF interface 2: we write the manifests, and delete segments after `retention`.
+    Put { window: Duration, retention: Option<Duration> },
+}
+
+#[derive(Clone, Debug)]
+pub enum Destination {
+    Http(Http),
+    S3(S3),
+    Folder(PathBuf),
+}
+
+#[derive(Clone, Debug)]
+pub struct Http {
+    pub url: Url,
+    pub tls: Tls,
+    pub credentials: Option<Credentials>,
+    pub headers: Vec<(String, Secret)>,
+    /// Whether a segment goes out while it is being made.
+    pub chunked: bool,
+}
+
+#[derive(Clone, Debug)]
+pub enum Credentials {
+    Bearer(Secret),
+    /// Basic from the first request on, and Digest if the origin asks for it.
+    Password {
+        username: String,
+        password: Secret,
+    },
+    /// Digest alone, so that the password is never sent.
+    Digest {
+        username: String,
+        password: Secret,
+    },
+}
+
+#[derive(Clone, Debug, Default)]
+pub struct Tls {
+    /// PEM certificates to trust in place of the system's.
+    pub ca: Option<PathBuf>,
+    /// A PEM certificate chain, and its PEM key.
+    pub identity: Option<(PathBuf, Secret)>,
+}
+
+#[derive(Clone, Debug)]
+pub struct S3 {
+    pub endpoint: Url,
+    pub region: String,
+    pub bucket: String,
+    pub prefix: String,
+    pub access_key: Secret,
+    pub secret_key: Secret,
+    pub session_token: Option<Secret>,
+    pub tls: Tls,
+}
+
+impl Default for SpoolLimits {
+    fn default() -> Self {
+        Self { duration: Duration::from_secs(3600), size: None, memory: 256 << 20, disk_reserve: 0.05 }
+    }
+}
+
+impl Destination {
+    /// Tells one place from another, and gives nothing of it away.
+    pub(crate) fn fingerprint(&self) -> u32 {
+        let place = match self {
+            Self::Http(Http { url, .. }) => {
+                url[url::Position::BeforeHost..url::Position::AfterPath].to_owned()
+            }
+            Self::S3(S3 { endpoint, bucket, prefix, .. }) => format!("{endpoint} {bucket}/{prefix}"),
+            Self::Folder(path) => path.display().to_string(),
+        };
+        crc32fast::hash(place.trim_end_matches('/').as_bytes())
+    }
+}

@@ -1,0 +1,281 @@
+//! Holds each row until every origin has it. `docs/spool.md` states the invariants.
+
+mod file_format;
+mod files;
+mod index;
+mod row;
+mod writer;
+
+use std::io;
+use std::sync::Arc;
+use std::time::Duration;
+
+use moofcast_packager::{Output, Time};
+use parking_lot::Mutex;
+use serde::{Deserialize, Serialize};
+use tokio::sync::watch;
+
+use self::files::Files;
+pub(crate) use self::index::Claim;
+use self::index::{Index, Loss, Slot};
+pub(crate) use self::row::Row;
+use self::row::{Entry, Head};
+use crate::metrics::Metrics;
+use crate::throttle::Throttle;
+use crate::{Error, SpoolLimits, StateDir};
+
+const MARK: &str = "mark";
+/// The longest that an upload's last byte waits for the disk.
+const DISK_PATIENCE: Duration = Duration::from_millis(100);
+const READ_ATTEMPTS: u32 = 5;
+
+/// What the channel has used up, in this run and all before it.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Mark {
+    /// No segment has this number or a higher one. Zero at the first start.
+    pub next_number: u64,
+    /// No segment ends later than this.
+    pub time: Time,
+}
+
+#[derive(Clone, Debug, Serialize)]
+pub struct SpoolStatus {
+    pub bytes: u64,
+    pub seconds: f64,
+    /// Why the disk cannot be written, while the spool runs from memory.
+    pub disk_error: Option<String>,
+}
+
+pub(crate) struct Spool {
+    state: StateDir,
+    files: Files,
+    limits: SpoolLimits,
+    index: Mutex<Index>,
+    mark: Mutex<Mark>,
+    /// Counts every change that the disk must follow.
+    changes: watch::Sender<u64>,
+    /// The last change that the writer has dealt with, and what went wrong.
+    disk: watch::Sender<(u64, Option<String>)>,
+    /// The start of the newest row.
+    live_edge: watch::Sender<Time>,
+    metrics: Arc<Metrics>,
+    loss_log: Throttle,
+}
+
+impl Spool {
+    pub fn open(
+        state: StateDir,
+        limits: SpoolLimits,
+        claims: Vec<Claim>,
+        metrics: Arc<Metrics>,
+    ) -> Result<Arc<Self>, Error> {
+        let files = Files::open(state.path().join("spool"))?;
+        let slots = files.survey()?;
+        let mut mark: Mark = state.load(MARK)?.unwrap_or_default();
+        mark.next_number = claims.iter().map(|claim| claim.next).fold(mark.next_number, u64::max);
+        let newest = slots.last_key_value();
+        if let Some((&number, slot)) = newest.filter(|(number, _)| **number + 1 >= mark.next_number) {
+            let end = files.read(number).ok().and_then(|row| Some(row.seal()?.0));
+            mark = Mark { next_number: number + 1, time: mark.time.max(end.unwrap_or(slot.start)) };
+        }
+        let spool = Arc::new(Self {
+            live_edge: watch::Sender::new(newest.map_or(Time::ZERO, |(_, slot)| slot.start)),
+            index: Mutex::new(Index { slots, claims, stale_files: Vec::new() }),
+            mark: Mutex::new(mark),
+            changes: Default::default(),
+            disk: Default::default(),
+            loss_log: Throttle::default(),
+            state,
+            files,
+            limits,
+            metrics,
+        });
+        spool.tidy();
+        Ok(spool)
+    }
+
+    pub async fn keep_disk_in_step(self: Arc<Self>) {
+        writer::run(self).await;
+    }
+
+    pub fn mark(&self) -> Mark {
+        *self.mark.lock()
+    }
+
+    pub fn forget_time(&self) {
+        self.mark.lock().time = Time::ZERO;
+    }
+
+    pub fn append(&self, output: Output) {
+        let number = output.number();
+        match output {
+            Output::Begin { start, lineup, .. } => self.begin(Head { number, start, lineup }),
+            Output::Chunk { track, chunk, .. } => {
+                self.extend(number, Entry::Chunk { track, extent: chunk.extent, bytes: chunk.bytes });
+            }
+            Output::Close { track, .. } => self.extend(number, Entry::Close { track }),
+            Output::Seal { end, ending, .. } => {
+                self.advance_mark(number, end);
+                self.extend(number, Entry::Seal { end, ending });
+                self.tidy();
+            }
+        }
+        self.changes.send_modify(|generation| *generation += 1);
+    }
+
+    fn begin(&self, head: Head) {
+        let Head { number, start, .. } = head;
+        if number < self.mark().next_number {
+            tracing::error!("not publishing segment {number}: that number has been used");
+            return;
+        }
+        self.advance_mark(number, start + head.lineup.segment);
+        self.index.lock().slots.insert(number, Slot::open(Arc::new(Row::begin(head))));
+        self.live_edge.send_replace(start);
+    }
+
+    fn advance_mark(&self, number: u64, end: Time) {
+        let mut mark = self.mark.lock();
+        *mark = Mark { next_number: mark.next_number.max(number + 1), time: mark.time.max(end) };
+    }
+
+    fn extend(&self, number: u64, entry: Entry) {
+        let mut index = self.index.lock();
+        let Some(slot) = index.slots.get_mut(&number).filter(|slot| slot.duration.is_none()) else { return };
+        match &entry {
+            Entry::Chunk { track, extent, .. } => {
+                slot.size += extent.size;
+                self.metrics.count_fragment(&slot.lineup.renditions[*track].name, extent.size);
+            }
+            Entry::Close { track } => self.metrics.count_segment(&slot.lineup.renditions[*track].name),
+            Entry::Seal { end, .. } => slot.duration = Some(*end - slot.start),
+        }
+        slot.memory.iter().for_each(|row| row.append(entry.clone()));
+    }
+
+    pub fn set_claim(&self, origin: usize, claim: Claim) {
+        self.index.lock().claims[origin] = claim;
+        self.tidy();
+        self.changes.send_modify(|generation| *generation += 1);
+    }
+
+    fn tidy(&self) {
+        let mut index = self.index.lock();
+        index.remove_delivered();
+        for loss in index.keep_within(self.limits) {
+            self.count(loss, "the spool is at its limit");
+        }
+        for (origin, metrics) in self.metrics.origins.iter().enumerate() {
+            metrics.backlog.set(index.backlog(origin).seconds());
+        }
+        self.metrics.spool_bytes.set(index.size() as f64);
+        self.metrics.spool_seconds.set(index.duration().seconds());
+    }
+
+    fn count(&self, Loss { number, segments }: Loss, cause: &str) {
+        let losers = self.metrics.origins.iter().zip(segments).filter(|(_, segments)| *segments > 0);
+        let names: Vec<&str> = losers
+            .map(|(origin, segments)| {
+                origin.dropped.inc_by(segments);
+                origin.name.as_str()
+            })
+            .collect();
+        if let Some(repeats) = self.loss_log.admit() {
+            tracing::error!(
+                "dropped segment {number} before it reached {}: {cause}{repeats}",
+                names.join(", ")
+            );
+        }
+    }
+
+    /// Tells of each new row, with its start.
+    pub fn live_edge(&self) -> watch::Receiver<Time> {
+        self.live_edge.subscribe()
+    }
+
+    /// The number and start of the first row from `number` on.
+    pub fn first_from(&self, number: u64) -> Option<(u64, Time)> {
+        self.index.lock().slots.range(number..).next().map(|(number, slot)| (*number, slot.start))
+    }
+
+    /// The head of a row, if the spool still holds it.
+    pub fn head(&self, number: u64) -> Option<Head> {
+        let index = self.index.lock();
+        index.slots.get(&number).map(|slot| Head { number, start: slot.start, lineup: slot.lineup.clone() })
+    }
+
+    /// A row, from memory or the disk. One that cannot be read is dropped and counted.
+    pub async fn row(&self, number: u64) -> Option<Arc<Row>> {
+        let mut cause = String::new();
+        for _ in 0..READ_ATTEMPTS {
+            if let Some(row) = &self.index.lock().slots.get(&number)?.memory {
+                return Some(row.clone());
+            }
+            let files = self.files.clone();
+            match tokio::task::spawn_blocking(move || files.read(number)).await.ok()? {
+                Ok(row) => {
+                    if row.is_salvaged {
+                        tracing::warn!("segment {number} was cut short, and goes out with what it has");
+                    }
+                    return Some(Arc::new(row));
+                }
+                Err(error) => {
+                    cause = format!("cannot read {}: {error}", self.files.path(number).display());
+                    if matches!(error.kind(), io::ErrorKind::NotFound | io::ErrorKind::InvalidData) {
+                        break;
+                    }
+                }
+            }
+            tokio::time::sleep(Duration::from_secs(1)).await;
+        }
+        let loss = self.index.lock().remove(number)?;
+        self.count(loss, &cause);
+        None
+    }
+
+    /// Waits, briefly, until what a row has so far would outlive the process. An upload ends only
+    /// then, so that a restart has no shorter bytes to send under a name that an origin knows.
+    pub async fn secure(&self, row: &Row) {
+        if self.disk.borrow().1.is_none() {
+            let _ = tokio::time::timeout(DISK_PATIENCE, row.written()).await;
+        }
+    }
+
+    /// Waits until the disk has all that memory has. Returns false if the disk refuses.
+    pub async fn flush(&self) -> bool {
+        let wanted = *self.changes.borrow();
+        let mut disk = self.disk.subscribe();
+        disk.wait_for(|(done, _)| *done >= wanted).await.is_ok_and(|disk| disk.1.is_none())
+    }
+
+    pub fn status(&self) -> SpoolStatus {
+        let disk_error = self.disk.borrow().1.clone();
+        let index = self.index.lock();
+        SpoolStatus { bytes: index.size(), seconds: index.duration().seconds(), disk_error }
+    }
+
+    fn rows_in_memory(&self) -> Vec<Arc<Row>> {
+        self.index.lock().slots.values().filter_map(|slot| slot.memory.clone()).collect()
+    }
+
+    /// Notes that a row is about to have a file. Returns false if the row has gone.
+    fn claim_file(&self, number: u64) -> bool {
+        self.index.lock().slots.get_mut(&number).map(|slot| slot.has_file = true).is_some()
+    }
+
+    fn release_memory(&self, number: u64) {
+        if let Some(slot) = self.index.lock().slots.get_mut(&number) {
+            slot.memory = None;
+        }
+    }
+
+    fn note_disk(&self, error: Option<&io::Error>, generation: u64) {
+        let error = error.map(|error| format!("cannot write to {}: {error}", self.state.path().display()));
+        self.metrics.disk_ok.set(error.is_none().into());
+        match (self.disk.send_replace((generation, error.clone())).1, error) {
+            (None, Some(error)) => tracing::error!("{error}; the spool carries on in memory"),
+            (Some(_), None) => tracing::info!("the spool is on disk again"),
+            _ => {}
+        }
+    }
+}
