@@ -122,7 +122,9 @@ impl Cutter {
         let Cutting { segments, numbering, .. } = self.cutting;
         let timescale = self.lanes[0].timescale;
         let (time, newest) = (timescale.time(sample.pts()), self.unfinished.back().copied());
-        if sample.sync && newest.is_none_or(|(_, start)| time >= segments.after(start)) {
+        // What lies before zero is an encoder's priming, and no segment of its own.
+        let boundary_after = |start: Time| segments.after(start.max(Time::ZERO));
+        if sample.sync && newest.is_none_or(|(_, start)| time >= boundary_after(start)) {
             let number = match numbering {
                 Numbering::Grid { offset } => segments.floor(time).max(0).unsigned_abs() + offset,
                 Numbering::Consecutive { first } => newest.map_or(first, |(number, _)| number + 1),
@@ -131,7 +133,7 @@ impl Cutter {
             self.unfinished.push_back((number, time));
         }
         if let Some(&(number, start)) = self.unfinished.back() {
-            self.horizon = segments.after(start).max(timescale.time(sample.end()));
+            self.horizon = boundary_after(start).max(timescale.time(sample.end()));
             self.place(0, number, sample, cuts);
         }
     }

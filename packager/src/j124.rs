@@ -93,7 +93,7 @@ impl Stream {
         let starts =
             fragment.iter().zip(&self.tracks).map(|(s, track)| Some(track.timescale.time(s.first()?.pts())));
         let earliest = starts.clone().flatten().min().unwrap_or_default();
-        let lead = starts.clone().flatten().next().unwrap_or_default();
+        let lead = starts.clone().flatten().next().unwrap_or_default().max(Time::ZERO);
         let zero = if lead - earliest <= LONGEST_PRIMING { lead } else { earliest };
         for ((samples, track), lane) in fragment.iter().zip(&self.tracks).zip(&mut self.lanes) {
             let zero = track.timescale.ticks(zero);
