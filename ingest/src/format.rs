@@ -105,21 +105,21 @@ impl ChannelFormat {
 impl Picture {
     /// The source's own size and pixels if the rendition sets none; else square pixels.
     pub fn as_rendition(self, spec: &VideoSpec) -> Self {
+        Self { rate: spec.frame_rate.unwrap_or(self.rate), ..self.resized(spec.width, spec.height) }
+    }
+
+    /// A side that is not given follows from the picture's shape.
+    pub fn resized(self, width: Option<u16>, height: Option<u16>) -> Self {
         let even = |size: f64| ((size / 2.0).round() as u16).clamp(8, 8192) * 2;
         let aspect = f64::from(self.width) * f64::from(self.pixel_aspect.0)
             / f64::from(self.height.max(1))
             / f64::from(self.pixel_aspect.1);
-        let (width, height, pixel_aspect) = match (spec.width.map(f64::from), spec.height.map(f64::from)) {
+        let (width, height, pixel_aspect) = match (width.map(f64::from), height.map(f64::from)) {
             (None, None) => (self.width.into(), self.height.into(), self.pixel_aspect),
             (Some(width), height) => (width, height.unwrap_or(width / aspect), (1, 1)),
             (None, Some(height)) => (height * aspect, height, (1, 1)),
         };
-        Self {
-            rate: spec.frame_rate.unwrap_or(self.rate),
-            width: even(width),
-            height: even(height),
-            pixel_aspect,
-        }
+        Self { width: even(width), height: even(height), pixel_aspect, ..self }
     }
 
     /// About 3 Mb/s for 720p25 and 5.5 Mb/s for 1080p25, to the nearest 100 kb/s.

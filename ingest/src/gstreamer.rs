@@ -17,14 +17,14 @@ const PACKAGES: [(&str, &str); 8] = [
     ),
     (
         "gstreamer1.0-plugins-good",
-        "aacparse deinterlace flvdemux jpegenc pulsesrc qtdemux rtpjitterbuffer rtpmp2tdepay rtspsrc souphttpsrc v4l2src",
+        "aacparse deinterlace flvdemux jpegenc pulsesrc qtdemux rtpjitterbuffer rtpmp2tdepay rtspsrc souphttpsrc v4l2src videoflip",
     ),
     (
         "gstreamer1.0-plugins-bad",
-        "decklinkaudiosrc decklinkvideosrc errorignore h264parse hlsdemux mpeg4videoparse rtmp2src srtsrc tsdemux",
+        "decklinkaudiosrc decklinkvideosrc errorignore h264parse hlsdemux rtmp2src srtsrc tsdemux",
     ),
     ("gstreamer1.0-plugins-ugly", "x264enc"),
-    ("gstreamer1.0-libav", "avdec_h264 avenc_aac avenc_mpeg4"),
+    ("gstreamer1.0-libav", "avdec_aac avdec_h264 avenc_aac avenc_mpeg4"),
     ("gstreamer1.0-x", "textoverlay"),
     ("gstreamer1.0-alsa", "alsasrc"),
 ];
@@ -102,13 +102,13 @@ pub(crate) fn chain(
 ) -> Result<(), Error> {
     bin.add_many(elements)?;
     gst::Element::link_many(elements)?;
-    // Downstream first, so that nothing flows into an element that is not ready.
-    elements.iter().rev().try_for_each(|element| element.sync_state_with_parent())?;
+    // Linked before it starts, since a demuxer asks upstream then whether it can seek.
     if let Some((pad, sink)) = upstream.zip(elements[0].static_pad("sink")) {
         pad.link(&sink)
             .map_err(|_| Error::Source(format!("{} does not take this stream", elements[0].name())))?;
     }
-    Ok(())
+    // Downstream first, so that nothing flows into an element that is not ready.
+    Ok(elements.iter().rev().try_for_each(|element| element.sync_state_with_parent())?)
 }
 
 pub(crate) fn src_pad(element: &gst::Element) -> gst::Pad {
@@ -155,12 +155,18 @@ impl Pipeline {
     pub fn notice(&self, timeout: Duration) -> Option<Notice> {
         let message = self.bus.timed_pop(gst::ClockTime::from_mseconds(timeout.as_millis() as u64))?;
         Some(match message.view() {
-            gst::MessageView::Error(error) => Notice::Failed {
-                element: message.src().cloned(),
-                cause: error.error().message().trim_end_matches('.').to_owned(),
-            },
+            gst::MessageView::Error(error) => {
+                Notice::Failed { element: message.src().cloned(), cause: cause_of(error) }
+            }
             _ => Notice::Ended,
         })
+    }
+
+    pub fn restart_if_failed(&self) {
+        if self.notice(Duration::ZERO).is_some() {
+            let _ =
+                self.pipeline.set_state(gst::State::Null).and(self.pipeline.set_state(gst::State::Playing));
+        }
     }
 
     pub fn duration(&self) -> Option<Time> {
@@ -172,6 +178,20 @@ impl Drop for Pipeline {
     fn drop(&mut self) {
         // There is nothing more to try if this fails.
         let _ = self.pipeline.set_state(gst::State::Null);
+    }
+}
+
+/// GStreamer keeps the cause of some errors among the details for its own developers.
+fn cause_of(message: &gst::message::Error) -> String {
+    let (error, details) = (message.error(), message.debug().unwrap_or_default());
+    let words = error.message().trim_end_matches('.');
+    match details.lines().nth(1).map(|detail| detail.trim().trim_end_matches('.')) {
+        _ if error.matches(gst::StreamError::TypeNotFound) => {
+            "it is not picture or sound of a known kind".to_owned()
+        }
+        Some(detail) if error.matches(gst::StreamError::Failed) => format!("{detail:.200}"),
+        Some(detail) if !detail.is_empty() && detail != words => format!("{words} ({detail:.200})"),
+        _ => words.to_owned(),
     }
 }
 
@@ -194,6 +214,13 @@ pub(crate) fn running_time(segment: &gst::Segment, timestamp: Option<gst::ClockT
 /// A buffer's own memory, shared and not copied.
 pub(crate) fn share(buffer: gst::Buffer) -> Option<Bytes> {
     buffer.into_mapped_buffer_readable().ok().map(Bytes::from_owner)
+}
+
+/// The samples of decoded sound. A damaged frame can decode to NaN, which would stop an encoder.
+pub(crate) fn floats(sound: &gst::Sample) -> Option<Vec<f32>> {
+    let sane = |sample: f32| if sample.is_finite() { sample.clamp(-4.0, 4.0) } else { 0.0 };
+    let bytes = sound.buffer()?.map_readable().ok()?;
+    Some(bytes.as_chunks().0.iter().map(|&sample| sane(f32::from_le_bytes(sample))).collect())
 }
 
 pub(crate) fn field<T: for<'a> gst::glib::value::FromValue<'a> + 'static>(

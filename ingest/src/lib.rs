@@ -7,6 +7,7 @@
 //!
 //! This is the only crate that uses GStreamer. Its decisions about time are pure, in `timing`.
 
+mod devices;
 mod error;
 mod format;
 mod gstreamer;
@@ -17,9 +18,11 @@ mod plan;
 mod source;
 mod stage;
 mod timing;
+mod watch;
 
 use moofcast_packager::{Grid, Name, Sample, Time, Track};
 
+pub use devices::{Device, Devices, devices};
 pub use error::Error;
 pub use format::ChannelFormat;
 pub use live::{InputStatus, Live, LivePlan, Status};
@@ -27,6 +30,7 @@ pub use offline::transcode;
 pub use plan::{AudioCodec, AudioSpec, Layout, Renditions, VideoCodec, VideoSpec};
 pub use source::{Location, SourceSpec};
 pub use timing::Choice;
+pub use watch::{Alarm, Fault, Levels, Signal};
 
 /// How many events may wait for the packager. Past it, the encoders wait.
 const EVENT_QUEUE: usize = 1024;

@@ -56,7 +56,9 @@ pub(crate) struct SrtMetrics {
     pub connected: IntGaugeVec,
     pub round_trip: GaugeVec,
     pub latency: GaugeVec,
+    pub bandwidth: GaugeVec,
     pub packets: IntCounterVec,
+    pub gaps: IntCounterVec,
     pub bytes: IntCounterVec,
 }
 
@@ -95,8 +97,17 @@ impl Metrics {
                 latency: gauge("srt_latency_seconds", "The latency that the SRT peers agreed on."),
                 packets: counter(
                     "srt_packets_total",
-                    "SRT packets: received, lost, retransmitted or dropped.",
+                    "SRT packets that were received, or lost and asked for again.",
                     &["input", "kind"],
+                ),
+                bandwidth: gauge(
+                    "srt_bandwidth_bits_per_second",
+                    "What SRT estimates that the link can carry.",
+                ),
+                gaps: counter(
+                    "srt_gaps_total",
+                    "Runs of SRT packets that were not recovered in time.",
+                    &["input"],
                 ),
                 bytes: counter("srt_received_bytes_total", "Bytes that the SRT link delivered.", &["input"]),
             },

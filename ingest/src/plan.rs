@@ -164,7 +164,13 @@ impl Renditions {
         }
         for video in self.video.iter().filter(|video| video.codec != VideoCodec::Copy) {
             crate::stage::check_video_encoder(video)?;
-            gstreamer::require(["videoconvertscale", "deinterlace", "avdec_h264", "textoverlay"])?;
+            gstreamer::require([
+                "videoconvertscale",
+                "deinterlace",
+                "videoflip",
+                "avdec_h264",
+                "textoverlay",
+            ])?;
         }
         Ok(())
     }

@@ -319,6 +319,7 @@ impl Conductor {
         if self.stage.is_some() {
             self.finish_run()?;
             self.emit(Event::Break);
+            self.setting.live.iter().for_each(|live| live.watch.forget());
         }
         Ok(())
     }

@@ -7,6 +7,7 @@ use std::path::PathBuf;
 use std::sync::Arc;
 use std::time::Duration;
 
+use bytes::Bytes;
 use crossbeam_channel::Receiver;
 use moofcast_packager::Time;
 use parking_lot::Mutex;
@@ -14,8 +15,12 @@ use serde::Serialize;
 
 use self::conductor::Conductor;
 use crate::metrics::Metrics;
-use crate::stage::{Setting, Slate};
-use crate::{ChannelFormat, Choice, EVENT_QUEUE, Error, Event, Renditions, SourceSpec};
+use crate::stage::{OnAir, Setting, Slate};
+use crate::watch::Watch;
+use crate::{ChannelFormat, Choice, EVENT_QUEUE, Error, Event, Renditions, Signal, SourceSpec};
+
+/// Shorter spells of black, stillness or silence are part of many a programme.
+const ALARM_AFTER: Time = Time::from_secs(5);
 
 #[derive(Clone, Debug)]
 pub struct LivePlan {
@@ -36,6 +41,7 @@ pub struct Status {
     pub on_air: Option<Choice>,
     pub pinned: Option<Choice>,
     pub inputs: Vec<InputStatus>,
+    pub signal: Signal,
     /// How far the machine's clock is behind the channel's time, after it stepped back.
     #[serde(skip)]
     pub clock_behind: Option<Time>,
@@ -54,6 +60,7 @@ pub struct InputStatus {
 /// A running ingest. It stops when this is dropped.
 pub struct Live {
     status: Arc<Mutex<Status>>,
+    watch: Arc<Watch>,
 }
 
 impl LivePlan {
@@ -77,18 +84,24 @@ impl Live {
     ) -> Result<(Self, Receiver<Event>), Error> {
         plan.renditions.check()?;
         let (events, receiver) = crossbeam_channel::bounded(EVENT_QUEUE);
-        let slate = Some(Slate::load(plan.slate.as_deref())?);
+        let watch = Watch::new(ALARM_AFTER, registry);
+        let live = Some(OnAir { slate: Slate::load(plan.slate.as_deref())?, watch: watch.clone() });
         let setting =
-            Setting { renditions: plan.renditions.clone(), slate, events, metrics: Metrics::new(registry) };
+            Setting { renditions: plan.renditions.clone(), live, events, metrics: Metrics::new(registry) };
         let status = Arc::default();
         let conductor = Conductor::new(plan, setting, format, floor, Arc::clone(&status))?;
         let thread = std::thread::Builder::new().name("conductor".to_owned()).spawn(|| conductor.run());
         thread.map_err(|error| Error::Setup(format!("cannot start a thread: {error}")))?;
-        Ok((Self { status }, receiver))
+        Ok((Self { status, watch }, receiver))
     }
 
     pub fn status(&self) -> Status {
-        self.status.lock().clone()
+        Status { signal: self.watch.signal(), ..self.status.lock().clone() }
+    }
+
+    /// A JPEG of what is on air, renewed once a second.
+    pub fn preview(&self) -> Option<Bytes> {
+        self.watch.preview()
     }
 
     /// Holds one choice on air, or with `None` lets the channel choose again.

@@ -33,9 +33,9 @@ pub(super) enum Kind {
     Rtmp(Url),
     Rtsp(Url),
     Http(Url),
-    /// The element and device for sound come with it.
+    /// A camera, the element and device for sound, or both.
     V4l2 {
-        device: String,
+        device: Option<String>,
         sound: Option<(&'static str, String)>,
     },
     DeckLink {
@@ -196,7 +196,14 @@ impl FromStr for Location {
                 shown += url.path();
                 let alsa = query.take("alsa", "a device")?.map(|device| ("alsasrc", device));
                 let pulse = query.take("pulse", "a device")?.map(|device| ("pulsesrc", device));
-                Kind::V4l2 { device: url.path().to_owned(), sound: alsa.or(pulse) }
+                let (device, sound) =
+                    (Some(url.path().to_owned()).filter(|path| !path.is_empty()), alsa.or(pulse));
+                if url.host_str().is_some_and(|host| !host.is_empty())
+                    || (device.is_none() && sound.is_none())
+                {
+                    return Err("name the device, as in v4l2:///dev/video0?alsa=hw:1,0".to_owned());
+                }
+                Kind::V4l2 { device, sound }
             }
             "decklink" => Kind::DeckLink {
                 device: url

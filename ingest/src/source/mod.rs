@@ -1,5 +1,8 @@
 //! Sources: from a socket, a file or a device to frames on the source's own, unbroken time.
 
+mod demuxers;
+mod forms;
+mod framer;
 mod gate;
 mod link;
 mod location;
@@ -9,6 +12,7 @@ mod srt;
 mod supervisor;
 mod survey;
 mod test_card;
+mod transport;
 mod udp;
 
 use moofcast_packager::{FrameRate, Time};

@@ -1,5 +1,6 @@
 //! One pipeline that reads a source, from when it is built until it ends or fails.
 
+use std::cell::Cell;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
@@ -13,6 +14,7 @@ use crate::gstreamer::{Notice, Pipeline, chain, element, src_pad};
 
 /// How much of a link's data may wait for the demuxer.
 const MOST_QUEUED_BYTES: u64 = 16 << 20;
+const LATE_STREAM: Duration = Duration::from_secs(3);
 
 pub(super) struct Reader {
     pub pipeline: Pipeline,
@@ -20,6 +22,8 @@ pub(super) struct Reader {
     /// Where a link's data goes in.
     inlet: Option<gst_app::AppSrc>,
     built: Instant,
+    /// When every sink that the pipeline had by then had ended.
+    ended: Cell<Option<Instant>>,
 }
 
 pub(super) enum Outcome {
@@ -31,7 +35,13 @@ pub(super) enum Outcome {
 
 impl Reader {
     pub fn start(spec: &SourceSpec, router: Arc<Router>) -> Result<Self, Error> {
-        let mut reader = Self { pipeline: Pipeline::new(), router, inlet: None, built: Instant::now() };
+        let mut reader = Self {
+            pipeline: Pipeline::new(),
+            router,
+            inlet: None,
+            built: Instant::now(),
+            ended: Cell::new(None),
+        };
         reader.build(spec)?;
         reader.pipeline.play().map_err(Error::Source)?;
         Ok(reader)
@@ -74,7 +84,8 @@ impl Reader {
                 let sound = sound.iter().map(|(source, device)| {
                     element(source, &[("device", device), ("provide-clock", "false")])
                 });
-                let sources = [element("v4l2src", &[("device", device)])].into_iter().chain(sound);
+                let sources =
+                    device.iter().map(|device| element("v4l2src", &[("device", device)])).chain(sound);
                 sources.map(|source| Ok(vec![source?])).collect::<Result<_, Error>>()?
             }
             Kind::DeckLink { device, mode, channels } => {
@@ -146,8 +157,17 @@ impl Reader {
         if let Some(error) = self.router.state().failure.take() {
             return Some(Outcome::Failed(error));
         }
-        Some(match notice? {
-            Notice::Ended => Outcome::Ended,
+        // In a short file, one stream can end before another's decoder has given it a sink.
+        let is_over = |ended: Instant| {
+            let is_whole = self.router.state().flowing.is_empty();
+            is_whole || ended.elapsed().min(self.idle().0) > LATE_STREAM
+        };
+        Some(match notice.or(self.ended.get().map(|_| Notice::Ended))? {
+            Notice::Ended => {
+                let ended = self.ended.get().unwrap_or_else(Instant::now);
+                self.ended.set(Some(ended));
+                is_over(ended).then_some(Outcome::Ended)?
+            }
             Notice::Failed { element, cause } => {
                 let mut ancestry = std::iter::successors(element, |element| element.parent());
                 if ancestry.any(|element| element.name().starts_with(DECODER)) {

@@ -14,10 +14,12 @@ use gst::prelude::*;
 use moofcast_packager::Time;
 use parking_lot::Mutex;
 
+use super::forms::{self, media_type};
+use super::framer::Framer;
 use super::gate::Gate;
-use super::{Frame, Message, SAMPLE_RATE, SourceSpec, Stream};
+use super::{Message, SourceSpec, Stream, demuxers};
 use crate::Error;
-use crate::gstreamer::{self, chain, clock_time, element, filter, running_time, src_pad};
+use crate::gstreamer::{self, chain, clock_time, element, running_time, src_pad};
 use crate::metrics::{Metrics, Repair};
 use crate::timing::Continuity;
 
@@ -41,6 +43,8 @@ pub(super) struct State {
     audio_tracks: usize,
     found: Vec<Stream>,
     is_declared: bool,
+    /// The streams that have been found and have not ended.
+    pub flowing: BTreeSet<Stream>,
     pub last_frame: Option<Instant>,
     /// Why the pipeline must be built again.
     pub failure: Option<Error>,
@@ -110,26 +114,9 @@ impl Router {
         demuxer.connect_no_more_pads(move |_| router.declare());
     }
 
-    /// `tsdemux` for a live stream. It passes on the source's own timestamps, without guessing at its clock.
     pub fn live_demuxer(self: &Arc<Self>) -> Result<gst::Element, Error> {
-        let demuxer = self.transport_demuxer(&[("ignore-pcr", "true")])?;
-        // It counts from its first input's time and cannot go below zero, so start beyond any wrap.
-        let sink = demuxer.static_pad("sink").expect("tsdemux has a sink pad");
-        sink.add_probe(gst::PadProbeType::BUFFER, |_, info| {
-            if let Some(buffer) = info.buffer_mut().map(|buffer| buffer.make_mut()) {
-                buffer.set_pts(gst::ClockTime::from_seconds(100 * 3600));
-                buffer.set_dts(buffer.pts());
-            }
-            gst::PadProbeReturn::Ok
-        });
-        Ok(demuxer)
-    }
-
-    fn transport_demuxer(self: &Arc<Self>, properties: &[(&str, &str)]) -> Result<gst::Element, Error> {
-        let demuxer = element("tsdemux", properties)?;
-        demuxer.set_property("program-number", self.spec.programme.map_or(-1, i32::from));
-        self.route_pads_of(&demuxer, false);
-        Ok(demuxer)
+        demuxers::live_transport(self.spec.programme, self.metrics.clone())
+            .inspect(|demuxer| self.route_pads_of(demuxer, false))
     }
 
     fn declare(&self) {
@@ -158,15 +145,13 @@ impl Router {
     }
 
     fn route(self: &Arc<Self>, bin: &gst::Bin, pad: &gst::Pad, caps: &gst::Caps) -> Result<(), Error> {
-        match media_type(caps) {
-            "video/mpegts" => chain(bin, Some(pad), &[self.transport_demuxer(&[])?]),
-            "video/x-raw" | "audio/x-raw" => self.elementary(bin, pad, caps, true),
-            _ => {
-                let parser = element("parsebin", &[])?;
-                self.route_pads_of(&parser, true);
-                chain(bin, Some(pad), &[parser])
-            }
-        }
+        let (demuxer, are_parsed) = match media_type(caps) {
+            "video/x-raw" | "audio/x-raw" => return self.elementary(bin, pad, caps, true),
+            "video/mpegts" => (demuxers::transport(self.spec.programme)?, false),
+            other => (demuxers::parser(other)?, true),
+        };
+        self.route_pads_of(&demuxer, are_parsed);
+        chain(bin, Some(pad), &[demuxer])
     }
 
     fn elementary(
@@ -186,7 +171,6 @@ impl Router {
         let (parser, router) = (element("parsebin", &[])?, self.clone());
         parser
             .connect_pad_added(move |parser, pad| router.in_bin(parser, |bin| router.branch(bin, pad, uses)));
-        self.count_losses(pad);
         chain(bin, Some(pad), &[parser])
     }
 
@@ -211,22 +195,10 @@ impl Router {
         let [coded, raw] = [coded, raw].map(|stream| self.wanted.get(&stream).copied());
         for stream in coded.into_iter().chain(raw) {
             state.found.push(stream);
+            state.flowing.insert(stream);
             self.gate.iter().for_each(|gate| gate.expect(stream));
         }
         coded.or(raw).map(|_| Uses { id, coded, raw })
-    }
-
-    /// A demuxer marks the first buffer after lost packets, and its very first.
-    fn count_losses(&self, pad: &gst::Pad) {
-        let (metrics, has_begun) = (self.metrics.clone(), std::sync::atomic::AtomicBool::new(false));
-        pad.add_probe(gst::PadProbeType::BUFFER, move |_, info| {
-            let is_marked =
-                info.buffer().is_some_and(|buffer| buffer.flags().contains(gst::BufferFlags::DISCONT));
-            if has_begun.swap(true, std::sync::atomic::Ordering::Relaxed) && is_marked {
-                metrics.repaired(Repair::PacketLoss);
-            }
-            gst::PadProbeReturn::Ok
-        });
     }
 
     fn branch(self: &Arc<Self>, bin: &gst::Bin, pad: &gst::Pad, uses: Uses) -> Result<(), Error> {
@@ -238,14 +210,10 @@ impl Router {
         let outlet = || tee.request_pad_simple("src_%u");
 
         if let Some(stream) = uses.coded {
-            match copy_format(&caps) {
-                Ok((parser, format)) => chain(
-                    bin,
-                    outlet().as_ref(),
-                    &[element(parser, &[])?, filter(format)?, self.sink(stream)],
-                )?,
+            match forms::coded(&caps) {
+                Ok(parser) => chain(bin, outlet().as_ref(), &[parser, vec![self.sink(stream)]].concat())?,
                 Err(error) => {
-                    self.gate.iter().for_each(|gate| gate.end(stream));
+                    self.end(stream);
                     self.send(Message::Fault(error));
                 }
             }
@@ -266,20 +234,7 @@ impl Router {
     }
 
     fn converters(self: &Arc<Self>, stream: Stream) -> Result<Vec<gst::Element>, Error> {
-        let mut elements = if stream.is_video() {
-            let wants_field_rate = self.spec.frame_rate.is_some_and(|rate| rate.per_second() > 31.0);
-            let fields = if wants_field_rate { "all" } else { "top" };
-            vec![
-                element("videoconvertscale", &[])?,
-                element("deinterlace", &[("method", "yadif"), ("fields", fields)])?,
-                filter("video/x-raw")?,
-            ]
-        } else {
-            let format = format!("audio/x-raw, format=F32LE, layout=interleaved, rate={SAMPLE_RATE}");
-            vec![element("audioconvert", &[])?, element("audioresample", &[])?, filter(format)?]
-        };
-        elements.push(self.sink(stream));
-        Ok(elements)
+        Ok([forms::raw(stream, &self.spec)?, vec![self.sink(stream)]].concat())
     }
 
     /// Done before the decoders, which would flatten a jump backwards.
@@ -311,58 +266,24 @@ impl Router {
 
     fn sink(self: &Arc<Self>, stream: Stream) -> gst::Element {
         let (router, ending) = (self.clone(), self.clone());
-        let mut next = None;
+        let mut framer = Framer::new(stream);
         let on_sample = move |sample| {
-            let Some(frame) = timed(stream, sample, next) else { return };
-            next = Some(frame.dts + frame.duration);
+            let Some(frame) = framer.frame(sample) else { return };
             router.state().last_frame = Some(Instant::now());
             match &router.gate {
                 Some(gate) => gate.pass(stream, frame.dts, || router.send(Message::Frame(frame))),
                 None => router.send(Message::Frame(frame)),
             }
         };
-        gstreamer::sink(on_sample, move || ending.gate.iter().for_each(|gate| gate.end(stream)))
+        gstreamer::sink(on_sample, move || ending.end(stream))
     }
-}
 
-/// A frame without timestamps of its own follows the one before, at `next`.
-fn timed(stream: Stream, sample: gst::Sample, next: Option<Time>) -> Option<Frame> {
-    let (buffer, segment) = (sample.buffer()?, sample.segment()?);
-    let pts = running_time(segment, buffer.pts());
-    let dts = if stream == Stream::CodedVideo {
-        running_time(segment, buffer.dts()).or(next).or(pts)
-    } else {
-        pts.or(next)
-    }?;
-    let nominal = gstreamer::frame_rate(&sample).map(|rate| rate.grid().step());
-    let duration = buffer
-        .duration()
-        .map(gstreamer::time)
-        .filter(|&d| d > Time::ZERO)
-        .or(nominal)
-        .unwrap_or(Time::from_millis(40));
-    Some(Frame { stream, pts: pts.unwrap_or(dts), dts, duration, sample })
+    fn end(&self, stream: Stream) {
+        self.gate.iter().for_each(|gate| gate.end(stream));
+        self.state().flowing.remove(&stream);
+    }
 }
 
 fn caps_of(pad: &gst::Pad) -> gst::Caps {
     pad.current_caps().unwrap_or_else(|| pad.query_caps(None))
-}
-
-fn media_type(caps: &gst::Caps) -> &str {
-    caps.structure(0).map_or("", |structure| structure.name().as_str())
-}
-
-/// The parser and the caps that put a stream in the form that MP4 stores.
-fn copy_format(caps: &gst::Caps) -> Result<(&'static str, &'static str), Error> {
-    let mpeg_version = caps.structure(0).and_then(|structure| structure.get::<i32>("mpegversion").ok());
-    match (media_type(caps), mpeg_version) {
-        ("video/x-h264", _) => Ok(("h264parse", "video/x-h264, stream-format=avc, alignment=au")),
-        ("audio/mpeg", Some(2 | 4)) => Ok(("aacparse", "audio/mpeg, stream-format=raw")),
-        (other, version) => {
-            let version = version.map(|version| format!(" version {version}")).unwrap_or_default();
-            Err(Error::Source(format!(
-                "{other}{version} cannot be copied; only H.264 and AAC can, so encode it"
-            )))
-        }
-    }
 }

@@ -19,12 +19,8 @@ use crate::metrics::Metrics;
 const SILENT_PEER: Duration = Duration::from_secs(5);
 const STATISTICS_EVERY: Duration = Duration::from_secs(1);
 /// Our label for each of `srtsrc`'s counts.
-const PACKET_COUNTS: [(&str, &str); 4] = [
-    ("received", "packets-received"),
-    ("lost", "packets-received-lost"),
-    ("retransmitted", "packets-received-retransmitted"),
-    ("dropped", "packets-received-dropped"),
-];
+const PACKET_COUNTS: [(&str, &str); 2] =
+    [("received", "packets-received"), ("lost", "packets-received-lost")];
 
 #[derive(Clone)]
 pub(super) struct SrtAddress {
@@ -100,6 +96,7 @@ impl SrtAddress {
             input,
             metrics,
             counted: BTreeMap::new(),
+            has_begun: false,
             polled: now,
             heard: now,
         };
@@ -117,6 +114,7 @@ pub(super) struct SrtLink {
     metrics: Arc<Metrics>,
     /// What the counters have been told of this connection.
     counted: BTreeMap<&'static str, u64>,
+    has_begun: bool,
     polled: Instant,
     /// When data last came, or a listener last had no caller.
     heard: Instant,
@@ -141,7 +139,9 @@ impl SrtLink {
         srt.connected.with_label_values(&[input]).set(latency.is_some().into());
         srt.latency.with_label_values(&[input]).set(latency.unwrap_or(0.0) / 1000.0);
         srt.round_trip.with_label_values(&[input]).set(number("rtt-ms").unwrap_or(0.0) / 1000.0);
+        srt.bandwidth.with_label_values(&[input]).set(number("bandwidth-mbps").unwrap_or(0.0) * 1e6);
         srt.bytes.with_label_values(&[input]).inc_by(0);
+        srt.gaps.with_label_values(&[input]).inc_by(0);
         for (kind, name) in PACKET_COUNTS {
             let count = number(name).unwrap_or(0.0) as u64;
             let before = self.counted.insert(kind, count).unwrap_or(0);
@@ -162,6 +162,12 @@ impl Link for SrtLink {
         let timeout = gst::ClockTime::from_mseconds(timeout.as_millis() as u64);
         if let Some(buffer) = self.sink.try_pull_sample(timeout).and_then(|sample| sample.buffer_owned()) {
             self.heard = Instant::now();
+            // `srtsrc` marks the packet after any that it gave up on, and its very first.
+            if std::mem::replace(&mut self.has_begun, true)
+                && buffer.flags().contains(gst::BufferFlags::DISCONT)
+            {
+                self.metrics.srt.gaps.with_label_values(&[self.input]).inc();
+            }
             self.metrics.srt.bytes.with_label_values(&[self.input]).inc_by(buffer.size() as u64);
             return Ok(Some(buffer));
         }

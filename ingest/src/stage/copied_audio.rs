@@ -10,6 +10,7 @@ use super::{Lane, Run};
 use crate::gstreamer::{codec_data, field, share};
 use crate::metrics::{Metrics, Repair};
 use crate::source::Frame;
+use crate::watch::SoundWatch;
 use crate::{AudioSpec, Error};
 
 pub(super) struct CopiedAudio {
@@ -17,11 +18,13 @@ pub(super) struct CopiedAudio {
     outlet: Arc<Outlet>,
     spec: AudioSpec,
     aac: Aac,
+    caps: gst::Caps,
     silence: Option<Bytes>,
     /// The tick from which the track has no hole.
     start: i64,
     /// The tick of the next frame, once the first has set the phase.
     next: Option<i64>,
+    watch: Option<SoundWatch>,
     metrics: Arc<Metrics>,
 }
 
@@ -47,11 +50,16 @@ impl CopiedAudio {
             start: timescale.ticks(run.start),
             next: None,
             aac,
+            watch: run.sound_watch(spec)?,
+            caps: example.sample.caps_owned().unwrap_or_else(gst::Caps::new_empty),
             metrics: run.setting.metrics.clone(),
         })
     }
 
     fn emit(&mut self, dts: i64, data: Bytes, slate: bool) {
+        if let Some(watch) = &self.watch {
+            watch.hear(gst::Buffer::from_slice(data.clone()), &self.caps, self.aac.sample_rate.time(dts));
+        }
         let sample = Sample { slate, ..Sample::new(dts, self.aac.frame_length, data) };
         self.next = Some(sample.end());
         self.outlet.send(self.track, sample);

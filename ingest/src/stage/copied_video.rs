@@ -9,6 +9,7 @@ use super::{Lane, Run};
 use crate::format::Picture;
 use crate::gstreamer::{codec_data, share};
 use crate::source::{Frame, Stream};
+use crate::watch::PictureWatch;
 use crate::{Error, VideoSpec};
 
 /// Live, a longer hole is signalled as a gap. Over a shorter one the picture before it is held.
@@ -26,6 +27,7 @@ pub(super) struct CopiedVideo {
     /// The latest sample, whose duration the next one tells.
     held: Option<Sample>,
     last_sync: Time,
+    watch: Option<PictureWatch>,
 }
 
 fn describe(frame: &Frame) -> Result<Video, Error> {
@@ -57,7 +59,7 @@ impl CopiedVideo {
             track,
             Track { timescale, language: Language::default(), bitrate, format: Format::Video(video.clone()) },
         );
-        let (outlet, is_live) = (run.outlet.clone(), run.setting.slate.is_some());
+        let (outlet, is_live) = (run.outlet.clone(), run.is_live());
         Ok(Self {
             track,
             outlet,
@@ -67,6 +69,7 @@ impl CopiedVideo {
             start: run.start,
             held: None,
             last_sync: run.start,
+            watch: run.picture_watch(track, spec, format)?,
         })
     }
 }
@@ -101,6 +104,7 @@ impl Lane for CopiedVideo {
         }
         if frame.is_sync() {
             self.last_sync = frame.dts;
+            self.watch.iter_mut().for_each(|watch| watch.see(&frame.sample, frame.pts));
         }
         let composition_offset = (pts - dts).try_into().unwrap_or(0);
         self.held = Some(Sample {

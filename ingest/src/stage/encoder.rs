@@ -18,7 +18,6 @@ pub(super) struct Encoder {
     track: Name,
     pipeline: Pipeline,
     inlet: gst_app::AppSrc,
-    sink: gst::Element,
     is_live: bool,
     /// When each buffer that still waits in `inlet` was pushed.
     queued: VecDeque<Instant>,
@@ -33,16 +32,9 @@ impl Encoder {
     ) -> Result<Self, Error> {
         let inlet = gst_app::AppSrc::builder().format(gst::Format::Time).max_bytes(0).build();
         let sink = gstreamer::sink(on_sample, || ());
-        let elements: Vec<_> =
-            [inlet.clone().upcast()].into_iter().chain(elements).chain([sink.clone()]).collect();
-        let encoder = Self {
-            track: track.clone(),
-            pipeline: Pipeline::new(),
-            inlet,
-            sink,
-            is_live,
-            queued: VecDeque::new(),
-        };
+        let elements: Vec<_> = [inlet.clone().upcast()].into_iter().chain(elements).chain([sink]).collect();
+        let encoder =
+            Self { track: track.clone(), pipeline: Pipeline::new(), inlet, is_live, queued: VecDeque::new() };
         chain(encoder.pipeline.bin(), None, &elements).map_err(|error| encoder.failed(error))?;
         encoder.pipeline.play().map_err(|cause| encoder.failed(cause))?;
         Ok(encoder)
@@ -78,9 +70,15 @@ impl Encoder {
         self.inlet.push_sample(&sample).map(drop).map_err(|error| self.failed(error))
     }
 
-    /// Asks for a sync sample at the buffer with this timestamp.
+    /// Asks for a sync sample at the next buffer. The request travels with the buffers, since an
+    /// encoder of 1.22 that shifts its timestamps obeys one from downstream at once, whatever its time.
     pub fn force_sync(&self, pts: gst::ClockTime) {
-        self.sink.send_event(gst_video::UpstreamForceKeyUnitEvent::builder().running_time(pts).build());
+        // One without a time is ignored while the last such is unanswered, as in a deep encoder.
+        // One with a time is ignored by `avenc_mpeg4`, whose own timestamps are wrong.
+        for time in [Some(pts), None] {
+            self.inlet
+                .send_event(gst_video::DownstreamForceKeyUnitEvent::builder().running_time(time).build());
+        }
     }
 
     pub fn finish(&self) -> Result<(), Error> {

@@ -27,9 +27,11 @@ use self::picture::PictureLane;
 pub(crate) use self::slate::Slate;
 use self::sound::SoundLane;
 pub(crate) use self::video_encoder::check as check_video_encoder;
+use crate::format::Picture;
 use crate::metrics::{Metrics, Repair};
 use crate::source::{Frame, Stream, Survey};
-use crate::{AudioCodec, ChannelFormat, Error, Event, Renditions, VideoCodec};
+use crate::watch::{PictureWatch, SoundWatch, Watch};
+use crate::{AudioCodec, AudioSpec, ChannelFormat, Error, Event, Renditions, VideoCodec, VideoSpec};
 
 /// How far one stream may lag behind another in a multiplex before it counts as missing.
 const MOST_SKEW: Time = Time::from_millis(1500);
@@ -53,10 +55,16 @@ trait Lane: Send {
 /// What stays the same from one run to the next.
 pub(crate) struct Setting {
     pub renditions: Renditions,
-    /// A live channel's. Without one, encoders are waited for and no picture is dropped.
-    pub slate: Option<Slate>,
+    /// Without it, encoders are waited for and no picture is dropped.
+    pub live: Option<OnAir>,
     pub events: Sender<Event>,
     pub metrics: Arc<Metrics>,
+}
+
+/// What only a live channel has.
+pub(crate) struct OnAir {
+    pub slate: Slate,
+    pub watch: Arc<Watch>,
 }
 
 /// What the lanes of one run share.
@@ -65,7 +73,31 @@ struct Run<'a> {
     start: Time,
     segments: Grid,
     is_copy: bool,
+    /// The video track that is watched.
+    watched: usize,
     outlet: Arc<Outlet>,
+}
+
+impl Run<'_> {
+    fn is_live(&self) -> bool {
+        self.setting.live.is_some()
+    }
+
+    fn picture_watch(
+        &self,
+        track: usize,
+        spec: &VideoSpec,
+        format: Picture,
+    ) -> Result<Option<PictureWatch>, Error> {
+        let (live, is_coded) = (self.setting.live.as_ref(), spec.codec == VideoCodec::Copy);
+        let watched = live.filter(|_| track == self.watched);
+        watched.map(|live| PictureWatch::start(&live.watch, &spec.name, format, is_coded)).transpose()
+    }
+
+    fn sound_watch(&self, spec: &AudioSpec) -> Result<Option<SoundWatch>, Error> {
+        let (live, is_coded) = (self.setting.live.as_ref(), spec.codec == AudioCodec::Copy);
+        live.map(|live| SoundWatch::start(&live.watch, &spec.name, is_coded)).transpose()
+    }
 }
 
 pub(crate) struct Stage {
@@ -106,7 +138,9 @@ impl Stage {
             floor,
             setting.events.clone(),
         );
-        let run = Run { setting, start, segments, is_copy, outlet: outlet.clone() };
+        // A rendition that is encoded has its pictures at hand.
+        let watched = video.iter().position(|(spec, _)| spec.codec != VideoCodec::Copy).unwrap_or(0);
+        let run = Run { setting, start, segments, is_copy, watched, outlet: outlet.clone() };
         let to_copy = |stream, name| {
             source.frame(stream).ok_or_else(|| Error::Source(format!("it has nothing to copy for {name}")))
         };

@@ -10,6 +10,7 @@ use super::{Lane, Run};
 use crate::format::Picture;
 use crate::metrics::{Metrics, Repair};
 use crate::source::{Frame, Stream};
+use crate::watch::PictureWatch;
 use crate::{Error, VideoSpec, gstreamer};
 
 pub(super) struct PictureLane {
@@ -21,6 +22,7 @@ pub(super) struct PictureLane {
     /// What was shown last, and whether that was the slate.
     shown: Option<(gst::Sample, bool)>,
     slate: Option<gst::Sample>,
+    watch: Option<PictureWatch>,
     metrics: Arc<Metrics>,
 }
 
@@ -50,7 +52,8 @@ impl PictureLane {
                 Pace::Grid { segments: run.segments }
             },
             shown: None,
-            slate: run.setting.slate.as_ref().map(|slate| slate.picture(channel)).transpose()?,
+            slate: run.setting.live.as_ref().map(|live| live.slate.picture(channel)).transpose()?,
+            watch: run.picture_watch(track, spec, format)?,
             metrics: run.setting.metrics.clone(),
         })
     }
@@ -63,6 +66,7 @@ impl PictureLane {
             Pace::Grid { segments } => segments.time(segments.floor(start)) == start,
             Pace::Source { syncs } => syncs.drain(..syncs.partition_point(|&sync| sync <= start)).count() > 0,
         };
+        self.watch.iter_mut().for_each(|watch| watch.see(picture, start));
         self.encoder.push(picture, Slot { start, end, is_sync, is_slate: *is_slate })
     }
 

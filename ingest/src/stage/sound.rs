@@ -10,10 +10,11 @@ use parking_lot::Mutex;
 use super::encoder::Encoder;
 use super::mix::{Mix, stretch};
 use super::{Lane, Run};
-use crate::gstreamer::{clock_time, codec_data, element, field, share};
+use crate::gstreamer::{clock_time, codec_data, element, field, floats, share};
 use crate::metrics::{Metrics, Repair};
 use crate::source::{Frame, SAMPLE_RATE};
 use crate::timing::{Correction, SoundClock};
+use crate::watch::SoundWatch;
 use crate::{AudioSpec, Error, Layout};
 
 const TIMESCALE: Timescale = Timescale::new(SAMPLE_RATE).expect("not zero");
@@ -34,6 +35,7 @@ pub(super) struct SoundLane {
     has_sound: bool,
     /// The spans of silence that stand in for a lost input, until the encoder has passed them.
     slate: Arc<Mutex<VecDeque<Range<i64>>>>,
+    watch: Option<SoundWatch>,
     metrics: Arc<Metrics>,
 }
 
@@ -66,12 +68,10 @@ impl SoundLane {
         let mask = if layout == Layout::Mono {
             String::new()
         } else {
-            format!(", channel-mask=(bitmask){}", (1 << channels) - 1)
+            format!(", channel-mask=(bitmask){:#x}", (1 << channels) - 1)
         };
         Ok(Self {
-            encoder: Encoder::start(&spec.name, run.setting.slate.is_some(), elements, move |sample| {
-                _ = take(sample)
-            })?,
+            encoder: Encoder::start(&spec.name, run.is_live(), elements, move |sample| _ = take(sample))?,
             spec: spec.clone(),
             layout,
             caps: format!(
@@ -83,6 +83,7 @@ impl SoundLane {
             clock: SoundClock::default(),
             has_sound: false,
             slate,
+            watch: run.sound_watch(spec)?,
             metrics: run.setting.metrics.clone(),
         })
     }
@@ -96,12 +97,7 @@ impl SoundLane {
             .pick
             .as_ref()
             .map_or_else(|| Mix::by_position(inputs, mask, self.layout), |picks| Mix::picking(inputs, picks));
-        let bytes = frame.sample.buffer()?.map_readable().ok()?;
-        // A damaged frame can decode to NaN, which would stop the encoder.
-        let sane = |sample: f32| if sample.is_finite() { sample.clamp(-4.0, 4.0) } else { 0.0 };
-        let samples: Vec<f32> =
-            bytes.as_chunks().0.iter().map(|&sample| sane(f32::from_le_bytes(sample))).collect();
-        Some(mix.apply(&samples)).filter(|mixed| !mixed.is_empty())
+        Some(mix.apply(&floats(&frame.sample)?)).filter(|mixed| !mixed.is_empty())
     }
 
     fn encode(&mut self, samples: &[f32]) -> Result<(), Error> {
@@ -111,6 +107,9 @@ impl SoundLane {
         let bytes: Vec<u8> = samples.iter().flat_map(|sample| sample.to_le_bytes()).collect();
         let mut buffer = gst::Buffer::from_mut_slice(bytes);
         buffer.make_mut().set_pts(clock_time(TIMESCALE.time(self.next - self.first)));
+        if let Some(watch) = &self.watch {
+            watch.hear(buffer.clone(), &self.caps, TIMESCALE.time(self.next));
+        }
         self.next += (samples.len() / usize::from(self.layout)) as i64;
         self.encoder.push(&buffer, &self.caps)
     }

@@ -45,7 +45,7 @@ pub(super) struct VideoEncoder {
 
 impl VideoEncoder {
     pub fn new(run: &Run, track: usize, spec: &VideoSpec, format: Picture) -> Result<Self, Error> {
-        let is_live = run.setting.slate.is_some();
+        let is_live = run.is_live();
         let average = spec.bitrate.unwrap_or(format.usual_bitrate());
         let peak = (f64::from(average) * (1.0 + BUFFER.as_secs_f64() / run.segments.step().seconds())) as u32;
         let mut elements =
@@ -59,6 +59,7 @@ impl VideoEncoder {
             pending: Arc::clone(&pending),
             zero: run.start,
             timescale: format.rate.timescale(),
+            may_reorder: spec.codec != VideoCodec::Mpeg4,
             undescribed: Some((spec.codec, format, Bitrate { average, peak })),
         };
         let encoder = Encoder::start(&spec.name, is_live, elements, move |sample| _ = output.take(&sample))?;
@@ -92,7 +93,7 @@ impl VideoEncoder {
         timed.set_dts(None);
         timed.set_duration(clock_time(slot.end - slot.start));
         timed.unset_flags(timed.flags());
-        if slot.is_sync {
+        if slot.is_sync && slot.start > self.zero {
             self.encoder.force_sync(pts);
         }
         let caps = self.at_our_rate(caps);
@@ -123,6 +124,8 @@ struct Output {
     pending: Arc<Mutex<VecDeque<Slot>>>,
     zero: Time,
     timescale: Timescale,
+    /// Only then are the encoder's timestamps read: those of `avenc_mpeg4` 1.22.0 are nonsense.
+    may_reorder: bool,
     undescribed: Option<(VideoCodec, Picture, Bitrate)>,
 }
 
@@ -141,7 +144,8 @@ impl Output {
         }
         let (buffer, slot) = (sample.buffer_owned()?, self.pending.lock().pop_front()?);
         // `x264enc` adds 1000 hours to its timestamps; running time takes them off again.
-        let pts = running_time(sample.segment()?, buffer.pts()).map_or(slot.start, |time| self.zero + time);
+        let shown = running_time(sample.segment()?, buffer.pts()).filter(|_| self.may_reorder);
+        let pts = shown.map_or(slot.start, |time| self.zero + time);
         let [dts, pts, end] = [slot.start, pts, slot.end].map(|time| self.timescale.ticks(time));
         let sync = !buffer.flags().contains(gst::BufferFlags::DELTA_UNIT);
         let sample = Sample::new(dts, (end - dts) as u32, share(buffer)?);
@@ -178,8 +182,8 @@ fn encoding_elements(spec: &VideoSpec, bitrate: u32, is_live: bool) -> Result<Ve
             let buffer = (u128::from(bitrate) * BUFFER.as_millis() / 1000).to_string();
             let rate =
                 [("bitrate", &*bits), ("bitrate-tolerance", &bits), ("maxrate", &bits), ("bufsize", &buffer)];
-            let structure = [("gop-size", "600"), ("sc-threshold", "1000000000"), ("flags", "global-header")];
-            vec![element("avenc_mpeg4", &[&rate[..], &structure].concat())?, element("mpeg4videoparse", &[])?]
+            let structure = [("gop-size", "600"), ("sc-threshold", "1000000000"), ("flags", "global_header")];
+            vec![element("avenc_mpeg4", &[&rate[..], &structure].concat())?]
         }
         (_, Some(name)) => {
             let encoder = element(name, &[])?;

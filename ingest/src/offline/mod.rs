@@ -1,5 +1,7 @@
 //! A whole file, as fast as it can be read, with time starting at zero.
 
+mod cut_off;
+
 use std::path::Path;
 
 use crossbeam_channel::{Receiver, Sender};
@@ -18,12 +20,13 @@ pub fn transcode(path: &Path, renditions: Renditions) -> Result<Receiver<Event>,
     let spec =
         SourceSpec { location: Location::file(path), repeat: false, programme: None, frame_rate: None };
     spec.location.check()?;
+    cut_off::check(path)?;
     renditions.check()?;
     let metrics = Metrics::new(&prometheus::Registry::new());
     let source = Source::start("main", spec, renditions.streams(), metrics.clone())?;
     let (events, receiver) = crossbeam_channel::bounded(EVENT_QUEUE);
     std::thread::spawn(move || {
-        let setting = Setting { renditions, slate: None, events: events.clone(), metrics };
+        let setting = Setting { renditions, live: None, events: events.clone(), metrics };
         let _ = events.send(run(&source, &setting, &events).map_or_else(Event::Failed, |()| Event::Ended));
     });
     Ok(receiver)
@@ -60,15 +63,6 @@ fn run(source: &Source, setting: &Setting, events: &Sender<Event>) -> Result<(),
             return Ok(());
         }
     }
-    // Some demuxers take a file that stops short for one that has ended.
-    if let Some(length) =
-        length.filter(|&length| length - reached > Time::from_secs(1).max(length.scaled(1, 100)))
-    {
-        let (reached, length) = (reached.seconds(), length.seconds());
-        return Err(Error::Source(format!(
-            "it is cut off: it holds {reached:.1} s of the {length:.1} s that it declares"
-        )));
-    }
     running.map_or_else(|| start(setting, &survey, opening), Ok)?.0.finish().map(drop)
 }
 
@@ -83,7 +77,9 @@ fn start(setting: &Setting, survey: &Survey, opening: Vec<Frame>) -> Result<(Sta
         Some((picture, format)) => {
             picture - format.rate.grid().time(format.rate.grid().ceil(picture - earliest))
         }
-        None => earliest,
+        None if format.picture.is_some() => earliest,
+        // Sound alone, whose priming stays before zero.
+        None => earliest.max(Time::ZERO),
     };
     let start = first_of(Stream::CodedVideo).map_or(Time::ZERO, |pts| pts - zero);
     let mut stage = Stage::new(setting, &format, survey, start, Floor::NONE)?;

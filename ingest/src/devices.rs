@@ -1,0 +1,107 @@
+//! What this machine can capture and encode with.
+
+use std::time::Duration;
+
+use gst::prelude::*;
+
+use crate::Error;
+use crate::gstreamer::{self, Notice, Pipeline, chain, element, filter};
+
+/// Each encoder is given this long to encode a few pictures.
+const TRIAL: Duration = Duration::from_secs(10);
+
+#[derive(Debug)]
+pub struct Device {
+    /// What its maker or its plugin calls it.
+    pub description: String,
+    /// What a configuration calls it: a URI, or an element.
+    pub name: String,
+}
+
+#[derive(Debug)]
+pub struct Devices {
+    pub inputs: Vec<Device>,
+    /// The H.264 encoders that work here. Many are installed without their hardware.
+    pub encoders: Vec<Device>,
+}
+
+pub fn devices() -> Result<Devices, Error> {
+    gstreamer::require(["videotestsrc", "videoconvertscale"])?;
+    Ok(Devices { inputs: inputs(), encoders: encoders() })
+}
+
+fn inputs() -> Vec<Device> {
+    let monitor = gst::DeviceMonitor::new();
+    for class in ["Video/Source", "Audio/Source"] {
+        monitor.add_filter(Some(class), None);
+    }
+    let describe = |device: &gst::Device| {
+        let source = device.create_element(None).ok()?;
+        let setting = |name: &str| {
+            let value = source.find_property(name).map(|_| source.property_value(name))?;
+            value.transform::<String>().ok()?.get::<String>().ok()
+        };
+        let name = uri(&source.factory()?.name(), &setting("device").or_else(|| setting("device-number"))?)?;
+        Some(Device { description: device.display_name().into(), name })
+    };
+    // It does not start on a machine where no kind of device can be looked for.
+    let found = monitor.start().map(|()| monitor.devices().iter().filter_map(describe).collect());
+    monitor.stop();
+    found.unwrap_or_default()
+}
+
+/// The URI that reads a device. A DeckLink card's sound comes with its picture.
+fn uri(element: &str, device: &str) -> Option<String> {
+    let escaped = url::form_urlencoded::byte_serialize(device.as_bytes()).collect::<String>();
+    let escaped = escaped.replace("%3A", ":").replace("%2C", ",");
+    match element {
+        "v4l2src" => Some(format!("v4l2://{device}")),
+        "alsasrc" => Some(format!("v4l2://?alsa={escaped}")),
+        "pulsesrc" => Some(format!("v4l2://?pulse={escaped}")),
+        "decklinkvideosrc" => Some(format!("decklink://{device}")),
+        _ => None,
+    }
+}
+
+fn encoders() -> Vec<Device> {
+    let h264 = gst::Caps::new_empty_simple("video/x-h264");
+    let all =
+        gst::ElementFactory::factories_with_type(gst::ElementFactoryType::VIDEO_ENCODER, gst::Rank::NONE);
+    all.iter()
+        .filter(|factory| factory.can_src_any_caps(&h264) && works(&factory.name()).unwrap_or(false))
+        .map(|factory| Device { description: factory.longname().to_owned(), name: factory.name().into() })
+        .collect()
+}
+
+fn works(encoder: &str) -> Result<bool, Error> {
+    let elements = [
+        element("videotestsrc", &[("num-buffers", "3")])?,
+        filter("video/x-raw, width=640, height=360, framerate=25/1")?,
+        element("videoconvertscale", &[])?,
+        element(encoder, &[])?,
+        element("fakesink", &[])?,
+    ];
+    let pipeline = Pipeline::new();
+    chain(pipeline.bin(), None, &elements)?;
+    pipeline.play().map_err(Error::Source)?;
+    Ok(matches!(pipeline.notice(TRIAL), Some(Notice::Ended)))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::Location;
+
+    #[test]
+    fn each_kind_of_device_gets_a_uri_that_can_be_read_back() {
+        for (element, device, expected) in [
+            ("v4l2src", "/dev/video2", "v4l2:///dev/video2"),
+            ("alsasrc", "hw:1,0", "v4l2://?alsa=hw:1,0"),
+            ("pulsesrc", "desk & talkback", "v4l2://?pulse=desk+%26+talkback"),
+            ("decklinkvideosrc", "3", "decklink://3"),
+        ] {
+            assert_eq!(uri(element, device).unwrap(), expected);
+            expected.parse::<Location>().unwrap();
+        }
+    }
+}

@@ -1,0 +1,119 @@
+//! Prepares a live MPEG transport stream (ISO/IEC 13818-1, 2.4.3) for `tsdemux`, which does not
+//! count lost packets, and forgets a presentation time that wraps before its decode time does.
+
+use std::collections::BTreeMap;
+
+const PACKET: usize = 188;
+const SYNC_BYTE: u8 = 0x47;
+const STUFFING_PID: u16 = 0x1fff;
+const WRAP: u64 = 1 << 33;
+
+#[derive(Default)]
+pub(super) struct Scanner {
+    /// The start of a packet whose rest is still to come: senders need not keep packets whole.
+    unfinished: Vec<u8>,
+    /// Each PID's latest continuity counter.
+    counters: BTreeMap<u16, u8>,
+}
+
+impl Scanner {
+    /// Returns the packets that `data` completes, and whether any are missing before or among them.
+    pub fn scan(&mut self, data: &[u8]) -> (Vec<u8>, bool) {
+        let mut bytes = std::mem::take(&mut self.unfinished);
+        bytes.extend_from_slice(data);
+        let (mut packets, mut rest, mut has_lost) = (Vec::with_capacity(bytes.len()), &bytes[..], false);
+        while let Some((packet, after)) = rest.split_first_chunk::<PACKET>() {
+            if packet[0] != SYNC_BYTE || after.first().is_some_and(|&next| next != SYNC_BYTE) {
+                rest = &rest[1..];
+                continue;
+            }
+            let mut packet = *packet;
+            has_lost |= !self.follows(&packet);
+            mirror_wrapped_pts(&mut packet);
+            packets.extend_from_slice(&packet);
+            rest = after;
+        }
+        self.unfinished = rest.to_vec();
+        (packets, has_lost)
+    }
+
+    /// A packet may be sent twice, and one that has no payload is not counted.
+    fn follows(&mut self, packet: &[u8; PACKET]) -> bool {
+        let (pid, counter) = (u16::from_be_bytes([packet[1] & 0x1f, packet[2]]), packet[3] & 0x0f);
+        if pid == STUFFING_PID || packet[3] & 0x10 == 0 {
+            return true;
+        }
+        let is_announced = packet[3] & 0x20 != 0 && packet[4] > 0 && packet[5] & 0x80 != 0;
+        let before = self.counters.insert(pid, counter);
+        is_announced || before.is_none_or(|before| counter.wrapping_sub(before) & 0x0f <= 1)
+    }
+}
+
+/// Moves a PTS that has wrapped while its DTS has not to as far before the DTS as it was after it.
+/// No real frame is shown before it is decoded, so `unmirrored` can tell, and undo it.
+fn mirror_wrapped_pts(packet: &mut [u8; PACKET]) {
+    let (starts_unit, has_adaptation) = (packet[1] & 0x40 != 0, packet[3] & 0x20 != 0);
+    let payload = if has_adaptation { 5 + usize::from(packet[4]) } else { 4 };
+    if let Some([0, 0, 1, _, _, _, _, flags, _, times @ ..]) = packet.get_mut(payload..payload + 19)
+        && let ([pts_field, dts_field], _) = times.as_chunks_mut::<5>()
+        && starts_unit
+        && *flags >> 6 == 0b11
+    {
+        let (pts, dts) = (read_time(pts_field), read_time(dts_field));
+        if dts > pts + WRAP / 2 {
+            *pts_field = time_field(0b0011, dts - (pts + WRAP - dts));
+        }
+    }
+}
+
+pub(super) fn unmirrored(pts: gst::ClockTime, dts: gst::ClockTime) -> gst::ClockTime {
+    if pts < dts { dts + (dts - pts) } else { pts }
+}
+
+fn read_time(field: &[u8; 5]) -> u64 {
+    let bits = field.iter().fold(0, |bits, &byte| bits << 8 | u64::from(byte));
+    (bits >> 33 & 0x7) << 30 | (bits >> 17 & 0x7fff) << 15 | bits >> 1 & 0x7fff
+}
+
+fn time_field(prefix: u64, time: u64) -> [u8; 5] {
+    const MARKER_BITS: u64 = 1 << 32 | 1 << 16 | 1;
+    let bits = prefix << 36 | (time >> 30) << 33 | (time >> 15 & 0x7fff) << 17 | (time & 0x7fff) << 1;
+    let [_, _, _, field @ ..] = (bits | MARKER_BITS).to_be_bytes();
+    field
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn packet(counter: u8, pts: u64, dts: u64) -> Vec<u8> {
+        let header = [SYNC_BYTE, 0x41, 0, 0x10 | counter, 0, 0, 1, 0xe0, 0, 0, 0x80, 0xc0, 10];
+        let mut packet = [&header[..], &time_field(0b0011, pts), &time_field(0b0001, dts)].concat();
+        packet.resize(PACKET, 0xff);
+        packet
+    }
+
+    #[test]
+    fn packets_are_found_wherever_datagrams_cut_them() {
+        let packets: Vec<u8> = (0..40).flat_map(|n| packet(n % 16, 7200, 3600)).collect();
+        let (mut scanner, sent) = (Scanner::default(), [&b"Garbage"[..], &packets].concat());
+        let scanned: Vec<_> = sent.chunks(1472).map(|datagram| scanner.scan(datagram)).collect();
+        assert!(scanned.iter().all(|(_, has_lost)| !has_lost));
+        assert_eq!(scanned.into_iter().flat_map(|(packets, _)| packets).collect::<Vec<_>>(), packets);
+    }
+
+    #[test]
+    fn a_skipped_counter_is_a_loss_and_a_repeated_one_is_not() {
+        let mut scanner = Scanner::default();
+        let losses = [14, 15, 15, 0, 2, 3].map(|counter| scanner.scan(&packet(counter, 0, 0)).1);
+        assert_eq!(losses, [false, false, false, false, true, false]);
+    }
+
+    #[test]
+    fn a_presentation_time_that_wraps_first_is_mirrored() {
+        let scanned = Scanner::default().scan(&packet(0, 3600, WRAP - 3600)).0;
+        assert_eq!(scanned, packet(0, WRAP - 10_800, WRAP - 3600));
+        let [early, dts, late] = [80, 160, 240].map(gst::ClockTime::from_mseconds);
+        assert_eq!([early, late].map(|pts| unmirrored(pts, dts)), [late, late]);
+    }
+}

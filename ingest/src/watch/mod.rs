@@ -1,0 +1,115 @@
+//! Watches what goes on air: levels, loudness, alarms and a preview.
+//!
+//! It works beside the encoders, on what it has time for, and nothing that goes wrong here can stop them.
+
+mod alarm;
+mod luma;
+mod picture;
+mod sound;
+mod tap;
+
+use std::collections::{BTreeMap, BTreeSet};
+use std::sync::Arc;
+
+use bytes::Bytes;
+use moofcast_packager::{Name, Time};
+use parking_lot::Mutex;
+use prometheus::{GaugeVec, IntGaugeVec, Opts, Registry};
+use serde::Serialize;
+
+pub use self::alarm::Fault;
+pub(crate) use self::picture::PictureWatch;
+pub(crate) use self::sound::SoundWatch;
+use crate::metrics::register;
+
+/// The signal as it is now.
+#[derive(Clone, Debug, Default, Serialize)]
+pub struct Signal {
+    /// By audio rendition.
+    pub audio: BTreeMap<Name, Levels>,
+    pub alarms: BTreeSet<Alarm>,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize)]
+pub struct Alarm {
+    pub kind: Fault,
+    pub track: Name,
+}
+
+/// None is lower than -120, which stands for digital silence.
+#[derive(Clone, Debug, Serialize)]
+pub struct Levels {
+    /// Each channel's highest sample in the last 400 ms.
+    pub peak_dbfs: Vec<f64>,
+    /// EBU R 128 loudness: of the last 400 ms, of the last 3 s, and since the channel started.
+    pub momentary_lufs: f64,
+    pub short_term_lufs: f64,
+    pub integrated_lufs: f64,
+}
+
+/// Where the watchers leave what they find.
+pub(crate) struct Watch {
+    /// How long a fault lasts before it is an alarm.
+    alarm_after: Time,
+    signal: Mutex<Signal>,
+    preview: Mutex<Option<Bytes>>,
+    peaks: GaugeVec,
+    loudness: GaugeVec,
+    alarms: IntGaugeVec,
+}
+
+impl Watch {
+    pub fn new(alarm_after: Time, registry: &Registry) -> Arc<Self> {
+        let peaks = Opts::new("moofcast_audio_peak_dbfs", "The highest sample of the last 400 ms.");
+        let loudness = Opts::new("moofcast_audio_loudness_lufs", "EBU R 128 loudness.");
+        let alarms = Opts::new("moofcast_signal_alarm", "1 while the track is black, frozen or silent.");
+        Arc::new(Self {
+            alarm_after,
+            signal: Mutex::default(),
+            preview: Mutex::default(),
+            peaks: register(registry, GaugeVec::new(peaks, &["track", "channel"])),
+            loudness: register(registry, GaugeVec::new(loudness, &["track", "window"])),
+            alarms: register(registry, IntGaugeVec::new(alarms, &["track", "kind"])),
+        })
+    }
+
+    pub fn signal(&self) -> Signal {
+        self.signal.lock().clone()
+    }
+
+    pub fn preview(&self) -> Option<Bytes> {
+        self.preview.lock().clone()
+    }
+
+    /// Nothing is on air, so the last readings no longer hold.
+    pub fn forget(&self) {
+        (*self.signal.lock(), *self.preview.lock()) = Default::default();
+        self.peaks.reset();
+        self.loudness.reset();
+        self.alarms.reset();
+    }
+
+    fn set_levels(&self, track: &Name, levels: Levels) {
+        for (channel, &peak) in (1..).zip(&levels.peak_dbfs) {
+            self.peaks.with_label_values(&[track.as_str(), &channel.to_string()]).set(peak);
+        }
+        for (window, lufs) in [
+            ("momentary", levels.momentary_lufs),
+            ("short_term", levels.short_term_lufs),
+            ("integrated", levels.integrated_lufs),
+        ] {
+            self.loudness.with_label_values(&[track.as_str(), window]).set(lufs);
+        }
+        self.signal.lock().audio.insert(track.clone(), levels);
+    }
+
+    fn set_alarm(&self, track: &Name, kind: Fault, is_on: bool) {
+        self.alarms.with_label_values(&[track.as_str(), kind.name()]).set(is_on.into());
+        let (alarm, alarms) = (Alarm { kind, track: track.clone() }, &mut self.signal.lock().alarms);
+        if is_on && alarms.insert(alarm.clone()) {
+            tracing::warn!(%track, "alarm: {}", kind.name());
+        } else if !is_on && alarms.remove(&alarm) {
+            tracing::info!(%track, "the alarm is over: {}", kind.name());
+        }
+    }
+}
