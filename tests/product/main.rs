@@ -2,4 +2,6 @@
 #![allow(clippy::unwrap_used, reason = "a test's helpers fail by panicking, as the test does")]
 
 mod command_line;
+mod inspect;
+mod package;
 mod support;

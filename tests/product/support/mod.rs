@@ -1,5 +1,6 @@
 //! What the tests share.
 
+pub mod media;
 mod process;
 
 use std::time::{Duration, Instant};

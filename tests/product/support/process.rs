@@ -31,6 +31,16 @@ impl Process {
         String::from_utf8_lossy(&std::fs::read(self.log.path()).unwrap()).into_owned()
     }
 
+    pub fn id(&self) -> u32 {
+        self.child.id()
+    }
+
+    /// `name` is as in `TERM`.
+    pub fn signal(&self, name: &str) {
+        let kill = Command::new("sh").arg("-c").arg(format!("kill -{name} {}", self.id())).status();
+        assert!(kill.unwrap().success());
+    }
+
     pub fn wait(&mut self) -> ExitStatus {
         wait_for(&format!("{} to exit", self.name), || self.child.try_wait().unwrap())
     }

@@ -1,0 +1,167 @@
+//! `moofcast package`: a file through the live path's encoders and packager, as fast as they go.
+
+mod cmaf_folder;
+mod j124_file;
+
+use std::io;
+use std::os::unix::fs::MetadataExt;
+use std::path::{Path, PathBuf};
+use std::time::Duration;
+
+use anyhow::{Context, bail};
+use crossbeam_channel::{Receiver, select_biased};
+use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
+use moofcast_ingest::{AudioCodec, AudioSpec, Event, Renditions, Run, VideoCodec, VideoSpec};
+use moofcast_packager::{Chunking, Cutting, Ending, Formats, Numbering, Output, Packager, Programme, Time};
+use tokio::signal::unix::{SignalKind, signal};
+
+use self::cmaf_folder::CmafFolder;
+use self::j124_file::J124File;
+use crate::failure::Mistake;
+
+const SEGMENT: Duration = Duration::from_secs(2);
+
+#[derive(clap::Args)]
+pub struct Options {
+    /// A file with picture, sound or both
+    input: PathBuf,
+    /// The file to write; with --format cmaf, a new or empty folder
+    #[arg(short, long)]
+    output: PathBuf,
+    #[arg(long, value_enum, default_value_t = Format::J124)]
+    format: Format,
+    /// Keep the H.264 and AAC as they are
+    #[arg(long, conflicts_with = "codec")]
+    copy: bool,
+    /// What to encode the picture as; the sound becomes AAC
+    #[arg(long, value_enum, default_value_t = Codec::H264)]
+    codec: Codec,
+}
+
+#[derive(Clone, Copy, PartialEq, clap::ValueEnum)]
+enum Format {
+    /// One multiplexed file
+    J124,
+    /// A folder of tracks, with DASH and HLS manifests
+    Cmaf,
+}
+
+#[derive(Clone, Copy, clap::ValueEnum)]
+enum Codec {
+    H264,
+    /// MPEG-4 Visual, for J.124 terminals of 2004
+    Mpeg4,
+}
+
+/// Writes under a temporary name, and leaves nothing behind unless it is kept.
+trait Destination {
+    fn write(&mut self, output: Output) -> io::Result<()>;
+    fn keep(self: Box<Self>) -> io::Result<()>;
+}
+
+pub fn run(options: Options) -> anyhow::Result<()> {
+    let Options { input, output, format, .. } = &options;
+    check_output(input, output, *format)?;
+    let cannot_read = || format!("cannot read {}", input.display());
+    let cannot_write = || format!("cannot write {}", output.display());
+    let interrupted = interruption().context("cannot watch for signals")?;
+    let events = moofcast_ingest::transcode(input, options.renditions()).with_context(cannot_read)?;
+    let mut destination: Box<dyn Destination> = match format {
+        Format::J124 => Box::new(J124File::create(output).with_context(cannot_write)?),
+        Format::Cmaf => Box::new(CmafFolder::create(output).with_context(cannot_write)?),
+    };
+    let mut packager =
+        Packager::new(Formats { cmaf: *format == Format::Cmaf, j124: *format == Format::J124 }, []);
+    let progress = progress_bar();
+    loop {
+        let event = select_biased! {
+            recv(interrupted) -> _ => bail!("interrupted; nothing was written"),
+            recv(events) -> event => event.context("the encoders stopped")?,
+        };
+        let has_ended = matches!(event, Event::Ended);
+        let outputs = match event {
+            Event::Start(run) => packager.start(programme(run, *format)),
+            Event::Sample { track, sample } => packager.push(track, sample),
+            Event::Ended => packager.finish(Ending::Final),
+            Event::Failed(error) => return Err(error).with_context(cannot_read),
+            Event::Progress(done) => {
+                progress.set_position((done * 100.0) as u64);
+                continue;
+            }
+            Event::Format(_) | Event::Break => continue,
+        };
+        outputs.into_iter().try_for_each(|output| destination.write(output)).with_context(cannot_write)?;
+        if has_ended {
+            return destination.keep().with_context(cannot_write);
+        }
+    }
+}
+
+impl Options {
+    fn renditions(&self) -> Renditions {
+        let (video, audio) = match self.codec {
+            _ if self.copy => (VideoCodec::Copy, AudioCodec::Copy),
+            Codec::H264 => (VideoCodec::H264, AudioCodec::Aac),
+            Codec::Mpeg4 => (VideoCodec::Mpeg4, AudioCodec::Aac),
+        };
+        Renditions {
+            video: vec![VideoSpec::like_source(video)],
+            audio: vec![AudioSpec::like_source(audio)],
+            segment: SEGMENT,
+            frame_rate: None,
+        }
+    }
+}
+
+fn programme(run: Run, format: Format) -> Programme {
+    // J.124 hides the sound's priming with an edit list. A CMAF track has no time before zero.
+    let from = if format == Format::J124 { Time::MIN } else { Time::ZERO };
+    let numbering = Numbering::Consecutive { first: 0 };
+    Programme {
+        tracks: run.tracks,
+        max_segment: run.segments.step(),
+        cutting: Cutting { segments: run.segments, chunks: Chunking::Segment, numbering, from },
+    }
+}
+
+/// Refuses, before any work is done, what the output must not replace.
+fn check_output(input: &Path, output: &Path, format: Format) -> Result<(), Mistake> {
+    let Ok(existing) = output.metadata() else { return Ok(()) };
+    let is_input = input.metadata().is_ok_and(|i| (i.dev(), i.ino()) == (existing.dev(), existing.ino()));
+    let is_empty_folder = || output.read_dir().is_ok_and(|mut entries| entries.next().is_none());
+    let objection = match format {
+        _ if is_input => "is the input",
+        Format::J124 if !existing.is_file() => "is not a file",
+        Format::Cmaf if !is_empty_folder() => "exists, and is not an empty folder",
+        _ => return Ok(()),
+    };
+    Err(Mistake(format!("{} {objection}; choose another --output", output.display())))
+}
+
+/// Where `output` will be, with any link followed, and the folder in which to prepare it.
+fn place_of(output: &Path) -> io::Result<(PathBuf, PathBuf)> {
+    let path = output.canonicalize().or_else(|_| std::path::absolute(output))?;
+    // Looked up here, so that the error does not name a temporary file.
+    let folder = path.parent().unwrap_or(&path).canonicalize()?;
+    Ok((path, folder))
+}
+
+/// Gives a message when a signal asks the program to stop.
+fn interruption() -> io::Result<Receiver<()>> {
+    let runtime = tokio::runtime::Builder::new_current_thread().enable_io().build()?;
+    let (sender, receiver) = crossbeam_channel::bounded(1);
+    for kind in [SignalKind::interrupt(), SignalKind::terminate(), SignalKind::hangup()] {
+        let (mut signal, sender) = (runtime.block_on(async { signal(kind) })?, sender.clone());
+        runtime.spawn(async move { signal.recv().await.map(|()| sender.try_send(())) });
+    }
+    std::thread::spawn(move || runtime.block_on(std::future::pending::<()>()));
+    Ok(receiver)
+}
+
+/// It is drawn only on a terminal.
+fn progress_bar() -> ProgressBar {
+    let style = ProgressStyle::with_template("{wide_bar} {percent:>3}%  {eta} left");
+    ProgressBar::new(100)
+        .with_style(style.expect("the template is valid"))
+        .with_finish(ProgressFinish::AndClear)
+}
