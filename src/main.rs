@@ -1,7 +1,12 @@
 //! The `moofcast` command: options, configuration, wiring and the API.
 
+mod api;
+mod channel;
 mod commands;
+mod config;
 mod failure;
+mod runtime;
+mod server;
 
 use std::process::ExitCode;
 

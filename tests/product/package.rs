@@ -222,7 +222,7 @@ fn a_signal_leaves_the_old_output_and_nothing_else() {
     let before = names_in(&folder);
     let mut process = Process::spawn(&mut command(&long, &output, &[]));
     wait_for("the draft", || (names_in(&folder).len() > before.len()).then_some(()));
-    process.signal("TERM");
+    process.signal(rustix::process::Signal::TERM);
     assert_eq!(process.wait().code(), Some(1));
     assert_eq!((names_in(&folder), fs::read_to_string(output).unwrap()), (before, "yesterday's".to_owned()));
 }

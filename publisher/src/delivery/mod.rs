@@ -34,6 +34,8 @@ pub struct OriginStatus {
     pub name: Name,
     pub up: bool,
     pub backlog_seconds: f64,
+    /// How far the uploads are behind the live edge. What is filled in later does not count.
+    pub live_lag_seconds: f64,
     /// Why the origin is down, or else why it refused the segments that are set aside.
     pub fault: Option<Fault>,
     pub will_not_heal: bool,
@@ -122,12 +124,15 @@ impl Courier {
     pub fn status(&self) -> OriginStatus {
         let (health, metrics) = (self.sender.link.health(), self.metrics());
         let refused_segments = self.cursor.borrow().refused_segments();
+        let newest = *self.spool().live_edge().borrow();
+        let front = self.spool().first_from(self.cursor.borrow().next);
         let fault =
             health.fault.or_else(|| self.last_refusal.lock().clone().filter(|_| refused_segments > 0));
         OriginStatus {
             name: metrics.name.clone(),
             up: health.is_up,
             backlog_seconds: metrics.backlog.get(),
+            live_lag_seconds: front.map_or(0.0, |(_, start)| (newest - start).seconds()),
             will_not_heal: fault.as_ref().is_some_and(Fault::will_not_heal),
             fault,
             refused_segments,

@@ -1,7 +1,10 @@
 //! What the tests share.
 
+pub mod channel;
+pub mod http;
 pub mod media;
 mod process;
+pub mod stream;
 
 use std::time::{Duration, Instant};
 

@@ -2,6 +2,7 @@
 
 use std::process::{Child, Command, ExitStatus, Stdio};
 
+use rustix::process::{Pid, Signal, kill_process};
 use tempfile::NamedTempFile;
 
 use super::wait_for;
@@ -35,10 +36,24 @@ impl Process {
         self.child.id()
     }
 
-    /// `name` is as in `TERM`.
-    pub fn signal(&self, name: &str) {
-        let kill = Command::new("sh").arg("-c").arg(format!("kill -{name} {}", self.id())).status();
-        assert!(kill.unwrap().success());
+    pub fn has_exited(&mut self) -> bool {
+        self.child.try_wait().unwrap().is_some()
+    }
+
+    pub fn signal(&mut self, signal: Signal) {
+        assert!(!self.has_exited(), "{} has exited", self.name);
+        kill_process(Pid::from_child(&self.child), signal).unwrap();
+    }
+
+    /// Sends SIGTERM, which must end it with success.
+    pub fn stop(&mut self) {
+        self.signal(Signal::TERM);
+        assert!(self.wait().success(), "{} did not stop cleanly", self.name);
+    }
+
+    pub fn kill(&mut self) {
+        self.signal(Signal::KILL);
+        self.wait();
     }
 
     pub fn wait(&mut self) -> ExitStatus {

@@ -1,0 +1,174 @@
+//! One channel: ingest, packaging, the publisher and the API, from start to stop.
+
+mod packaging;
+mod pulse;
+mod timeline;
+
+use std::sync::Arc;
+use std::time::Duration;
+
+use anyhow::{Context, anyhow, bail};
+use axum::Router;
+use crossbeam_channel::Sender;
+use moofcast_ingest::Live;
+use moofcast_packager::{Ending, Formats, Language, Name, Packager};
+use moofcast_publisher::{Credentials, Destination, Http, Origin, Publisher, Secret, StateDir, Tls};
+use tokio::sync::oneshot;
+use tokio::time::timeout;
+
+pub use self::packaging::Order;
+use self::packaging::Packaging;
+use self::pulse::Pulse;
+use self::timeline::Timeline;
+use crate::api;
+use crate::config::{self, Config};
+use crate::runtime::Signals;
+use crate::server::Server;
+
+const ORDER_QUEUE: usize = 256;
+/// With the last segment's own time, these keep a stop within a segment's length and two seconds.
+const LAST_DELIVERY: Duration = Duration::from_millis(700);
+const LAST_WRITE: Duration = Duration::from_millis(400);
+/// After the end, how long to wait for origins that take nothing.
+const FINAL_PATIENCE: Duration = Duration::from_secs(60);
+
+/// What the API sees of a running channel.
+pub struct Channel {
+    pub name: Name,
+    pub captions: Vec<(Name, Language)>,
+    pub has_backup: bool,
+    pub has_slate: bool,
+    pub serves_itself: bool,
+    pub live: Live,
+    pub publisher: Arc<Publisher>,
+    pub pulse: Arc<Pulse>,
+    pub orders: Sender<Order>,
+}
+
+pub struct Running {
+    pub channel: Arc<Channel>,
+    /// Of the channel's own pages, ending in a slash.
+    pub url: String,
+    finished: oneshot::Receiver<Result<Ending, moofcast_ingest::Error>>,
+}
+
+pub async fn start(mut config: Config, new_timeline: bool) -> anyhow::Result<Running> {
+    config.plan.check()?;
+    let state = StateDir::open(&config.state_dir)?;
+    let server = Server::bind(config.listen).await?;
+    let registry = api::registry()?;
+
+    let serves_itself = config.origins.is_empty();
+    let mut viewer_routes = Router::new();
+    if serves_itself {
+        let (dir, token) = (state.path().join("origin"), config.token.clone());
+        let settings = moofcast_origin::Settings {
+            dir,
+            window: config::WINDOW,
+            retention: Some(config::RETENTION),
+            token,
+        };
+        viewer_routes = moofcast_origin::open(settings, &registry)?;
+        config.origins.push(built_in_origin(&config, &server)?);
+    }
+    let wanted = |format: fn(Formats) -> bool| config.origins.iter().any(|origin| format(origin.formats));
+    let formats = Formats { cmaf: wanted(|formats| formats.cmaf), j124: wanted(|formats| formats.j124) };
+    let publisher = Arc::new(Publisher::start(&state, config.spool, config.origins, &registry)?);
+    if new_timeline {
+        publisher.start_new_timeline();
+    }
+
+    let pulse = Arc::new(Pulse::new(&registry)?);
+    let packaging = Packaging {
+        packager: Packager::new(formats, config.captions.clone()),
+        segment: config.plan.renditions.segment,
+        max_segment: config.max_segment,
+        chunks: config.chunks,
+        publisher: publisher.clone(),
+        timeline: Timeline::load(&state)?,
+        pulse: pulse.clone(),
+    };
+    let (has_backup, has_slate) = (config.plan.backup.is_some(), !config.plan.renditions.is_copy());
+    let (live, events) =
+        Live::start(config.plan, packaging.timeline.format(), publisher.mark().time, &registry)?;
+    let (orders, inbox) = crossbeam_channel::bounded(ORDER_QUEUE);
+    let (outcome, finished) = oneshot::channel();
+    let thread = std::thread::Builder::new().name("packaging".to_owned());
+    thread.spawn(move || outcome.send(packaging.run(&events, &inbox))).context("cannot start a thread")?;
+
+    let Config { name, captions, token, .. } = config;
+    let channel =
+        Channel { name, captions, has_backup, has_slate, serves_itself, live, publisher, pulse, orders };
+    let (channel, url) = (Arc::new(channel), server.url());
+    tracing::info!("channel {} is listening on {url}", channel.name);
+    tokio::spawn(server.serve(api::routes(channel.clone(), registry, token).merge(viewer_routes)));
+    Ok(Running { channel, url, finished })
+}
+
+/// The built-in origin is reached as any other is, so that one path serves both.
+fn built_in_origin(config: &Config, server: &Server) -> anyhow::Result<Origin> {
+    let destination = Destination::Http(Http {
+        url: format!("{}{}", server.url(), config.name).parse()?,
+        tls: Tls::default(),
+        credentials: config.token.clone().map(Secret::Text).map(Credentials::Bearer),
+        headers: Vec::new(),
+        chunked: true,
+    });
+    let origin = config::usual_origin(Name::literal("built-in"), destination, config.plan.renditions.segment);
+    Ok(Origin { formats: Formats { cmaf: true, j124: true }, ..origin })
+}
+
+impl Running {
+    /// Stays on air until a signal, the end of the presentation, or a fault that a restart may cure.
+    pub async fn until_stopped(mut self, mut signals: Signals) -> anyhow::Result<()> {
+        let mut is_signalled = false;
+        let outcome = loop {
+            tokio::select! {
+                outcome = &mut self.finished => break outcome,
+                () = signals.next() => {
+                    tracing::info!("stopping at the end of this segment");
+                    is_signalled = true;
+                    // The thread empties its queue at once, so a full one is a passing state.
+                    let _ = self.channel.orders.send_timeout(Order::Finish(Ending::Pause), LAST_WRITE);
+                }
+            }
+        };
+
+        let publisher = &self.channel.publisher;
+        let has_ended = matches!(outcome, Ok(Ok(Ending::Final)));
+        let mut is_delivered = timeout(LAST_DELIVERY, publisher.delivered()).await.is_ok();
+        if has_ended && !is_delivered && !is_signalled {
+            tracing::info!("the presentation has ended; waiting for the origins to take the rest");
+            tokio::select! {
+                all = deliver_the_rest(publisher) => is_delivered = all,
+                () = signals.next() => is_signalled = true,
+            }
+        }
+        let is_stored = timeout(LAST_WRITE, publisher.flush()).await == Ok(true);
+
+        outcome.map_err(|_| anyhow!("the packaging thread failed"))??;
+        let rest = if is_stored {
+            "is in the spool for the next start"
+        } else {
+            "may be lost: the disk did not take it"
+        };
+        match (is_delivered, is_signalled) {
+            (true, _) => tracing::info!("stopped; the origins have everything"),
+            (false, true) => tracing::warn!("stopped; what the origins have not taken {rest}"),
+            (false, false) => bail!("an origin has taken nothing for {FINAL_PATIENCE:?}; the rest {rest}"),
+        }
+        Ok(())
+    }
+}
+
+/// Waits for as long as deliveries go on. Returns whether all is delivered.
+async fn deliver_the_rest(publisher: &Publisher) -> bool {
+    let delivered = || publisher.status().origins.iter().map(|origin| origin.delivered_segments).sum::<u64>();
+    loop {
+        let before = delivered();
+        let is_done = timeout(FINAL_PATIENCE, publisher.delivered()).await.is_ok();
+        if is_done || delivered() == before {
+            return is_done;
+        }
+    }
+}

@@ -1,0 +1,161 @@
+//! The thread between ingest and the publisher. It does no I/O, so nothing outside holds it up.
+
+use std::sync::Arc;
+use std::time::{Duration, Instant};
+
+use crossbeam_channel::{Receiver, at, never, select};
+use moofcast_ingest::{Error, Event, Run};
+use moofcast_packager::{
+    Chunking, Cue, Cutting, Ending, Lineup, Numbering, Output, Packager, Programme, Time,
+};
+use moofcast_publisher::Publisher;
+
+use super::pulse::Pulse;
+use super::timeline::Timeline;
+
+/// How long after its due time the last segment is closed with what it has.
+const GRACE: Duration = Duration::from_millis(500);
+
+pub enum Order {
+    Show {
+        track: usize,
+        cue: Cue,
+        duration: Option<Time>,
+    },
+    /// Let the segment in progress finish, and stop.
+    Finish(Ending),
+}
+
+pub struct Packaging {
+    pub packager: Packager,
+    pub segment: Duration,
+    pub max_segment: Duration,
+    pub chunks: Chunking,
+    pub publisher: Arc<Publisher>,
+    pub timeline: Timeline,
+    pub pulse: Arc<Pulse>,
+}
+
+#[derive(Default)]
+struct Progress {
+    lineup: Option<Arc<Lineup>>,
+    /// How the channel is to finish, and by when.
+    goal: Option<(Ending, Instant)>,
+    /// How the newest sealed segment ended.
+    reached: Option<Ending>,
+}
+
+impl Packaging {
+    /// Returns how the channel finished. What it had cut is with the publisher in any case.
+    pub fn run(mut self, events: &Receiver<Event>, orders: &Receiver<Order>) -> Result<Ending, Error> {
+        let mut progress = Progress::default();
+        let outcome = loop {
+            let deadline = progress.goal.map_or_else(never, |(_, by)| at(by));
+            select! {
+                recv(events) -> event => match event {
+                    Ok(Event::Ended) => break Ok(Ending::Final),
+                    Ok(Event::Failed(error)) => break Err(error),
+                    Ok(event) => self.handle(event, &mut progress),
+                    Err(_) => break Err(Error::Setup("the input's thread has stopped".to_owned())),
+                },
+                recv(orders) -> order => match order {
+                    Ok(order) => self.obey(order, &mut progress),
+                    Err(_) => break Ok(Ending::Pause),
+                },
+                recv(deadline) -> _ => {}
+            }
+            if let Some((ending, by)) = progress.goal
+                && (progress.reached.is_some() || Instant::now() >= by)
+            {
+                break Ok(ending);
+            }
+        };
+        let ending = *outcome.as_ref().unwrap_or(&Ending::Pause);
+        let last = self.packager.finish(ending);
+        self.publish(last, &mut progress);
+        if ending == Ending::Final && progress.reached != Some(Ending::Final) {
+            self.end_without_media(progress.lineup);
+        }
+        outcome
+    }
+
+    fn handle(&mut self, event: Event, progress: &mut Progress) {
+        let outputs = match event {
+            Event::Sample { track, sample } => {
+                self.pulse.beat();
+                self.packager.push(track, sample)
+            }
+            Event::Start(run) => {
+                // The run before must have its numbers counted before this one's are chosen.
+                self.handle(Event::Break, progress);
+                self.pulse.beat();
+                let programme = self.programme(run);
+                self.packager.start(programme)
+            }
+            Event::Break => self.packager.finish(Ending::Pause),
+            Event::Format(format) => return self.timeline.keep_format(format),
+            _ => return,
+        };
+        self.publish(outputs, progress);
+    }
+
+    fn obey(&mut self, order: Order, progress: &mut Progress) {
+        match (order, &mut progress.goal) {
+            (Order::Show { track, cue, duration }, _) => self.packager.show(track, cue, duration),
+            // A second signal asks for haste.
+            (Order::Finish(Ending::Pause), Some((_, by))) => *by = Instant::now(),
+            (Order::Finish(Ending::Final), Some(_)) => {}
+            (Order::Finish(ending), goal @ None) => {
+                let longest = if ending == Ending::Final { self.max_segment } else { self.segment };
+                let wait =
+                    if self.packager.end_after_segment(ending) { longest + GRACE } else { Duration::ZERO };
+                (*goal, progress.reached) = (Some((ending, Instant::now() + wait)), None);
+            }
+        }
+    }
+
+    fn programme(&mut self, Run { tracks, segments, start, is_copy }: Run) -> Programme {
+        let on_grid = segments.floor(start).max(0).unsigned_abs();
+        let unused = self.publisher.mark().next_number;
+        let (numbering, max_segment) = if is_copy {
+            (
+                Numbering::Consecutive { first: if unused == 0 { on_grid } else { unused } },
+                self.max_segment.into(),
+            )
+        } else {
+            (Numbering::Grid { offset: self.timeline.offset(on_grid, unused) }, segments.step())
+        };
+        Programme {
+            tracks,
+            cutting: Cutting { segments, chunks: self.chunks, numbering, from: start },
+            max_segment,
+        }
+    }
+
+    fn publish(&self, outputs: Vec<Output>, progress: &mut Progress) {
+        for output in outputs {
+            self.pulse.follow(&output);
+            match &output {
+                Output::Begin { lineup, .. } => {
+                    (progress.lineup, progress.reached) = (Some(lineup.clone()), None)
+                }
+                Output::Seal { ending, .. } => progress.reached = *ending,
+                Output::Chunk { .. } | Output::Close { .. } => {}
+            }
+            self.publisher.publish(output);
+        }
+    }
+
+    /// With no segment in progress to carry the end, an empty one does.
+    fn end_without_media(&self, lineup: Option<Arc<Lineup>>) {
+        let (mark, segment) = (self.publisher.mark(), self.segment.into());
+        if mark.next_number > 0 {
+            let lineup = lineup.unwrap_or_else(|| {
+                Arc::new(Lineup { renditions: Vec::new(), segment, max_segment: segment })
+            });
+            let (number, start) = (mark.next_number, mark.time);
+            self.publisher.publish(Output::Begin { number, start, lineup });
+            self.publisher.publish(Output::Seal { number, end: start, ending: Some(Ending::Final) });
+        }
+    }
+}

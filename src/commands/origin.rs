@@ -1,0 +1,59 @@
+//! `moofcast origin`
+
+use std::path::PathBuf;
+
+use axum::routing::get;
+use moofcast_origin::Settings;
+use moofcast_publisher::Secret;
+
+use crate::config::{Retention, Window};
+use crate::failure::Mistake;
+use crate::server::{Address, Server};
+use crate::{api, runtime};
+
+#[derive(clap::Args)]
+pub struct Options {
+    /// The address to serve on; beyond loopback, a token is needed
+    #[arg(long, value_name = "ADDR", default_value = "127.0.0.1:8080")]
+    listen: Address,
+    /// The folder to store channels in
+    #[arg(long)]
+    dir: PathBuf,
+    /// How much of a channel its manifests list
+    #[arg(long, value_name = "DURATION", default_value = "60s")]
+    window: Window,
+    /// How long segments are kept, or "never" to delete none
+    #[arg(long, value_name = "DURATION", default_value = "1h")]
+    retention: Retention,
+    /// A file with the token that senders must present
+    #[arg(long, value_name = "FILE")]
+    token_file: Option<PathBuf>,
+    /// An environment variable with that token
+    #[arg(long, value_name = "NAME", conflicts_with = "token_file")]
+    token_env: Option<String>,
+}
+
+pub fn run(options: Options) -> anyhow::Result<()> {
+    let token = options.token_file.map(Secret::File).or(options.token_env.map(Secret::Env));
+    let token = token.map(|token| token.reveal()).transpose().map_err(Mistake)?;
+    if token.is_none() && !options.listen.0.ip().is_loopback() {
+        return Err(
+            Mistake("beyond loopback a token is needed; add --token-file or --token-env".into()).into()
+        );
+    }
+    let settings =
+        Settings { dir: options.dir, window: options.window.0, retention: options.retention.0, token };
+    runtime::run(async |mut signals| {
+        let (server, registry) = (Server::bind(options.listen.0).await?, api::registry()?);
+        let routes = moofcast_origin::open(settings, &registry)?
+            .route("/healthz", get(async || "ok\n"))
+            .merge(api::metrics_route(registry));
+        tracing::info!("the origin is listening on {}", server.url());
+        // All that it has acknowledged is on disk, so it can stop at once.
+        tokio::select! {
+            () = server.serve(routes) => {}
+            () = signals.next() => {}
+        }
+        Ok(())
+    })
+}

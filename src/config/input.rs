@@ -1,0 +1,77 @@
+//! `[input]`: where the feed comes from.
+
+use std::num::NonZeroU16;
+use std::path::PathBuf;
+use std::time::Duration;
+
+use moofcast_ingest::{LivePlan, Location, Renditions, SourceSpec};
+use moofcast_packager::FrameRate;
+use serde::Deserialize;
+use toml::Spanned;
+
+use super::source::{Source, at};
+use super::values::{SECOND, SecretValue, Span, Text};
+use crate::failure::Mistake;
+
+pub const LOST_AFTER: Duration = Duration::from_millis(800);
+pub const STEADY_FOR: Duration = Duration::from_secs(3);
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields, expecting = "a table, [input]")]
+pub struct Input {
+    uri: Spanned<Text<Location>>,
+    backup: Option<Spanned<Text<Location>>>,
+    #[serde(default, rename = "loop")]
+    repeat: bool,
+    frame_rate: Option<Spanned<Text<FrameRate>>>,
+    programme: Option<NonZeroU16>,
+    backup_programme: Option<Spanned<NonZeroU16>>,
+    passphrase: Option<Spanned<SecretValue>>,
+    backup_passphrase: Option<Spanned<SecretValue>>,
+    slate: Option<Spanned<PathBuf>>,
+    lost_after: Option<Text<Span<100, { 60 * SECOND }>>>,
+    steady_for: Option<Text<Span<0, { 3600 * SECOND }>>>,
+}
+
+impl Input {
+    pub fn resolve(self, mut renditions: Renditions, source: &Source) -> Result<LivePlan, Mistake> {
+        if self.backup.is_none() {
+            source
+                .refuse(&[at(&self.backup_programme), at(&self.backup_passphrase)], "there is no backup")?;
+        }
+        if renditions.is_copy() {
+            source.refuse(&[at(&self.slate)], "a channel that copies video has no slate")?;
+            source.refuse(&[at(&self.frame_rate)], "a channel that copies video keeps the source's rate")?;
+        }
+        renditions.frame_rate = self.frame_rate.map(|rate| rate.into_inner().0);
+
+        let spec = |uri: Spanned<Text<Location>>,
+                    passphrase: Option<Spanned<SecretValue>>,
+                    programme,
+                    repeat| {
+            let (span, Text(mut location)) = (uri.span(), uri.into_inner());
+            if renditions.is_copy() && location.is_raw() {
+                return Err(source.mistake(span, "this input is not compressed, so there is nothing to copy"));
+            }
+            if let Some(passphrase) = passphrase {
+                let span = passphrase.span();
+                location
+                    .set_passphrase(&source.secret(passphrase)?.1)
+                    .map_err(|why| source.mistake(span, why))?;
+            }
+            Ok(SourceSpec { location, repeat, programme, frame_rate: renditions.frame_rate })
+        };
+        let main = spec(self.uri, self.passphrase, self.programme.map(u16::from), self.repeat)?;
+        let programme = self.backup_programme.map(|programme| programme.into_inner().get());
+        // A file that stands by must not run out.
+        let backup = self.backup.map(|uri| spec(uri, self.backup_passphrase, programme, true)).transpose()?;
+        Ok(LivePlan {
+            main,
+            backup,
+            slate: self.slate.map(|path| source.path(path.get_ref())),
+            lost_after: self.lost_after.map_or(LOST_AFTER, |Text(span)| span.0),
+            steady_for: self.steady_for.map_or(STEADY_FOR, |Text(span)| span.0),
+            renditions,
+        })
+    }
+}

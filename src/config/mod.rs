@@ -1,0 +1,167 @@
+//! A channel's configuration file, checked and with its defaults filled in.
+
+mod input;
+mod origin;
+mod source;
+#[cfg(test)]
+mod tests;
+mod tracks;
+mod values;
+
+use std::net::SocketAddr;
+use std::path::{Path, PathBuf};
+use std::time::Duration;
+
+use moofcast_ingest::{LivePlan, Renditions};
+use moofcast_packager::{Chunking, Language, Name};
+use moofcast_publisher::{Origin, SpoolLimits};
+use serde::Deserialize;
+use toml::Spanned;
+
+pub use self::origin::{RETENTION, WINDOW, usual as usual_origin};
+use self::source::Source;
+use self::tracks::{Audio, Captions, Tables, Tracks, Video};
+use self::values::{Chunk, DAY, SECOND, SecretValue, Size, Span, Text};
+pub use self::values::{Retention, Window};
+use crate::failure::Mistake;
+use crate::server::Address;
+
+const SEGMENT: Duration = Duration::from_secs(2);
+const CHUNK: Duration = Duration::from_millis(200);
+/// The built-in origin could not serve a channel of one of these names.
+const ROUTES: [&str; 4] = ["api", "metrics", "healthz", "readyz"];
+
+pub struct Config {
+    pub name: Name,
+    pub state_dir: PathBuf,
+    pub listen: SocketAddr,
+    pub token: Option<String>,
+    pub plan: LivePlan,
+    pub chunks: Chunking,
+    /// The longest that a segment of copied video is expected to be.
+    pub max_segment: Duration,
+    pub captions: Vec<(Name, Language)>,
+    pub spool: SpoolLimits,
+    /// With none, the built-in origin serves the channel.
+    pub origins: Vec<Origin>,
+}
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+struct File {
+    name: Spanned<Name>,
+    state_dir: Option<PathBuf>,
+    listen: Option<Spanned<Text<Address>>>,
+    token: Option<Spanned<SecretValue>>,
+    input: input::Input,
+    #[serde(default)]
+    packaging: Packaging,
+    video: Tables<Video>,
+    audio: Tables<Audio>,
+    captions: Tables<Captions>,
+    #[serde(default)]
+    spool: Spool,
+    #[serde(default)]
+    origin: Vec<Spanned<origin::Origin>>,
+}
+
+type SegmentLength = Text<Span<200, { 60 * SECOND }>>;
+
+#[derive(Default, Deserialize)]
+#[serde(deny_unknown_fields, expecting = "a table, [packaging]")]
+struct Packaging {
+    segment: Option<SegmentLength>,
+    chunk: Option<Text<Chunk>>,
+    max_segment: Option<Spanned<SegmentLength>>,
+}
+
+#[derive(Default, Deserialize)]
+#[serde(deny_unknown_fields, expecting = "a table, [spool]")]
+struct Spool {
+    max_duration: Option<Text<Span<SECOND, { 7 * DAY }>>>,
+    max_size: Option<Text<Size>>,
+    max_memory: Option<Text<Size>>,
+}
+
+impl Config {
+    pub fn load(path: &Path) -> Result<Self, Mistake> {
+        Self::resolve(&Source::read(path)?)
+    }
+
+    /// A configuration that the program itself wrote.
+    pub fn parse(text: String) -> Result<Self, Mistake> {
+        Self::resolve(&Source::new(Path::new("configuration"), text))
+    }
+
+    fn resolve(source: &Source) -> Result<Self, Mistake> {
+        let file: File = source.parse()?;
+        if file.origin.is_empty() && ROUTES.contains(&file.name.get_ref().as_str()) {
+            return Err(source.mistake(file.name.span(), "that is the name of a route; choose another"));
+        }
+        let name = file.name.into_inner();
+
+        let token = file.token.map(|token| source.secret(token)).transpose()?.map(|(_, token)| token);
+        let listen = file.listen.as_ref().map_or_else(Address::default, |listen| listen.get_ref().0).0;
+        if !listen.ip().is_loopback() && token.is_none() {
+            let reason = "beyond loopback a token is needed; add token = { file = \"PATH\" }";
+            source.refuse(&[source::at(&file.listen)], reason)?;
+        }
+
+        let segment = file.packaging.segment.map_or(SEGMENT, |Text(span)| span.0);
+        let max_segment = file.packaging.max_segment.as_ref().map_or(2 * segment, |span| span.get_ref().0.0);
+        if max_segment < segment {
+            source.refuse(&[source::at(&file.packaging.max_segment)], "this must be at least `segment`")?;
+        }
+
+        let Tracks { video, audio, captions } =
+            Tracks::resolve(file.video, file.audio, file.captions, source)?;
+        let usual = SpoolLimits::default();
+        Ok(Self {
+            state_dir: match file.state_dir {
+                Some(path) => source.path(&path),
+                None => usual_state_dir(&name)
+                    .ok_or_else(|| source.mistake(0..0, "with no home, set state_dir"))?,
+            },
+            name,
+            listen,
+            token,
+            plan: file.input.resolve(Renditions { video, audio, segment, frame_rate: None }, source)?,
+            chunks: file.packaging.chunk.map_or(Chunking::Every(CHUNK), |Text(chunk)| chunk.0),
+            max_segment,
+            captions,
+            spool: SpoolLimits {
+                duration: file.spool.max_duration.map_or(usual.duration, |Text(span)| span.0),
+                size: file.spool.max_size.map(|Text(size)| size.0),
+                memory: file.spool.max_memory.map_or(usual.memory, |Text(size)| size.0),
+                ..usual
+            },
+            origins: origins(file.origin, segment, source)?,
+        })
+    }
+}
+
+fn origins(
+    tables: Vec<Spanned<origin::Origin>>,
+    segment: Duration,
+    source: &Source,
+) -> Result<Vec<Origin>, Mistake> {
+    let mut origins: Vec<Origin> = Vec::new();
+    for table in tables {
+        let span = table.span();
+        let origin = table.into_inner().resolve(segment, source)?;
+        if origins.iter().any(|earlier| earlier.name == origin.name) {
+            return Err(
+                source.mistake(span, format!("another origin is called \"{}\"; set a name", origin.name))
+            );
+        }
+        origins.push(origin);
+    }
+    Ok(origins)
+}
+
+/// The folder that systemd made for the service, or else one in the user's home.
+fn usual_state_dir(name: &Name) -> Option<PathBuf> {
+    let folder = |variable| std::env::var_os(variable).filter(|path| !path.is_empty()).map(PathBuf::from);
+    let for_user = || folder("XDG_STATE_HOME").or_else(|| Some(std::env::home_dir()?.join(".local/state")));
+    Some(folder("STATE_DIRECTORY").or_else(|| Some(for_user()?.join("moofcast")))?.join(name.as_str()))
+}

@@ -1,0 +1,29 @@
+//! The Tokio runtime of a command that serves, and the signals that stop it.
+
+use std::time::Duration;
+
+use anyhow::Context;
+use tokio::signal::unix::{Signal, SignalKind, signal};
+
+pub struct Signals([Signal; 2]);
+
+impl Signals {
+    /// Waits for SIGINT or SIGTERM.
+    pub async fn next(&mut self) {
+        let [interrupt, terminate] = &mut self.0;
+        tokio::select! {
+            _ = interrupt.recv() => {}
+            _ = terminate.recv() => {}
+        }
+    }
+}
+
+pub fn run(command: impl AsyncFnOnce(Signals) -> anyhow::Result<()>) -> anyhow::Result<()> {
+    let runtime = tokio::runtime::Runtime::new().context("cannot start threads")?;
+    let outcome = runtime.block_on(async {
+        command(Signals([signal(SignalKind::interrupt())?, signal(SignalKind::terminate())?])).await
+    });
+    // A disk that hangs must not keep the process from ending.
+    runtime.shutdown_timeout(Duration::from_millis(200));
+    outcome
+}
