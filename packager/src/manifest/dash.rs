@@ -14,10 +14,14 @@ pub fn mpd(listing: &Listing, naming: Naming, now: Time) -> Option<String> {
     let rows: Vec<&Row> = listing.rows.iter().filter(|row| !row.entries.is_empty()).collect();
     let (first, last) = (rows.first()?, rows.last()?);
     let target = Time::from_secs(listing.target_duration);
-    let zero = if listing.ended { first.start } else { Time::ZERO };
+    // Players that are still at the live edge need their timeline to stay where it is (dash.js jumps
+    // to the end if it moves). Only when they have left does an ended presentation start at zero.
+    let is_on_demand = listing.ended && listing.window.is_none_or(|window| now > last.end() + window);
+    let zero = if is_on_demand { first.start } else { Time::ZERO };
+    let earliest = if listing.ended { first.start } else { Time::ZERO };
 
     let periods = rows.chunk_by(|a, b| a.period == b.period).map(|rows| {
-        let (id, start) = (rows[0].period.0, rows[0].period.1.max(zero));
+        let (id, start) = (rows[0].period.0, rows[0].period.1.max(earliest));
         let end = rows[rows.len() - 1].end();
         let tracks = rows[0].entries.iter().filter_map(|entry| Some((&entry.track, listing.init(entry)?)));
         Element::new("Period")
@@ -34,6 +38,10 @@ pub fn mpd(listing: &Listing, naming: Naming, now: Time) -> Option<String> {
     });
 
     let longest = rows.iter().map(|row| row.duration).max()?;
+    // An outage makes what is listed older than the window. dash.js never recovers from a buffer
+    // that holds no segment, so the depth then reaches back to the first.
+    let age = now - first.start;
+    let depth = |window| if age > window + longest.scaled(3, 1) { age } else { window };
     let document = if listing.ended {
         root("static", longest).set("mediaPresentationDuration", duration(last.end() - zero)).with(periods)
     } else {
@@ -41,7 +49,7 @@ pub fn mpd(listing: &Listing, naming: Naming, now: Time) -> Option<String> {
             .set("availabilityStartTime", Time::ZERO.to_utc())
             .set("publishTime", now.to_utc())
             .set("minimumUpdatePeriod", duration(longest.min(target)))
-            .set_if("timeShiftBufferDepth", listing.window.map(duration))
+            .set_if("timeShiftBufferDepth", listing.window.map(depth).map(duration))
             .set("suggestedPresentationDelay", duration(longest.scaled(3, 1)))
             .with(periods)
             .with([Element::descriptor("UTCTiming", "urn:mpeg:dash:utc:direct:2014", now.to_utc())])

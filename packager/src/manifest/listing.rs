@@ -157,8 +157,8 @@ impl Listing {
             if !row.discontinuity && same_tracks && number == last.number + 1 {
                 row.period = last.period;
             }
-            let is_new_presentation = std::mem::take(&mut self.ended) || start < last.start;
-            if is_new_presentation || self.window.is_some_and(|window| start - last.end() >= window) {
+            let is_new_presentation = self.ended || start < last.start;
+            if is_new_presentation {
                 while self.remove_first() {}
                 row = Row {
                     sequence: number.max(last.sequence + 1),
@@ -190,12 +190,14 @@ impl Listing {
         before.is_some_and(|before| before.init != entry.init)
     }
 
-    /// Adds an empty row for each number between two rows, if time has passed for them too.
+    /// Adds an empty row for each number between two rows, if time has passed for them too. An
+    /// outage of a window or more is only a discontinuity.
     fn fill_gap(&mut self, last: &Row, next: &Row) {
         let missing = i64::try_from(next.number - last.number - 1).unwrap_or(i64::MAX);
         let duration =
             (next.start - last.end()).scaled(1, missing.max(1)).min(Time::from_secs(self.target_duration));
-        if duration < Time::from_millis(100) || missing > 10_000 {
+        let is_long = self.window.is_some_and(|window| next.start - last.end() >= window);
+        if is_long || duration < Time::from_millis(100) || missing > 10_000 {
             return;
         }
         self.rows.extend((1..=missing).map(|nth| Row {
@@ -215,11 +217,13 @@ impl Listing {
         else {
             return;
         };
-        let mut listed: Time = self.rows.iter().map(|row| row.duration).sum();
+        // Gaps push nothing out: dash.js stalls for good if its Period vanishes before it has ended.
+        let media = |row: &Row| if row.entries.is_empty() { Time::ZERO } else { row.duration };
+        let mut listed: Time = self.rows.iter().map(media).sum();
         while let Some(first) =
-            self.rows.front().filter(|first| listed - first.duration >= keep || self.rows.len() > 50_000)
+            self.rows.front().filter(|first| listed - media(first) >= keep || self.rows.len() > 50_000)
         {
-            listed = listed - first.duration;
+            listed = listed - media(first);
             self.remove_first();
         }
         let rows = &self.rows;

@@ -35,7 +35,12 @@ pub fn playlist(listing: &Listing, track: &str) -> MediaPlaylist {
 }
 
 pub fn mpd(listing: &Listing) -> MPD {
-    let now = Time::from_secs(1_767_225_700);
+    mpd_at(listing, 30)
+}
+
+/// `seconds` count from the start of the first segment.
+pub fn mpd_at(listing: &Listing, seconds: i64) -> MPD {
+    let now = Time::from_secs(2 * FIRST.cast_signed() + seconds);
     let mpd = dash_mpd_core::parse(&manifest::mpd(listing, Naming::default(), now).unwrap()).unwrap();
     assert_eq!(dash_mpd_core::check_conformity(&mpd), [""; 0]);
     mpd

@@ -9,7 +9,7 @@ use proptest::prelude::*;
 
 use crate::damage::seeded;
 use crate::programme::{FIRST, Packaged};
-use crate::readers::{ALL, append, held, in_dash, in_hls, is_gap, listing, mpd, playlist, timelines};
+use crate::readers::{ALL, append, held, in_dash, in_hls, is_gap, listing, mpd, mpd_at, playlist, timelines};
 
 static USUAL: LazyLock<Packaged> = LazyLock::new(|| Packaged::new(15));
 /// The same, with another init segment for the video.
@@ -39,9 +39,30 @@ fn a_restart_leaves_gaps_and_starts_a_period() {
 }
 
 #[test]
-fn an_outage_longer_than_the_window_empties_it() {
+fn gaps_push_nothing_out_of_the_window() {
+    assert_eq!(in_hls(&listing(&USUAL, 6, [0, 1, 4]), "video"), "0 1 (2) (3) | 4");
+    assert_eq!(in_hls(&listing(&USUAL, 6, [0, 1, 4, 5, 6]), "video"), "| 4 5 6");
+}
+
+#[test]
+fn an_outage_longer_than_the_window_is_only_a_discontinuity() {
     let listing = listing(&USUAL, 6, [0, 1, 12]);
-    assert_eq!((in_hls(&listing, "video"), in_dash(&listing, "video")), ("| 12".into(), "[12]".into()));
+    assert_eq!(in_hls(&listing, "video"), "0 1 | 12");
+    assert_eq!(in_dash(&listing, "video"), "[0 1] [12]");
+}
+
+#[test]
+fn the_time_shift_buffer_reaches_what_is_listed_however_old_that_is() {
+    let listing = listing(&USUAL, 6, 0..3);
+    assert_eq!([8, 100].map(|now| mpd_at(&listing, now).timeShiftBufferDepth.unwrap().as_secs()), [6, 100]);
+}
+
+#[test]
+fn the_end_leaves_the_timeline_in_place_until_its_viewers_have_left() {
+    let mut listing = listing(&USUAL, 6, 0..5);
+    listing.end();
+    let start = |now| mpd_at(&listing, now).periods[0].start.unwrap().as_secs();
+    assert_eq!([start(11), start(17)], [2 * (FIRST + 2), 0]);
 }
 
 #[test]
