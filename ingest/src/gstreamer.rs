@@ -21,7 +21,7 @@ const PACKAGES: [(&str, &str); 8] = [
     ),
     (
         "gstreamer1.0-plugins-bad",
-        "decklinkaudiosrc decklinkvideosrc errorignore h264parse hlsdemux rtmp2src srtsrc tsdemux",
+        "decklinkaudiosrc decklinkvideosrc errorignore h264parse hlsdemux rtmp2src rtmpsrc srtsrc tsdemux",
     ),
     ("gstreamer1.0-plugins-ugly", "x264enc"),
     ("gstreamer1.0-libav", "avdec_aac avdec_h264 avenc_aac avenc_mpeg4"),

@@ -11,6 +11,7 @@ use moofcast_ingest::Choice;
 use moofcast_packager::{Kind, Name, Rendition};
 use serde::Serialize;
 
+use super::Rejection;
 use crate::channel::Channel;
 
 /// A channel that is on air and has encoded nothing for this long is stuck.
@@ -66,6 +67,12 @@ pub(super) async fn status(State(channel): State<Arc<Channel>>) -> impl IntoResp
     ([(header::CACHE_CONTROL, "no-store")], Json(status))
 }
 
+pub(super) async fn preview(State(channel): State<Arc<Channel>>) -> Result<impl IntoResponse, Rejection> {
+    let no_picture = || Rejection(StatusCode::NOT_FOUND, "no picture is on air".to_owned());
+    let headers = [(header::CONTENT_TYPE, "image/jpeg"), (header::CACHE_CONTROL, "no-store")];
+    Ok((headers, channel.live.preview().ok_or_else(no_picture)?))
+}
+
 pub(super) async fn health(State(channel): State<Arc<Channel>>) -> impl IntoResponse {
     verdict(check_health(&channel))
 }
@@ -116,6 +123,9 @@ fn alarms(
             "input",
             Some(format!("input {}: {}", input.name, input.error.as_deref().unwrap_or("no signal"))),
         );
+    }
+    for alarm in &ingest.signal.alarms {
+        raise(alarm.kind.name(), Some(alarm.to_string()));
     }
     for origin in &publisher.origins {
         raise("origin", origin.fault.as_ref().map(|fault| format!("origin {}: {fault}", origin.name)));

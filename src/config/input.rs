@@ -15,6 +15,7 @@ use crate::failure::Mistake;
 
 pub const LOST_AFTER: Duration = Duration::from_millis(800);
 pub const STEADY_FOR: Duration = Duration::from_secs(3);
+pub const ALARM_AFTER: Duration = Duration::from_secs(5);
 
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields, expecting = "a table, [input]")]
@@ -31,6 +32,7 @@ pub struct Input {
     slate: Option<Spanned<PathBuf>>,
     lost_after: Option<Text<Span<100, { 60 * SECOND }>>>,
     steady_for: Option<Text<Span<0, { 3600 * SECOND }>>>,
+    alarm_after: Option<Text<Span<SECOND, { 3600 * SECOND }>>>,
 }
 
 impl Input {
@@ -71,6 +73,7 @@ impl Input {
             slate: self.slate.map(|path| source.path(path.get_ref())),
             lost_after: self.lost_after.map_or(LOST_AFTER, |Text(span)| span.0),
             steady_for: self.steady_for.map_or(STEADY_FOR, |Text(span)| span.0),
+alarm_after: self.alarm_after.map_or(ALARM_AFTER, |Text(span)| span.0),
             renditions,
         })
     }

@@ -19,9 +19,6 @@ use crate::stage::{OnAir, Setting, Slate};
 use crate::watch::Watch;
 use crate::{ChannelFormat, Choice, EVENT_QUEUE, Error, Event, Renditions, Signal, SourceSpec};
 
-/// Shorter spells of black, stillness or silence are part of many a programme.
-const ALARM_AFTER: Time = Time::from_secs(5);
-
 #[derive(Clone, Debug)]
 pub struct LivePlan {
     pub main: SourceSpec,
@@ -32,6 +29,8 @@ pub struct LivePlan {
     pub lost_after: Duration,
     /// How long main must be steady before the channel goes back to it.
     pub steady_for: Duration,
+    /// How long black, a frozen picture or silence lasts before it is an alarm.
+    pub alarm_after: Duration,
     pub renditions: Renditions,
 }
 
@@ -84,7 +83,7 @@ impl Live {
     ) -> Result<(Self, Receiver<Event>), Error> {
         plan.renditions.check()?;
         let (events, receiver) = crossbeam_channel::bounded(EVENT_QUEUE);
-        let watch = Watch::new(ALARM_AFTER, registry);
+        let watch = Watch::new(plan.alarm_after.into(), registry);
         let live = Some(OnAir { slate: Slate::load(plan.slate.as_deref())?, watch: watch.clone() });
         let setting =
             Setting { renditions: plan.renditions.clone(), live, events, metrics: Metrics::new(registry) };

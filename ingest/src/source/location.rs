@@ -106,7 +106,7 @@ impl Location {
             Kind::Udp(_) => &["tsdemux"],
             Kind::Rtp(_) => &["rtpjitterbuffer", "rtpmp2tdepay", "tsdemux"],
             Kind::Srt(_) => &["srtsrc", "tsdemux"],
-            Kind::Rtmp(_) => &["rtmp2src", "flvdemux"],
+            Kind::Rtmp(_) => &["rtmpsrc", "rtmp2src", "flvdemux"],
             Kind::Rtsp(_) => &["rtspsrc"],
             Kind::Http(_) => &["souphttpsrc", "hlsdemux"],
             Kind::V4l2 { sound, .. } => {

@@ -7,7 +7,7 @@ use std::time::{Duration, Instant};
 use gst::prelude::*;
 
 use super::location::Kind;
-use super::router::{DECODER, Router};
+use super::router::{DECODER, Pads, Router};
 use super::{SourceSpec, test_card};
 use crate::Error;
 use crate::gstreamer::{Notice, Pipeline, chain, element, src_pad};
@@ -42,7 +42,9 @@ impl Reader {
             built: Instant::now(),
             ended: Cell::new(None),
         };
+        let building = reader.router.opening();
         reader.build(spec)?;
+        building.close();
         reader.pipeline.play().map_err(Error::Source)?;
         Ok(reader)
     }
@@ -61,11 +63,12 @@ impl Reader {
                 );
             }
             Kind::Rtsp(url) => {
+                // Any other buffer mode bends the timestamps to the times of arrival, which B-frames mislead.
                 let source = element(
                     "rtspsrc",
-                    &[("location", url.as_str()), ("latency", "200"), ("tcp-timeout", "5000000")],
+                    &[("location", url.as_str()), ("latency", "200"), ("buffer-mode", "none"), ("tcp-timeout", "5000000")],
                 )?;
-                self.router.route_pads_of(&source, false);
+                self.router.route_pads_of(&source, Pads::Unparsed);
                 return Ok(self.pipeline.bin().add(&source)?);
             }
             Kind::Description(description) => return self.build_described(description),
@@ -73,6 +76,12 @@ impl Reader {
                 vec![test_card::picture(*width, *height, spec.frame_rate)?, test_card::sound()?]
             }
             Kind::File(path) => vec![vec![element("filesrc", &[("location", &path.to_string_lossy())])?]],
+            // `rtmp2src` hears nothing from FFmpeg as a server, and `rtmpsrc` checks no certificate.
+            Kind::Rtmp(url) if url.scheme() == "rtmp" => {
+                // It waits for a whole block, so the blocks are small.
+                let location = format!("{url} live=1");
+                vec![vec![element("rtmpsrc", &[("location", &location), ("blocksize", "256"), ("timeout", "5")])?]]
+            }
             Kind::Rtmp(url) => {
                 vec![vec![element("rtmp2src", &[("location", url.as_str()), ("timeout", "5")])?]]
             }
@@ -169,9 +178,13 @@ impl Reader {
                 is_over(ended).then_some(Outcome::Ended)?
             }
             Notice::Failed { element, cause } => {
+                // A network source says no more than that its streaming has stopped.
+                let is_source = element.as_ref().and_then(|e| e.downcast_ref::<gst::Element>()).is_some_and(|e| e.num_sink_pads() == 0);
                 let mut ancestry = std::iter::successors(element, |element| element.parent());
                 if ancestry.any(|element| element.name().starts_with(DECODER)) {
                     Outcome::Fault(Error::Source(format!("a track cannot be decoded: {cause}")))
+                } else if is_source && cause.ends_with("reason error (-5)") {
+                    Outcome::Failed(Error::Source("the connection was refused or has broken".to_owned()))
                 } else {
                     Outcome::Failed(Error::Source(cause))
                 }

@@ -7,6 +7,7 @@
 
 use std::collections::BTreeSet;
 use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::Instant;
 
 use crossbeam_channel::Sender;
@@ -42,7 +43,7 @@ pub(super) struct State {
     has_video: bool,
     audio_tracks: usize,
     found: Vec<Stream>,
-    is_declared: bool,
+    openings: usize,
     /// The streams that have been found and have not ended.
     pub flowing: BTreeSet<Stream>,
     pub last_frame: Option<Instant>,
@@ -56,6 +57,41 @@ struct Uses {
     id: usize,
     coded: Option<Stream>,
     raw: Option<Stream>,
+}
+
+/// What a demuxer's pads carry.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Pads {
+    Multiplexed,
+    Unparsed,
+    Parsed,
+}
+
+/// A place from which more streams may come. When the last one closes, the streams are declared.
+pub(super) struct Opening {
+    router: Arc<Router>,
+    is_open: AtomicBool,
+}
+
+impl Opening {
+    fn is_open(&self) -> bool {
+        self.is_open.load(Ordering::SeqCst)
+    }
+
+    pub fn close(&self) {
+        let mut state = self.router.state();
+        let was_open = self.is_open.swap(false, Ordering::SeqCst);
+        state.openings -= usize::from(was_open);
+        if !was_open || state.openings > 0 {
+            return;
+        }
+        let found = state.found.clone();
+        if found.is_empty() {
+            state.failure.get_or_insert(Error::Source("it has no picture or sound that can be used".to_owned()));
+        }
+        drop(state);
+        self.router.send(Message::Declared(found));
+    }
 }
 
 impl Router {
@@ -87,49 +123,44 @@ impl Router {
 
     /// Routes a pad once it is known what it carries.
     pub fn route_when_known(self: &Arc<Self>, bin: &gst::Bin, pad: &gst::Pad) -> Result<(), Error> {
-        let typefind = element("typefind", &[])?;
-        let router = self.clone();
+        let (typefind, router, opening) = (element("typefind", &[])?, self.clone(), self.opening());
         typefind.connect("have-type", true, move |arguments| {
             let (typefind, caps) =
                 (arguments[0].get::<gst::Element>().ok()?, arguments[2].get::<gst::Caps>().ok()?);
-            router.in_bin(&typefind, |bin| router.route(bin, &src_pad(&typefind), &caps));
+            if opening.is_open() {
+                router.in_bin(&typefind, |bin| router.route(bin, &src_pad(&typefind), &caps));
+            }
+            opening.close();
             None
         });
         chain(bin, Some(pad), &[typefind])
     }
 
-    /// Routes each pad that a demuxer adds, and declares the streams when it has added them all.
-    pub fn route_pads_of(self: &Arc<Self>, demuxer: &gst::Element, are_parsed: bool) {
-        let router = self.clone();
+    /// Routes each pad that a demuxer adds. One that it adds later has the source built again.
+    pub fn route_pads_of(self: &Arc<Self>, demuxer: &gst::Element, pads: Pads) {
+        let (router, opening) = (self.clone(), Arc::new(self.opening()));
+        let closing = opening.clone();
+        demuxer.connect_no_more_pads(move |_| closing.close());
         demuxer.connect_pad_added(move |demuxer, pad| {
-            router.in_bin(demuxer, |bin| {
-                if router.state().is_declared {
+            router.in_bin(demuxer, |bin| match pads {
+                _ if !opening.is_open() => {
                     router.metrics.repaired(Repair::FormatChange);
-                    return Err(Error::Source("its streams have changed".to_owned()));
+                    Err(Error::Source("its streams have changed".to_owned()))
                 }
-                router.elementary(bin, pad, &caps_of(pad), are_parsed)
+                Pads::Multiplexed => router.route_when_known(bin, pad),
+                _ => router.elementary(bin, pad, &caps_of(pad), pads == Pads::Parsed),
             });
         });
-        let router = self.clone();
-        demuxer.connect_no_more_pads(move |_| router.declare());
     }
 
     pub fn live_demuxer(self: &Arc<Self>) -> Result<gst::Element, Error> {
         demuxers::live_transport(self.spec.programme, self.metrics.clone())
-            .inspect(|demuxer| self.route_pads_of(demuxer, false))
+            .inspect(|demuxer| self.route_pads_of(demuxer, Pads::Unparsed))
     }
 
-    fn declare(&self) {
-        let mut state = self.state();
-        state.is_declared = true;
-        if state.found.is_empty() {
-            state
-                .failure
-                .get_or_insert(Error::Source("it has no picture or sound that can be used".to_owned()));
-        }
-        let found = state.found.clone();
-        drop(state);
-        self.send(Message::Declared(found));
+    pub fn opening(self: &Arc<Self>) -> Opening {
+        self.state().openings += 1;
+        Opening { router: self.clone(), is_open: true.into() }
     }
 
     /// Runs a step of a callback in the element's bin, and keeps its error for the supervisor.
@@ -145,12 +176,14 @@ impl Router {
     }
 
     fn route(self: &Arc<Self>, bin: &gst::Bin, pad: &gst::Pad, caps: &gst::Caps) -> Result<(), Error> {
-        let (demuxer, are_parsed) = match media_type(caps) {
+        let (demuxer, pads) = match media_type(caps) {
             "video/x-raw" | "audio/x-raw" => return self.elementary(bin, pad, caps, true),
-            "video/mpegts" => (demuxers::transport(self.spec.programme)?, false),
-            other => (demuxers::parser(other)?, true),
+            "video/mpegts" if self.spec.location.is_file() => (demuxers::transport(self.spec.programme)?, Pads::Unparsed),
+            "video/mpegts" => return chain(bin, Some(pad), &[self.live_demuxer()?]),
+            "application/x-hls" => (demuxers::hls()?, Pads::Multiplexed),
+            other => (demuxers::parser(other)?, Pads::Parsed),
         };
-        self.route_pads_of(&demuxer, are_parsed);
+        self.route_pads_of(&demuxer, pads);
         chain(bin, Some(pad), &[demuxer])
     }
 

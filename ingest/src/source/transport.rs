@@ -16,25 +16,37 @@ pub(super) struct Scanner {
     counters: BTreeMap<u16, u8>,
 }
 
+#[derive(Default)]
+pub(super) struct Scan {
+    pub packets: Vec<u8>,
+    /// Whether any packets are missing before or among these.
+    pub has_lost: bool,
+    /// The decode time of the first frame that starts in them.
+    pub first_time: Option<gst::ClockTime>,
+}
+
 impl Scanner {
-    /// Returns the packets that `data` completes, and whether any are missing before or among them.
-    pub fn scan(&mut self, data: &[u8]) -> (Vec<u8>, bool) {
+    /// Scans the packets that `data` completes.
+    pub fn scan(&mut self, data: &[u8]) -> Scan {
         let mut bytes = std::mem::take(&mut self.unfinished);
         bytes.extend_from_slice(data);
-        let (mut packets, mut rest, mut has_lost) = (Vec::with_capacity(bytes.len()), &bytes[..], false);
+        let (mut scan, mut rest) = (Scan { packets: Vec::with_capacity(bytes.len()), ..Scan::default() }, &bytes[..]);
         while let Some((packet, after)) = rest.split_first_chunk::<PACKET>() {
             if packet[0] != SYNC_BYTE || after.first().is_some_and(|&next| next != SYNC_BYTE) {
                 rest = &rest[1..];
                 continue;
             }
             let mut packet = *packet;
-            has_lost |= !self.follows(&packet);
-            mirror_wrapped_pts(&mut packet);
-            packets.extend_from_slice(&packet);
+            scan.has_lost |= !self.follows(&packet);
+            let times = time_fields(&mut packet);
+            let dts = times.last().map(|field| gst::ClockTime::from_nseconds(read_time(field) * 100_000 / 9));
+            scan.first_time = scan.first_time.or(dts);
+            mirror_wrapped_pts(times);
+            scan.packets.extend_from_slice(&packet);
             rest = after;
         }
         self.unfinished = rest.to_vec();
-        (packets, has_lost)
+        scan
     }
 
     /// A packet may be sent twice, and one that has no payload is not counted.
@@ -49,16 +61,22 @@ impl Scanner {
     }
 }
 
-/// Moves a PTS that has wrapped while its DTS has not to as far before the DTS as it was after it.
-/// No real frame is shown before it is decoded, so `unmirrored` can tell, and undo it.
-fn mirror_wrapped_pts(packet: &mut [u8; PACKET]) {
+/// The PTS, or the PTS and the DTS, of the PES packet that starts in this packet.
+fn time_fields(packet: &mut [u8; PACKET]) -> &mut [[u8; 5]] {
     let (starts_unit, has_adaptation) = (packet[1] & 0x40 != 0, packet[3] & 0x20 != 0);
     let payload = if has_adaptation { 5 + usize::from(packet[4]) } else { 4 };
-    if let Some([0, 0, 1, _, _, _, _, flags, _, times @ ..]) = packet.get_mut(payload..payload + 19)
-        && let ([pts_field, dts_field], _) = times.as_chunks_mut::<5>()
-        && starts_unit
-        && *flags >> 6 == 0b11
-    {
+    match packet.get_mut(payload..payload + 19) {
+        Some([0, 0, 1, _, _, _, _, flags @ 0x80..=0xff, _, times @ ..]) if starts_unit => {
+            &mut times.as_chunks_mut().0[..usize::from(*flags >> 6) - 1]
+        }
+        _ => &mut [],
+    }
+}
+
+/// Moves a PTS that has wrapped while its DTS has not to as far before the DTS as it was after it.
+/// No real frame is shown before it is decoded, so `unmirrored` can tell, and undo it.
+fn mirror_wrapped_pts(times: &mut [[u8; 5]]) {
+    if let [pts_field, dts_field] = times {
         let (pts, dts) = (read_time(pts_field), read_time(dts_field));
         if dts > pts + WRAP / 2 {
             *pts_field = time_field(0b0011, dts - (pts + WRAP - dts));
@@ -98,20 +116,21 @@ mod tests {
         let packets: Vec<u8> = (0..40).flat_map(|n| packet(n % 16, 7200, 3600)).collect();
         let (mut scanner, sent) = (Scanner::default(), [&b"Garbage"[..], &packets].concat());
         let scanned: Vec<_> = sent.chunks(1472).map(|datagram| scanner.scan(datagram)).collect();
-        assert!(scanned.iter().all(|(_, has_lost)| !has_lost));
-        assert_eq!(scanned.into_iter().flat_map(|(packets, _)| packets).collect::<Vec<_>>(), packets);
+        assert_eq!(scanned[0].first_time, Some(gst::ClockTime::from_mseconds(40)));
+        assert!(scanned.iter().all(|scan| !scan.has_lost));
+        assert_eq!(scanned.into_iter().flat_map(|scan| scan.packets).collect::<Vec<_>>(), packets);
     }
 
     #[test]
     fn a_skipped_counter_is_a_loss_and_a_repeated_one_is_not() {
         let mut scanner = Scanner::default();
-        let losses = [14, 15, 15, 0, 2, 3].map(|counter| scanner.scan(&packet(counter, 0, 0)).1);
+        let losses = [14, 15, 15, 0, 2, 3].map(|counter| scanner.scan(&packet(counter, 0, 0)).has_lost);
         assert_eq!(losses, [false, false, false, false, true, false]);
     }
 
     #[test]
     fn a_presentation_time_that_wraps_first_is_mirrored() {
-        let scanned = Scanner::default().scan(&packet(0, 3600, WRAP - 3600)).0;
+        let scanned = Scanner::default().scan(&packet(0, 3600, WRAP - 3600)).packets;
         assert_eq!(scanned, packet(0, WRAP - 10_800, WRAP - 3600));
         let [early, dts, late] = [80, 160, 240].map(gst::ClockTime::from_mseconds);
         assert_eq!([early, late].map(|pts| unmirrored(pts, dts)), [late, late]);

@@ -40,6 +40,16 @@ pub(super) fn cannot_listen(host: &str, port: u16, error: &io::Error) -> Error {
     }
 }
 
+pub(super) fn bind(host: &str, port: u16) -> io::Result<UdpSocket> {
+    let address: SocketAddr = (host, port).to_socket_addrs()?.next().ok_or(io::ErrorKind::NotFound)?;
+    let socket = Socket::new(Domain::for_address(address), Type::DGRAM, None)?;
+    // Several channels may take programmes from one group. A unicast port has one owner.
+    socket.set_reuse_address(address.ip().is_multicast())?;
+    socket.set_recv_buffer_size(RECEIVE_BUFFER)?;
+    socket.bind(&address.into())?;
+    Ok(socket.into())
+}
+
 impl UdpAddress {
     pub fn parse(url: &Url, query: &mut Query) -> Result<Self, String> {
         let (host, port) = host_and_port(url)?;
@@ -48,18 +58,13 @@ impl UdpAddress {
     }
 
     pub fn open(&self) -> Result<UdpLink, Error> {
-        let socket = self.bind().map_err(|error| cannot_listen(&self.host, self.port, &error))?;
+        let socket = self.join().map_err(|error| cannot_listen(&self.host, self.port, &error))?;
         Ok(UdpLink { socket, source: self.source, datagram: vec![0; 65_536], timeout: None })
     }
 
-    fn bind(&self) -> io::Result<UdpSocket> {
-        let address: SocketAddr =
-            (self.host.as_str(), self.port).to_socket_addrs()?.next().ok_or(io::ErrorKind::NotFound)?;
-        let socket = Socket::new(Domain::for_address(address), Type::DGRAM, None)?;
-        // Several channels may take programmes from one group. A unicast port has one owner.
-        socket.set_reuse_address(address.ip().is_multicast())?;
-        socket.set_recv_buffer_size(RECEIVE_BUFFER)?;
-        socket.bind(&address.into())?;
+    fn join(&self) -> io::Result<UdpSocket> {
+        let socket = bind(&self.host, self.port)?;
+let (address, socket) = (socket.local_addr()?, Socket::from(socket));
         let interface = self.interface.unwrap_or(Ipv4Addr::UNSPECIFIED);
         match (address.ip(), self.source) {
             (unicast, _) if !unicast.is_multicast() => {}

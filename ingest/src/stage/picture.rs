@@ -79,7 +79,8 @@ impl PictureLane {
     fn push_on_grid(&mut self, frame: &Frame) -> Result<(), Error> {
         let step = self.format.rate.grid().step();
         let is_our_rate = gstreamer::frame_rate(&frame.sample) == Some(self.format.rate);
-        let has_begun = self.shown.is_some();
+        // Until then it is only getting into place.
+let has_begun = self.shown.as_ref().is_some_and(|(_, is_slate)| !is_slate);
         if frame.pts < self.next - frame.duration.min(step).scaled(3, 5) {
             if is_our_rate && has_begun {
                 self.metrics.repaired(Repair::PictureDropped);

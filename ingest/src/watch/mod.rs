@@ -9,6 +9,7 @@ mod sound;
 mod tap;
 
 use std::collections::{BTreeMap, BTreeSet};
+use std::fmt;
 use std::sync::Arc;
 
 use bytes::Bytes;
@@ -34,6 +35,13 @@ pub struct Signal {
 pub struct Alarm {
     pub kind: Fault,
     pub track: Name,
+}
+
+impl fmt::Display for Alarm {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let state = if self.kind == Fault::Silence { "silent" } else { self.kind.name() };
+        write!(f, "track {} is {state}", self.track)
+    }
 }
 
 /// None is lower than -120, which stands for digital silence.
@@ -107,9 +115,9 @@ impl Watch {
         self.alarms.with_label_values(&[track.as_str(), kind.name()]).set(is_on.into());
         let (alarm, alarms) = (Alarm { kind, track: track.clone() }, &mut self.signal.lock().alarms);
         if is_on && alarms.insert(alarm.clone()) {
-            tracing::warn!(%track, "alarm: {}", kind.name());
+            tracing::warn!("{alarm}");
         } else if !is_on && alarms.remove(&alarm) {
-            tracing::info!(%track, "the alarm is over: {}", kind.name());
+            tracing::info!("the {} alarm of track {track} is over", kind.name());
         }
     }
 }

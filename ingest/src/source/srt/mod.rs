@@ -1,16 +1,18 @@
 //! SRT, as listener or caller, and its statistics.
 
+mod door;
+
 use std::collections::BTreeMap;
-use std::net::UdpSocket;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use gst::prelude::*;
 use url::Url;
 
+use self::door::Door;
 use super::link::Link;
 use super::location::Query;
-use super::udp::{cannot_listen, host_and_port};
+use super::udp::{bind, cannot_listen, host_and_port};
 use crate::Error;
 use crate::gstreamer::{Notice, Pipeline, chain, element};
 use crate::metrics::Metrics;
@@ -67,13 +69,17 @@ impl SrtAddress {
     pub fn open(&self, input: &'static str, metrics: Arc<Metrics>) -> Result<SrtLink, Error> {
         let Self { host, port, mode, .. } = self;
         let is_listener = mode == "listener";
-        if is_listener {
-            // libsrt's own error does not say that the port is in use.
-            UdpSocket::bind((host.as_str(), *port)).map_err(|error| cannot_listen(host, *port, &error))?;
-        }
-        let host = if host.contains(':') { format!("[{host}]") } else { host.clone() };
-        let (uri, latency) = (format!("srt://{host}:{port}?mode={mode}"), self.latency_ms.to_string());
+        let listen = || bind(host, *port).and_then(Door::open).map_err(|error| cannot_listen(host, *port, &error));
+        let door = is_listener.then(listen).transpose()?;
+        let address = match &door {
+            Some(door) => door.inside.to_string(),
+            None if host.contains(':') => format!("[{host}]:{port}"),
+            None => format!("{host}:{port}"),
+        };
+        let (uri, latency) = (format!("srt://{address}?mode={mode}"), self.latency_ms.to_string());
         let mut properties = vec![("uri", uri.as_str()), ("latency", &latency), ("auto-reconnect", "false")];
+        // Without it, a listener cannot be closed while its peer is silent.
+        properties.push(("poll-timeout", "50"));
         properties.extend(self.passphrase.as_deref().map(|passphrase| ("passphrase", passphrase)));
         properties.extend(self.stream_id.as_deref().filter(|_| !is_listener).map(|id| ("streamid", id)));
         let source = element("srtsrc", &properties)?;
@@ -92,11 +98,11 @@ impl SrtAddress {
             pipeline,
             source,
             sink,
-            is_listener,
+            door,
             input,
             metrics,
             counted: BTreeMap::new(),
-            has_begun: false,
+            has_peer: false, has_begun: false,
             polled: now,
             heard: now,
         };
@@ -109,11 +115,13 @@ pub(super) struct SrtLink {
     pipeline: Pipeline,
     source: gst::Element,
     sink: gst_app::AppSink,
-    is_listener: bool,
+    /// A listener's. It comes after the pipeline, whose farewell it still passes on.
+    door: Option<Door>,
     input: &'static str,
     metrics: Arc<Metrics>,
     /// What the counters have been told of this connection.
     counted: BTreeMap<&'static str, u64>,
+    has_peer: bool,
     has_begun: bool,
     polled: Instant,
     /// When data last came, or a listener last had no caller.
@@ -124,7 +132,7 @@ impl SrtLink {
     fn report(&mut self) {
         let all: gst::Structure = self.source.property("stats");
         let callers = all.get::<gst::glib::ValueArray>("callers").ok();
-        let peer = if self.is_listener {
+        let peer = if self.door.is_some() {
             callers.and_then(|callers| callers.first()?.get().ok())
         } else {
             Some(all)
@@ -136,7 +144,8 @@ impl SrtLink {
         };
         let (srt, input) = (&self.metrics.srt, self.input);
         let latency = number("negotiated-latency-ms");
-        srt.connected.with_label_values(&[input]).set(latency.is_some().into());
+        let is_connected = latency.is_some() && (self.door.is_some() || self.has_begun);
+srt.connected.with_label_values(&[input]).set(is_connected.into());
         srt.latency.with_label_values(&[input]).set(latency.unwrap_or(0.0) / 1000.0);
         srt.round_trip.with_label_values(&[input]).set(number("rtt-ms").unwrap_or(0.0) / 1000.0);
         srt.bandwidth.with_label_values(&[input]).set(number("bandwidth-mbps").unwrap_or(0.0) * 1e6);
@@ -148,8 +157,24 @@ impl SrtLink {
             srt.packets.with_label_values(&[input, kind]).inc_by(count.saturating_sub(before));
         }
         self.polled = Instant::now();
-        if self.is_listener && peer.is_none() {
+        self.has_peer = peer.is_some();
+        if !self.has_peer {
             self.heard = self.polled;
+        }
+    }
+
+    /// Why the link is to be opened again, though `srtsrc` has no complaint.
+    fn trouble(&mut self) -> Option<&'static str> {
+        let is_deserted = self.door.as_ref().is_some_and(Door::is_deserted);
+        if is_deserted && !self.has_peer {
+            self.report();
+        }
+        if is_deserted && !self.has_peer && !self.has_begun {
+            Some("an SRT caller was refused; check its passphrase and stream id")
+        } else if is_deserted && self.door.as_ref().is_some_and(Door::has_caller_waiting) {
+            Some("the SRT peer is silent, and another is calling")
+        } else {
+            (self.heard.elapsed() > SILENT_PEER).then_some("the SRT peer sends nothing")
         }
     }
 }
@@ -172,12 +197,10 @@ impl Link for SrtLink {
             return Ok(Some(buffer));
         }
         match self.pipeline.notice(Duration::ZERO) {
-            Some(Notice::Failed { cause, .. }) => Err(Error::Source(cause)),
-            Some(Notice::Ended) => Err(Error::Source("the SRT peer has gone".to_owned())),
-            None if self.heard.elapsed() > SILENT_PEER => {
-                Err(Error::Source("the SRT peer sends nothing".to_owned()))
-            }
-            None => Ok(None),
+            // libsrt has a reason for a call that fails, and none for a connection that breaks.
+            Some(Notice::Failed { cause, .. }) if !self.has_begun => Err(Error::Source(cause)),
+            Some(_) => Err(Error::Source("the SRT peer has gone".to_owned())),
+            None => self.trouble().map_or(Ok(None), |cause| Err(Error::Source(cause.to_owned()))),
         }
     }
 }
