@@ -63,12 +63,16 @@ fn uri(element: &str, device: &str) -> Option<String> {
     }
 }
 
+pub(crate) fn encodes_h264(factory: &gst::ElementFactory) -> bool {
+    factory.has_type(gst::ElementFactoryType::ENCODER)
+        && factory.can_src_any_caps(&gst::Caps::new_empty_simple("video/x-h264"))
+}
+
 fn encoders() -> Vec<Device> {
-    let h264 = gst::Caps::new_empty_simple("video/x-h264");
     let all =
         gst::ElementFactory::factories_with_type(gst::ElementFactoryType::VIDEO_ENCODER, gst::Rank::NONE);
     all.iter()
-        .filter(|factory| factory.can_src_any_caps(&h264) && works(&factory.name()).unwrap_or(false))
+        .filter(|factory| encodes_h264(factory) && works(&factory.name()).unwrap_or(false))
         .map(|factory| Device { description: factory.longname().to_owned(), name: factory.name().into() })
         .collect()
 }

@@ -8,7 +8,7 @@ use crossbeam_channel::Select;
 use moofcast_packager::{Grid, Time};
 use parking_lot::Mutex;
 
-use super::input::Input;
+use super::input::{Input, NO_SYNC_SAMPLES};
 use super::{LivePlan, Status};
 use crate::source::{Frame, Stream};
 use crate::stage::{Floor, Setting, Stage};
@@ -21,7 +21,7 @@ const WAIT_FOR_A_SOURCE: Time = Time::from_secs(2);
 /// A paced source starts this far ahead, so that a late read does not make it miss a frame.
 const CUSHION: Time = Time::from_millis(200);
 /// A copy says that something is wrong when it has seen no sync sample for this long.
-const WAIT_FOR_SYNC: Time = Time::from_secs(6);
+const WAIT_FOR_SYNC: Time = Time::from_secs(5);
 /// Times that differ by less are one time, rounded to different ticks.
 const SAME_TIME: Time = Time::from_nanos(100_000);
 const RECENT_SOUND: usize = 256;
@@ -293,7 +293,7 @@ impl Conductor {
         let (now, input) = (self.clock.now(), &mut self.inputs[index]);
         if !frame.is_sync() {
             if now - *self.without_sync.get_or_insert(now) > WAIT_FOR_SYNC {
-                input.set_fault(Some("its video has no sync samples to cut at; have the sender make one every 2 s, or encode it".to_owned()), now);
+                input.set_fault(Some(NO_SYNC_SAMPLES.to_owned()), now);
             }
             return Ok(());
         }

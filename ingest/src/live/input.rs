@@ -20,6 +20,10 @@ const MOST_DRIFT_OF_A_COPY: Time = Time::from_secs(3);
 const STREAM_PATIENCE: Time = Time::from_millis(1500);
 /// Frames of a paced source that are kept while it is surveyed.
 const MOST_QUEUED: usize = 1000;
+/// Video that has given no frame this long after it was declared is an error to show.
+const WAIT_FOR_VIDEO: Time = Time::from_secs(5);
+pub(super) const NO_SYNC_SAMPLES: &str =
+    "its video has no sync samples to start from; have the sender make one every 2 s";
 const LOG_AGAIN_AFTER: Time = Time::from_secs(60);
 
 pub(super) struct Input {
@@ -38,6 +42,8 @@ pub(super) struct Input {
     /// When each stream last gave a frame.
     delivered: BTreeMap<Stream, Time>,
     passes: Passes,
+    /// Until the first frame of video: by when it should have come.
+    video_due: Option<Time>,
     /// Why the source was last closed, until it brings frames again.
     closed_by: Option<String>,
     pub fault: Option<String>,
@@ -71,7 +77,13 @@ impl Input {
         lost_after: Time,
         metrics: Arc<Metrics>,
     ) -> Result<Self, Error> {
-        let source = Source::start(choice.name(), spec.clone(), wanted.clone(), metrics.clone())?;
+        let source = Source::start(
+            choice.name(),
+            spec.clone(),
+            wanted.clone(),
+            lost_after.as_duration(),
+            metrics.clone(),
+        )?;
         metrics.rebuilds.with_label_values(&[choice.name()]).reset();
         Ok(Self {
             choice,
@@ -86,6 +98,7 @@ impl Input {
             queue: VecDeque::new(),
             delivered: BTreeMap::new(),
             passes: Passes::default(),
+            video_due: None,
             closed_by: None,
             fault: None,
             logged: BTreeMap::new(),
@@ -101,7 +114,12 @@ impl Input {
     /// Returns the error if the source was closed.
     pub fn receive(&mut self, message: Message, now: Time) -> Option<Error> {
         match message {
-            Message::Declared(streams) => self.survey.declare(streams),
+            Message::Declared(streams) => {
+                let has_come = |&stream: &Stream| self.survey.frame(stream).is_some();
+                let awaits_video = streams.iter().any(|stream| stream.is_video() && !has_come(stream));
+                self.video_due = awaits_video.then_some(now + WAIT_FOR_VIDEO);
+                self.survey.declare(streams);
+            }
             Message::Frame(frame) => self.receive_frame(frame, now),
             Message::Length(_) => {}
             Message::Fault(error) => self.set_fault(Some(error.to_string()), now),
@@ -119,6 +137,7 @@ impl Input {
                 self.log(&error.to_string(), now);
                 self.closed_by = self.fault.take().or(Some(error.to_string()));
                 (self.survey, self.passes) = (Survey::new(self.wanted.clone()), Passes::default());
+                self.video_due = None;
                 self.queue.clear();
                 self.delivered.clear();
                 self.forget_anchor();
@@ -131,6 +150,9 @@ impl Input {
     fn receive_frame(&mut self, frame: Frame, now: Time) {
         if self.survey.frames().next().is_none() {
             self.closed_by = None;
+        }
+        if frame.stream.is_video() && self.video_due.take().is_some() {
+            self.fault.take_if(|fault| fault == NO_SYNC_SAMPLES);
         }
         let span = self.passes.spans.entry(frame.stream).or_insert((frame.pts, frame.pts));
         span.1 = span.1.max(frame.end());
@@ -215,6 +237,9 @@ impl Input {
         if self.is_ready_to_begin() || self.due().is_some_and(|due| due > now) {
             // It has frames in hand, and waits only for us.
             self.delivered.extend(self.queue.iter().map(|frame| (frame.stream, now)));
+        }
+        if self.fault.is_none() && self.video_due.is_some_and(|due| now > due) {
+            self.set_fault(Some(NO_SYNC_SAMPLES.to_owned()), now);
         }
         let newest = self.delivered.values().max().copied();
         if newest.is_none_or(|newest| now - newest > self.lost_after) {

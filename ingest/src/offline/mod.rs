@@ -3,6 +3,7 @@
 mod cut_off;
 
 use std::path::Path;
+use std::time::Duration;
 
 use crossbeam_channel::{Receiver, Sender};
 use moofcast_packager::Time;
@@ -23,7 +24,7 @@ pub fn transcode(path: &Path, renditions: Renditions) -> Result<Receiver<Event>,
     cut_off::check(path)?;
     renditions.check()?;
     let metrics = Metrics::new(&prometheus::Registry::new());
-    let source = Source::start("main", spec, renditions.streams(), metrics.clone())?;
+    let source = Source::start("main", spec, renditions.streams(), Duration::ZERO, metrics.clone())?;
     let (events, receiver) = crossbeam_channel::bounded(EVENT_QUEUE);
     std::thread::spawn(move || {
         let setting = Setting { renditions, live: None, events: events.clone(), metrics };

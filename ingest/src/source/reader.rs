@@ -66,7 +66,12 @@ impl Reader {
                 // Any other buffer mode bends the timestamps to the times of arrival, which B-frames mislead.
                 let source = element(
                     "rtspsrc",
-                    &[("location", url.as_str()), ("latency", "200"), ("buffer-mode", "none"), ("tcp-timeout", "5000000")],
+                    &[
+                        ("location", url.as_str()),
+                        ("latency", "200"),
+                        ("buffer-mode", "none"),
+                        ("tcp-timeout", "5000000"),
+                    ],
                 )?;
                 self.router.route_pads_of(&source, Pads::Unparsed);
                 return Ok(self.pipeline.bin().add(&source)?);
@@ -80,7 +85,10 @@ impl Reader {
             Kind::Rtmp(url) if url.scheme() == "rtmp" => {
                 // It waits for a whole block, so the blocks are small.
                 let location = format!("{url} live=1");
-                vec![vec![element("rtmpsrc", &[("location", &location), ("blocksize", "256"), ("timeout", "5")])?]]
+                vec![vec![element(
+                    "rtmpsrc",
+                    &[("location", &location), ("blocksize", "256"), ("timeout", "5")],
+                )?]]
             }
             Kind::Rtmp(url) => {
                 vec![vec![element("rtmp2src", &[("location", url.as_str()), ("timeout", "5")])?]]
@@ -179,7 +187,10 @@ impl Reader {
             }
             Notice::Failed { element, cause } => {
                 // A network source says no more than that its streaming has stopped.
-                let is_source = element.as_ref().and_then(|e| e.downcast_ref::<gst::Element>()).is_some_and(|e| e.num_sink_pads() == 0);
+                let is_source = element
+                    .as_ref()
+                    .and_then(|e| e.downcast_ref::<gst::Element>())
+                    .is_some_and(|e| e.num_sink_pads() == 0);
                 let mut ancestry = std::iter::successors(element, |element| element.parent());
                 if ancestry.any(|element| element.name().starts_with(DECODER)) {
                     Outcome::Fault(Error::Source(format!("a track cannot be decoded: {cause}")))

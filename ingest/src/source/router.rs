@@ -87,7 +87,9 @@ impl Opening {
         }
         let found = state.found.clone();
         if found.is_empty() {
-            state.failure.get_or_insert(Error::Source("it has no picture or sound that can be used".to_owned()));
+            state
+                .failure
+                .get_or_insert(Error::Source("it has no picture or sound that can be used".to_owned()));
         }
         drop(state);
         self.router.send(Message::Declared(found));
@@ -178,7 +180,9 @@ impl Router {
     fn route(self: &Arc<Self>, bin: &gst::Bin, pad: &gst::Pad, caps: &gst::Caps) -> Result<(), Error> {
         let (demuxer, pads) = match media_type(caps) {
             "video/x-raw" | "audio/x-raw" => return self.elementary(bin, pad, caps, true),
-            "video/mpegts" if self.spec.location.is_file() => (demuxers::transport(self.spec.programme)?, Pads::Unparsed),
+            "video/mpegts" if self.spec.location.is_file() => {
+                (demuxers::transport(self.spec.programme)?, Pads::Unparsed)
+            }
             "video/mpegts" => return chain(bin, Some(pad), &[self.live_demuxer()?]),
             "application/x-hls" => (demuxers::hls()?, Pads::Multiplexed),
             other => (demuxers::parser(other)?, Pads::Parsed),

@@ -36,11 +36,12 @@ impl Source {
         input: &'static str,
         spec: SourceSpec,
         wanted: BTreeSet<Stream>,
+        lost_after: Duration,
         metrics: Arc<Metrics>,
     ) -> Result<Self, Error> {
         let (sender, messages) = crossbeam_channel::bounded(QUEUE);
         let (alive, stopped) = crossbeam_channel::bounded(0);
-        let supervisor = Supervisor { input, spec, wanted, messages: sender, metrics, stopped };
+        let supervisor = Supervisor { input, spec, wanted, lost_after, messages: sender, metrics, stopped };
         let link = match supervisor.spec.location.check().and_then(|()| supervisor.open_link()) {
             Err(error) if error.is_lasting() => return Err(error),
             opened => opened.ok().flatten(),
@@ -56,6 +57,8 @@ struct Supervisor {
     input: &'static str,
     spec: SourceSpec,
     wanted: BTreeSet<Stream>,
+    /// A silence that the channel is willing to wait out is no reason to close anything.
+    lost_after: Duration,
     messages: Sender<Message>,
     metrics: Arc<Metrics>,
     stopped: Receiver<()>,
@@ -146,8 +149,10 @@ impl Supervisor {
             }
             let Some(reader) = reading.as_ref().filter(|_| looked.elapsed() >= POLL) else { continue };
             looked = Instant::now();
-            let quiet =
-                || (heard.elapsed() > QUIET_LINK).then(|| Error::Source("nothing arrives".to_owned()));
+            let quiet = || {
+                (heard.elapsed() > QUIET_LINK.max(self.lost_after))
+                    .then(|| Error::Source("nothing arrives".to_owned()))
+            };
             if let Some(error) = self.has_ended(reader, Duration::ZERO).err().or_else(quiet) {
                 reading = None;
                 self.closed(error);
@@ -167,7 +172,7 @@ impl Supervisor {
         let patience = if self.spec.location.needs_pacing() { 4 * NO_FRAMES } else { NO_FRAMES };
         match reader.idle() {
             _ if !self.messages.is_empty() => Ok(false),
-            (idle, true) if idle > patience => {
+            (idle, true) if idle > patience.max(self.lost_after) => {
                 Err(Error::Source("it has stopped bringing picture and sound".to_owned()))
             }
             (idle, false) if idle > NO_FIRST_FRAME => Err(Error::Source(format!(

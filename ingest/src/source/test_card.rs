@@ -29,7 +29,7 @@ pub(super) fn picture(width: u16, height: u16, rate: Option<FrameRate>) -> Resul
         gst::PadProbeReturn::Ok
     });
     // The filter comes last, so that the text is drawn on the picture and not attached to it.
-Ok(vec![bars, clock, filter(format.caps())?])
+    Ok(vec![bars, clock, filter(format.caps())?])
 }
 
 pub(super) fn sound() -> Result<Vec<gst::Element>, Error> {

@@ -1,11 +1,17 @@
-//! Prepares a live MPEG transport stream (ISO/IEC 13818-1, 2.4.3) for `tsdemux`, which does not
-//! count lost packets, and forgets a presentation time that wraps before its decode time does.
+//! Prepares a live MPEG transport stream (ISO/IEC 13818-1, 2.4.3) for `tsdemux`, which in 1.22
+//!
+//! - does not count lost packets;
+//! - takes a table that follows a lost one for a new programme, and misses one that changes without a new version;
+//! - forgets a presentation time that wraps before its decode time does.
 
 use std::collections::BTreeMap;
 
 const PACKET: usize = 188;
 const SYNC_BYTE: u8 = 0x47;
 const STUFFING_PID: u16 = 0x1fff;
+const PAT: u8 = 0;
+const PMT: u8 = 2;
+const MOST_SECTIONS: usize = 1024;
 const WRAP: u64 = 1 << 33;
 
 #[derive(Default)]
@@ -14,6 +20,10 @@ pub(super) struct Scanner {
     unfinished: Vec<u8>,
     /// Each PID's latest continuity counter.
     counters: BTreeMap<u16, u8>,
+    /// The same, as we have renumbered them, for the PIDs that carry a PAT or a PMT.
+    table_counters: BTreeMap<u16, u8>,
+    /// How the latest of each of those tables' sections started.
+    sections: BTreeMap<[u8; 4], Vec<u8>>,
 }
 
 #[derive(Default)]
@@ -30,7 +40,8 @@ impl Scanner {
     pub fn scan(&mut self, data: &[u8]) -> Scan {
         let mut bytes = std::mem::take(&mut self.unfinished);
         bytes.extend_from_slice(data);
-        let (mut scan, mut rest) = (Scan { packets: Vec::with_capacity(bytes.len()), ..Scan::default() }, &bytes[..]);
+        let (mut scan, mut rest) =
+            (Scan { packets: Vec::with_capacity(bytes.len()), ..Scan::default() }, &bytes[..]);
         while let Some((packet, after)) = rest.split_first_chunk::<PACKET>() {
             if packet[0] != SYNC_BYTE || after.first().is_some_and(|&next| next != SYNC_BYTE) {
                 rest = &rest[1..];
@@ -38,6 +49,7 @@ impl Scanner {
             }
             let mut packet = *packet;
             scan.has_lost |= !self.follows(&packet);
+            self.renumber_table(&mut packet);
             let times = time_fields(&mut packet);
             let dts = times.last().map(|field| gst::ClockTime::from_nseconds(read_time(field) * 100_000 / 9));
             scan.first_time = scan.first_time.or(dts);
@@ -51,7 +63,7 @@ impl Scanner {
 
     /// A packet may be sent twice, and one that has no payload is not counted.
     fn follows(&mut self, packet: &[u8; PACKET]) -> bool {
-        let (pid, counter) = (u16::from_be_bytes([packet[1] & 0x1f, packet[2]]), packet[3] & 0x0f);
+        let (pid, counter) = (pid(packet), packet[3] & 0x0f);
         if pid == STUFFING_PID || packet[3] & 0x10 == 0 {
             return true;
         }
@@ -59,14 +71,45 @@ impl Scanner {
         let before = self.counters.insert(pid, counter);
         is_announced || before.is_none_or(|before| counter.wrapping_sub(before) & 0x0f <= 1)
     }
+
+    /// Makes a table's counter skip where the table has changed, and nowhere else.
+    fn renumber_table(&mut self, packet: &mut [u8; PACKET]) {
+        let mut step = 1;
+        if let Some([0, table @ (PAT | PMT), high @ 0x80..=0xff, low, rest @ ..]) = unit_start(packet)
+            && let [id_high, id_low, _version, number, ..] = *rest
+        {
+            let length = usize::from(u16::from_be_bytes([*high & 0x0f, *low])).min(rest.len());
+            if self.sections.len() > MOST_SECTIONS {
+                self.sections.clear();
+            }
+            let before = self.sections.insert([*table, id_high, id_low, number], rest[..length].to_vec());
+            step += u8::from(before.is_some_and(|before| before != rest[..length]));
+            self.table_counters.entry(pid(packet)).or_default();
+        } else if matches!(unit_start(packet), Some([0, 0, 1, ..])) {
+            self.table_counters.remove(&pid(packet));
+        }
+        if let Some(counter) = self.table_counters.get_mut(&pid(packet)).filter(|_| packet[3] & 0x10 != 0) {
+            *counter = (*counter + step) & 0x0f;
+            packet[3] = packet[3] & 0xf0 | *counter;
+        }
+    }
+}
+
+fn pid(packet: &[u8; PACKET]) -> u16 {
+    u16::from_be_bytes([packet[1] & 0x1f, packet[2]])
+}
+
+/// The payload of a packet in which a section or a PES packet starts.
+fn unit_start(packet: &mut [u8; PACKET]) -> Option<&mut [u8]> {
+    let (starts_unit, has_adaptation) = (packet[1] & 0x40 != 0, packet[3] & 0x20 != 0);
+    let payload = if has_adaptation { 5 + usize::from(packet[4]) } else { 4 };
+    packet.get_mut(payload..).filter(|_| starts_unit)
 }
 
 /// The PTS, or the PTS and the DTS, of the PES packet that starts in this packet.
 fn time_fields(packet: &mut [u8; PACKET]) -> &mut [[u8; 5]] {
-    let (starts_unit, has_adaptation) = (packet[1] & 0x40 != 0, packet[3] & 0x20 != 0);
-    let payload = if has_adaptation { 5 + usize::from(packet[4]) } else { 4 };
-    match packet.get_mut(payload..payload + 19) {
-        Some([0, 0, 1, _, _, _, _, flags @ 0x80..=0xff, _, times @ ..]) if starts_unit => {
+    match unit_start(packet).and_then(|payload| payload.get_mut(..19)) {
+        Some([0, 0, 1, _, _, _, _, flags @ 0x80..=0xff, _, times @ ..]) => {
             &mut times.as_chunks_mut().0[..usize::from(*flags >> 6) - 1]
         }
         _ => &mut [],
@@ -126,6 +169,19 @@ mod tests {
         let mut scanner = Scanner::default();
         let losses = [14, 15, 15, 0, 2, 3].map(|counter| scanner.scan(&packet(counter, 0, 0)).has_lost);
         assert_eq!(losses, [false, false, false, false, true, false]);
+    }
+
+    #[test]
+    fn a_table_s_counter_skips_where_it_changes_and_not_where_one_is_lost() {
+        let mut scanner = Scanner::default();
+        let counters =
+            [(0, 0x1b), (1, 0x1b), (5, 0x1b), (6, 0x02), (7, 0x02)].map(|(counter, stream_type)| {
+                let mut table =
+                    vec![SYNC_BYTE, 0x50, 0, 0x10 | counter, 0, PMT, 0xb0, 18, 0, 1, 0xc1, 0, 0, stream_type];
+                table.resize(PACKET, 0xff);
+                scanner.scan(&table).packets[3] & 0x0f
+            });
+        assert_eq!(counters, [1, 2, 3, 5, 6]);
     }
 
     #[test]

@@ -64,7 +64,7 @@ impl UdpAddress {
 
     fn join(&self) -> io::Result<UdpSocket> {
         let socket = bind(&self.host, self.port)?;
-let (address, socket) = (socket.local_addr()?, Socket::from(socket));
+        let (address, socket) = (socket.local_addr()?, Socket::from(socket));
         let interface = self.interface.unwrap_or(Ipv4Addr::UNSPECIFIED);
         match (address.ip(), self.source) {
             (unicast, _) if !unicast.is_multicast() => {}

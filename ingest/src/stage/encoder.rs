@@ -45,7 +45,7 @@ impl Encoder {
     }
 
     /// How long the oldest buffer has waited for the encoder to take it.
-    pub fn delay(&mut self) -> Duration {
+    fn delay(&mut self) -> Duration {
         let taken = self.queued.len().saturating_sub(self.inlet.current_level_buffers() as usize);
         self.queued.drain(..taken);
         self.queued.front().map_or(Duration::ZERO, Instant::elapsed)

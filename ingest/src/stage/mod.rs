@@ -3,6 +3,7 @@
 //! Each rendition is a lane. A stage outlives its sources, so their coming and going never touches
 //! an encoder.
 
+mod backlog;
 mod copied_audio;
 mod copied_video;
 mod encoder;
@@ -11,6 +12,7 @@ mod outlet;
 mod picture;
 mod slate;
 mod sound;
+mod video_codecs;
 mod video_encoder;
 
 use std::collections::BTreeMap;
@@ -26,15 +28,13 @@ use self::outlet::Outlet;
 use self::picture::PictureLane;
 pub(crate) use self::slate::Slate;
 use self::sound::SoundLane;
-pub(crate) use self::video_encoder::check as check_video_encoder;
+pub(crate) use self::video_codecs::check as check_video_encoder;
 use crate::format::Picture;
 use crate::metrics::{Metrics, Repair};
 use crate::source::{Frame, Stream, Survey};
+use crate::timing::Attendance;
 use crate::watch::{PictureWatch, SoundWatch, Watch};
 use crate::{AudioCodec, AudioSpec, ChannelFormat, Error, Event, Renditions, VideoCodec, VideoSpec};
-
-/// How far one stream may lag behind another in a multiplex before it counts as missing.
-const MOST_SKEW: Time = Time::from_millis(1500);
 
 trait Lane: Send {
     /// Whether the frame can go on from those before. If not, a new run must start with it.
@@ -105,6 +105,7 @@ pub(crate) struct Stage {
     outlet: Arc<Outlet>,
     /// How far each stream has come.
     reached: BTreeMap<Stream, Time>,
+    attendance: Attendance<Stream>,
     start: Time,
     metrics: Arc<Metrics>,
 }
@@ -170,7 +171,15 @@ impl Stage {
             };
             lanes.push((spec.stream(), lane));
         }
-        Ok(Self { lanes, outlet, reached: BTreeMap::new(), start, metrics: setting.metrics.clone() })
+        let attendance = Attendance::new(lanes.iter().map(|(stream, _)| *stream), start);
+        Ok(Self {
+            lanes,
+            outlet,
+            attendance,
+            reached: BTreeMap::new(),
+            start,
+            metrics: setting.metrics.clone(),
+        })
     }
 
     pub fn start(&self) -> Time {
@@ -188,8 +197,9 @@ impl Stage {
     pub fn push(&mut self, frame: &Frame) -> Result<(), Error> {
         let reached = self.reached.entry(frame.stream).or_insert(Time::MIN);
         *reached = frame.end().max(*reached);
+        self.attendance.see(frame.stream, frame.dts);
         for (stream, lane) in &mut self.lanes {
-            if frame.dts - self.reached.get(stream).map_or(self.start, |&reached| reached) > MOST_SKEW {
+            if self.attendance.is_missing(*stream) {
                 self.metrics.repaired(Repair::TrackFilled);
                 lane.fill(frame.dts, stream.is_video())?;
             }

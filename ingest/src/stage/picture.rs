@@ -5,7 +5,8 @@ use std::sync::Arc;
 
 use moofcast_packager::{Grid, Time};
 
-use super::video_encoder::{Slot, VideoEncoder};
+use super::backlog::Slot;
+use super::video_encoder::VideoEncoder;
 use super::{Lane, Run};
 use crate::format::Picture;
 use crate::metrics::{Metrics, Repair};
@@ -80,7 +81,7 @@ impl PictureLane {
         let step = self.format.rate.grid().step();
         let is_our_rate = gstreamer::frame_rate(&frame.sample) == Some(self.format.rate);
         // Until then it is only getting into place.
-let has_begun = self.shown.as_ref().is_some_and(|(_, is_slate)| !is_slate);
+        let has_begun = self.shown.as_ref().is_some_and(|(_, is_slate)| !is_slate);
         if frame.pts < self.next - frame.duration.min(step).scaled(3, 5) {
             if is_our_rate && has_begun {
                 self.metrics.repaired(Repair::PictureDropped);

@@ -1,43 +1,28 @@
 //! Scales and encodes the pictures of one rendition, with sync samples where it is told.
 
-use std::collections::VecDeque;
 use std::sync::Arc;
-use std::time::Duration;
+use std::time::Instant;
 
 use gst::prelude::*;
 use moofcast_packager::{Bitrate, Colour, Format, Language, Sample, Time, Timescale, Track, Video};
 use parking_lot::Mutex;
 
 use super::Run;
+use super::backlog::{Backlog, Slot};
 use super::encoder::Encoder;
 use super::outlet::Outlet;
+use super::video_codecs::{BUFFER, encoding_elements};
 use crate::format::Picture;
-use crate::gstreamer::{self, clock_time, codec_data, element, filter, running_time, share};
+use crate::gstreamer::{clock_time, codec_data, element, filter, running_time, share};
 use crate::metrics::{Metrics, Repair};
 use crate::{Error, VideoCodec, VideoSpec};
-
-/// The rate control's buffer: a segment can exceed its share of the bit rate by this much.
-const BUFFER: Duration = Duration::from_millis(600);
-/// Pictures are dropped while a live encoder is further behind than this.
-const MOST_DELAY: Duration = Duration::from_millis(500);
-
-/// Where a picture goes on the track's timeline.
-#[derive(Clone, Copy)]
-pub(super) struct Slot {
-    pub start: Time,
-    pub end: Time,
-    pub is_sync: bool,
-    pub is_slate: bool,
-}
 
 pub(super) struct VideoEncoder {
     encoder: Encoder,
     format: Picture,
-    is_live: bool,
     /// The channel time of the encoder's time zero.
     zero: Time,
-    /// The slots that the encoder has not answered. Its output takes their times as decode times.
-    pending: Arc<Mutex<VecDeque<Slot>>>,
+    backlog: Arc<Mutex<Backlog>>,
     /// The source's caps, and the same with our frame rate.
     caps: Option<(gst::Caps, gst::Caps)>,
     metrics: Arc<Metrics>,
@@ -52,11 +37,20 @@ impl VideoEncoder {
             vec![element("videoconvertscale", &[("method", "4-tap")])?, filter(format.caps())?];
         elements.extend(encoding_elements(spec, average, is_live)?);
 
-        let pending = Arc::default();
+        let backlog = Arc::new(Mutex::new(Backlog::new(is_live)));
+        let (queue, metrics) = (backlog.clone(), run.setting.metrics.clone());
+        let inlet = elements[0].static_pad("sink").expect("a scaler has a sink pad");
+        inlet.add_probe(gst::PadProbeType::BUFFER, move |_, _| {
+            if queue.lock().take(Instant::now()) {
+                return gst::PadProbeReturn::Ok;
+            }
+            metrics.repaired(Repair::EncoderOverload);
+            gst::PadProbeReturn::Handled
+        });
         let mut output = Output {
             track,
             outlet: run.outlet.clone(),
-            pending: Arc::clone(&pending),
+            backlog: backlog.clone(),
             zero: run.start,
             timescale: format.rate.timescale(),
             may_reorder: spec.codec != VideoCodec::Mpeg4,
@@ -66,25 +60,19 @@ impl VideoEncoder {
         Ok(Self {
             encoder,
             format,
-            is_live,
             zero: run.start,
-            pending,
+            backlog,
             caps: None,
             metrics: run.setting.metrics.clone(),
         })
     }
 
     pub fn push(&mut self, picture: &gst::Sample, slot: Slot) -> Result<(), Error> {
-        if self.is_live
-            && !slot.is_sync
-            && self.encoder.delay() > MOST_DELAY
-            && let Some(before) = self.pending.lock().back_mut()
-        {
-            before.end = slot.end;
+        let Some((source, caps)) = picture.buffer().zip(picture.caps_owned()) else { return Ok(()) };
+        if !self.backlog.lock().offer(slot, Instant::now()) {
             self.metrics.repaired(Repair::EncoderOverload);
             return Ok(());
         }
-        let Some((source, caps)) = picture.buffer().zip(picture.caps_owned()) else { return Ok(()) };
         let pts = clock_time(slot.start - self.zero);
         // The copy shares the picture's memory.
         let mut buffer = source.copy();
@@ -97,7 +85,6 @@ impl VideoEncoder {
             self.encoder.force_sync(pts);
         }
         let caps = self.at_our_rate(caps);
-        self.pending.lock().push_back(slot);
         self.encoder.push(&buffer, &caps)
     }
 
@@ -121,7 +108,7 @@ impl VideoEncoder {
 struct Output {
     track: usize,
     outlet: Arc<Outlet>,
-    pending: Arc<Mutex<VecDeque<Slot>>>,
+    backlog: Arc<Mutex<Backlog>>,
     zero: Time,
     timescale: Timescale,
     /// Only then are the encoder's timestamps read: those of `avenc_mpeg4` 1.22.0 are nonsense.
@@ -142,7 +129,7 @@ impl Output {
             self.outlet.describe(self.track, track);
             self.undescribed = None;
         }
-        let (buffer, slot) = (sample.buffer_owned()?, self.pending.lock().pop_front()?);
+        let (buffer, slot) = (sample.buffer_owned()?, self.backlog.lock().answer(Instant::now())?);
         // `x264enc` adds 1000 hours to its timestamps; running time takes them off again.
         let shown = running_time(sample.segment()?, buffer.pts()).filter(|_| self.may_reorder);
         let pts = shown.map_or(slot.start, |time| self.zero + time);
@@ -164,60 +151,4 @@ fn describe(codec: VideoCodec, format: Picture, sample: &gst::Sample) -> Option<
         _ => moofcast_packager::VideoCodec::H264(codec_data(sample)?),
     };
     Some(Video { codec, width, height, pixel_aspect, colour: Some(Colour::BT709), frame_rate: Some(rate) })
-}
-
-pub(crate) fn check(spec: &VideoSpec) -> Result<(), Error> {
-    encoding_elements(spec, spec.bitrate.unwrap_or(1_000_000), true).map(drop)
-}
-
-/// No encoder here chooses sync samples by itself, so that all renditions have the same ones.
-fn encoding_elements(spec: &VideoSpec, bitrate: u32, is_live: bool) -> Result<Vec<gst::Element>, Error> {
-    let (bits, kilobits) = (bitrate.to_string(), (bitrate / 1000).to_string());
-    let h264 = |profile: Option<&str>| {
-        let profile = profile.map(|profile| format!(", profile={profile}")).unwrap_or_default();
-        filter(format!("video/x-h264, stream-format=avc, alignment=au{profile}"))
-    };
-    let elements = match (spec.codec, &spec.encoder) {
-        (VideoCodec::Mpeg4, _) => {
-            let buffer = (u128::from(bitrate) * BUFFER.as_millis() / 1000).to_string();
-            let rate =
-                [("bitrate", &*bits), ("bitrate-tolerance", &bits), ("maxrate", &bits), ("bufsize", &buffer)];
-            let structure = [("gop-size", "600"), ("sc-threshold", "1000000000"), ("flags", "global_header")];
-            vec![element("avenc_mpeg4", &[&rate[..], &structure].concat())?]
-        }
-        (_, Some(name)) => {
-            let encoder = element(name, &[])?;
-            if encoder.static_pad("sink").and(encoder.static_pad("src")).is_none() {
-                return Err(Error::Setup(format!("{name} is not an encoder")));
-            }
-            // Those without the property take their rate from `encoder_options`.
-            let counts_bits = name.starts_with("avenc_") || name == "openh264enc";
-            let _ = gstreamer::set(&encoder, "bitrate", if counts_bits { &bits } else { &kilobits });
-            vec![
-                element("videoconvertscale", &[])?,
-                encoder,
-                element("h264parse", &[])?,
-                h264(spec.profile.as_deref())?,
-            ]
-        }
-        (_, None) => {
-            let (buffer, b_frames) = (BUFFER.as_millis().to_string(), spec.b_frames.to_string());
-            let options = format!("keyint=infinite:scenecut=0:bframes={b_frames}");
-            let mut properties = vec![
-                ("bitrate", &*kilobits),
-                ("vbv-buf-capacity", &buffer),
-                ("option-string", &options),
-                ("aud", "false"),
-            ];
-            properties.push(("speed-preset", spec.preset.as_deref().unwrap_or("veryfast")));
-            properties.extend(is_live.then_some(("tune", "zerolatency")));
-            vec![element("x264enc", &properties)?, h264(spec.profile.as_deref().or(Some("high")))?]
-        }
-    };
-    let encoder = &elements[usize::from(spec.encoder.is_some())];
-    for (property, value) in &spec.encoder_options {
-        gstreamer::set(encoder, property, value)
-            .map_err(|what| Error::Setup(format!("the encoder of {} {what}", spec.name)))?;
-    }
-    Ok(elements)
 }

@@ -8,8 +8,8 @@ use moofcast_packager::{Grid, Time};
 
 const WINDOW: Time = Time::from_secs(5);
 const SLEW_PER_MILLION: i64 = 3000;
-/// Less drift than this is left alone: it may be only the network.
-const DEAD_BAND: Time = Time::from_millis(80);
+/// Less drift than this is left alone: it may be only the network, and it does no harm.
+const DEAD_BAND: Time = Time::from_millis(200);
 const SAME_PHASE: Time = Time::from_millis(2);
 
 pub(crate) struct Anchor {
@@ -111,7 +111,7 @@ mod tests {
     fn a_source_that_runs_fast_or_slow_is_followed() {
         for parts_per_million in [-2000, -30, 30, 2000] {
             let (worst, on_grid) = an_hour(parts_per_million);
-            assert!(worst < Time::from_millis(150), "{parts_per_million}: {worst:?}");
+            assert!(worst < Time::from_millis(250), "{parts_per_million}: {worst:?}");
             assert!(parts_per_million.abs() > 100 || on_grid > 0.98, "{parts_per_million}: {on_grid}");
         }
     }

@@ -13,7 +13,7 @@ use crate::Error;
 use crate::format::Picture;
 use crate::gstreamer::{self, element, filter, share, src_pad};
 
-/// A multiple of 4, so that the rows of luma have no padding.
+/// The most; always a multiple of 4, so that the rows of luma have no padding.
 const WIDTH: u16 = 640;
 /// Twice a second, so that what blinks once a second is not taken for frozen.
 const LOOK_EVERY: Duration = Duration::from_millis(500);
@@ -27,7 +27,7 @@ pub(crate) struct PictureWatch {
 impl PictureWatch {
     /// `is_coded` if it will be given the sync samples of H.264, and no pictures.
     pub fn start(watch: &Arc<Watch>, track: &Name, format: Picture, is_coded: bool) -> Result<Self, Error> {
-        let small = format.resized(Some(WIDTH), None);
+        let small = format.resized(Some(WIDTH.min(format.width.next_multiple_of(4))), None);
         let mut elements = Vec::new();
         if is_coded {
             elements.push(element("avdec_h264", &[("max-threads", "1")])?);

@@ -39,7 +39,9 @@ impl Door {
         let inside = UdpSocket::bind((Ipv4Addr::LOCALHOST, 0))?.local_addr()?;
         inner.connect(inside)?;
         let mut door = Self { inside, state: Arc::default(), threads: Vec::new() };
-        door.relay(&outer, &inner, move |state, datagram, from| state.admits(datagram, from).then_some(inside))?;
+        door.relay(&outer, &inner, move |state, datagram, from| {
+            state.admits(datagram, from).then_some(inside)
+        })?;
         door.relay(&inner, &outer, |state, _, _| state.caller.map(|(caller, _)| caller))?;
         Ok(door)
     }

@@ -69,7 +69,8 @@ impl SrtAddress {
     pub fn open(&self, input: &'static str, metrics: Arc<Metrics>) -> Result<SrtLink, Error> {
         let Self { host, port, mode, .. } = self;
         let is_listener = mode == "listener";
-        let listen = || bind(host, *port).and_then(Door::open).map_err(|error| cannot_listen(host, *port, &error));
+        let listen =
+            || bind(host, *port).and_then(Door::open).map_err(|error| cannot_listen(host, *port, &error));
         let door = is_listener.then(listen).transpose()?;
         let address = match &door {
             Some(door) => door.inside.to_string(),
@@ -84,6 +85,7 @@ impl SrtAddress {
         properties.extend(self.stream_id.as_deref().filter(|_| !is_listener).map(|id| ("streamid", id)));
         let source = element("srtsrc", &properties)?;
         if let Some(wanted) = self.stream_id.clone().filter(|_| is_listener) {
+            source.set_property("authentication", true);
             source.connect("caller-connecting", false, move |arguments| {
                 let offered = arguments.get(2).and_then(|id| id.get::<Option<&str>>().ok().flatten());
                 Some((offered == Some(&wanted)).to_value())
@@ -102,7 +104,8 @@ impl SrtAddress {
             input,
             metrics,
             counted: BTreeMap::new(),
-            has_peer: false, has_begun: false,
+            has_peer: false,
+            has_begun: false,
             polled: now,
             heard: now,
         };
@@ -145,7 +148,7 @@ impl SrtLink {
         let (srt, input) = (&self.metrics.srt, self.input);
         let latency = number("negotiated-latency-ms");
         let is_connected = latency.is_some() && (self.door.is_some() || self.has_begun);
-srt.connected.with_label_values(&[input]).set(is_connected.into());
+        srt.connected.with_label_values(&[input]).set(is_connected.into());
         srt.latency.with_label_values(&[input]).set(latency.unwrap_or(0.0) / 1000.0);
         srt.round_trip.with_label_values(&[input]).set(number("rtt-ms").unwrap_or(0.0) / 1000.0);
         srt.bandwidth.with_label_values(&[input]).set(number("bandwidth-mbps").unwrap_or(0.0) * 1e6);
