@@ -73,7 +73,7 @@ impl Input {
             slate: self.slate.map(|path| source.path(path.get_ref())),
             lost_after: self.lost_after.map_or(LOST_AFTER, |Text(span)| span.0),
             steady_for: self.steady_for.map_or(STEADY_FOR, |Text(span)| span.0),
-alarm_after: self.alarm_after.map_or(ALARM_AFTER, |Text(span)| span.0),
+            alarm_after: self.alarm_after.map_or(ALARM_AFTER, |Text(span)| span.0),
             renditions,
         })
     }

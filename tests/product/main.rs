@@ -3,6 +3,14 @@
 
 mod channel;
 mod command_line;
+mod copy;
+mod endurance;
+mod failover;
 mod inspect;
+mod ladder;
 mod package;
+mod repairs;
+mod signal;
+mod sound;
+mod sources;
 mod support;

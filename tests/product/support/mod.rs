@@ -1,6 +1,8 @@
 //! What the tests share.
 
+pub mod aired;
 pub mod channel;
+pub mod feed;
 pub mod http;
 pub mod media;
 mod process;

@@ -1,0 +1,151 @@
+//! A channel that copies its video.
+
+use tempfile::tempdir;
+
+use crate::repairs::WRAP;
+use crate::support::aired::{Aired, PATIENT};
+use crate::support::channel::{Channel, configure};
+use crate::support::feed::{AUDIO, Relay, Splice, local};
+use crate::support::media::{Clip, decode, output_of};
+use crate::support::moofcast;
+use crate::support::stream::Recording;
+
+const COPY: &str = "[[video]]\ncodec = 'copy'\n[[audio]]\ncodec = 'copy'\n";
+
+/// Each sync sample starts one of the channel's segments of 400 ms.
+fn clip() -> Clip {
+    Clip::new().with("-g 10 -bf 2")
+}
+
+fn channel(more: &str) -> (String, Channel) {
+    let uri = local("udp");
+    let channel = Channel::on(&uri, &format!("{PATIENT}{COPY}{more}"));
+    (uri, channel)
+}
+
+/// Copied sound moves by whole frames of 21 ms.
+#[track_caller]
+fn assert_in_step(aired: &Aired) {
+    aired.assert_sound_delay("video", "audio", 0.0, 0.015);
+}
+
+/// Where a track's time does not go on: each is signalled, and none goes back.
+#[track_caller]
+fn gaps(track: &Recording) -> usize {
+    assert!(track.samples().zip(track.samples().skip(1)).all(|(before, after)| before.end() <= after.dts));
+    assert!(track.breaks().iter().all(|number| track.segments[number].follows_discontinuity));
+    track.breaks().len()
+}
+
+#[test]
+fn time_is_unwrapped_and_rebased_on_all_tracks() {
+    let (uri, channel) = channel("[[video]]\nname = 'small'\nheight = 48");
+    let _sender = clip().with(&format!("-output_ts_offset {}", WRAP - 4.5)).send_ts(&uri);
+    channel.wait_for_repair("timestamp_wrap", 0.0);
+    channel.air(2.5);
+    let aired = channel.aired_unbroken();
+    let mut shown: Vec<i64> = aired.track("video").samples().map(|sample| sample.pts()).collect();
+    shown.sort();
+    assert!(shown.windows(2).all(|pair| pair[1] - pair[0] == 3600), "{shown:?}");
+    let now = std::time::UNIX_EPOCH.elapsed().unwrap().as_secs() as i64;
+    assert!((now - 120..now).contains(&(shown[0] / 90_000)), "time counts from the epoch");
+    assert_in_step(&aired);
+
+    let starts =
+        |track| aired.track(track).segments.values().map(|segment| segment.parsed.tracks[0][0].pts());
+    assert!(starts("video").zip(starts("small")).all(|(copied, encoded)| copied == encoded));
+}
+
+#[test]
+fn a_jump_moves_all_tracks_together() {
+    let (uri, channel) = channel("");
+    let jump = "setts=ts=TS+90000*gte(TS\\,2*90000)*3600";
+    let _sender =
+        clip().with(&format!("-bf 0 -bsf:v {jump} -bsf:a {jump} -pes_payload_size 0")).send_ts(&uri);
+    channel.wait_for_repair("timestamp_jump", 0.0);
+    channel.air(2.5);
+    assert_in_step(&channel.aired_unbroken());
+}
+
+#[test]
+fn new_parameter_sets_give_a_new_init_segment_and_a_discontinuity() {
+    let (uri, channel) = channel("");
+    let splice = Splice::start(&uri, [clip(), clip().size("320x180").with("-output_ts_offset 100")]);
+    channel.air(1.0);
+    splice.cut();
+    channel.wait_for_repair("format_change", 0.0);
+    channel.air(3.0);
+    // The cut is at no particular packet, so the frames around it may not decode.
+    let aired = channel.served();
+    let video = aired.track("video");
+    let first_init = &video.segments.values().next().unwrap().init;
+    let changed = video.segments.values().find(|segment| segment.init != *first_init).unwrap();
+    assert!(changed.follows_discontinuity && changed.parsed.tracks[0][0].sync);
+    assert_eq!(decode(aired.file("video").path())[0]["width"], 320);
+    assert!(aired.tracks.iter().all(|track| gaps(track) <= 1));
+    assert_in_step(&aired);
+}
+
+#[test]
+fn a_gap_in_the_input_is_signalled_and_a_hole_in_the_sound_is_filled() {
+    let (uri, channel) = channel("");
+    let sender = clip().send_ts(&uri);
+    channel.air(1.0);
+    drop(sender);
+    channel.wait_for_status("/on_air", ());
+    let relay = Relay::to(&uri);
+    let _sender = clip().send_ts(&relay.uri);
+    channel.air(1.0);
+    relay.lose_stream(AUDIO);
+    channel.wait_for_repair("track_filled", 0.0);
+    relay.heal();
+    channel.air(3.0);
+    let aired = channel.aired();
+    assert_eq!(aired.tracks.iter().map(gaps).collect::<Vec<_>>(), [1, 1]);
+    assert_eq!(aired.slate_spells("video"), [false]);
+    assert_in_step(&aired);
+}
+
+#[test]
+fn the_backup_takes_over_at_its_next_sync_sample() {
+    let (main, backup) = (local("udp"), local("udp"));
+    let channel = Channel::on(&main, &format!("{PATIENT}backup = '{backup}'\n{COPY}"));
+    let first = clip().send_ts(&main);
+    channel.air(1.0);
+    let _second = clip().size("320x180").send_ts(&backup);
+    channel.wait_for_status("/inputs/1/up", true);
+    drop(first);
+    channel.wait_on_air("backup");
+    channel.air(3.0);
+    let aired = channel.aired();
+    assert_eq!(
+        (gaps(aired.track("video")), &decode(aired.file("video").path())[0]["width"]),
+        (1, &320.into())
+    );
+    assert_in_step(&aired);
+}
+
+#[test]
+fn a_feed_that_cannot_be_copied_gets_a_clear_message() {
+    let one_sync_sample = "-g 100000 -x264-params scenecut=0 -bsf:v noise=drop=eq(n\\,0)";
+    let cases = [
+        ("-c:v mpeg2video", "MPEG-2 video cannot be copied"),
+        ("-c:a ac3", "ac3 cannot be copied"),
+        (one_sync_sample, "no sync samples"),
+    ];
+    let running = cases.map(|(options, words)| {
+        let (uri, channel) = channel("");
+        (channel, Clip::new().with(options).send_ts(&uri), words)
+    });
+    for (channel, _, words) in &running {
+        channel.wait_for_fault(words);
+        assert!(channel.process.log().contains(words));
+    }
+}
+
+#[test]
+fn check_says_that_there_is_no_slate() {
+    let folder = tempdir().unwrap();
+    let config = configure(folder.path(), &format!("input.uri = '{}'\n{COPY}", local("udp")));
+    assert!(output_of(moofcast().arg("check").arg(config)).0.contains("it has no slate"));
+}

@@ -1,0 +1,118 @@
+//! Several renditions from one decode.
+
+use std::time::UNIX_EPOCH;
+
+use tempfile::tempdir;
+
+use crate::support::aired::PATIENT;
+use crate::support::channel::{Channel, configure};
+use crate::support::feed::local;
+use crate::support::media::{Clip, decode};
+use crate::support::stream::Recording;
+use crate::support::{Process, http, moofcast};
+
+/// No encoder can make this small without its rate control.
+const NOISE: &str = "testsrc2=SHAPE,noise=alls=40:allf=t";
+
+const LADDER: &str = r#"
+[[video]]
+name = "high"
+bitrate = "400k"
+preset = "faster"
+b_frames = 2
+[[video]]
+name = "low"
+height = 48
+bitrate = "100k"
+frame_rate = 25
+profile = "baseline"
+[[video]]
+name = "other"
+height = 72
+bitrate = "200k"
+encoder = "openh264enc"
+encoder_options = { rate-control = "bitrate" }
+[[audio]]
+name = "rich"
+[[audio]]
+name = "thin"
+channels = 1
+bitrate = "32k"
+"#;
+
+/// The highest bit rate of any segment.
+fn peak(track: &Recording) -> f64 {
+    let rates = track.segments.values().map(|segment| {
+        8.0 * segment.bytes.len() as f64
+            / segment.init.track().timescale.time(segment.parsed.extent.duration).seconds()
+    });
+    rates.fold(0.0, f64::max)
+}
+
+#[test]
+fn renditions_are_as_configured_aligned_and_true_to_their_bandwidth() {
+    let uri = local("udp");
+    let channel = Channel::start(&format!("[input]\nuri = '{uri}'\n{PATIENT}{LADDER}"));
+    let _sender = Clip::new().picture(NOISE).rate(50, 1).with("-crf 32").send_ts(&uri);
+    channel.wait_for_segments(2);
+    let aired = channel.aired_unbroken();
+    let master = http::fetch(&format!("{}master.m3u8", channel.stream_url())).unwrap();
+    let variants = m3u8_rs::parse_master_playlist_res(&master).unwrap().variants;
+
+    for (name, height, profile, frames_a_second, bitrate) in [
+        ("high", 90, "High", 50, 400e3),
+        ("low", 48, "Constrained Baseline", 25, 100e3),
+        ("other", 72, "Constrained Baseline", 50, 200e3),
+    ] {
+        let (track, stream) = (aired.track(name), &decode(aired.file(name).path())[0]);
+        assert_eq!((&stream["height"], &stream["profile"]), (&height.into(), &profile.into()));
+        assert_eq!(track.samples().map(|sample| sample.duration).min(), Some(90_000 / frames_a_second));
+        assert_eq!(track.samples().any(|sample| sample.composition_offset != 0), name == "high");
+        let on_grid = |(number, segment): (&u64, &crate::support::stream::Served)| {
+            let syncs = segment.parsed.tracks[0].iter().filter(|sample| sample.sync);
+            syncs.map(|sample| sample.pts()).eq([*number as i64 * 2 * 90_000])
+        };
+        assert!(track.segments.iter().all(on_grid), "{name} has one sync sample, at each boundary");
+        assert!((0.5 * bitrate..1.45 * bitrate).contains(&peak(track)), "{name}: {}", peak(track));
+        let variant = variants.iter().find(|variant| variant.uri.starts_with(name)).unwrap();
+        let needed = peak(track) + peak(aired.track("rich"));
+        assert!(
+            (needed..2.0 * (bitrate + 128e3)).contains(&(variant.bandwidth as f64)),
+            "{name}: {variant:?}"
+        );
+    }
+}
+
+#[test]
+fn a_machine_that_cannot_keep_up_drops_pictures_and_stays_on_time() {
+    let uri = local("udp");
+    let too_much = "[[video]]\nname = 'video'\nheight = 360\nbitrate = '20M'\npreset = 'placebo'\nencoder_options = { threads = 1 }";
+    let channel = Channel::start(&format!("[input]\nuri = '{uri}'\n{PATIENT}{too_much}"));
+    let _sender = Clip::new().picture(NOISE).rate(50, 1).with("-crf 32").send_ts(&uri);
+    let segment = channel.wait_for_segments(4);
+    let behind = UNIX_EPOCH.elapsed().unwrap().as_secs() - 2 * segment;
+    // With every picture encoded, it would be minutes.
+    assert!(behind < 15, "{behind} s");
+    assert!(channel.repairs("encoder_overload") > 100.0);
+    let aired = channel.aired_unbroken();
+    assert!(
+        aired.track("video").segments.values().all(|segment| segment.parsed.extent.duration == 2 * 90_000)
+    );
+}
+
+#[test]
+fn an_encoder_setting_that_is_wrong_is_named() {
+    let folder = tempdir().unwrap();
+    for (setting, words) in [
+        ("encoder = 'nosuchenc'", "no element nosuchenc"),
+        ("encoder = 'fakesink'", "not an encoder"),
+        ("encoder = 'jpegenc'", "not an encoder"),
+        ("preset = 'warp'", "speed-preset"),
+        ("encoder_options = { qp-max = 999 }", "qp-max"),
+        ("encoder_options = { colour = 'red' }", "no setting colour"),
+    ] {
+        let config = configure(folder.path(), &format!("input.uri = 'test://'\n[[video]]\n{setting}"));
+        let mut check = Process::spawn(moofcast().arg("check").arg(config));
+        assert!(!check.wait().success() && check.log().contains(words), "{setting}");
+    }
+}
