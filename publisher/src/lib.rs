@@ -11,6 +11,8 @@ mod probe;
 mod publisher;
 mod secret;
 mod settings;
+#[cfg(test)]
+mod simulation;
 mod spool;
 mod state_dir;
 mod throttle;

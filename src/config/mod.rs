@@ -7,6 +7,7 @@ mod source;
 mod tests;
 mod tracks;
 mod values;
+mod wording;
 
 use std::net::SocketAddr;
 use std::path::{Path, PathBuf};

@@ -10,6 +10,7 @@ use serde::de::DeserializeOwned;
 use toml::Spanned;
 
 use super::values::Confidential;
+use super::wording;
 use crate::failure::Mistake;
 
 const LONGEST: u64 = 1 << 20;
@@ -42,19 +43,24 @@ impl Source {
 
     pub fn parse<T: DeserializeOwned>(&self) -> Result<T, Mistake> {
         toml::from_str(&self.text).map_err(|error| {
-            let message = error.message().trim().replace("field", "key").replace("variant", "value");
-            self.mistake(error.span().unwrap_or_default(), message.replace('\n', "; "))
+            let span = error.span().unwrap_or_default();
+            let line = self.text.lines().nth(self.before(&span).matches('\n').count());
+            self.mistake(span, wording::plain(error.message(), line.unwrap_or_default()))
         })
     }
 
     /// Names the file, the line and its key. The line itself may hold a secret, so it is not shown.
     pub fn mistake(&self, span: Range<usize>, message: impl Display) -> Mistake {
-        let before = self.text.get(..span.start).unwrap_or_default();
+        let before = self.before(&span);
         let line = before.matches('\n').count() + 1;
         let key = before.rsplit('\n').next().and_then(|start| Some(start.split_once('=')?.0.trim()));
         let key = key.filter(|key| key.chars().all(|c| c.is_ascii_alphanumeric() || "_-.".contains(c)));
         let key = key.map(|key| format!("{key}: ")).unwrap_or_default();
         Mistake(format!("{}:{line}: {key}{message}", self.path.display()))
+    }
+
+    fn before(&self, span: &Range<usize>) -> &str {
+        self.text.get(..span.start).unwrap_or_default()
     }
 
     /// A relative path starts at the configuration's folder, wherever the command is run.

@@ -1,1 +1,166 @@
+use moofcast_ingest::{Layout, VideoCodec};
+use moofcast_packager::Time;
+use moofcast_packager::manifest::Extension;
+use moofcast_publisher::{Destination, Protocol};
 
+use super::*;
+
+const LEAST: &str = "name = \"news\"\n[input]\nuri = \"udp://127.0.0.1:5000\"\n";
+
+fn parse(rest: &str) -> Result<Config, Mistake> {
+    Config::parse(format!("{LEAST}{rest}"))
+}
+
+fn mistake(text: &str) -> String {
+    Config::parse(text.to_owned()).err().unwrap_or_else(|| panic!("{text} was accepted")).0
+}
+
+#[test]
+fn a_name_and_an_input_are_enough() {
+    let config = parse("").unwrap();
+    assert_eq!(config.listen.to_string(), "127.0.0.1:8080");
+    assert!(config.state_dir.ends_with("news") && config.origins.is_empty());
+    assert_eq!((config.plan.renditions.segment, config.chunks), (SEGMENT, Chunking::Every(CHUNK)));
+    assert!(config.plan.renditions.video[0].optional && config.plan.renditions.audio[0].optional);
+    assert_eq!(config.captions[0].0.as_str(), "captions");
+}
+
+#[test]
+fn values_are_read_in_the_units_that_they_are_written_in() {
+    let config = parse(
+        r#"frame_rate = 29.97
+        [[video]]
+        height = 720
+        bitrate = "2.5M"
+        encoder_options = { ref = 2, cabac = false }
+        [[audio]]
+        track = 2
+        pick = [3, 4]
+        delay = "-40ms"
+        bitrate = 96000
+        [spool]
+        max_size = "2GiB"
+        [[origin]]
+        url = "https://[::1]:8443/live/news"
+        [[origin]]
+        name = "disk"
+        url = "file:///srv/news%20room"
+        retention = "never"
+        "#,
+    )
+    .unwrap();
+    let (video, audio) = (&config.plan.renditions.video[0], &config.plan.renditions.audio[0]);
+    assert_eq!(config.plan.renditions.frame_rate.unwrap().fraction(), (30_000, 1001));
+    assert_eq!(
+        (video.name.as_str(), video.codec, video.bitrate),
+        ("720p", VideoCodec::H264, Some(2_500_000))
+    );
+    assert_eq!(video.encoder_options, [("cabac".into(), "false".into()), ("ref".into(), "2".into())]);
+    assert_eq!((audio.track, audio.pick.clone(), audio.layout), (1, Some(vec![2, 3]), Some(Layout::Stereo)));
+    assert_eq!((audio.delay, audio.bitrate), (Time::from_millis(-40), Some(96_000)));
+    assert_eq!(config.spool.size, Some(2 << 30));
+    let [main, disk] = &config.origins[..] else { panic!("two origins") };
+    assert_eq!(
+        (main.protocol, main.naming.init, main.formats.j124),
+        (Protocol::CmafIngest, Extension::Cmaf, false)
+    );
+    assert_eq!(
+        (disk.protocol, disk.naming.init),
+        (Protocol::Put { window: WINDOW, retention: None }, Extension::Mp4)
+    );
+    assert!(matches!(&disk.destination, Destination::Folder(path) if path == Path::new("/srv/news room")));
+}
+
+#[test]
+fn a_mistake_gets_its_line_and_what_is_allowed() {
+    for (rest, expected) in [
+        ("lop = true", ":4: unknown key `lop`, expected one of `uri`, `backup`, `loop`"),
+        ("loop = \"yes\"", ":4: loop: invalid type: string \"yes\", expected a boolean"),
+        (
+            "[packaging]\nsegment = 2",
+            ":5: segment: \"2\" is not allowed; give a duration with its unit, from \"200ms\" to \"1m\"",
+        ),
+        ("[packaging]\nchunk = \"gop\"", "or \"frame\" or \"segment\""),
+        ("[packaging]\nmax_segment = \"1s\"", ":5: max_segment: this must be at least `segment`"),
+        (
+            "[[video]]\ncodec = \"vp9\"",
+            ":5: codec: unknown value `vp9`, expected one of `h264`, `mpeg4`, `copy`",
+        ),
+        ("[video]\nheight = 720", ":4: write [[video]], with two brackets"),
+        ("[[video]]\nheight = 721", ":5: height: give an even number from 16 to 8192"),
+        (
+            "[[video]]\nheight = -1",
+            ":5: height: invalid value: integer `-1`, expected a number from 0 to 65535",
+        ),
+        (
+            "[[video]]\nbitrate = \"3Mbps\"",
+            ":5: bitrate: \"3Mbps\" is not allowed; give a bit rate from \"8k\"",
+        ),
+        ("[[video]]\ncodec = \"copy\"\nheight = 720", ":6: height: copied video stays as it is"),
+        ("[[video]]\nname = \"../up\"", ":5: name: \"../up\" is not a usable name"),
+        ("[[video]]\n[[video]]", ":5: another track is called \"video\""),
+        ("[[audio]]\nname = \"j124\"", ":4: another track is called \"j124\""),
+        ("[[audio]]\npick = [1, 2, 3]", ":5: pick: 3 channels are not a layout; use 1, 2, or 6"),
+        ("[[audio]]\ntrack = 0", ":5: track: invalid value: integer `0`, expected a number from 1"),
+        ("[[captions]]\nlanguage = \"english\"", ":5: language: "),
+        (
+            "[[origin]]\nurl = \"ftp://host/\"",
+            ":5: url: give a URL that starts with http:// or https:// or s3:// or file://",
+        ),
+        ("[[origin]]\nurl = \"http://h/\"\nwindow = \"1m\"", ":6: window: this is for protocol = \"put\""),
+        (
+            "[[origin]]\nurl = \"http://h/\"\nusername = \"u\"",
+            ":6: username: give both username and password",
+        ),
+        ("[[origin]]\nurl = \"s3://bucket/x\"", ":5: url: an s3:// origin also needs the key `endpoint`"),
+        (
+            "[[origin]]\nurl = \"http://h/\"\ntoken = { file = \"/no/such\" }",
+            ":6: token: cannot read the file /no/such",
+        ),
+        (
+            "[[origin]]\nurl = \"http://a/\"\n[[origin]]\nurl = \"http://b/\"",
+            ":6: another origin is called \"main\"",
+        ),
+    ] {
+        let message = mistake(&format!("{LEAST}{rest}"));
+        assert!(message.contains(expected), "{rest:?} gave {message}");
+    }
+    assert!(mistake("name = \"x\"").ends_with(":1: missing key `input`"));
+    assert!(
+        mistake(&format!("listen = \"0.0.0.0:80\"\n{LEAST}"))
+            .contains(":1: listen: beyond loopback a token is needed")
+    );
+}
+
+#[test]
+fn no_mistake_quotes_a_secret() {
+    for text in [
+        format!("token = \"hunter2\"\n{LEAST}"),
+        format!("token = hunter2\n{LEAST}"),
+        format!("{LEAST}passphrase = [\"hunter2\"]"),
+        format!("{LEAST}backup = \"srt://:9000?passphrase=hunter2\""),
+        format!("{LEAST}backup = \"rtmpx://me:hunter2@host/hunter2\""),
+        format!("{LEAST}[[origin]]\nurl = \"https://me:hunter2@host/\""),
+        format!("{LEAST}[[origin]]\nurl = \"host/?key=hunter2\""),
+        format!("{LEAST}[[origin]]\nurl = \"http://h/\"\nheaders = \"X-Key: hunter2\""),
+        format!("origin = \"https://me:hunter2@host/\"\n{LEAST}"),
+        "name = \"x\"\ninput = \"srt://:9000?passphrase=hunter2hunter2\"".to_owned(),
+    ] {
+        assert!(!mistake(&text).contains("hunter2"), "{}", mistake(&text));
+    }
+}
+
+/// The manual's examples that are whole configurations.
+#[test]
+fn the_documented_examples_are_accepted() {
+    let pages = [include_str!("../../README.md"), include_str!("../../docs/configuration.md")];
+    let blocks = pages
+        .iter()
+        .flat_map(|page| page.split("```toml\n").skip(1))
+        .filter_map(|rest| rest.split("```").next());
+    let examples: Vec<&str> = blocks.filter(|block| block.starts_with("name = ")).collect();
+    assert!(examples.len() >= 2);
+    for example in examples {
+        assert_eq!(Config::parse(example.to_owned()).err().map(|mistake| mistake.0), None);
+    }
+}

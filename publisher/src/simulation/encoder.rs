@@ -1,0 +1,103 @@
+//! The real packager, fed in real time with two tracks of samples that are each unlike the rest.
+
+use std::collections::BTreeMap;
+use std::sync::Arc;
+use std::time::Duration;
+
+use bytes::Bytes;
+use moofcast_packager::{
+    Aac, Bitrate, Chunking, Cutting, Ending, Format, Formats, Grid, Language, Lineup, Name, Numbering,
+    Output, Packager, Programme, Sample, Time, Timescale, Track,
+};
+use tokio::time::{Instant, sleep};
+
+use super::{FIRST, SEGMENT};
+use crate::Publisher;
+
+const STEP: Duration = Duration::from_millis(250);
+const RATE: u32 = 8000;
+const FRAME: u32 = 1000;
+
+pub struct Encoder {
+    /// By track, every sample that the publisher was given.
+    pub sent: BTreeMap<Name, Vec<Sample>>,
+    /// A change of it changes the init segments at the next start.
+    pub bitrate: u32,
+    epoch: Instant,
+    /// The packager, and the decode time of its next sample.
+    running: Option<(Packager, i64)>,
+    lineup: Option<Arc<Lineup>>,
+}
+
+impl Encoder {
+    pub fn new(epoch: Instant) -> Self {
+        Self { sent: BTreeMap::new(), bitrate: 64_000, epoch, running: None, lineup: None }
+    }
+
+    pub async fn run(&mut self, publisher: &Publisher, duration: Duration) {
+        let (timescale, until) = (Timescale::new(RATE).unwrap(), Instant::now() + duration);
+        while Instant::now() < until {
+            let now = Time::from(SEGMENT * FIRST as u32 + self.epoch.elapsed());
+            let (mut packager, mut dts) = self.running.take().unwrap_or_else(|| {
+                let segments = Grid::every(SEGMENT);
+                let from = segments.time(segments.ceil(now.max(publisher.mark().time)));
+                (self.packager(from), timescale.ticks(from))
+            });
+            while timescale.time(dts) <= now {
+                for track in 0..2 {
+                    let data = Bytes::from(format!("track {track} at {dts}"));
+                    self.publish(publisher, packager.push(track, Sample::new(dts, FRAME, data)));
+                }
+                dts += i64::from(FRAME);
+            }
+            self.running = Some((packager, dts));
+            sleep(STEP).await;
+        }
+    }
+
+    pub fn end(&mut self, publisher: &Publisher) {
+        let outputs = self.running.take().unwrap().0.finish(Ending::Final);
+        self.publish(publisher, outputs);
+    }
+
+    /// What the packager had not yet cut is gone, as after a crash.
+    pub fn forget(&mut self) {
+        self.running = None;
+    }
+
+    fn packager(&self, from: Time) -> Packager {
+        let track = Track {
+            timescale: Timescale::new(RATE).unwrap(),
+            language: Language::default(),
+            bitrate: Bitrate { average: self.bitrate, peak: self.bitrate },
+            format: Format::Audio(Aac::new(Bytes::from_static(&[0x15, 0x88]), 1).unwrap()),
+        };
+        let captions = [(Name::literal("text"), Language::default())];
+        let mut packager = Packager::new(Formats { cmaf: true, j124: true }, captions);
+        packager.start(Programme {
+            tracks: vec![(Name::literal("main"), track.clone()), (Name::literal("other"), track)],
+            cutting: Cutting {
+                segments: Grid::every(SEGMENT),
+                chunks: Chunking::Every(Duration::from_millis(500)),
+                numbering: Numbering::Grid { offset: 0 },
+                from,
+            },
+            max_segment: SEGMENT.into(),
+        });
+        packager
+    }
+
+    fn publish(&mut self, publisher: &Publisher, outputs: Vec<Output>) {
+        for output in outputs {
+            match &output {
+                Output::Begin { lineup, .. } => self.lineup = Some(lineup.clone()),
+                Output::Chunk { track, chunk, .. } => {
+                    let name = self.lineup.as_ref().unwrap().renditions[*track].name.clone();
+                    self.sent.entry(name).or_default().extend_from_slice(&chunk.samples[0]);
+                }
+                Output::Close { .. } | Output::Seal { .. } => {}
+            }
+            publisher.publish(output);
+        }
+    }
+}

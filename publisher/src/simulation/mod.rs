@@ -1,0 +1,108 @@
+//! A whole publisher, with its real spool, between a made-up encoder and made-up origins, on
+//! Tokio's simulated clock.
+#![allow(clippy::unwrap_used, reason = "a test's helpers fail by panicking, as the test does")]
+
+mod crashes;
+mod encoder;
+mod origin;
+mod outages;
+mod random;
+
+use std::path::PathBuf;
+use std::time::Duration;
+
+use prometheus::Registry;
+use tempfile::TempDir;
+use tokio::time::{Instant, sleep, timeout};
+
+use self::encoder::Encoder;
+use self::origin::FakeOrigin;
+use crate::{Error, OriginStatus, Protocol, Publisher, SpoolLimits, StateDir};
+
+const SEGMENT: Duration = Duration::from_secs(2);
+/// The number of the first segment.
+const FIRST: u64 = 900_000_000;
+const PUT: Protocol = Protocol::Put { window: Duration::from_secs(600), retention: None };
+
+struct Studio {
+    encoder: Encoder,
+    origins: Vec<FakeOrigin>,
+    limits: SpoolLimits,
+    publisher: Option<Publisher>,
+    state: StateDir,
+    _folder: TempDir,
+}
+
+impl Studio {
+    fn new(origins: &[FakeOrigin]) -> Self {
+        Self::with_limits(origins, SpoolLimits { disk_reserve: 0.0, ..SpoolLimits::default() })
+    }
+
+    fn with_limits(origins: &[FakeOrigin], limits: SpoolLimits) -> Self {
+        // In memory where there is such a place, since thousands of syncs would take minutes.
+        let folder = TempDir::new_in("/dev/shm").or_else(|_| TempDir::new()).unwrap();
+        let state = StateDir::open(folder.path()).unwrap();
+        let encoder = Encoder::new(Instant::now());
+        let mut studio =
+            Self { encoder, origins: origins.to_vec(), limits, publisher: None, state, _folder: folder };
+        studio.start().unwrap();
+        studio
+    }
+
+    fn start(&mut self) -> Result<(), Error> {
+        let origins = self.origins.iter().enumerate().map(|(index, origin)| origin.connect(index)).collect();
+        self.publisher =
+            Some(Publisher::with_transports(&self.state, self.limits, origins, &Registry::new())?);
+        Ok(())
+    }
+
+    fn publisher(&self) -> &Publisher {
+        self.publisher.as_ref().unwrap()
+    }
+
+    fn status(&self) -> OriginStatus {
+        self.publisher().status().origins.remove(0)
+    }
+
+    fn spool_file(&self, number: u64) -> PathBuf {
+        self.state.path().join(format!("spool/{number}.spool"))
+    }
+
+    async fn broadcast(&mut self, seconds: f64) {
+        self.encoder.run(self.publisher.as_ref().unwrap(), Duration::from_secs_f64(seconds)).await;
+    }
+
+    async fn crash(&mut self) {
+        self.publisher = None;
+        self.encoder.forget();
+        // The clock stands still until the disk's threads have finished.
+        sleep(Duration::from_millis(1)).await;
+    }
+
+    /// Ends the presentation, and waits until the origins have all that they will take.
+    async fn end(&mut self) {
+        self.encoder.end(self.publisher.as_ref().unwrap());
+        self.deliver().await;
+    }
+
+    async fn deliver(&self) {
+        timeout(Duration::from_secs(600), self.publisher().delivered())
+            .await
+            .expect("the backlog is delivered");
+        self.publisher().flush().await;
+    }
+
+    /// Each origin has each sample that was sent, once and in order, and saw no rule broken.
+    #[track_caller]
+    fn assert_nothing_lost(&self) {
+        for origin in &self.origins {
+            origin.assert_rules_kept();
+            for (track, sent) in &self.encoder.sent {
+                let received = origin.samples(track);
+                let differs = sent.iter().zip(&received).position(|(sent, received)| sent != received);
+                assert_eq!((received.len(), differs), (sent.len(), None), "the samples of {track}");
+            }
+        }
+        assert_eq!(self.encoder.sent.len(), 4, "two sounds, captions and J.124");
+    }
+}
