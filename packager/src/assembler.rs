@@ -4,8 +4,7 @@ use std::collections::{BTreeMap, VecDeque};
 use std::sync::Arc;
 
 use crate::cutter::Cut;
-use crate::manifest::Extent;
-use crate::segment::{Position, write_chunk};
+use crate::segment::Position;
 use crate::text::{CaptionTrack, Region, tx3g, webvtt};
 use crate::{
     Chunk, Ending, Format, Formats, Init, Kind, Lineup, Name, Output, Programme, Rendition, Sample, Time,
@@ -194,13 +193,7 @@ impl Assembler {
     }
 
     fn chunk(&mut self, track: usize, position: Position, samples: Vec<Vec<Sample>>) {
-        let bytes = write_chunk(&self.lineup.renditions[track].init, position, &samples);
-        let size = bytes.iter().map(|part| part.len() as u64).sum();
-        let extent = Extent::of(&samples[0], size).unwrap_or(Extent { start: 0, duration: 0, size });
-        self.output.push(Output::Chunk {
-            number: position.number,
-            track,
-            chunk: Chunk { extent, bytes, samples },
-        });
+        let chunk = Chunk::write(&self.lineup.renditions[track].init, position, samples);
+        self.output.push(Output::Chunk { number: position.number, track, chunk });
     }
 }

@@ -15,6 +15,7 @@ mod language;
 pub mod manifest;
 mod name;
 mod packager;
+mod salvage;
 mod segment;
 mod text;
 mod time;

@@ -8,6 +8,7 @@ use serde::{Deserialize, Serialize};
 use crate::assembler::Assembler;
 use crate::cutter::Cutter;
 use crate::manifest::Extent;
+use crate::segment::{Position, write_chunk};
 use crate::text::CaptionTrack;
 use crate::{Cue, Cutting, Init, Language, Name, Sample, Time, Track};
 
@@ -84,6 +85,15 @@ pub enum Ending {
     Pause,
     /// The presentation is over: the segments carry end marks.
     Final,
+}
+
+impl Chunk {
+    pub(crate) fn write(init: &Init, position: Position, samples: Vec<Vec<Sample>>) -> Self {
+        let bytes = write_chunk(init, position, &samples);
+        let size = bytes.iter().map(|part| part.len() as u64).sum();
+        let extent = Extent::of(&samples[0], size).unwrap_or(Extent { start: 0, duration: 0, size });
+        Self { extent, bytes, samples }
+    }
 }
 
 impl Output {

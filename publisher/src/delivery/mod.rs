@@ -8,6 +8,7 @@ mod inventory;
 mod link;
 mod manifests;
 mod patience;
+mod queue;
 mod sender;
 
 use std::sync::Arc;

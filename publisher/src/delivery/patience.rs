@@ -4,13 +4,13 @@ use crate::transport::Cause;
 
 /// A refusal is believed the third time.
 const REFUSALS: u32 = 3;
-/// How many other failures it takes before the segments behind get a try.
+/// How many other failures it takes before a later segment gets a try.
 const FAILURES: u32 = 8;
 
 #[derive(Debug, PartialEq)]
 pub(super) enum Verdict {
     TryAgain,
-    /// Let the track's later segments go first, to see whether they fare better.
+    /// Let a later segment of the track have one attempt, to see whether it fares better.
     GiveWay,
     /// List a gap, and try again at intervals.
     SetAside,

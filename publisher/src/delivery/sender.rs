@@ -9,6 +9,7 @@ use tokio::sync::{Mutex, OwnedMutexGuard};
 
 use super::link::Link;
 use super::patience::{Evidence, Patience, Verdict};
+use super::queue::Queue;
 use crate::spool::{Row, Spool};
 use crate::transport::{Body, Cause, Fault, Upload};
 use crate::{Origin, Protocol};
@@ -17,6 +18,7 @@ pub(super) struct Sender {
     pub origin: Origin,
     pub link: Link,
     pub spool: Arc<Spool>,
+    queues: parking_lot::Mutex<BTreeMap<Name, Queue>>,
     lanes: parking_lot::Mutex<BTreeMap<(Name, Traffic), Arc<Mutex<Lane>>>>,
     /// What the last MPD announced, and in which of the link's generations.
     announced: Mutex<Option<(Arc<Lineup>, u64)>>,
@@ -28,7 +30,7 @@ enum Traffic {
     Late,
 }
 
-/// A track's uploads, which go one at a time in the order that they asked.
+/// A track's uploads, which go one at a time.
 #[derive(Default)]
 struct Lane {
     init_sent: Option<(InitId, u64)>,
@@ -44,7 +46,14 @@ pub(super) enum Outcome {
 
 impl Sender {
     pub fn new(origin: Origin, link: Link, spool: Arc<Spool>) -> Self {
-        Self { origin, link, spool, lanes: Default::default(), announced: Mutex::default() }
+        Self {
+            origin,
+            link,
+            spool,
+            queues: Default::default(),
+            lanes: Default::default(),
+            announced: Mutex::default(),
+        }
     }
 
     /// The tracks of a lineup that this origin gets.
@@ -62,12 +71,14 @@ impl Sender {
         before_storing: &(impl Fn() + Sync),
     ) -> Outcome {
         let (number, name) = (row.head.number, &row.head.lineup.renditions[track].name);
-        let mut lane = self.lane(name, Traffic::Live).await;
+        let place = self.queues.lock().entry(name.clone()).or_default().join(number);
         if !row.begun(track).await {
             return Outcome::Empty;
         }
         let (mut retry, mut patience) = (self.link.retry(), Patience::default());
         loop {
+            place.turn().await;
+            let mut lane = self.lane(name, Traffic::Live).await;
             let attempt = async {
                 self.announce(&row.head.lineup).await?;
                 self.send_segment(&mut lane, row, track, before_storing).await
@@ -76,18 +87,19 @@ impl Sender {
                 retry.succeed();
                 return Outcome::Delivered;
             };
-            let health = self.link.health();
+            let (health, is_overtaken) = (self.link.health(), lane.newest_delivered > number);
+            drop(lane);
+            if place.end_trial() {
+                continue;
+            }
             match patience.judge(Evidence {
                 cause: fault.cause,
                 requests: health.requests,
                 newest_accepted: health.newest_accepted,
-                is_overtaken: lane.newest_delivered > number,
+                is_overtaken,
             }) {
                 Verdict::SetAside => return Outcome::Failed(fault),
-                Verdict::GiveWay => {
-                    drop(lane);
-                    lane = self.lane(name, Traffic::Live).await;
-                }
+                Verdict::GiveWay => place.give_way(),
                 Verdict::TryAgain => {}
             }
             retry.after(&format!("segment {number} of {name}"), fault).await;
@@ -137,8 +149,7 @@ impl Sender {
 
     async fn lane(&self, track: &Name, traffic: Traffic) -> OwnedMutexGuard<Lane> {
         let lane = self.lanes.lock().entry((track.clone(), traffic)).or_default().clone();
-        // A task that has used up its budget would otherwise lose its place in the queue.
-        tokio::task::unconstrained(lane.lock_owned()).await
+        lane.lock_owned().await
     }
 
     async fn announce(&self, lineup: &Arc<Lineup>) -> Result<(), Fault> {

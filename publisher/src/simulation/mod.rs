@@ -11,6 +11,7 @@ mod random;
 use std::path::PathBuf;
 use std::time::Duration;
 
+use moofcast_packager::Name;
 use prometheus::Registry;
 use tempfile::TempDir;
 use tokio::time::{Instant, sleep, timeout};
@@ -97,8 +98,16 @@ impl Studio {
     fn assert_nothing_lost(&self) {
         for origin in &self.origins {
             origin.assert_rules_kept();
+            assert!(
+                origin.samples(&Name::j124()) == origin.samples(&Name::literal("main")),
+                "J.124 is not whole"
+            );
             for (track, sent) in &self.encoder.sent {
-                let received = origin.samples(track);
+                let mut received = origin.samples(track);
+                if ["text", "j124"].contains(&track.as_str()) {
+                    // A segment that a crash cut short gets these tracks afterwards.
+                    received.retain(|sample| sent.binary_search_by_key(&sample.dts, |sent| sent.dts).is_ok());
+                }
                 let differs = sent.iter().zip(&received).position(|(sent, received)| sent != received);
                 assert_eq!((received.len(), differs), (sent.len(), None), "the samples of {track}");
             }

@@ -41,6 +41,21 @@ async fn a_backlog_goes_oldest_first_at_full_speed_after_the_init_segment() {
 }
 
 #[tokio::test(start_paused = true)]
+async fn a_path_that_breaks_only_segments_does_not_put_them_out_of_order() {
+    for heals_at in 20..40 {
+        let is_broken =
+            move |path: &str, now| path.ends_with(".m4s") && (3.0..heals_at.into()).contains(&now);
+        let moods = move |path: &str, now| if is_broken(path, now) { Mood::ResetInBody } else { Mood::Well };
+        fastrand::seed(1);
+        let origin = FakeOrigin::new(Protocol::CmafIngest, moods);
+        let mut studio = Studio::new(std::slice::from_ref(&origin));
+        studio.broadcast(41.0).await;
+        studio.end().await;
+        assert_eq!(order(&origin, "main"), (0..21).collect::<Vec<_>>(), "healed at {heals_at} s");
+    }
+}
+
+#[tokio::test(start_paused = true)]
 async fn retry_after_is_honoured() {
     let origin = FakeOrigin::during(PUT, 3.0..4.0, Mood::RetryAfter(9));
     let mut studio = Studio::new(std::slice::from_ref(&origin));

@@ -65,13 +65,18 @@ impl Row {
     pub fn restore(head: Head, mut entries: Vec<Entry>) -> Self {
         let is_salvaged = !matches!(entries.last(), Some(Entry::Seal { .. }));
         if is_salvaged {
-            let ends = entries.iter().filter_map(|entry| match entry {
-                Entry::Chunk { track, extent, .. } => {
-                    Some(head.lineup.renditions.get(*track)?.init.track().timescale.time(extent.end()))
-                }
-                _ => None,
-            });
-            entries.push(Entry::Seal { end: ends.fold(head.start, Time::max), ending: None });
+            let segment = |track| {
+                let chunks = entries.iter().filter_map(|entry| entry.chunk_of(track));
+                Bytes::from(chunks.flat_map(|(_, parts)| parts).cloned().collect::<Vec<_>>().concat())
+            };
+            let segments: Vec<Bytes> = (0..head.lineup.renditions.len()).map(segment).collect();
+            let (end, derived) = head.lineup.salvage(head.number, head.start, &segments);
+            entries.extend(derived.into_iter().map(|(track, chunk)| Entry::Chunk {
+                track,
+                extent: chunk.extent,
+                bytes: chunk.bytes,
+            }));
+            entries.push(Entry::Seal { end, ending: None });
         }
         Self {
             head,
