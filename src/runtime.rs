@@ -21,6 +21,8 @@ impl Signals {
 pub fn run(command: impl AsyncFnOnce(Signals) -> anyhow::Result<()>) -> anyhow::Result<()> {
     let runtime = tokio::runtime::Runtime::new().context("cannot start threads")?;
     let outcome = runtime.block_on(async {
+        // With a handler, a file that outgrows its limit gives an error rather than ending the process.
+        let _file_size = signal(SignalKind::from_raw(rustix::process::Signal::XFSZ.as_raw()))?;
         command(Signals([signal(SignalKind::interrupt())?, signal(SignalKind::terminate())?])).await
     });
     // A disk that hangs must not keep the process from ending.

@@ -176,3 +176,20 @@ impl Origin {
         format!("\n[[origin]]\nurl = \"{}\"\nformats = [\"cmaf\", \"j124\"]\n", self.stream_url())
     }
 }
+
+/// A `file://` origin that never fails, and so shows what a channel sent.
+pub struct Witness(TempDir);
+
+impl Witness {
+    pub fn new() -> Self {
+        Self(TempDir::new().unwrap())
+    }
+
+    pub fn stream_url(&self) -> String {
+        format!("file://{}/", self.0.path().display())
+    }
+
+    pub fn table(&self) -> String {
+        format!("\n[[origin]]\nname = \"witness\"\nurl = \"{}\"\nwindow = \"1h\"\n", self.stream_url())
+    }
+}

@@ -6,6 +6,8 @@ pub mod feed;
 pub mod http;
 pub mod media;
 mod process;
+pub mod relay;
+pub mod servers;
 pub mod stream;
 
 use std::time::{Duration, Instant};

@@ -108,6 +108,17 @@ impl Recording {
         }
     }
 
+    #[track_caller]
+    pub fn assert_same_as(&self, sent: &Self) {
+        assert!(
+            self.segments.keys().eq(sent.segments.keys()),
+            "{:?} of {:?}",
+            self.segments.keys(),
+            sent.segments.keys()
+        );
+        assert!(self.samples().eq(sent.samples()), "the samples of {} differ", self.name);
+    }
+
     /// One file for each run of segments that share an init segment.
     pub fn files(&self) -> Vec<NamedTempFile> {
         let segments: Vec<&Served> = self.segments.values().collect();

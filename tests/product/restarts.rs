@@ -1,0 +1,104 @@
+//! Time and numbers across restarts, changed settings and a clock that steps.
+
+use std::process::Command;
+
+use tempfile::NamedTempFile;
+
+use crate::support::channel::{Channel, TEST_CARD, Witness};
+use crate::support::stream::{self, Recording};
+use crate::support::{http, wait_for};
+
+/// The wall clock of the commands that it is given to, through libfaketime.
+struct Clock(NamedTempFile);
+
+impl Clock {
+    fn new() -> Self {
+        let clock = Self(NamedTempFile::new().unwrap());
+        clock.set(0);
+        clock
+    }
+
+    fn set(&self, seconds_ahead: i32) {
+        let next = NamedTempFile::new().unwrap();
+        std::fs::write(&next, format!("{seconds_ahead:+}")).unwrap();
+        next.persist(self.0.path()).unwrap();
+    }
+
+    fn govern(&self, command: &mut Command) {
+        command
+            .env("LD_PRELOAD", "/usr/$LIB/faketime/libfaketimeMT.so.1")
+            .env("FAKETIME_TIMESTAMP_FILE", self.0.path());
+        command.envs([
+            ("FAKETIME_CACHE_DURATION", "1"),
+            ("FAKETIME_DONT_FAKE_MONOTONIC", "1"),
+            ("FAKETIME_FORCE_MONOTONIC_FIX", "0"),
+        ]);
+    }
+}
+
+fn assert_time_rises(track: &Recording) {
+    for (before, after) in track.samples().zip(track.samples().skip(1)) {
+        assert!(before.end() <= after.dts, "{} goes back at {}", track.name, after.dts);
+    }
+}
+
+#[test]
+fn changed_settings_give_a_new_init_segment_and_numbers_that_still_rise() {
+    let witness = Witness::new();
+    let mut channel = Channel::start(&format!("{TEST_CARD}{}", witness.table()));
+    let last_of_first_run = channel.wait_for_segments(2);
+    channel.process.stop();
+    let before = Recording::fetch(&witness.stream_url(), "video");
+
+    let changed = format!("{}video = [{{ name = \"video\", height = 72 }}]\n", TEST_CARD.replace("1s", "2s"));
+    channel.reconfigure(&format!("{changed}{}", witness.table()));
+    channel.restart();
+    assert!(channel.wait_for_segments(1) > last_of_first_run + 1);
+    channel.process.stop();
+
+    let after = Recording::fetch(&witness.stream_url(), "video");
+    assert!(before.segments.iter().all(|(number, segment)| after.segments[number].bytes == segment.bytes));
+    let first_new = after.segments.values().nth(before.segments.len()).unwrap();
+    assert!(first_new.follows_discontinuity && first_new.init != before.segments[&last_of_first_run].init);
+    assert_eq!(first_new.parsed.extent.duration, 2 * 90_000);
+    assert_time_rises(&after);
+    after.assert_decodes();
+    let mpd =
+        String::from_utf8(http::fetch(&format!("{}manifest.mpd", witness.stream_url())).unwrap()).unwrap();
+    assert_eq!(mpd.matches("<Period").count(), 2, "{mpd}");
+}
+
+#[test]
+fn a_clock_that_steps_forward_leaves_a_gap_and_one_that_steps_back_raises_an_alarm() {
+    let (witness, clock) = (Witness::new(), Clock::new());
+    let mut channel =
+        Channel::start_with(&format!("{TEST_CARD}{}", witness.table()), |run| clock.govern(run));
+    let has_alarm = |channel: &Channel| channel.status()["alarms"].to_string().contains("\"clock\"");
+    let before = channel.wait_for_segments(1);
+    clock.set(100);
+    stream::wait_until_listed(&witness.stream_url(), "video", before + 100);
+    assert!(!has_alarm(&channel));
+    clock.set(0);
+    wait_for("the alarm", || has_alarm(&channel).then_some(()));
+    channel.wait_for_segments(2);
+    channel.process.stop();
+    let video = Recording::fetch(&witness.stream_url(), "video");
+    let [gap] = video.breaks()[..] else { panic!("breaks at {:?}", video.breaks()) };
+    assert!(video.segments[&gap].follows_discontinuity);
+
+    channel.restart();
+    channel.wait_for_segments(1);
+    assert!(has_alarm(&channel), "a restart keeps the channel's own time");
+    channel.process.stop();
+    let ahead = Recording::fetch(&witness.stream_url(), "video");
+    assert_time_rises(&ahead);
+
+    channel.restart_with(|run| _ = run.arg("--new-timeline"));
+    channel.wait_for_segments(1);
+    assert!(!has_alarm(&channel));
+    channel.process.stop();
+    let anew = Recording::fetch(&witness.stream_url(), "video");
+    let ((old_number, old), (new_number, new)) =
+        (ahead.segments.last_key_value().unwrap(), anew.segments.first_key_value().unwrap());
+    assert!(new_number > old_number && new.parsed.extent.start < old.parsed.extent.start);
+}
