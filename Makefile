@@ -25,7 +25,7 @@ lint: test-packages $(NODE_MODULES)
 	shellcheck $(SHELL_SCRIPTS)
 
 bench: packages
-	cargo bench --locked
+	cargo bench --locked -p moofcast-publisher
 
 packages:
 	@scripts/install-packages build run
