@@ -69,7 +69,8 @@ fn nothing_is_lost_through_refusals_503s_a_stall_or_a_reset() {
         });
         // The first picture gains parameter sets, and the sound's edit list hides its first and last frames.
         assert!(video[1..] == sent_video[1..], "the pictures at {url}");
-        assert!(audio.starts_with(&sent_audio[1..sent_audio.len() - 1]), "the sound at {url}");
+        let (heard, said) = (audio.len(), sent_audio.len());
+        assert!(audio.starts_with(&sent_audio[1..said - 1]), "{heard} of {said} frames of sound at {url}");
     }
 }
 

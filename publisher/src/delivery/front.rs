@@ -86,7 +86,7 @@ impl Courier {
         };
         let tracks: Vec<usize> =
             self.sender.tracks(&row.head.lineup).into_iter().map(|(track, _)| track).collect();
-        let outcomes = join_all(tracks.into_iter().map(|track| deliver(track))).await;
+        let outcomes = join_all(tracks.into_iter().map(&deliver)).await;
         row.sealed().await;
         if row.is_final() {
             self.sender.say_goodbye(&row.head.lineup).await;

@@ -19,7 +19,7 @@ pub(super) struct Sender {
     pub link: Link,
     pub spool: Arc<Spool>,
     queues: parking_lot::Mutex<BTreeMap<Name, Queue>>,
-    lanes: parking_lot::Mutex<BTreeMap<(Name, Traffic), Arc<Mutex<Lane>>>>,
+    lanes: parking_lot::Mutex<BTreeMap<(Name, Traffic), SharedLane>>,
     /// What the last MPD announced, and in which of the link's generations.
     announced: Mutex<Option<(Arc<Lineup>, u64)>>,
 }
@@ -36,6 +36,8 @@ struct Lane {
     init_sent: Option<(InitId, u64)>,
     newest_delivered: u64,
 }
+
+type SharedLane = Arc<Mutex<Lane>>;
 
 pub(super) enum Outcome {
     /// The track has no samples in this row.
