@@ -68,7 +68,7 @@ fn nothing_is_lost_through_refusals_503s_a_stall_or_a_reset() {
             packets(track.files()[0].path(), "0")
         });
         // The first picture gains parameter sets, and the sound's edit list hides its first and last frames.
-        assert!(video[1..] == sent_video[1..], "the pictures at {url}");
+        assert!(video[1..] == sent_video[1..], "{} of {} pictures at {url}", video.len(), sent_video.len());
         let (heard, said) = (audio.len(), sent_audio.len());
         assert!(audio.starts_with(&sent_audio[1..said - 1]), "{heard} of {said} frames of sound at {url}");
     }
