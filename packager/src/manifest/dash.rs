@@ -1,7 +1,8 @@
 //! The DASH manifest.
 //!
 //! Segments are addressed by `$Number$` in a SegmentTimeline, which names exactly what is held.
-//! Such numbers cannot skip, so a gap, or a change of tracks, starts a new Period.
+//! Such numbers cannot skip, so a gap, or a change of tracks, starts a new Period. While live, a
+//! Period has no duration and runs on through the gap: dash.js can hang in seeking to an earlier end.
 
 use super::listing::Row;
 use super::xml::Element;
@@ -27,7 +28,7 @@ pub fn mpd(listing: &Listing, naming: Naming, now: Time) -> Option<String> {
         Element::new("Period")
             .set("id", id)
             .set("start", duration(start - zero))
-            .set_if("duration", (listing.ended || end < last.end()).then(|| duration(end - start)))
+            .set_if("duration", listing.ended.then(|| duration(end - start)))
             .with(adaptation_sets(tracks.collect(), |name, init| {
                 let template = template(init, &naming.init_file(init), naming)
                     .set("presentationTimeOffset", init.track().timescale.ticks(start))
@@ -38,23 +39,30 @@ pub fn mpd(listing: &Listing, naming: Naming, now: Time) -> Option<String> {
     });
 
     let longest = rows.iter().map(|row| row.duration).max()?;
-    // An outage makes what is listed older than the window. dash.js never recovers from a buffer
-    // that holds no segment, so the depth then reaches back to the first.
-    let age = now - first.start;
-    let depth = |window| if age > window + longest.scaled(3, 1) { age } else { window };
     let document = if listing.ended {
         root("static", longest).set("mediaPresentationDuration", duration(last.end() - zero)).with(periods)
     } else {
+        let (depth, delay) = reach(&rows, listing.window, longest.scaled(3, 1), now);
         root("dynamic", longest)
             .set("availabilityStartTime", Time::ZERO.to_utc())
             .set("publishTime", now.to_utc())
             .set("minimumUpdatePeriod", duration(longest.min(target)))
-            .set_if("timeShiftBufferDepth", listing.window.map(depth).map(duration))
-            .set("suggestedPresentationDelay", duration(longest.scaled(3, 1)))
+            .set_if("timeShiftBufferDepth", depth.map(duration))
+            .set("suggestedPresentationDelay", duration(delay))
             .with(periods)
             .with([Element::descriptor("UTCTiming", "urn:mpeg:dash:utc:direct:2014", now.to_utc())])
     };
     Some(document.to_document())
+}
+
+/// The time shift buffer's depth and the presentation delay. Players count both back from their clock,
+/// and dash.js never recovers if it finds no segment there; so around an outage both follow the media.
+fn reach(rows: &[&Row], window: Option<Time>, usual_delay: Time, now: Time) -> (Option<Time>, Time) {
+    let (first, last) = (rows[0], rows[rows.len() - 1]);
+    let age = now - first.start;
+    let depth = window.map(|window| if age > window + usual_delay { age } else { window });
+    let join_at = (now - usual_delay).min(last.start).max(last.period.1);
+    (depth, (now - join_at).max(last.duration))
 }
 
 /// The MPD that names a sender's requests on interface 1. It turns static when the stream ends.

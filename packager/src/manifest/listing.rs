@@ -92,6 +92,10 @@ impl Row {
         self.entries.iter().find(|entry| entry.track == *track)
     }
 
+    fn has_tracks_of(&self, other: &Self) -> bool {
+        other.entries.iter().all(|entry| self.entry(&entry.track).is_some())
+    }
+
     fn follows(&self, before: &Self) -> bool {
         let joins =
             |entry: &Entry| before.entry(&entry.track).is_none_or(|b| b.extent.end() == entry.extent.start);
@@ -153,8 +157,7 @@ impl Listing {
 
         if let Some(last) = self.rows.back().cloned() {
             row.discontinuity = !row.follows(&last) || row.entries.iter().any(|e| self.changes_init(e));
-            let same_tracks = row.entries.iter().map(|e| &e.track).eq(last.entries.iter().map(|e| &e.track));
-            if !row.discontinuity && same_tracks && number == last.number + 1 {
+            if !row.discontinuity && self.fits_period(&row) {
                 row.period = last.period;
             }
             let is_new_presentation = self.ended || start < last.start;
@@ -183,6 +186,16 @@ impl Listing {
             self.inits.push(init);
         }
         entry
+    }
+
+    /// A Period's tracks may end one row apart, as they do when a crash cuts a row short: dash.js
+    /// stalls in a Period that has only such a row. No track may resume in it, since numbers cannot skip.
+    fn fits_period(&self, row: &Row) -> bool {
+        let mut earlier = self.rows.iter().rev();
+        let Some(last) = earlier.next() else { return false };
+        let is_ragged =
+            earlier.next().is_some_and(|before| before.period == last.period && !last.has_tracks_of(before));
+        row.number == last.number + 1 && last.has_tracks_of(row) && !is_ragged
     }
 
     fn changes_init(&self, entry: &Entry) -> bool {

@@ -34,6 +34,7 @@ fn a_restart_leaves_gaps_and_starts_a_period() {
     let listing = listing(&USUAL, 60, [0, 1, 4, 5]);
     assert_eq!(in_hls(&listing, "en"), "0 1 (2) (3) | 4 5");
     assert_eq!(in_dash(&listing, "video"), "[0 1] [4 5]");
+    assert_eq!(mpd(&listing).periods[0].duration, None);
     let resumed = playlist(&listing, "video").segments[4].program_date_time.unwrap();
     assert_eq!(resumed.to_rfc3339(), "2026-01-01T00:00:10+00:00");
 }
@@ -58,6 +59,16 @@ fn the_time_shift_buffer_reaches_what_is_listed_however_old_that_is() {
 }
 
 #[test]
+fn a_new_viewer_is_sent_to_where_there_is_media() {
+    let delay = |nths: &[u64], now| {
+        mpd_at(&listing(&USUAL, 60, nths.to_vec()), now).suggestedPresentationDelay.unwrap().as_secs()
+    };
+    assert_eq!(delay(&[0, 1, 2, 3], 9), 6, "as usual");
+    assert_eq!(delay(&[0, 1, 2, 3], 20), 14, "during an outage");
+    assert_eq!(delay(&[0, 1, 2, 3, 10], 23), 3, "just after it");
+}
+
+#[test]
 fn the_end_leaves_the_timeline_in_place_until_its_viewers_have_left() {
     let mut listing = listing(&USUAL, 6, 0..5);
     listing.end();
@@ -73,8 +84,16 @@ fn one_missing_segment_is_a_gap_in_its_track_alone() {
     assert_eq!((in_hls(&listing, "audio"), in_hls(&listing, "video")), ("0 (1) 2".into(), "0 1 2".into()));
     assert_eq!(
         (in_dash(&listing, "audio"), in_dash(&listing, "video")),
-        ("[0] [] [2]".into(), "[0] [1] [2]".into())
+        ("[0] [2]".into(), "[0 1] [2]".into())
     );
+}
+
+#[test]
+fn a_track_that_stays_away_is_left_out_of_the_next_period() {
+    let mut listing = listing(&USUAL, 60, [0]);
+    (1..4).for_each(|nth| append(&mut listing, &USUAL, &[0, 2], nth));
+    assert_eq!(in_dash(&listing, "video"), "[0 1] [2 3]");
+    assert_eq!(in_dash(&listing, "audio"), "[0] []");
 }
 
 #[test]
