@@ -19,6 +19,8 @@ pub const UPLOADS: usize = 1024;
 pub const UPLOAD_BYTES: usize = 512 * MIB;
 pub const UPLOAD_SILENCE: Duration = Duration::from_secs(15);
 pub const UPLOAD_TIME: Duration = Duration::from_secs(300);
+/// How long media waits for an init segment that it may have overtaken. FFmpeg awaits no answer.
+pub const INIT_WAIT: Duration = Duration::from_secs(1);
 /// How long the rest of a refused body is read, so that its sender gets to see the refusal.
 pub const LINGER: Duration = Duration::from_secs(10);
 

@@ -4,10 +4,10 @@ use std::collections::BTreeMap;
 use std::sync::{Arc, Weak};
 use std::time::{Duration, SystemTime};
 
-use moofcast_packager::Name;
+use moofcast_packager::{Init, Name};
 use parking_lot::RwLock;
 use prometheus::Registry;
-use tokio::sync::Semaphore;
+use tokio::sync::{Notify, Semaphore};
 use tokio::task::spawn_blocking;
 
 use crate::channel::Channel;
@@ -28,6 +28,7 @@ pub struct Origin {
     pub upload_bytes: Semaphore,
     pub live_viewers: Arc<Semaphore>,
     channels: RwLock<BTreeMap<Name, Arc<Channel>>>,
+    written: Notify,
     store: Arc<Store>,
 }
 
@@ -45,6 +46,7 @@ impl Origin {
             uploads: Semaphore::new(limits::UPLOADS),
             upload_bytes: Semaphore::new(limits::UPLOAD_BYTES),
             live_viewers: Arc::new(Semaphore::new(limits::LIVE_VIEWERS)),
+            written: Notify::new(),
             settings,
             metrics,
             store,
@@ -75,8 +77,25 @@ impl Origin {
         Ok(channel.clone())
     }
 
-    /// Changes a channel on a thread that may block. Once begun, the change is finished even if
-    /// its request is dropped.
+    pub fn init(&self, channel: &Name, track: &Name) -> Option<Init> {
+        self.channel(channel)?.ledger().init(track).cloned()
+    }
+
+    /// The track's init segment, if it is there or comes in a moment.
+    pub async fn await_init(&self, channel: &Name, track: &Name) -> Result<Init, Refusal> {
+        let arrival = async {
+            loop {
+                let written = self.written.notified();
+                match self.init(channel, track) {
+                    Some(init) => return init,
+                    None => written.await,
+                }
+            }
+        };
+        tokio::time::timeout(limits::INIT_WAIT, arrival).await.map_err(|_| Refusal::NoInit(track.clone()))
+    }
+
+    /// Changes a channel on a thread that may block.
     pub async fn write(
         &self,
         channel: Arc<Channel>,
@@ -84,6 +103,7 @@ impl Origin {
     ) -> Result<(), Refusal> {
         let name = channel.name.clone();
         let result = spawn_blocking(move || change(&channel)).await.map_err(std::io::Error::from)?;
+        self.written.notify_waiters();
         if let Err(failure @ Refusal::Store(_)) = &result {
             self.metrics.store_errors.inc();
             tracing::error!(channel = %name, "{failure}");

@@ -49,15 +49,14 @@ async fn upload_to_track(
     number: Option<u64>,
 ) -> Result<(), Refusal> {
     let origin = intake.origin;
-    let known = origin.channel(channel);
     // Taken now, since the init segment that follows this segment may overtake its last bytes.
-    let init = known.as_ref().and_then(|channel| channel.ledger().init(&track).cloned());
-    if number.is_some() && init.is_none() {
-        return Err(Refusal::NoInit(track));
-    }
-    let mut unshown = known.as_ref().filter(|_| init.is_some());
+    let init = match number {
+        Some(_) => Some(origin.await_init(channel, &track).await?),
+        None => origin.init(channel, &track),
+    };
+    let mut unshown = init.as_ref().and_then(|_| origin.channel(channel));
     let show_to_readers = |arrival: &Arrival| {
-        if let Some(channel) = unshown
+        if let Some(channel) = &unshown
             && let Some(number) = number.or_else(|| arrival.peek(leading_number))
         {
             channel.arrivals.add(number, &track, arrival);
@@ -77,7 +76,10 @@ async fn upload_to_track(
         let expected = if number.is_some() { "no moof" } else { "no moov, moof or mfra" };
         return Err(Refusal::BadRequest(format!("the body has {expected}")));
     }
-    let init = new_init.clone().or(init).ok_or_else(|| Refusal::NoInit(track.clone()))?;
+    let init = match new_init.clone().or(init) {
+        Some(init) => init,
+        None => origin.await_init(channel, &track).await?,
+    };
     let read_media = |bytes: Bytes| {
         Segment::parse(&init, &bytes).map(|segment| Media {
             number: number.unwrap_or(segment.sequence.into()),

@@ -69,11 +69,17 @@ fn find(origin: &Origin, channel: &str) -> Result<Arc<Channel>, Refusal> {
     channel.parse().ok().and_then(|name| origin.channel(&name)).ok_or(NO_SUCH_CHANNEL)
 }
 
+/// In a task of its own, since FFmpeg hangs up after its last byte, and the server then drops the handler.
 async fn write(
     State(origin): State<Arc<Origin>>,
     Path(address): Path<Address>,
     request: Request,
 ) -> Response {
+    let outcome = tokio::spawn(carry_out(origin, address, request)).await;
+    outcome.unwrap_or_else(|_| StatusCode::INTERNAL_SERVER_ERROR.into_response())
+}
+
+async fn carry_out(origin: Arc<Origin>, address: Address, request: Request) -> Response {
     let (request, body) = request.into_parts();
     let mut body = body.into_data_stream();
     let outcome = async {

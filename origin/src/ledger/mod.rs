@@ -42,8 +42,8 @@ pub struct Ledger {
     tracks: BTreeMap<Name, Track>,
     /// The tracks in the sender's last MPD.
     announced: Vec<Name>,
-    /// Whether that MPD was static, and no new segment has come since.
-    closing: bool,
+    /// If that MPD was static, the last number that it may have overtaken. A later one disproves it.
+    closes_by: Option<u64>,
     /// Whether the presentation is over. The next number to settle starts another.
     ended: bool,
     #[serde(skip)]
@@ -95,7 +95,7 @@ impl Ledger {
             settled: None,
             tracks: BTreeMap::new(),
             announced: Vec::new(),
-            closing: false,
+            closes_by: None,
             ended: false,
             last_heard: None,
         }
@@ -146,7 +146,8 @@ impl Ledger {
             self.announced = announcement.tracks;
         }
         self.listing.expect_segments_up_to(announcement.max_segment.unwrap_or_default());
-        self.closing = announcement.ended && !self.ended;
+        let newest = self.pending.keys().last().copied().or(self.settled.map(|(number, _)| number));
+        self.closes_by = newest.map(|newest| newest + 2).filter(|_| announcement.ended && !self.ended);
         self.last_heard = Some(now);
         Ok(())
     }
@@ -188,7 +189,8 @@ impl Ledger {
         track.expected = true;
         track.ended &= !is_newest;
         self.pending.entry(number).or_default().insert(name.clone(), candidate);
-        (self.closing, self.last_heard) = (false, Some(now));
+        self.closes_by.take_if(|last| number > *last);
+        self.last_heard = Some(now);
         Ok(verdict)
     }
 
@@ -215,7 +217,7 @@ impl Ledger {
         }
         if self.is_over(arriving, now) {
             self.listing.end();
-            (self.closing, self.ended) = (false, true);
+            (self.closes_by, self.ended) = (None, true);
             self.tracks.values_mut().for_each(|track| track.ended = false);
         }
         settled
@@ -283,7 +285,7 @@ impl Ledger {
     }
 
     fn is_closed(&self, arriving: &Arriving, now: Instant) -> bool {
-        self.closing && arriving.is_empty() && self.is_quiet_for(LAST_CALL, now)
+        self.closes_by.is_some() && arriving.is_empty() && self.is_quiet_for(LAST_CALL, now)
     }
 
     fn is_quiet_for(&self, span: Duration, now: Instant) -> bool {

@@ -151,6 +151,12 @@ impl Unfinished {
         self.answer.await.unwrap()
     }
 
+    /// Sends the rest, and leaves without the answer.
+    pub async fn hang_up(self) {
+        self.parts.send(Ok(self.rest)).await.unwrap();
+        self.answer.abort();
+    }
+
     pub async fn reset(self) -> StatusCode {
         self.parts.send(Err(io::ErrorKind::ConnectionReset.into())).await.unwrap();
         self.answer.await.unwrap()

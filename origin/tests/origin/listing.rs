@@ -101,8 +101,18 @@ async fn a_static_mpd_ends_the_presentation_with_whatever_has_come() {
 async fn a_static_mpd_that_overtakes_the_last_segments_does_not_cut_them_off() {
     let origin = Origin::holding([1]).await;
     origin.accept("manifest.mpd", A.mpd(true)).await;
-    origin.send_all(LAST, [2]).await;
+    origin.send_all(A, [2]).await;
+    pass_seconds(3).await;
     assert_eq!(origin.listed("video").await, "1 2 end");
+}
+
+#[tokio::test(start_paused = true)]
+async fn a_static_mpd_is_forgotten_if_the_stream_goes_on() {
+    let origin = Origin::holding([1]).await;
+    origin.accept("manifest.mpd", A.mpd(true)).await;
+    origin.send_all(A, 2..=4).await;
+    pass_seconds(3).await;
+    assert_eq!(origin.listed("video").await, "1 2 3 4");
 }
 
 #[tokio::test(start_paused = true)]
@@ -120,4 +130,14 @@ async fn the_streams_form_numbers_by_mfhd_and_ends_with_mfra() {
         origin.accept(&url(track), END_OF_TRACK).await;
     }
     assert_eq!(origin.listed("video").await, "7 8 end");
+}
+
+#[tokio::test(start_paused = true)]
+async fn a_sender_that_awaits_no_answer_loses_nothing() {
+    let origin = Origin::empty();
+    let init = origin.begin("video/init.mp4", A.init("video").bytes().clone()).await;
+    let segment = async { origin.begin("video/1.m4s", A.segment("video", 1)).await.hang_up().await };
+    tokio::join!(segment, init.hang_up());
+    pass_seconds(1).await;
+    assert_eq!(origin.listed("video").await, "1");
 }
