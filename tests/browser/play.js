@@ -1,7 +1,9 @@
 // Plays a stream in headless Chromium, for the whole-product tests.
 //
-// On success it prints one line of JSON, {played, width, height, frames, audioBytes, caption}, and
-// exits with 0. It exits with 1 and the player's errors if playback fails, and with 2 on wrong options.
+// It prints "playing" once the picture moves. With --colour, only the time for which the picture has
+// that colour counts as played. On success it prints one line of JSON, {played, width, height, frames,
+// audioBytes, caption}, and exits with 0. It exits with 1 and the player's errors if playback fails,
+// and with 2 on wrong options.
 
 import { setTimeout as sleep } from "node:timers/promises";
 
@@ -10,11 +12,21 @@ import { USAGE, readOptions } from "./options.js";
 import { freeze, observe } from "./page/observe.js";
 import { serveHostPage } from "./server.js";
 
-const TIMEOUT_MS = 60_000;
-const POLL_MS = 50;
+/** @import { Page } from "playwright-core" */
+/** @import { Options } from "./options.js" */
+/** @typedef {NonNullable<ReturnType<typeof observe>>} Observation */
+
+const TIMEOUT_MS = 80_000;
+const POLL_MS = 150;
+/** Of 255. It allows for two encodings, and a source that does not say which matrix it uses. */
+const COLOUR_TOLERANCE = 48;
 const CLOCK_JITTER_SECONDS = 0.25;
 const ERRORS_SHOWN = 20;
 
+/**
+ * @param {Page} page
+ * @param {Set<string>} errors
+ */
 function collectErrors(page, errors) {
   page.on("pageerror", (error) => errors.add(error.message));
   page.on("console", (message) => {
@@ -22,7 +34,11 @@ function collectErrors(page, errors) {
   });
 }
 
-/** What has yet to happen, in words; nothing once all has. */
+/**
+ * What has yet to happen, in words; nothing once all has.
+ * @param {(Observation & { played: number }) | undefined} seen
+ * @param {Options} options
+ */
 function unmet(seen, { seconds, caption }) {
   if (!seen) return "a video element";
   if (seen.played < seconds) return `${seconds} s of playback`;
@@ -34,6 +50,8 @@ function unmet(seen, { seconds, caption }) {
 /**
  * The seconds played between two observations; a seek counts for nothing. `video.played` will not
  * do: after dash.js's first seek, Chromium has it start at the epoch.
+ * @param {Observation | undefined} before
+ * @param {Observation} after
  */
 function playedBetween(before, after) {
   if (!before?.isPlaying || !after.isPlaying) return 0;
@@ -41,11 +59,28 @@ function playedBetween(before, after) {
   return advance > 0 && advance < after.clock - before.clock + CLOCK_JITTER_SECONDS ? advance : 0;
 }
 
+/**
+ * @param {Observation} seen
+ * @param {Options} options
+ */
+function hasColour(seen, { colour = [] }) {
+  return colour.every((level, index) => Math.abs(level - seen.colour[index]) <= COLOUR_TOLERANCE);
+}
+
+/**
+ * @param {Page} page
+ * @param {Options} options
+ * @param {number} deadline
+ */
 async function watch(page, options, deadline) {
   let seen;
+  let hasMoved = false;
   for (;;) {
     const now = await page.evaluate(observe);
-    seen = now && { ...now, played: (seen?.played ?? 0) + playedBetween(seen, now) };
+    const advance = now ? playedBetween(seen, now) : 0;
+    if (advance > 0 && !hasMoved) console.log("playing");
+    hasMoved ||= advance > 0;
+    seen = now && { ...now, played: (seen?.played ?? 0) + (hasColour(now, options) ? advance : 0) };
     const awaited = unmet(seen, options);
     // Freezing holds the caption for the screenshot, unless it went in the meantime.
     if (!awaited && (await page.evaluate(freeze, options.caption))) return seen;
@@ -56,6 +91,10 @@ async function watch(page, options, deadline) {
   }
 }
 
+/**
+ * @param {Options} options
+ * @param {Set<string>} errors
+ */
 async function play(options, errors) {
   const host = await serveHostPage();
   let browser;

@@ -5,7 +5,10 @@ export function observe() {
   const video = document.querySelector("video");
   if (!video) return undefined;
   const showing = [...video.textTracks].filter((track) => track.mode === "showing");
+  const canvas = new OffscreenCanvas(1, 1).getContext("2d", { willReadFrequently: true });
+  canvas.drawImage(video, 0, 0, 1, 1);
   return {
+    colour: [...canvas.getImageData(0, 0, 1, 1).data.slice(0, 3)],
     width: video.videoWidth,
     height: video.videoHeight,
     frames: video.webkitDecodedFrameCount,
@@ -20,7 +23,10 @@ export function observe() {
   };
 }
 
-/** Stops the picture where it is, if `caption` is showing or none is asked for, and says whether it did. */
+/**
+ * Stops the picture where it is, if `caption` is showing or none is asked for, and says whether it did.
+ * @param {string | undefined} caption
+ */
 export function freeze(caption) {
   const video = document.querySelector("video");
   const cues = [...video.textTracks].flatMap((track) => (track.mode === "showing" ? [...track.activeCues] : []));

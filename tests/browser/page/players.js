@@ -2,11 +2,15 @@
 
 const video = document.querySelector("video");
 
-/** Ends the test early, for an error that the player does not recover from. */
+/**
+ * Ends the test early, for an error that the player does not recover from.
+ * @param {string} reason
+ */
 function fail(reason) {
   video.dataset.failure ??= reason;
 }
 
+/** @type {Record<string, (url: string) => Promise<void>>} */
 const players = {
   async hls(url) {
     const { default: Hls } = await import("/hls.js");

@@ -1,0 +1,87 @@
+//! `moofcast origin`, over real connections and with real media.
+
+use std::io::{Read, Write};
+use std::net::TcpStream;
+
+use bytes::Bytes;
+use moofcast_packager::inspect;
+use tempfile::{NamedTempFile, TempDir};
+
+use crate::support::channel::{Channel, Origin, TEST_CARD};
+use crate::support::media::{self, Clip};
+use crate::support::stream::{self, Recording};
+use crate::support::{http, wait_for};
+
+#[test]
+fn ffmpeg_can_be_the_sender_with_the_token_as_its_password() {
+    let mut token = NamedTempFile::new().unwrap();
+    token.write_all(b"only-for-this-test").unwrap();
+    let origin = Origin::start_with(&["--token-file", token.path().to_str().unwrap()]);
+    let clip = Clip::new().seconds(4).with("-f dash -seg_duration 1 -method PUT -http_opts auth_type=basic");
+    let clip = clip
+        .with("-init_seg_name $RepresentationID$/init.mp4 -media_seg_name $RepresentationID$/$Number$.m4s");
+    let url = format!("http://ffmpeg:only-for-this-test@{}/test/manifest.mpd", origin.address());
+    media::output_of(clip.command(&["-re"]).env_remove("http_proxy").arg(url));
+
+    wait_for("the end", || stream::playlist(&origin.stream_url(), "0")?.end_list.then_some(()));
+    let tracks = Recording::all(&origin.stream_url());
+    assert_eq!((tracks.len(), tracks[0].samples().count()), (2, 100));
+    tracks[0].assert_unbroken();
+    tracks[0].assert_decodes();
+}
+
+#[test]
+fn a_viewer_who_joins_the_endless_stream_gets_sound_with_picture_from_time_zero() {
+    let (folder, origin) = (TempDir::new().unwrap(), Origin::start());
+    let file = Clip::new().seconds(30).write(&folder, "clip.mp4");
+    let input = format!("input = {{ uri = \"file://{}\", loop = true }}\n", file.display());
+    let mut channel = Channel::start(&format!("{input}packaging = {{ segment = \"1s\" }}{}", origin.table()));
+    stream::wait_until_listed(&origin.stream_url(), "video", channel.wait_for_segments(1));
+
+    let url = format!("{}transfer.cgi?file=live:test", origin.url);
+    let mut viewer = http::agent().get(url).call().unwrap();
+    channel.wait_for_segments(3);
+    channel.end();
+    let received = Bytes::from(viewer.body_mut().read_to_vec().unwrap());
+    assert_eq!(inspect(&received).unwrap().faults, [""; 0]);
+
+    let capture = folder.path().join("capture.mp4");
+    std::fs::write(&capture, received).unwrap();
+    let video = &media::decode(&capture)[0];
+    assert_eq!(video["start_pts"], 0);
+    assert!(media::frame_count(video) >= 100, "{video}");
+    media::assert_in_sync(&capture, &capture);
+}
+
+#[test]
+fn a_killed_origin_comes_back_with_its_window_and_no_hole() {
+    let mut origin = Origin::start();
+    let mut channel = Channel::start(&format!("{TEST_CARD}{}", origin.table()));
+    stream::wait_until_listed(&origin.stream_url(), "video", channel.wait_for_segments(2));
+    let before = Recording::fetch(&origin.stream_url(), "video");
+    origin.process.kill();
+    channel.wait_for_segments(2);
+    origin.restart();
+    channel.end();
+
+    let tracks = Recording::all(&origin.stream_url());
+    tracks.iter().for_each(Recording::assert_unbroken);
+    assert!(tracks[0].segments.len() >= before.segments.len() + 2);
+    for (number, segment) in &before.segments {
+        assert_eq!(tracks[0].segments[number].bytes, segment.bytes);
+    }
+}
+
+#[test]
+fn a_sender_is_told_of_a_refusal_at_once_and_can_still_finish_its_body() {
+    let origin = Origin::start();
+    let mut sender = TcpStream::connect(origin.address()).unwrap();
+    sender.set_read_timeout(Some(std::time::Duration::from_secs(60))).unwrap();
+    sender
+        .write_all(b"POST /test/video/1.m4s HTTP/1.1\r\nHost: a\r\nContent-Length: 8000000\r\n\r\n")
+        .unwrap();
+    let mut status_line = [0; 12];
+    sender.read_exact(&mut status_line).unwrap();
+    assert_eq!(&status_line, b"HTTP/1.1 412");
+    sender.write_all(&vec![0; 8_000_000]).unwrap();
+}
