@@ -67,7 +67,7 @@ impl Broadcast {
 }
 
 fn feed(colour: &str, destination: &str) -> Process {
-    // Chromium holds back a plain MP4 until it has some 100 kB, which a still picture takes long to fill.
+    // Noise keeps the bit rate up: Chromium is slow to start a plain MP4 whose bytes only trickle.
     let clip = Clip::new().size("320x180").picture(&format!("color=0x{colour}:SHAPE,noise=c0s=20:c0f=t"));
     Process::spawn(clip.command(&["-re"]).args(["-f", "mpegts", destination]))
 }
