@@ -42,7 +42,7 @@ pub struct Ledger {
     tracks: BTreeMap<Name, Track>,
     /// The tracks in the sender's last MPD.
     announced: Vec<Name>,
-    /// If that MPD was static, the last number that it may have overtaken. A later one disproves it.
+    /// After a static MPD, the last number that it may have overtaken. A later one disproves it.
     closes_by: Option<u64>,
     /// Whether the presentation is over. The next number to settle starts another.
     ended: bool,
@@ -147,7 +147,10 @@ impl Ledger {
         }
         self.listing.expect_segments_up_to(announcement.max_segment.unwrap_or_default());
         let newest = self.pending.keys().last().copied().or(self.settled.map(|(number, _)| number));
-        self.closes_by = newest.map(|newest| newest + 2).filter(|_| announcement.ended && !self.ended);
+        // A dynamic MPD takes nothing back: FFmpeg sends its last two at once, and either may come first.
+        if announcement.ended && !self.ended {
+            self.closes_by = newest.map(|newest| newest + 2);
+        }
         self.last_heard = Some(now);
         Ok(())
     }

@@ -98,10 +98,11 @@ async fn a_static_mpd_ends_the_presentation_with_whatever_has_come() {
 }
 
 #[tokio::test(start_paused = true)]
-async fn a_static_mpd_that_overtakes_the_last_segments_does_not_cut_them_off() {
+async fn a_static_mpd_that_overtakes_the_last_uploads_ends_the_presentation_after_them() {
     let origin = Origin::holding([1]).await;
     origin.accept("manifest.mpd", A.mpd(true)).await;
     origin.send_all(A, [2]).await;
+    origin.accept("manifest.mpd", A.mpd(false)).await;
     pass_seconds(3).await;
     assert_eq!(origin.listed("video").await, "1 2 end");
 }
