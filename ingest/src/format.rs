@@ -5,8 +5,8 @@ use std::collections::BTreeMap;
 use moofcast_packager::{FrameRate, Grid};
 use serde::{Deserialize, Serialize};
 
-use crate::gstreamer::{field, fraction, frame_rate};
-use crate::source::{Frame, Stream};
+use crate::gstreamer::{field, fraction};
+use crate::source::{Frame, Stream, Survey};
 use crate::{Layout, Renditions, VideoSpec};
 
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
@@ -37,15 +37,15 @@ impl Default for Picture {
 
 impl ChannelFormat {
     /// What a source shows of itself in a frame of each of its streams.
-    pub(crate) fn of_source<'a>(frames: impl Iterator<Item = &'a Frame>) -> Self {
+    pub(crate) fn of_source(source: &Survey) -> Self {
         let mut format = Self::default();
-        for Frame { stream, sample, .. } in frames {
+        for Frame { stream, sample, .. } in source.frames() {
             let number = |name| field::<i32>(sample, name).and_then(|number| u16::try_from(number).ok());
             match *stream {
                 Stream::Picture | Stream::CodedVideo => {
                     let usual = Picture::default();
                     format.picture = Some(Picture {
-                        rate: frame_rate(sample).unwrap_or(usual.rate),
+                        rate: source.frame_rate(*stream).unwrap_or(usual.rate),
                         width: number("width").unwrap_or(usual.width),
                         height: number("height").unwrap_or(usual.height),
                         pixel_aspect: fraction(sample, "pixel-aspect-ratio").unwrap_or(usual.pixel_aspect),

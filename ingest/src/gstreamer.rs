@@ -10,7 +10,7 @@ use crate::Error;
 
 /// The elements that we name, or rely on being plugged in, by Debian package.
 const PACKAGES: [(&str, &str); 8] = [
-    ("libgstreamer1.0-0", "capsfilter fakesink filesrc queue tee typefind"),
+    ("libgstreamer1.0-0", "capsfilter clocksync fakesink filesrc queue tee typefind"),
     (
         "gstreamer1.0-plugins-base",
         "appsink appsrc audioconvert audioresample audiotestsrc decodebin parsebin videoconvertscale videotestsrc",

@@ -131,6 +131,7 @@ fn a_feed_that_cannot_be_copied_gets_a_clear_message() {
     let cases = [
         ("-c:v mpeg2video", "MPEG-2 video cannot be copied"),
         ("-c:a ac3", "ac3 cannot be copied"),
+        ("-mpegts_flags latm", "LATM cannot be copied"),
         (one_sync_sample, "no sync samples"),
     ];
     let running = cases.map(|(options, words)| {

@@ -181,3 +181,23 @@ fn a_clock_that_is_too_far_off_to_follow_is_anchored_again() {
         channel.aired_unbroken();
     }
 }
+
+#[test]
+fn a_burst_does_not_take_the_channel_into_the_future() {
+    let (uri, channel) = channel();
+    let _sender = send_at_speed(10.0, &uri);
+    channel.air(3.0);
+    let encoded = 0.4 * channel.status()["segment"].as_f64().unwrap();
+    let ahead = encoded - std::time::UNIX_EPOCH.elapsed().unwrap().as_secs_f64();
+    assert!(ahead < 2.5, "{ahead} s");
+    channel.aired_unbroken();
+}
+
+#[test]
+fn a_frame_rate_that_is_not_stated_is_measured() {
+    let (uri, channel) = channel();
+    // As many cameras do, it states the rate of its clock instead.
+    let _sender = Clip::new().rate(30_000, 1001).with("-bsf:v h264_metadata=tick_rate=180000").send_ts(&uri);
+    channel.air(1.0);
+    assert!(channel.aired_unbroken().track("video").samples().any(|sample| sample.duration == 3003));
+}

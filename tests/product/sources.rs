@@ -187,7 +187,7 @@ fn a_looped_file_joins_itself_without_a_lost_frame() {
 fn each_open_chain_of_a_description_is_a_stream() {
     let picture =
         "videotestsrc is-live=true pattern=white ! video/x-raw,width=160,height=90,framerate=25/1 ! jpegenc";
-    let channel = Channel::on(&format!("gst:{picture} audiotestsrc is-live=true ! audioconvert"), PATIENT);
+    let channel = Channel::on(&format!("gst:{picture} audiotestsrc ! audioconvert"), PATIENT);
     channel.air(1.0);
     let aired = channel.aired_unbroken();
     assert!(aired.shades().last().unwrap().0 > 20, "the picture is white");

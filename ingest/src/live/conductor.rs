@@ -231,9 +231,7 @@ impl Conductor {
         let is_surveyed = input.choice == self.choice && input.is_surveyed();
         let assumed = || renditions.frame_rate.map(|_| ChannelFormat::usual());
         let format = match self.format.clone() {
-            stored if is_surveyed => {
-                stored.unwrap_or_default().or(ChannelFormat::of_source(input.survey.frames()))
-            }
+            stored if is_surveyed => stored.unwrap_or_default().or(ChannelFormat::of_source(&input.survey)),
             // A source that has begun will soon tell its format, which is better than a guess.
             None if input.survey.frames().next().is_some() => return Ok(()),
             stored => match stored.or_else(assumed).filter(|_| now - self.started > WAIT_FOR_A_SOURCE) {
@@ -302,7 +300,7 @@ impl Conductor {
         }
         if frame.dts + SAME_TIME >= self.floor.video && input.is_surveyed() {
             input.survey.see(frame);
-            let format = ChannelFormat::of_source(input.survey.frames()).under(&self.setting.renditions);
+            let format = ChannelFormat::of_source(&input.survey).under(&self.setting.renditions);
             self.start_run(index, &format, frame.pts)?;
         }
         Ok(())

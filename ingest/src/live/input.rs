@@ -223,7 +223,11 @@ impl Input {
         let (drift, offset) = (anchor.drift, anchor.offset());
         self.metrics.drift.with_label_values(&[self.choice.name()]).set(drift.seconds());
         self.delivered.insert(frame.stream, now);
-        if drift.abs() > if is_copy { MOST_DRIFT_OF_A_COPY } else { MOST_DRIFT } {
+        let (most, lateness) =
+            (if is_copy { MOST_DRIFT_OF_A_COPY } else { MOST_DRIFT }, now - (frame.dts + offset));
+        // Drift is measured over seconds, in which a burst could take the channel minutes into the future.
+        let drift = if lateness < most.scaled(-2, 1) { lateness } else { drift };
+        if drift.abs() > most {
             self.metrics.repaired(Repair::Reanchored);
             self.placement = Placement::Anchored(Anchor::new(offset + drift, now));
             self.is_reanchored = true;

@@ -69,7 +69,7 @@ fn run(source: &Source, setting: &Setting, events: &Sender<Event>) -> Result<(),
 
 /// Starts the stage with the frames read so far. Returns it with what takes the source's time to ours.
 fn start(setting: &Setting, survey: &Survey, opening: Vec<Frame>) -> Result<(Stage, Time), Error> {
-    let format = ChannelFormat::of_source(survey.frames()).under(&setting.renditions);
+    let format = ChannelFormat::of_source(survey).under(&setting.renditions);
     let earliest = opening.iter().map(|frame| frame.dts).min().unwrap_or_default();
     let first_of = |stream| opening.iter().find(|frame| frame.stream == stream).map(|frame| frame.pts);
     let zero = match first_of(Stream::Picture).zip(format.picture) {

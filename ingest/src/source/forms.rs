@@ -11,8 +11,12 @@ pub(super) fn media_type(caps: &gst::Caps) -> &str {
 /// Fails for a codec that cannot be copied.
 pub(super) fn coded(caps: &gst::Caps) -> Result<Vec<gst::Element>, Error> {
     let mpeg_version = caps.structure(0).and_then(|structure| structure.get::<i32>("mpegversion").ok());
+    let is_latm = caps.structure(0).is_some_and(|structure| structure.get("stream-format") == Ok("loas"));
     let (parser, format) = match (media_type(caps), mpeg_version) {
         ("video/x-h264", _) => ("h264parse", "video/x-h264, stream-format=avc, alignment=au"),
+        ("audio/mpeg", _) if is_latm => {
+            return Err(Error::Source("AAC in LATM cannot be copied, so encode it".to_owned()));
+        }
         ("audio/mpeg", Some(2 | 4)) => ("aacparse", "audio/mpeg, stream-format=raw"),
         (other, version) => {
             let codec = match (other, version) {

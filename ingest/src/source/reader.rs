@@ -7,7 +7,7 @@ use std::time::{Duration, Instant};
 use gst::prelude::*;
 
 use super::location::Kind;
-use super::router::{DECODER, Pads, Router};
+use super::router::{Pads, Router};
 use super::{SourceSpec, test_card};
 use crate::Error;
 use crate::gstreamer::{Notice, Pipeline, chain, element, src_pad};
@@ -155,7 +155,10 @@ impl Reader {
                 .name(format!("src_{}", described.num_src_pads()))
                 .build();
             described.add_pad(&ghost)?;
-            self.router.route_when_known(self.pipeline.bin(), ghost.upcast_ref())?;
+            // A source that is not live would otherwise run as fast as it can.
+            let pace = element("clocksync", &[])?;
+            chain(self.pipeline.bin(), Some(ghost.upcast_ref()), std::slice::from_ref(&pace))?;
+            self.router.route_when_known(self.pipeline.bin(), &src_pad(&pace))?;
         }
         Ok(())
     }
@@ -191,8 +194,7 @@ impl Reader {
                     .as_ref()
                     .and_then(|e| e.downcast_ref::<gst::Element>())
                     .is_some_and(|e| e.num_sink_pads() == 0);
-                let mut ancestry = std::iter::successors(element, |element| element.parent());
-                if ancestry.any(|element| element.name().starts_with(DECODER)) {
+                if element.is_some_and(|element| self.router.gives_up_on(&element)) {
                     Outcome::Fault(Error::Source(format!("a track cannot be decoded: {cause}")))
                 } else if is_source && cause.ends_with("reason error (-5)") {
                     Outcome::Failed(Error::Source("the connection was refused or has broken".to_owned()))

@@ -24,9 +24,6 @@ use crate::gstreamer::{self, chain, clock_time, element, running_time, src_pad};
 use crate::metrics::{Metrics, Repair};
 use crate::timing::Continuity;
 
-/// Decoders have this in their name, so that their errors can be told from the source's.
-pub(super) const DECODER: &str = "decoder";
-
 pub(super) struct Router {
     spec: SourceSpec,
     wanted: BTreeSet<Stream>,
@@ -46,6 +43,9 @@ pub(super) struct State {
     openings: usize,
     /// The streams that have been found and have not ended.
     pub flowing: BTreeSet<Stream>,
+    /// The elements that work on one elementary stream alone, so that their errors can be told from the source's.
+    workers: Vec<(gst::glib::WeakRef<gst::Element>, Uses)>,
+    delivering: BTreeSet<Stream>,
     pub last_frame: Option<Instant>,
     /// Why the pipeline must be built again.
     pub failure: Option<Error>,
@@ -208,7 +208,26 @@ impl Router {
         let (parser, router) = (element("parsebin", &[])?, self.clone());
         parser
             .connect_pad_added(move |parser, pad| router.in_bin(parser, |bin| router.branch(bin, pad, uses)));
-        chain(bin, Some(pad), &[parser])
+        chain(bin, Some(pad), &self.shielded(parser, uses)?)
+    }
+
+    /// An element whose failure does not stop the demuxer.
+    fn shielded(&self, worker: gst::Element, uses: Uses) -> Result<[gst::Element; 2], Error> {
+        self.state().workers.push((worker.downgrade(), uses));
+        Ok([element("errorignore", &[("ignore-notlinked", "true"), ("convert-to", "ok")])?, worker])
+    }
+
+    /// Gives up the stream on which `element` has failed, unless a new source might mend it, as it did work.
+    pub fn gives_up_on(&self, element: &gst::Object) -> bool {
+        let state = self.state();
+        let is_within = |worker: gst::Element| element == &worker || element.has_as_ancestor(&worker);
+        let failed = state.workers.iter().find(|(worker, _)| worker.upgrade().is_some_and(is_within));
+        let streams: Vec<Stream> =
+            failed.iter().flat_map(|(_, uses)| uses.coded.into_iter().chain(uses.raw)).collect();
+        let gives_up = !streams.is_empty() && streams.iter().all(|stream| !state.delivering.contains(stream));
+        drop(state);
+        streams.into_iter().filter(|_| gives_up).for_each(|stream| self.end(stream));
+        gives_up
     }
 
     /// Numbers a stream, and says what it is wanted for. Only the first video is.
@@ -259,15 +278,12 @@ impl Router {
         if media_type(&caps).ends_with("/x-raw") {
             return chain(bin, outlet().as_ref(), &self.converters(stream)?);
         }
-        let name = format!("{DECODER}-{}", uses.id);
-        let decoder = element("decodebin", &[("name", &name), ("force-sw-decoders", "true")])?;
+        let decoder = element("decodebin", &[("force-sw-decoders", "true")])?;
         let router = self.clone();
         decoder.connect_pad_added(move |decoder, pad| {
             router.in_bin(decoder, |bin| chain(bin, Some(pad), &router.converters(stream)?))
         });
-        // A stream that cannot be decoded must not stop the demuxer.
-        let shield = element("errorignore", &[("ignore-notlinked", "true"), ("convert-to", "ok")])?;
-        chain(bin, outlet().as_ref(), &[shield, decoder])
+        chain(bin, outlet().as_ref(), &self.shielded(decoder, uses)?)
     }
 
     fn converters(self: &Arc<Self>, stream: Stream) -> Result<Vec<gst::Element>, Error> {
@@ -306,7 +322,10 @@ impl Router {
         let mut framer = Framer::new(stream);
         let on_sample = move |sample| {
             let Some(frame) = framer.frame(sample) else { return };
-            router.state().last_frame = Some(Instant::now());
+            let mut state = router.state();
+            state.last_frame = Some(Instant::now());
+            state.delivering.insert(stream);
+            drop(state);
             match &router.gate {
                 Some(gate) => gate.pass(stream, frame.dts, || router.send(Message::Frame(frame))),
                 None => router.send(Message::Frame(frame)),
