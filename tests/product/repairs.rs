@@ -165,7 +165,7 @@ fn interlaced_pictures_are_deinterlaced() {
     aired.assert_in_sync();
 }
 
-pub fn send_at_speed(speed: f64, uri: &str) -> Process {
+fn send_at_speed(speed: f64, uri: &str) -> Process {
     Process::spawn(Clip::new().command(&["-readrate", &speed.to_string()]).args(["-f", "mpegts", uri]))
 }
 

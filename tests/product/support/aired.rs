@@ -87,6 +87,20 @@ impl Aired {
         self.track(name).files().pop().unwrap()
     }
 
+    /// At most its last ten segments, which are quicker to measure.
+    fn tail(&self, name: &str) -> NamedTempFile {
+        let segments: Vec<_> = self.track(name).segments.values().collect();
+        let run = segments.chunk_by(|a, b| a.init == b.init).next_back().unwrap();
+        let media = run[run.len().saturating_sub(10)..].iter().map(|segment| &segment.bytes[..]);
+        let file = NamedTempFile::with_suffix(".mp4").unwrap();
+        std::fs::write(
+            &file,
+            [&run[0].init.bytes()[..]].into_iter().chain(media).collect::<Vec<_>>().concat(),
+        )
+        .unwrap();
+        file
+    }
+
     /// For each spell of the track, whether its segments are marked as slate.
     pub fn slate_spells(&self, name: &str) -> Vec<bool> {
         let mut marks: Vec<bool> = self.track(name).segments.values().map(|s| s.parsed.slate).collect();
@@ -105,7 +119,7 @@ impl Aired {
     /// The latest two flashes have their beeps `delay` seconds later, give or take `tolerance`.
     #[track_caller]
     pub fn assert_sound_delay(&self, video: &str, audio: &str, delay: f64, tolerance: f64) {
-        let delays = sound_delays(self.file(video).path(), self.file(audio).path());
+        let delays = sound_delays(self.tail(video).path(), self.tail(audio).path());
         let is_right = |found: &f64| (found - delay).abs() <= tolerance;
         assert!(delays.iter().rev().take(2).all(is_right), "{audio} is after {video} by {delays:?} s");
     }

@@ -1,197 +1,33 @@
-//! Takes a source's pads, whatever they carry, to a sink for each wanted stream.
+//! One elementary stream, from its pad to its sinks.
 //!
 //! ```text
 //! pad ─ demuxer ─ parser ─(timestamps mended)─ queue ─ tee ┬─ parser ──────────── coded sink
 //!                                                          └─ decoder ─ convert ─ raw sink
 //! ```
 
-use std::collections::BTreeSet;
 use std::sync::Arc;
-use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::Instant;
 
-use crossbeam_channel::Sender;
 use gst::prelude::*;
 use moofcast_packager::Time;
-use parking_lot::Mutex;
 
-use super::forms::{self, media_type};
-use super::framer::Framer;
-use super::gate::Gate;
-use super::{Message, SourceSpec, Stream, demuxers};
+use super::{Router, caps_of};
 use crate::Error;
-use crate::gstreamer::{self, chain, clock_time, element, running_time, src_pad};
-use crate::metrics::{Metrics, Repair};
-use crate::timing::Continuity;
-
-pub(super) struct Router {
-    spec: SourceSpec,
-    wanted: BTreeSet<Stream>,
-    messages: Sender<Message>,
-    metrics: Arc<Metrics>,
-    gate: Option<Gate>,
-    continuity: Mutex<Continuity>,
-    born: Instant,
-    state: Mutex<State>,
-}
-
-#[derive(Default)]
-pub(super) struct State {
-    has_video: bool,
-    audio_tracks: usize,
-    found: Vec<Stream>,
-    openings: usize,
-    /// The streams that have been found and have not ended.
-    pub flowing: BTreeSet<Stream>,
-    /// The elements that work on one elementary stream alone, so that their errors can be told from the source's.
-    workers: Vec<(gst::glib::WeakRef<gst::Element>, Uses)>,
-    delivering: BTreeSet<Stream>,
-    pub last_frame: Option<Instant>,
-    /// Why the pipeline must be built again.
-    pub failure: Option<Error>,
-}
+use crate::gstreamer::{self, chain, clock_time, element, running_time};
+use crate::source::forms::{self, media_type};
+use crate::source::framer::Framer;
+use crate::source::{Message, Stream};
 
 /// The coded and the raw form of one elementary stream, where each is wanted.
 #[derive(Clone, Copy)]
-struct Uses {
+pub(super) struct Uses {
     id: usize,
     coded: Option<Stream>,
     raw: Option<Stream>,
 }
 
-/// What a demuxer's pads carry.
-#[derive(Clone, Copy, PartialEq)]
-pub(super) enum Pads {
-    Multiplexed,
-    Unparsed,
-    Parsed,
-}
-
-/// A place from which more streams may come. When the last one closes, the streams are declared.
-pub(super) struct Opening {
-    router: Arc<Router>,
-    is_open: AtomicBool,
-}
-
-impl Opening {
-    fn is_open(&self) -> bool {
-        self.is_open.load(Ordering::SeqCst)
-    }
-
-    pub fn close(&self) {
-        let mut state = self.router.state();
-        let was_open = self.is_open.swap(false, Ordering::SeqCst);
-        state.openings -= usize::from(was_open);
-        if !was_open || state.openings > 0 {
-            return;
-        }
-        let found = state.found.clone();
-        if found.is_empty() {
-            state
-                .failure
-                .get_or_insert(Error::Source("it has no picture or sound that can be used".to_owned()));
-        }
-        drop(state);
-        self.router.send(Message::Declared(found));
-    }
-}
-
 impl Router {
-    pub fn new(
-        spec: SourceSpec,
-        wanted: BTreeSet<Stream>,
-        messages: Sender<Message>,
-        metrics: Arc<Metrics>,
-    ) -> Arc<Self> {
-        let is_paced = spec.location.needs_pacing();
-        // A file may hold a still picture for a while; a live source cannot run ahead of the clock.
-        let continuity = Continuity::new(Time::from_secs(if is_paced { 10 } else { 1 })).into();
-        let gate = is_paced.then(Gate::default);
-        Arc::new(Self {
-            spec,
-            wanted,
-            messages,
-            metrics,
-            gate,
-            continuity,
-            born: Instant::now(),
-            state: Mutex::default(),
-        })
-    }
-
-    pub fn state(&self) -> parking_lot::MutexGuard<'_, State> {
-        self.state.lock()
-    }
-
-    /// Routes a pad once it is known what it carries.
-    pub fn route_when_known(self: &Arc<Self>, bin: &gst::Bin, pad: &gst::Pad) -> Result<(), Error> {
-        let (typefind, router, opening) = (element("typefind", &[])?, self.clone(), self.opening());
-        typefind.connect("have-type", true, move |arguments| {
-            let (typefind, caps) =
-                (arguments[0].get::<gst::Element>().ok()?, arguments[2].get::<gst::Caps>().ok()?);
-            if opening.is_open() {
-                router.in_bin(&typefind, |bin| router.route(bin, &src_pad(&typefind), &caps));
-            }
-            opening.close();
-            None
-        });
-        chain(bin, Some(pad), &[typefind])
-    }
-
-    /// Routes each pad that a demuxer adds. One that it adds later has the source built again.
-    pub fn route_pads_of(self: &Arc<Self>, demuxer: &gst::Element, pads: Pads) {
-        let (router, opening) = (self.clone(), Arc::new(self.opening()));
-        let closing = opening.clone();
-        demuxer.connect_no_more_pads(move |_| closing.close());
-        demuxer.connect_pad_added(move |demuxer, pad| {
-            router.in_bin(demuxer, |bin| match pads {
-                _ if !opening.is_open() => {
-                    router.metrics.repaired(Repair::FormatChange);
-                    Err(Error::Source("its streams have changed".to_owned()))
-                }
-                Pads::Multiplexed => router.route_when_known(bin, pad),
-                _ => router.elementary(bin, pad, &caps_of(pad), pads == Pads::Parsed),
-            });
-        });
-    }
-
-    pub fn live_demuxer(self: &Arc<Self>) -> Result<gst::Element, Error> {
-        demuxers::live_transport(self.spec.programme, self.metrics.clone())
-            .inspect(|demuxer| self.route_pads_of(demuxer, Pads::Unparsed))
-    }
-
-    pub fn opening(self: &Arc<Self>) -> Opening {
-        self.state().openings += 1;
-        Opening { router: self.clone(), is_open: true.into() }
-    }
-
-    /// Runs a step of a callback in the element's bin, and keeps its error for the supervisor.
-    fn in_bin(&self, element: &gst::Element, step: impl FnOnce(&gst::Bin) -> Result<(), Error>) {
-        if let Some(Err(error)) = element.parent().and_downcast::<gst::Bin>().map(|bin| step(&bin)) {
-            self.state().failure.get_or_insert(error);
-        }
-    }
-
-    fn send(&self, message: Message) {
-        // Nobody listens once the channel is stopping.
-        let _ = self.messages.send(message);
-    }
-
-    fn route(self: &Arc<Self>, bin: &gst::Bin, pad: &gst::Pad, caps: &gst::Caps) -> Result<(), Error> {
-        let (demuxer, pads) = match media_type(caps) {
-            "video/x-raw" | "audio/x-raw" => return self.elementary(bin, pad, caps, true),
-            "video/mpegts" if self.spec.location.is_file() => {
-                (demuxers::transport(self.spec.programme)?, Pads::Unparsed)
-            }
-            "video/mpegts" => return chain(bin, Some(pad), &[self.live_demuxer()?]),
-            "application/x-hls" => (demuxers::hls()?, Pads::Multiplexed),
-            other => (demuxers::parser(other)?, Pads::Parsed),
-        };
-        self.route_pads_of(&demuxer, pads);
-        chain(bin, Some(pad), &[demuxer])
-    }
-
-    fn elementary(
+    pub(super) fn elementary(
         self: &Arc<Self>,
         bin: &gst::Bin,
         pad: &gst::Pad,
@@ -338,8 +174,4 @@ impl Router {
         self.gate.iter().for_each(|gate| gate.end(stream));
         self.state().flowing.remove(&stream);
     }
-}
-
-fn caps_of(pad: &gst::Pad) -> gst::Caps {
-    pad.current_caps().unwrap_or_else(|| pad.query_caps(None))
 }
