@@ -21,23 +21,27 @@ impl Courier {
         let mut live_edge = self.spool().live_edge();
         let mut rows: VecDeque<Arc<Row>> = VecDeque::new();
         let mut uploads = FuturesOrdered::new();
+        // At most one read is under way. It lives here so that no other event starts it afresh.
+        let mut reading = FuturesOrdered::new();
         let mut unread = self.cursor.borrow().next;
         loop {
             let newest = *live_edge.borrow_and_update();
             if self.skip_to_window(newest) || self.has_lost(rows.front()) {
-                (rows, uploads) = Default::default();
+                (rows, uploads, reading) = Default::default();
                 unread = self.cursor.borrow().next;
             }
             let next = self.spool().first_from(unread).map(|(number, _)| number);
-            let next = next.filter(|&number| self.may_join(&rows, number));
+            if let Some(number) = next.filter(|&number| reading.is_empty() && self.may_join(&rows, number)) {
+                reading.push_back(self.spool().row(number));
+                unread = number + 1;
+            }
             tokio::select! {
                 biased;
                 Some((row, outcomes)) = uploads.next() => {
                     rows.pop_front();
                     self.settle(row, outcomes);
                 }
-                row = self.spool().row(next.unwrap_or_default()), if next.is_some() => {
-                    unread = next.map_or(unread, |number| number + 1);
+                Some(row) = reading.next() => {
                     rows.extend(row.clone());
                     uploads.extend(row.map(|row| self.carry(row)));
                 }

@@ -12,8 +12,11 @@ const SCHEDULES: u64 = 300;
 const SECONDS: f64 = 24.0;
 
 fn troubled_origin(random: &mut Rng) -> FakeOrigin {
-    let protocols =
-        [Protocol::CmafIngest, PUT, Protocol::Put { window: Duration::from_secs(6), retention: None }];
+    let protocols = [
+        Protocol::CmafIngest,
+        PUT,
+        Protocol::Put { window: Duration::from_secs(6), retention: Some(Duration::from_secs(3600)) },
+    ];
     let spell = |_| {
         let moods = [
             Mood::Down,

@@ -60,8 +60,9 @@ impl Files {
         Ok(slots)
     }
 
-    pub fn read(&self, number: u64) -> io::Result<Row> {
-        let (head, entries) = file_format::read(fs::read(self.path(number))?.into())
+    pub fn read(&self, number: u64, mut buffer: Vec<u8>) -> io::Result<Row> {
+        File::open(self.path(number))?.read_to_end(&mut buffer)?;
+        let (head, entries) = file_format::read(buffer.into())
             .map_err(|_| io::Error::new(io::ErrorKind::InvalidData, "the file is damaged"))?;
         Ok(Row::restore(head, entries))
     }

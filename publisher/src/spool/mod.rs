@@ -28,6 +28,8 @@ const MARK: &str = "mark";
 /// The longest that an upload's last byte waits for the disk.
 const DISK_PATIENCE: Duration = Duration::from_millis(100);
 const READ_ATTEMPTS: u32 = 5;
+/// Room for what a row's file holds besides media.
+const RECORDS: usize = 64 << 10;
 
 /// What the channel has used up, in this run and all before it.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
@@ -75,7 +77,7 @@ impl Spool {
         mark.next_number = claims.iter().map(|claim| claim.next).fold(mark.next_number, u64::max);
         let newest = slots.last_key_value();
         if let Some((&number, slot)) = newest.filter(|(number, _)| **number + 1 >= mark.next_number) {
-            let end = files.read(number).ok().and_then(|row| Some(row.seal()?.0));
+            let end = files.read(number, Vec::new()).ok().and_then(|row| Some(row.seal()?.0));
             mark = Mark { next_number: number + 1, time: mark.time.max(end.unwrap_or(slot.start)) };
         }
         let spool = Arc::new(Self {
@@ -208,11 +210,13 @@ impl Spool {
     pub async fn row(&self, number: u64) -> Option<Arc<Row>> {
         let mut cause = String::new();
         for _ in 0..READ_ATTEMPTS {
-            if let Some(row) = &self.index.lock().slots.get(&number)?.memory {
-                return Some(row.clone());
-            }
-            let files = self.files.clone();
-            match tokio::task::spawn_blocking(move || files.read(number)).await.ok()? {
+            let size = match self.index.lock().slots.get(&number)? {
+                Slot { memory: Some(row), .. } => return Some(row.clone()),
+                slot => slot.size as usize,
+            };
+            // Allocated here, because glibc keeps what each of the disk's many threads has freed.
+            let (files, buffer) = (self.files.clone(), Vec::with_capacity(size + RECORDS));
+            match tokio::task::spawn_blocking(move || files.read(number, buffer)).await.ok()? {
                 Ok(row) => {
                     if row.is_salvaged {
                         tracing::warn!("segment {number} was cut short, and goes out with what it has");
