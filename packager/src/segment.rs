@@ -3,7 +3,7 @@
 use bytes::Bytes;
 
 use crate::boxes::moof::{self, Base};
-use crate::boxes::{Mdat, Reader, Writer};
+use crate::boxes::{MOST_SAMPLES_IN_SEGMENT, Mdat, Reader, Writer};
 use crate::manifest::Extent;
 use crate::{Init, Kind, Malformed, ReadAt, Sample, Time};
 
@@ -110,6 +110,11 @@ impl Segment {
             for traf in moof.trafs {
                 if !traf.has_decode_time {
                     return Err(top.header.fault("has a traf without tfdt"));
+                }
+                if tracks[traf.track].len() + traf.samples.len() > MOST_SAMPLES_IN_SEGMENT {
+                    return Err(top
+                        .header
+                        .fault(format_args!("makes over {MOST_SAMPLES_IN_SEGMENT} samples in a segment")));
                 }
                 for placed in traf.samples {
                     let outside = || top.header.fault("describes samples that the segment does not hold");

@@ -17,6 +17,8 @@ use crate::Sample;
 
 /// Far more than any fragment has, and few enough that a false count costs little memory.
 const MOST_SAMPLES: usize = 1 << 22;
+/// The same for a fragment or a segment, which anyone who may upload can craft.
+pub(crate) const MOST_SAMPLES_IN_SEGMENT: usize = 1 << 18;
 
 /// A sample as a table describes it: `sample.data` is empty, and its bytes lie at `offset`.
 #[derive(Clone, Debug)]

@@ -7,7 +7,7 @@
 use bytes::Bytes;
 
 use super::moov::Trak;
-use super::{MOST_SAMPLES, Malformed, Mdat, Placed, Reader, Run, Writer};
+use super::{MOST_SAMPLES_IN_SEGMENT, Malformed, Mdat, Placed, Reader, Run, Writer};
 use crate::Sample;
 
 mod tfhd {
@@ -128,7 +128,7 @@ pub(crate) struct Traf {
 
 pub(crate) fn read(moof: &Reader, traks: &[Trak]) -> Result<Moof, Malformed> {
     let sequence = moof.need("mfhd")?.skip(4)?.u32()?;
-    let (mut position, mut room) = (moof.header.start, MOST_SAMPLES);
+    let (mut position, mut room) = (moof.header.start, MOST_SAMPLES_IN_SEGMENT);
     let trafs = moof.all(b"traf")?.into_iter().map(|traf| {
         let traf = read_traf(&traf, traks, moof.header.start, &mut position, room)?;
         room -= traf.samples.len();
@@ -171,7 +171,7 @@ fn read_traf(
         if count > room - samples.len() {
             return Err(run
                 .header
-                .fault(format_args!("lists {count} samples; at most {MOST_SAMPLES} are read")));
+                .fault(format_args!("lists {count} samples; at most {MOST_SAMPLES_IN_SEGMENT} are read")));
         }
         if let Some(offset) = run.u32_if(fields, trun::DATA_OFFSET)? {
             *position = base.saturating_add_signed(offset.cast_signed().into());
