@@ -119,8 +119,7 @@ impl Courier {
         while link.health().is_up {
             let published = *self.published.lock();
             let first_listed = published.first_number.unwrap_or(u64::MAX);
-            let due =
-                published.until.and_then(|now| self.cursor.borrow().inventory.due(first_listed, now, keep));
+            let due = self.cursor.borrow().inventory.due(first_listed, published.until, keep);
             let Some(batch) = due else { break };
             let paths = self.cursor.borrow().inventory.paths(&batch);
             let mut outcome = Ok(());

@@ -126,7 +126,9 @@ impl Courier {
                 cursor.listing.set_window(window);
                 cursor.listing.expect_segments_up_to(lineup.max_segment);
                 cursor.listing.append(number, held);
-                cursor.listed_until = row.head.start;
+                if std::mem::replace(&mut cursor.listed_until, row.head.start) > row.head.start {
+                    cursor.inventory.rewind(row.head.start);
+                }
                 if row.is_final() {
                     cursor.listing.end();
                 }

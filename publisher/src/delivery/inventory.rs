@@ -60,10 +60,14 @@ impl Inventory {
         }
     }
 
-    /// A batch that lies before `first_listed` and more than `keep` from `now`. It lies in the
-    /// future if an operator has started a new timeline.
+    /// After a new timeline has taken time back to `now`, what is stored ages from there.
+    pub fn rewind(&mut self, now: Time) {
+        self.0.iter_mut().for_each(|batch| batch.until = batch.until.min(now));
+    }
+
+    /// A batch that lies before `first_listed` and is older than `keep`.
     pub fn due(&self, first_listed: u64, now: Time, keep: Time) -> Option<Batch> {
-        self.0.iter().find(|batch| batch.last < first_listed && (now - batch.until).abs() > keep).cloned()
+        self.0.iter().find(|batch| batch.last < first_listed && now - batch.until > keep).cloned()
     }
 
     /// A batch's segments, then the init segments that no other batch needs.

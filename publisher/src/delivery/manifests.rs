@@ -14,7 +14,7 @@ use crate::transport::{Body, Fault, Upload};
 pub(super) struct Published {
     pub first_number: Option<u64>,
     pub last_number: Option<u64>,
-    pub until: Option<Time>,
+    pub until: Time,
 }
 
 /// Each manifest's text at the origin, and the link's generation when it was sent.
@@ -44,7 +44,7 @@ impl Courier {
             let manifests = self.window().map(|_| manifest::all(listing, self.origin().naming, now()));
             (
                 manifests.unwrap_or_default(),
-                Published { first_number, last_number, until: Some(cursor.listed_until) },
+                Published { first_number, last_number, until: cursor.listed_until },
             )
         };
         // The master playlist names the others, so it follows them.
