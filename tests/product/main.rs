@@ -18,4 +18,5 @@ mod restarts;
 mod signal;
 mod sound;
 mod sources;
+mod stored;
 mod support;

@@ -162,6 +162,10 @@ impl Origin {
         )
     }
 
+    pub fn dir(&self) -> &Path {
+        self.folder.path()
+    }
+
     pub fn address(&self) -> &str {
         self.url.trim_start_matches("http://").trim_end_matches('/')
     }

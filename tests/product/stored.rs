@@ -1,0 +1,41 @@
+//! What earlier releases stored still opens. The folders in `tests/stored` are never changed.
+
+use std::path::Path;
+use std::process::Command;
+
+use crate::support::channel::{Channel, Origin, Witness};
+use crate::support::media::output_of;
+use crate::support::stream::{self, Recording};
+
+fn replace(folder: &Path, stored: &str) {
+    std::fs::remove_dir_all(folder).unwrap();
+    let stored = Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/stored").join(stored);
+    output_of(Command::new("cp").arg("-r").arg(stored).arg(folder));
+}
+
+/// An origin with two segments, and its channel, killed in the third segment of an outage.
+#[test]
+fn a_spool_and_a_store_of_version_1_carry_on_where_they_stopped() {
+    const FIRST: u64 = 1_797_869_913;
+    let (mut origin, witness) = (Origin::start(), Witness::new());
+    // With no input and nothing to encode, the channel sends only its backlog.
+    let silent = "input = { uri = \"gst:videotestsrc num-buffers=0\" }\nvideo = [{ codec = \"copy\" }]\n";
+    let mut channel = Channel::start(&format!("{silent}{}{}", origin.table(), witness.table()));
+    channel.process.stop();
+    origin.process.stop();
+    replace(origin.dir(), "v1/origin");
+    replace(&channel.state_dir(), "v1/state");
+    origin.restart();
+    channel.restart();
+
+    stream::wait_until_listed(&origin.stream_url(), "video", FIRST + 4);
+    for track in Recording::all(&origin.stream_url()) {
+        assert!(track.segments.keys().copied().eq(FIRST..=FIRST + 4));
+        track.assert_unbroken();
+        track.assert_decodes();
+    }
+    channel.process.stop();
+    let resumed = Recording::fetch(&witness.stream_url(), "video");
+    assert!(resumed.segments.keys().eq(&[FIRST + 4]), "the other origin had all but the last");
+    assert!(!channel.process.log().contains("damaged"));
+}
