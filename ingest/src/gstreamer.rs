@@ -143,10 +143,10 @@ impl Pipeline {
     }
 
     pub fn play(&self) -> Result<(), String> {
-        self.pipeline.set_state(gst::State::Playing).map(drop).map_err(|error| {
+        self.pipeline.set_state(gst::State::Playing).map(drop).map_err(|_| {
             match self.notice(Duration::ZERO) {
                 Some(Notice::Failed { cause, .. }) => cause,
-                _ => error.to_string(),
+                _ => "it does not start; a device or its driver may be missing".to_owned(),
             }
         })
     }

@@ -44,7 +44,7 @@ fn sound_that_is_1000_ppm_off_its_picture_is_with_it_after_30_minutes() {
         .collect();
     let worst = errors.iter().copied().fold(0.0, f64::max);
     println!("the sound is never more than {worst:.4} s off");
-    assert!(errors.len() == 1800 && worst < 0.040);
+    assert!(errors.len() == 1800 && worst < 0.010);
 }
 
 #[test]

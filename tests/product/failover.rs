@@ -69,6 +69,7 @@ fn the_last_good_picture_is_held_no_longer_than_lost_after() {
     channel.air(0.4);
     let shades = channel.aired_unbroken().shades();
     let (_, held) = shades.iter().rfind(|(shade, _)| *shade >= MAIN).unwrap();
+    println!("the last picture was held for {held:.2} s");
     // It is 0.8 s; the rest is room for a loaded machine.
     assert!(*held < 1.6, "{shades:?}");
 }

@@ -236,3 +236,14 @@ fn a_terminal_gets_a_progress_bar() {
     let (screen, _) = output_of(terminal.env("MOOFCAST", moofcast().get_program()).env("TERM", "xterm"));
     assert!(screen.contains('%') && screen.contains("left"), "{screen:?}");
 }
+
+/// A resampler that counts samples would let it drift by 31 ms, and then cut.
+#[test]
+fn sound_at_another_rate_that_drifts_is_kept_with_the_picture() {
+    let folder = tempdir().unwrap();
+    let drifting =
+        "aevalsrc='0.5*sin(2000*PI*t)*between(mod(t/1.003,1),0.4,0.5)':s=16000,asetpts=N/1.003/SR/TB";
+    let input = Clip::new().sounds(&[drifting]).with("-c:a pcm_s16le").seconds(8).write(&folder, "in.mkv");
+    let output = package(&input, "--codec=h264");
+    assert_in_sync(&output, &output);
+}

@@ -29,7 +29,9 @@ fn file(jpeg: &[u8]) -> NamedTempFile {
 #[track_caller]
 fn wait_for_alarms(channel: &Channel, expected: &[&str]) {
     let kinds = |status: Value| {
-        status["alarms"].as_array().unwrap().iter().map(|alarm| alarm["kind"].clone()).collect::<Vec<_>>()
+        let kinds = status["alarms"].as_array().unwrap().iter().map(|alarm| alarm["kind"].clone());
+        // A change of sender can leave that one on for a minute.
+        kinds.filter(|kind| kind != "long_segment").collect::<Vec<_>>()
     };
     wait_for(&format!("the alarms {expected:?}"), || (kinds(channel.status()) == expected).then_some(()));
 }
@@ -75,7 +77,7 @@ fn a_copy_is_watched_too() {
         &uri,
         &format!("{PATIENT}alarm_after = '1s'\n[[video]]\ncodec = 'copy'\n[[audio]]\ncodec = 'copy'"),
     );
-    let _sender = Clip::new().picture("color=white:SHAPE").sounds(&[TONE]).send_ts(&uri);
+    let still = Clip::new().picture("color=white:SHAPE").sounds(&[TONE]).send_ts(&uri);
     wait_for_alarms(&channel, &["frozen"]);
     let peaks = channel.status()["signal"]["audio"]["audio"]["peak_dbfs"].take();
     assert!(
@@ -85,4 +87,11 @@ fn a_copy_is_watched_too() {
         "{peaks}"
     );
     assert!(brightness(file(&preview(&channel, &[])).path())[0].1 > 250.0, "JPEG's white is 255");
+
+    // All its sync samples are alike, and yet it moves.
+    drop(still);
+    let _moving = Clip::new().picture("testsrc2=SHAPE,loop=-1:25").sounds(&[TONE]).send_ts(&uri);
+    wait_for_alarms(&channel, &[]);
+    channel.wait_for_segments(4);
+    assert_eq!(channel.status()["signal"]["alarms"], json!([]));
 }

@@ -1,5 +1,6 @@
 //! The forms in which streams leave a source: coded as MP4 stores them, or raw.
 
+use super::resampler::resampler;
 use super::{SAMPLE_RATE, SourceSpec, Stream};
 use crate::Error;
 use crate::gstreamer::{element, filter};
@@ -45,6 +46,6 @@ pub(super) fn raw(stream: Stream, spec: &SourceSpec) -> Result<Vec<gst::Element>
         ]
     } else {
         let format = format!("audio/x-raw, format=F32LE, layout=interleaved, rate={SAMPLE_RATE}");
-        vec![element("audioconvert", &[])?, element("audioresample", &[])?, filter(format)?]
+        vec![element("audioconvert", &[])?, resampler()?, filter(format)?]
     })
 }

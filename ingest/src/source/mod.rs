@@ -7,6 +7,7 @@ mod gate;
 mod link;
 mod location;
 mod reader;
+mod resampler;
 mod router;
 mod srt;
 mod supervisor;

@@ -104,8 +104,8 @@ impl Lane for CopiedVideo {
         }
         if frame.is_sync() {
             self.last_sync = frame.dts;
-            self.watch.iter_mut().for_each(|watch| watch.see(&frame.sample, frame.pts));
         }
+        self.watch.iter_mut().for_each(|watch| watch.see_coded(frame));
         let composition_offset = (pts - dts).try_into().unwrap_or(0);
         self.held = Some(Sample {
             composition_offset,

@@ -1,5 +1,6 @@
 //! Looks at a picture now and then: for black, for a freeze, and to make the preview.
 
+use std::ops::Range;
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -12,6 +13,7 @@ use super::{Fault, Watch, luma};
 use crate::Error;
 use crate::format::Picture;
 use crate::gstreamer::{self, element, filter, share, src_pad};
+use crate::source::Frame;
 
 /// The most; always a multiple of 4, so that the rows of luma have no padding.
 const WIDTH: u16 = 640;
@@ -21,28 +23,31 @@ const PREVIEW_EVERY: Duration = Duration::from_secs(1);
 
 pub(crate) struct PictureWatch {
     tap: Tap,
-    next_look: Time,
+    looks: Schedule,
+    /// The times of the coded frames that are to be decoded.
+    decoding: Range<Time>,
 }
 
 impl PictureWatch {
-    /// `is_coded` if it will be given the sync samples of H.264, and no pictures.
+    /// `is_coded` if it will be given H.264, and no pictures.
     pub fn start(watch: &Arc<Watch>, track: &Name, format: Picture, is_coded: bool) -> Result<Self, Error> {
         let small = format.resized(Some(WIDTH.min(format.width.next_multiple_of(4))), None);
         let mut elements = Vec::new();
         if is_coded {
-            elements.push(element("avdec_h264", &[("max-threads", "1")])?);
+            let (decoder, mut looks) =
+                (element("avdec_h264", &[("max-threads", "1")])?, Schedule::every(LOOK_EVERY));
+            sift(&decoder, move |_, time| looks.is_due(time));
+            elements.push(decoder);
         }
         let (width, height) = (small.width, small.height);
         let shape = format!("width={width}, height={height}, pixel-aspect-ratio=1/1");
         // JPEG has the matrix of BT.601; the range is widened only after the luma has been judged.
         let sized = filter(format!("video/x-raw, format=I420, colorimetry=bt709, {shape}"))?;
-        let judge =
-            parking_lot::Mutex::new(Judge::new(watch, track, usize::from(width) * usize::from(height)));
-        src_pad(&sized).add_probe(gst::PadProbeType::BUFFER, move |_, info| {
-            match info.buffer().and_then(|picture| judge.lock().look(picture)) {
-                Some(Preview::Due) => gst::PadProbeReturn::Ok,
-                _ => gst::PadProbeReturn::Drop,
-            }
+        let mut judge = Judge::new(watch, track, usize::from(width) * usize::from(height));
+        let mut previews = Schedule::every(PREVIEW_EVERY);
+        sift(&sized, move |picture, time| {
+            judge.look(picture, time);
+            previews.is_due(time)
         });
         elements.extend([
             element("videoconvertscale", &[("method", "bilinear2")])?,
@@ -52,24 +57,65 @@ impl PictureWatch {
             element("jpegenc", &[])?,
         ]);
         let watch = watch.clone();
-        let tap =
-            Tap::start(2, elements, move |jpeg| *watch.preview.lock() = jpeg.buffer_owned().and_then(share))?;
-        Ok(Self { tap, next_look: Time::MIN })
+        let tap = Tap::start(if is_coded { 64 } else { 2 }, elements, move |jpeg| {
+            *watch.preview.lock() = jpeg.buffer_owned().and_then(share)
+        })?;
+        Ok(Self { tap, looks: Schedule::every(LOOK_EVERY), decoding: Range::default() })
     }
 
     pub fn see(&mut self, picture: &gst::Sample, time: Time) {
-        if let Some((buffer, caps)) =
-            picture.buffer_owned().zip(picture.caps_owned()).filter(|_| time >= self.next_look)
-        {
-            self.next_look = Grid::every(LOOK_EVERY).after(time);
+        if self.looks.is_due(time) {
+            self.push(picture, time);
+        }
+    }
+
+    /// Only the start of each group of pictures is decoded: enough to see whether it moves.
+    pub fn see_coded(&mut self, frame: &Frame) {
+        if frame.is_sync() {
+            self.decoding = frame.pts..frame.pts + Time::from(LOOK_EVERY) + frame.duration;
+        }
+        // What follows a frame that was left out may depend on it.
+        if frame.pts >= self.decoding.end {
+            self.decoding = Range::default();
+        }
+        if self.decoding.contains(&frame.pts) {
+            self.push(&frame.sample, frame.pts);
+        }
+    }
+
+    fn push(&self, sample: &gst::Sample, time: Time) {
+        if let Some((buffer, caps)) = sample.buffer_owned().zip(sample.caps_owned()) {
             self.tap.push(buffer, &caps, time);
         }
     }
 }
 
-enum Preview {
-    Due,
-    NotYet,
+/// Something that is done at most once in each step of a grid.
+struct Schedule {
+    grid: Grid,
+    next: Time,
+}
+
+impl Schedule {
+    fn every(step: Duration) -> Self {
+        Self { grid: Grid::every(step), next: Time::MIN }
+    }
+
+    fn is_due(&mut self, time: Time) -> bool {
+        let is_due = time >= self.next;
+        self.next = self.next.max(self.grid.after(time));
+        is_due
+    }
+}
+
+/// Lets only the buffers through that `is_wanted` asks for.
+fn sift(element: &gst::Element, is_wanted: impl FnMut(&gst::Buffer, Time) -> bool + Send + 'static) {
+    let is_wanted = parking_lot::Mutex::new(is_wanted);
+    src_pad(element).add_probe(gst::PadProbeType::BUFFER, move |_, info| {
+        let timed = info.buffer().and_then(|buffer| Some((buffer, gstreamer::time(buffer.pts()?))));
+        let passes = timed.is_some_and(|(buffer, time)| is_wanted.lock()(buffer, time));
+        if passes { gst::PadProbeReturn::Ok } else { gst::PadProbeReturn::Handled }
+    });
 }
 
 struct Judge {
@@ -80,7 +126,6 @@ struct Judge {
     reference: Vec<u8>,
     black: Stopwatch,
     frozen: Stopwatch,
-    next_preview: Time,
 }
 
 impl Judge {
@@ -92,23 +137,17 @@ impl Judge {
             reference: Vec::new(),
             black: Stopwatch::new(watch.alarm_after),
             frozen: Stopwatch::new(watch.alarm_after),
-            next_preview: Time::MIN,
         }
     }
 
-    fn look(&mut self, picture: &gst::Buffer) -> Option<Preview> {
-        let (time, planes) = (gstreamer::time(picture.pts()?), picture.map_readable().ok()?);
-        let luma = planes.get(..self.luma_size)?;
+    fn look(&mut self, picture: &gst::Buffer, time: Time) {
+        let Ok(planes) = picture.map_readable() else { return };
+        let luma = planes.get(..self.luma_size).unwrap_or(&planes);
         let (is_black, is_still) = (luma::is_black(luma), luma::is_same(luma, &self.reference));
         if !is_still {
             self.reference = luma.to_vec();
         }
         self.watch.set_alarm(&self.track, Fault::Black, self.black.observe(is_black, time));
         self.watch.set_alarm(&self.track, Fault::Frozen, self.frozen.observe(is_still && !is_black, time));
-        if time < self.next_preview {
-            return Some(Preview::NotYet);
-        }
-        self.next_preview = Grid::every(PREVIEW_EVERY).after(time);
-        Some(Preview::Due)
     }
 }
