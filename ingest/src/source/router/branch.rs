@@ -114,7 +114,8 @@ impl Router {
         if media_type(&caps).ends_with("/x-raw") {
             return chain(bin, outlet().as_ref(), &self.converters(stream)?);
         }
-        let decoder = element("decodebin", &[("force-sw-decoders", "true")])?;
+        // Otherwise it pauses the pipeline until it has data, which a paused sink on its tee would hold up.
+        let decoder = element("decodebin", &[("async-handling", "true"), ("force-sw-decoders", "true")])?;
         let router = self.clone();
         decoder.connect_pad_added(move |decoder, pad| {
             router.in_bin(decoder, |bin| chain(bin, Some(pad), &router.converters(stream)?))
