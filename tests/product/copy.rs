@@ -12,7 +12,7 @@ use crate::support::stream::Recording;
 
 const COPY: &str = "[[video]]\ncodec = 'copy'\n[[audio]]\ncodec = 'copy'\n";
 
-/// Each sync sample starts one of the channel's segments of 400 ms.
+/// It has a sync sample for each of the channel's segments.
 fn clip() -> Clip {
     Clip::new().with("-g 10 -bf 2")
 }

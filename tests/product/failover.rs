@@ -66,7 +66,7 @@ fn the_last_good_picture_is_held_no_longer_than_lost_after() {
     channel.air(1.0);
     drop(first);
     channel.wait_on_air("backup");
-    channel.air(0.4);
+    channel.air(1.0);
     let shades = channel.aired_unbroken().shades();
     let (_, held) = shades.iter().rfind(|(shade, _)| *shade >= MAIN).unwrap();
     println!("the last picture was held for {held:.2} s");
@@ -104,11 +104,11 @@ fn the_api_pins_each_choice() {
         ("\"slate\"", "slate"),
         ("null", "main"),
     ] {
-        channel.air(0.8);
+        channel.air(1.0);
         assert_eq!(channel.post("api/input", "application/json", &format!("{{\"pin\": {pin}}}")).status, 200);
         channel.wait_on_air(on_air);
     }
-    channel.air(0.8);
+    channel.air(1.0);
     let order = order(&channel.aired_unbroken().shades());
     assert!(order.ends_with(&[MAIN, CARD, BACKUP, MAIN, CARD, MAIN]), "{order:?}");
 }

@@ -1,7 +1,7 @@
 //! Whatever arrives, an encoding channel sends every track on one unbroken timeline.
 
 use crate::support::Process;
-use crate::support::aired::PATIENT;
+use crate::support::aired::{PATIENT, SEGMENT};
 use crate::support::channel::Channel;
 use crate::support::feed::{AUDIO, Relay, Splice, VIDEO, local};
 use crate::support::media::{Clip, beeps, brightness, decode, flashes};
@@ -177,7 +177,7 @@ fn a_clock_that_is_too_far_off_to_follow_is_anchored_again() {
     });
     for (channel, _) in &channels {
         channel.wait_for_repair("reanchored", 0.0);
-        channel.wait_for_segments(5);
+        channel.air(2.0);
         channel.aired_unbroken();
     }
 }
@@ -187,7 +187,7 @@ fn a_burst_does_not_take_the_channel_into_the_future() {
     let (uri, channel) = channel();
     let _sender = send_at_speed(10.0, &uri);
     channel.air(3.0);
-    let encoded = 0.4 * channel.status()["segment"].as_f64().unwrap();
+    let encoded = SEGMENT * channel.status()["segment"].as_f64().unwrap();
     let ahead = encoded - std::time::UNIX_EPOCH.elapsed().unwrap().as_secs_f64();
     assert!(ahead < 2.5, "{ahead} s");
     channel.aired_unbroken();

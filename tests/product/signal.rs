@@ -92,6 +92,6 @@ fn a_copy_is_watched_too() {
     drop(still);
     let _moving = Clip::new().picture("testsrc2=SHAPE,loop=-1:25").sounds(&[TONE]).send_ts(&uri);
     wait_for_alarms(&channel, &[]);
-    channel.wait_for_segments(4);
+    channel.air(3.0);
     assert_eq!(channel.status()["signal"]["alarms"], json!([]));
 }

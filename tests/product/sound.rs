@@ -80,7 +80,10 @@ fn sound_is_delayed_or_advanced_against_the_picture() {
     let _sender = Clip::new().send_ts(&uri);
     channel.air(3.5);
     let aired = channel.aired_unbroken();
-    for (track, delay) in [("late", 0.150), ("early", -0.230), ("copied", 0.100)] {
-        aired.assert_sound_delay("video", track, delay, 0.003);
+    // Copied sound moves by whole frames of 21 ms.
+    for (track, delay, tolerance) in
+        [("late", 0.150, 0.003), ("early", -0.230, 0.003), ("copied", 0.100, 0.015)]
+    {
+        aired.assert_sound_delay("video", track, delay, tolerance);
     }
 }

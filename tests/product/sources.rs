@@ -208,7 +208,7 @@ fn a_flash_and_a_beep_stay_together_in_the_tracks_and_in_live_mp4() {
         .into_body()
         .into_reader();
     let mut capture = Vec::new();
-    for _box in 0..2 + 2 * 10 {
+    for _box in 0..2 + 2 * 5 {
         let mut size = [0; 4];
         viewer.read_exact(&mut size).unwrap();
         capture.extend(size);

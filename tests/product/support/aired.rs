@@ -10,12 +10,13 @@ use super::wait_for;
 /// For a test that is not about the switch: a loaded machine does not look like a lost input, and
 /// the way back is quick.
 pub const PATIENT: &str = "lost_after = '2s'\nsteady_for = '200ms'\n";
-const SEGMENTS_PER_SECOND: f64 = 2.5;
+/// In seconds.
+pub const SEGMENT: f64 = 0.8;
 
 impl Channel {
     /// `settings` go on from `[input]`, and may add tables.
     pub fn on(uri: &str, settings: &str) -> Self {
-        Self::start(&format!("packaging = {{ segment = '400ms' }}\n[input]\nuri = '{uri}'\n{settings}"))
+        Self::start(&format!("packaging = {{ segment = '800ms' }}\n[input]\nuri = '{uri}'\n{settings}"))
     }
 
     #[track_caller]
@@ -23,9 +24,9 @@ impl Channel {
         self.wait_for_status("/on_air", choice);
     }
 
-    /// Waits until this much more has been encoded.
+    /// Waits until about this much more has been encoded.
     pub fn air(&self, seconds: f64) {
-        self.wait_for_segments((seconds * SEGMENTS_PER_SECOND).ceil() as u64);
+        self.wait_for_segments((seconds / SEGMENT).ceil() as u64);
     }
 
     pub fn repairs(&self, kind: &str) -> f64 {
@@ -87,11 +88,11 @@ impl Aired {
         self.track(name).files().pop().unwrap()
     }
 
-    /// At most its last ten segments, which are quicker to measure.
+    /// At most its last six segments, which are quicker to measure.
     fn tail(&self, name: &str) -> NamedTempFile {
         let segments: Vec<_> = self.track(name).segments.values().collect();
         let run = segments.chunk_by(|a, b| a.init == b.init).next_back().unwrap();
-        let media = run[run.len().saturating_sub(10)..].iter().map(|segment| &segment.bytes[..]);
+        let media = run[run.len().saturating_sub(6)..].iter().map(|segment| &segment.bytes[..]);
         let file = NamedTempFile::with_suffix(".mp4").unwrap();
         std::fs::write(
             &file,
