@@ -113,7 +113,12 @@ fn an_edit_list_that_starts_within_a_picture_keeps_the_sound_with_it() {
     let (whole, trimmed) =
         (Clip::new().seconds(4).with("-g 10").write(&folder, "in.mp4"), folder.path().join("trimmed.mp4"));
     output_of(ffmpeg("error").args(["-ss", "1.18", "-i"]).arg(whole).args(["-c", "copy"]).arg(&trimmed));
-    let output = package(&trimmed, "--codec=h264");
+    let output = folder.path().join("out.mp4");
+    let (_, log) = output_of(&mut command(&trimmed, &output, &[]));
+    assert!(
+        frame_count(&decode(&output)[0]) == 71 || log.contains("of the 2.8 s that the file states"),
+        "{log}"
+    );
     assert_in_sync(&output, &output);
 }
 

@@ -10,18 +10,19 @@ use crate::Error;
 
 const MATROSKA_SEGMENT: [u8; 4] = [0x18, 0x53, 0x80, 0x67];
 
-pub(super) fn check(path: &Path) -> Result<(), Error> {
+/// Returns whether the file states its size.
+pub(super) fn check(path: &Path) -> Result<bool, Error> {
     let opened = File::open(path).and_then(|file| Ok((file.metadata()?.len(), file)));
     let (size, file) = opened.map_err(|error| Error::Source(error.to_string()))?;
     let read = |offset| {
         let mut bytes = [0; 16];
         file.read_at(&mut bytes, offset).ok().map(|_| bytes)
     };
-    match stated_size(size, read).filter(|&stated| stated > size) {
-        Some(stated) => {
+    match stated_size(size, read) {
+        Some(stated) if stated > size => {
             Err(Error::Source(format!("it is cut off: it has {size} bytes of at least {stated}")))
         }
-        None => Ok(()),
+        stated => Ok(stated.is_some()),
     }
 }
 

@@ -5,7 +5,7 @@ mod cut_off;
 use std::path::Path;
 use std::time::Duration;
 
-use crossbeam_channel::{Receiver, Sender};
+use crossbeam_channel::Receiver;
 use moofcast_packager::Time;
 
 use crate::metrics::Metrics;
@@ -15,25 +15,29 @@ use crate::{ChannelFormat, EVENT_QUEUE, Error, Event, Location, Renditions, Sour
 
 /// Sound that starts less than this before the picture is priming, and no reason to hold the picture.
 const PRIMING: Time = Time::from_millis(100);
+/// A file's tracks may end this far short of its length.
+const NOTICEABLE: Time = Time::from_millis(250);
 
 /// Reads a file on a thread of its own. The last event is `Ended` or `Failed`.
 pub fn transcode(path: &Path, renditions: Renditions) -> Result<Receiver<Event>, Error> {
     let spec =
         SourceSpec { location: Location::file(path), repeat: false, programme: None, frame_rate: None };
     spec.location.check()?;
-    cut_off::check(path)?;
+    // The length of any other file is only an estimate.
+    let states_length = cut_off::check(path)?;
     renditions.check()?;
     let metrics = Metrics::new(&prometheus::Registry::new());
     let source = Source::start("main", spec, renditions.streams(), Duration::ZERO, metrics.clone())?;
     let (events, receiver) = crossbeam_channel::bounded(EVENT_QUEUE);
     std::thread::spawn(move || {
         let setting = Setting { renditions, live: None, events: events.clone(), metrics };
-        let _ = events.send(run(&source, &setting, &events).map_or_else(Event::Failed, |()| Event::Ended));
+        let _ =
+            events.send(run(&source, &setting, states_length).map_or_else(Event::Failed, |()| Event::Ended));
     });
     Ok(receiver)
 }
 
-fn run(source: &Source, setting: &Setting, events: &Sender<Event>) -> Result<(), Error> {
+fn run(source: &Source, setting: &Setting, states_length: bool) -> Result<(), Error> {
     let mut survey = Survey::new(setting.renditions.streams());
     let (mut opening, mut running): (Vec<Frame>, Option<(Stage, Time)>) = (Vec::new(), None);
     let (mut length, mut reached, mut percent) = (None, Time::ZERO, 0);
@@ -59,10 +63,14 @@ fn run(source: &Source, setting: &Setting, events: &Sender<Event>) -> Result<(),
         }
         let done = length.map_or(0.0, |length| (reached.seconds() / length.seconds()).min(1.0));
         if std::mem::replace(&mut percent, (done * 100.0) as u8) != percent
-            && events.send(Event::Progress(done)).is_err()
+            && setting.events.send(Event::Progress(done)).is_err()
         {
             return Ok(());
         }
+    }
+    if let Some(length) = length.filter(|&length| states_length && length - reached > NOTICEABLE) {
+        let (reached, length) = (reached.seconds(), length.seconds());
+        tracing::warn!("only {reached:.1} s could be read of the {length:.1} s that the file states");
     }
     running.map_or_else(|| start(setting, &survey, opening), Ok)?.0.finish().map(drop)
 }
