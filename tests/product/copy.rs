@@ -102,7 +102,7 @@ fn a_gap_in_the_input_is_signalled_and_a_hole_in_the_sound_is_filled() {
     channel.air(3.0);
     let aired = channel.aired();
     assert_eq!(aired.tracks.iter().map(gaps).collect::<Vec<_>>(), [1, 1]);
-    assert_eq!(aired.slate_spells("video"), [false]);
+    assert_eq!((aired.slate_spells("video"), channel.repairs("timestamp_jump")), (vec![false], 0.0));
     assert_in_step(&aired);
 }
 

@@ -107,6 +107,7 @@ pub(crate) struct Stage {
     reached: BTreeMap<Stream, Time>,
     attendance: Attendance<Stream>,
     start: Time,
+    is_live: bool,
     metrics: Arc<Metrics>,
 }
 
@@ -176,6 +177,7 @@ impl Stage {
             lanes,
             outlet,
             attendance,
+            is_live: run.is_live(),
             reached: BTreeMap::new(),
             start,
             metrics: setting.metrics.clone(),
@@ -223,7 +225,9 @@ impl Stage {
         const OVERHANG: Time = Time::from_millis(500);
         let end = self.reached.values().copied().max().unwrap_or(self.start);
         for (stream, lane) in &mut self.lanes {
-            if end - self.reached.get(stream).map_or(self.start, |&reached| reached) > OVERHANG {
+            // A feed that breaks off has not yet sent the sound for its last pictures.
+            let allowed = if self.is_live && !stream.is_video() { Time::ZERO } else { OVERHANG };
+            if end - self.reached.get(stream).map_or(self.start, |&reached| reached) > allowed {
                 lane.fill(end, false)?;
             }
             lane.finish()?;

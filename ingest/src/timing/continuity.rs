@@ -27,7 +27,7 @@ pub(crate) struct Continuity {
 #[derive(Clone, Copy)]
 struct Position {
     correction: Time,
-    /// The corrected time of the latest frame, how long it lasts, and when it came.
+    /// The corrected time of the latest frame, how long it lasts, and when it came or should have.
     time: Time,
     duration: Time,
     arrival: Time,
@@ -57,6 +57,9 @@ impl Continuity {
         }
         let step = own.map(|last| time + correction - last.time).filter(|&step| step > Time::ZERO);
         let duration = duration.or(step).unwrap_or_default();
+        // A frame that a parser held through an outage comes late, and must not hide that time has passed.
+        let on_time = own.zip(step).map(|(last, step)| last.arrival + step.scaled(11, 10));
+        let arrival = on_time.filter(|_| repair.is_none()).map_or(arrival, |on_time| arrival.min(on_time));
         self.streams.insert(stream, Position { correction, time: time + correction, duration, arrival });
         (correction, repair)
     }
@@ -69,8 +72,10 @@ impl Continuity {
         arrival: Time,
     ) -> (Time, Option<Repair>) {
         let (expected, waited) = (last.time + last.duration, arrival - last.arrival);
+        // A stream that catches up with the others has had a hole of its own.
+        let latest = self.streams.values().map(|position| position.time).fold(expected + waited, Time::max);
         let fits = |correction: Time, back: Time, forward: Time| {
-            (expected - back..=expected + waited + forward).contains(&(time + correction))
+            (expected - back..=latest + forward).contains(&(time + correction))
         };
         let goes_on = |correction| fits(correction, BACKWARD, self.forward);
         // Another stream's correction suits this one only roughly, as their jumps need not be equal.
@@ -117,6 +122,26 @@ mod tests {
         );
         for seconds in [-3600, -2, 2, 3600] {
             assert_eq!(repairs_of(Time::from_secs(7200), Time::from_secs(seconds)), [Repair::TimestampJump]);
+        }
+    }
+
+    #[test]
+    fn a_hole_in_one_stream_of_a_file_is_no_jump() {
+        let mut continuity = Continuity::new(Time::from_secs(1));
+        for (stream, second) in [(0, 0), (1, 0), (0, 1), (0, 2), (0, 3), (0, 4), (1, 4)] {
+            assert_eq!(
+                continuity.correct(stream, Time::from_secs(second), None, Time::ZERO),
+                (Time::ZERO, None)
+            );
+        }
+    }
+
+    #[test]
+    fn a_frame_that_was_held_through_an_outage_makes_no_jump_of_it() {
+        let mut continuity = Continuity::new(Time::from_secs(1));
+        for times in [[0, 0], [40, 40], [80, 3000], [3000, 3000]] {
+            let [time, arrival] = times.map(Time::from_millis);
+            assert_eq!(continuity.correct(0, time, None, arrival), (Time::ZERO, None));
         }
     }
 
