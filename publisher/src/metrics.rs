@@ -16,6 +16,7 @@ pub(crate) struct Metrics {
     pub spool_bytes: Gauge,
     pub spool_seconds: Gauge,
     pub disk_ok: IntGauge,
+    pub incomplete: IntCounter,
     pub origins: Vec<OriginMetrics>,
 }
 
@@ -78,6 +79,13 @@ impl Metrics {
             spool_bytes: add(registry, Gauge::with_opts(opts("spool_bytes", "Media in the spool")))?,
             spool_seconds: add(registry, Gauge::with_opts(opts("spool_seconds", "Media in the spool")))?,
             disk_ok,
+            incomplete: add(
+                registry,
+                IntCounter::with_opts(opts(
+                    "spool_incomplete_files_total",
+                    "Files found cut short or damaged",
+                )),
+            )?,
             origins: origins.map(origin).collect(),
         })
     }

@@ -101,6 +101,17 @@ impl Default for SpoolLimits {
     }
 }
 
+impl Origin {
+    /// Reads its certificates and secrets, and says what is wrong with them. Sends nothing.
+    pub fn check(&self) -> Result<(), String> {
+        crate::transport::open(self).map(drop)
+    }
+
+    pub fn is_same_place_as(&self, other: &Self) -> bool {
+        self.destination.fingerprint() == other.destination.fingerprint()
+    }
+}
+
 impl Destination {
     /// Tells one place from another, and gives nothing of it away.
     pub(crate) fn fingerprint(&self) -> u32 {

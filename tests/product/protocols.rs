@@ -25,6 +25,7 @@ const LOCATIONS: &str = r#"
       if ($seen !~ "^GET| Digest ") { return 401; }
     }
     location ~ ^/old/(.*) { return 307 /moved/$1; }
+    location /echo/ { return 404 "Cannot PUT $request_uri"; }
     location /closed/ { dav_methods off; }
     location /forever/ { dav_methods PUT; }
 "#;
@@ -40,7 +41,7 @@ fn tls(nginx: &Nginx, name: &str, trusts: bool, identifies: bool) -> String {
         .then(|| format!("client_certificate = {certificate:?}\nclient_key = {{ file = {key:?} }}\n"));
     put(
         name,
-        &format!("https://127.0.0.1:{}/tls", nginx.tls_port),
+        &format!("https://127.0.0.1:{}/{name}", nginx.tls_port),
         &trust.into_iter().chain(identity).collect::<String>(),
     )
 }
@@ -215,6 +216,11 @@ fn check_says_what_is_wrong_with_each_origin() {
         (put("g", &nginx.url("forever"), ""), "it takes uploads, but will not delete them"),
         (s3("h", "s3://nowhere", &moto), "the path was refused: HTTP 404 Not Found (NoSuchBucket)"),
         (put("i", "file:///dev/null/www", ""), "the path was refused: /dev/null/www"),
+        (
+            put("j", &nginx.url("echo/t0ken-text"), ""),
+            "the path was refused: HTTP 404 Not Found (Cannot PUT /…/",
+        ),
+        (put("k", &nginx.url("echo/?sig=t0ken-text%3D"), ""), "the path was refused: HTTP 404 Not Found\n"),
     ];
     let (status, report) = check(&cases.iter().map(|(table, _)| table.as_str()).collect::<String>());
     assert_eq!(status, Some(1));

@@ -14,6 +14,7 @@ use crate::transport::Fault;
 
 const BACKFILL_PAUSE: Duration = Duration::from_millis(500);
 const REFUSAL_PAUSE: Duration = Duration::from_secs(10);
+const DELETE_PATIENCE: Time = Time::from_secs(86_400);
 
 impl Courier {
     pub(super) async fn pay_arrears(&self) {
@@ -130,7 +131,8 @@ impl Courier {
                 }
             }
             // An origin that will not delete keeps the batch; remembering it would never end.
-            if outcome.as_ref().err().is_none_or(|fault| fault.cause.is_answer()) {
+            let is_overdue = published.until - batch.until > keep + DELETE_PATIENCE;
+            if is_overdue || outcome.as_ref().err().is_none_or(|fault| fault.cause.is_refusal()) {
                 self.cursor.send_modify(|cursor| cursor.inventory.remove(&batch));
             }
             outcome?;

@@ -15,6 +15,8 @@ use crate::spool::Row;
 
 /// How many finished rows are read ahead. It bounds what a backlog costs in memory.
 const ROWS_AHEAD: usize = 4;
+/// The newest rows are never skipped, even if they are longer than the window.
+const ROWS_AT_EDGE: u64 = 3;
 
 impl Courier {
     pub(super) async fn carry_the_front(&self) {
@@ -63,8 +65,12 @@ impl Courier {
     fn skip_to_window(&self, newest: Time) -> bool {
         let Some(window) = self.window() else { return false };
         let slack = if self.sender.link.health().is_up { window } else { Time::ZERO };
-        let older_than =
-            |limit: Time, from| self.spool().first_from(from).filter(|(_, start)| newest - *start > limit);
+        let older_than = |limit: Time, from| {
+            let is_at_edge = |number| self.spool().first_from(number + ROWS_AT_EDGE).is_none();
+            self.spool()
+                .first_from(from)
+                .filter(|&(number, start)| newest - start > limit && !is_at_edge(number))
+        };
         self.cursor.send_if_modified(|cursor| {
             let is_behind = older_than(window + slack, cursor.next).is_some();
             while let Some((number, _)) = older_than(window, cursor.next).filter(|_| is_behind) {

@@ -17,7 +17,7 @@ pub(crate) struct Batch {
     last: u64,
     /// The starts of the first row and of the last.
     from: Time,
-    until: Time,
+    pub until: Time,
     naming: Naming,
     tracks: Vec<StoredTrack>,
 }

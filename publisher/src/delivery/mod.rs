@@ -40,6 +40,8 @@ pub struct OriginStatus {
     /// Why the origin is down, or else why it refused the segments that are set aside.
     pub fault: Option<Fault>,
     pub will_not_heal: bool,
+    /// Whether it refused some of the last row that it was sent.
+    pub refusing: bool,
     pub refused_segments: usize,
     pub delivered_segments: u64,
     pub dropped_segments: u64,
@@ -124,7 +126,13 @@ impl Courier {
 
     pub fn status(&self) -> OriginStatus {
         let (health, metrics) = (self.sender.link.health(), self.metrics());
-        let refused_segments = self.cursor.borrow().refused_segments();
+        let (refused_segments, refusing) = {
+            let cursor = self.cursor.borrow();
+            (
+                cursor.refused_segments(),
+                cursor.owed.get(&cursor.next.saturating_sub(1)).is_some_and(Debt::is_refused),
+            )
+        };
         let newest = *self.spool().live_edge().borrow();
         let front = self.spool().first_from(self.cursor.borrow().next);
         let fault =
@@ -136,6 +144,7 @@ impl Courier {
             live_lag_seconds: front.map_or(0.0, |(_, start)| (newest - start).seconds()),
             will_not_heal: fault.as_ref().is_some_and(Fault::will_not_heal),
             fault,
+            refusing,
             refused_segments,
             delivered_segments: metrics.delivered.get(),
             dropped_segments: metrics.dropped.get(),

@@ -24,6 +24,10 @@ pub(super) struct Evidence {
     pub newest_accepted: u64,
     /// Whether the origin has taken a later segment of this track.
     pub is_overtaken: bool,
+    /// Whether it has taken a later segment of any track.
+    pub others_are_ahead: bool,
+    /// Whether the segment before this one was set aside.
+    pub follows_failure: bool,
 }
 
 /// One segment's record. Only a failure counts before which the origin took something else.
@@ -44,7 +48,14 @@ impl Patience {
         self.requests_at_last_count = Some(evidence.requests);
         self.refusals = if evidence.cause.is_refusal() { self.refusals + 1 } else { 0 };
         self.failures = self.failures.saturating_add(1);
-        if self.refusals >= REFUSALS || (self.failures > FAILURES && evidence.is_overtaken) {
+        // An origin that fails a whole track is given longer, but only for the first of its segments.
+        let allowed = if evidence.follows_failure { REFUSALS } else { 2 * FAILURES };
+        let is_track_failing =
+            evidence.cause == Cause::Server && evidence.others_are_ahead && self.failures >= allowed;
+        if self.refusals >= REFUSALS
+            || is_track_failing
+            || (self.failures > FAILURES && evidence.is_overtaken)
+        {
             Verdict::SetAside
         } else if self.failures.is_multiple_of(FAILURES) {
             Verdict::GiveWay

@@ -2,10 +2,13 @@
 
 use std::collections::BTreeMap;
 use std::sync::Arc;
+use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+use std::time::Duration;
 
 use moofcast_packager::manifest::{self, MPD};
 use moofcast_packager::{END_OF_TRACK, InitId, Kind, Lineup, Name, Rendition, Segment, webvtt_file};
 use tokio::sync::{Mutex, OwnedMutexGuard};
+use tokio::time::Instant;
 
 use super::link::Link;
 use super::patience::{Evidence, Patience, Verdict};
@@ -14,10 +17,17 @@ use crate::spool::{Row, Spool};
 use crate::transport::{Body, Cause, Fault, Upload};
 use crate::{Origin, Protocol};
 
+/// A `put` origin that has lost its files says nothing, so init segments go again this often.
+const INIT_INTERVAL: Duration = Duration::from_secs(60);
+/// How often an end mark is sent to an origin that answers, and will not take it.
+const END_MARK_ATTEMPTS: u32 = 10;
+
 pub(super) struct Sender {
     pub origin: Origin,
     pub link: Link,
     pub spool: Arc<Spool>,
+    /// Of any track.
+    newest_delivered: AtomicU64,
     queues: parking_lot::Mutex<BTreeMap<Name, Queue>>,
     lanes: parking_lot::Mutex<BTreeMap<(Name, Traffic), SharedLane>>,
     /// What the last MPD announced, and in which of the link's generations.
@@ -34,7 +44,9 @@ enum Traffic {
 #[derive(Default)]
 struct Lane {
     init_sent: Option<(InitId, u64)>,
+    init_sent_at: Option<Instant>,
     newest_delivered: u64,
+    newest_set_aside: u64,
 }
 
 type SharedLane = Arc<Mutex<Lane>>;
@@ -52,6 +64,7 @@ impl Sender {
             origin,
             link,
             spool,
+            newest_delivered: AtomicU64::new(0),
             queues: Default::default(),
             lanes: Default::default(),
             announced: Mutex::default(),
@@ -89,21 +102,26 @@ impl Sender {
                 retry.succeed();
                 return Outcome::Delivered;
             };
-            let (health, is_overtaken) = (self.link.health(), lane.newest_delivered > number);
-            drop(lane);
             if place.end_trial() {
                 continue;
             }
+            let health = self.link.health();
             match patience.judge(Evidence {
                 cause: fault.cause,
                 requests: health.requests,
                 newest_accepted: health.newest_accepted,
-                is_overtaken,
+                is_overtaken: lane.newest_delivered > number,
+                others_are_ahead: self.newest_delivered.load(Relaxed) > number,
+                follows_failure: lane.newest_set_aside + 1 == number,
             }) {
-                Verdict::SetAside => return Outcome::Failed(fault),
+                Verdict::SetAside => {
+                    lane.newest_set_aside = number;
+                    return Outcome::Failed(fault);
+                }
                 Verdict::GiveWay => place.give_way(),
                 Verdict::TryAgain => {}
             }
+            drop(lane);
             retry.after(&format!("segment {number} of {name}"), fault).await;
         }
     }
@@ -137,9 +155,10 @@ impl Sender {
             Protocol::Put { .. } => Vec::new(),
         };
         for mark in marks {
-            let mut retry = self.link.retry();
+            let (mut retry, mut answers) = (self.link.retry(), 0);
             while let Err(fault) = self.link.send(&mark).await {
-                if fault.cause.is_answer() {
+                answers += u32::from(fault.cause.is_answer());
+                if answers == END_MARK_ATTEMPTS {
                     tracing::warn!("origin {} did not take the end mark: {fault}", self.origin.name);
                     break;
                 }
@@ -193,36 +212,39 @@ impl Sender {
         };
 
         let current = Some((init.id(), self.link.health().generation));
-        if lane.init_sent != current {
+        let is_stale = self.is_put() && lane.init_sent_at.is_some_and(|then| then.elapsed() >= INIT_INTERVAL);
+        if lane.init_sent != current || is_stale {
             lane.init_sent = None;
             self.link.send_media(&Upload::new(init_path, Some(kind), Body::of(init.bytes().clone()))).await?;
-            lane.init_sent = current;
+            (lane.init_sent, lane.init_sent_at) = (current, Some(Instant::now()));
         }
 
         before_storing();
         let body = Body::Segment { spool: self.spool.clone(), row: row.clone(), track };
-        if !(self.is_put() && row.is_salvaged && self.holds(&path).await?) {
-            self.link.send_media(&Upload::new(path, Some(kind), body.clone())).await?;
-        }
-        // An origin may answer before it has read the whole body.
-        row.closed(track).await;
+        self.store(row, Upload::new(path, Some(kind), body.clone())).await?;
         if self.is_put() && kind == Kind::Text {
             let file = Segment::parse(init, &body.whole().await.concat().into())
                 .and_then(|segment| webvtt_file(&segment.tracks[0], init.track().timescale))
                 .map_err(|error| Fault::new(Cause::Refused, format!("cannot make WebVTT: {error}")))?;
             let path = format!("{name}/{}", naming.webvtt_file(number));
-            self.link.send_media(&Upload::new(path, Some(kind), Body::of(file))).await?;
+            self.store(row, Upload::new(path, Some(kind), Body::of(file))).await?;
         }
         lane.newest_delivered = lane.newest_delivered.max(number);
+        self.newest_delivered.fetch_max(number, Relaxed);
         Ok(())
     }
 
-    /// After a power cut the origin may hold more of a segment than the spool does.
-    async fn holds(&self, path: &str) -> Result<bool, Fault> {
-        match self.link.request(self.link.transport.exists(path)).await {
-            Err(fault) if fault.cause.is_answer() => Ok(false),
-            answer => answer,
+    /// After a power cut the origin may hold more of a segment than the spool does, and then keeps it.
+    async fn store(&self, row: &Row, upload: Upload) -> Result<(), Fault> {
+        if self.is_put() && row.is_salvaged {
+            match self.link.request(self.link.transport.exists(&upload.path)).await {
+                Ok(true) => return Ok(()),
+                // S3 answers 403 for a missing object, unless we may list the bucket.
+                Err(fault) if !fault.cause.is_answer() => return Err(fault),
+                Ok(false) | Err(_) => {}
+            }
         }
+        self.link.send_media(&upload).await
     }
 
     fn is_put(&self) -> bool {

@@ -103,13 +103,46 @@ async fn one_refused_segment_is_a_gap_and_is_tried_again_at_intervals() {
 }
 
 #[tokio::test(start_paused = true)]
+async fn a_run_of_failing_segments_in_one_track_blocks_neither_it_nor_the_others() {
+    let is_failing = |path: &str| path.starts_with("main/90000001");
+    let origin =
+        FakeOrigin::new(
+            Protocol::CmafIngest,
+            move |path, _| if is_failing(path) { Mood::Status(500) } else { Mood::Well },
+        );
+    let mut studio = Studio::new(std::slice::from_ref(&origin));
+    studio.broadcast(60.5).await;
+    assert_eq!(order(&origin, "other"), (0..30).collect::<Vec<_>>());
+    assert_eq!(order(&origin, "main"), (0..10).chain(20..30).collect::<Vec<_>>());
+    assert_eq!((studio.status().refused_segments, studio.status().refusing), (10, false));
+}
+
+#[tokio::test(start_paused = true)]
+async fn a_window_shorter_than_a_segment_still_gets_manifests_and_a_failed_end_mark_goes_again() {
+    let origins = [
+        FakeOrigin::new(put(1, 3600), |_, _| Mood::Well),
+        FakeOrigin::new(Protocol::CmafIngest, |path, now| {
+            if path == "manifest.mpd" && (9.0..11.0).contains(&now) { Mood::Status(500) } else { Mood::Well }
+        }),
+    ];
+    let mut studio = Studio::new(&origins);
+    studio.broadcast(9.0).await;
+    assert!(origins[0].text("main/index.m3u8").contains("900000003.m4s"));
+    studio.end().await;
+    studio.assert_nothing_lost();
+    assert!(origins[1].text("manifest.mpd").contains("type=\"static\""));
+}
+
+#[tokio::test(start_paused = true)]
 async fn a_track_that_is_refused_outright_holds_up_no_other() {
     let moods = |path: &str, _| if path.starts_with("text/") { Mood::Status(415) } else { Mood::Well };
     let origin = FakeOrigin::new(Protocol::CmafIngest, moods);
     let mut studio = Studio::new(std::slice::from_ref(&origin));
     studio.broadcast(120.5).await;
     assert_eq!(order(&origin, "main"), (0..60).collect::<Vec<_>>());
-    assert!(studio.status().will_not_heal && studio.status().refused_segments > 50);
+    assert!(
+        studio.status().will_not_heal && studio.status().refusing && studio.status().refused_segments > 50
+    );
 }
 
 #[tokio::test(start_paused = true)]
@@ -131,7 +164,11 @@ async fn after_a_long_outage_the_window_goes_first_and_then_what_retention_keeps
 
 #[tokio::test(start_paused = true)]
 async fn retention_deletes_old_segments_and_unused_init_segments_across_a_restart() {
-    let origin = FakeOrigin::during(put(6, 20), 50.0..55.0, Mood::Down);
+    let origin = FakeOrigin::new(put(6, 20), |path, now| match now as u32 {
+        50..55 => Mood::Down,
+        _ if path == "main/900000001.m4s" && (10.0..40.0).contains(&now) => Mood::Status(500),
+        _ => Mood::Well,
+    });
     let mut studio = Studio::new(std::slice::from_ref(&origin));
     studio.broadcast(30.0).await;
     studio.crash().await;
@@ -143,7 +180,7 @@ async fn retention_deletes_old_segments_and_unused_init_segments_across_a_restar
     studio.broadcast(46.0).await;
     origin.assert_rules_kept();
     let count = |part: &str| origin.paths().iter().filter(|path| path.contains(part)).count();
-    assert_eq!(count("main/init-"), 1);
+    assert_eq!((count("main/init-"), count("900000001")), (1, 0));
     for files in ["main/9", "j124/9", ".vtt"] {
         assert!((10..=13).contains(&count(files)), "{files}: {:?}", origin.paths());
     }

@@ -8,6 +8,7 @@ use std::sync::Arc;
 
 use bytes::Bytes;
 use moofcast_packager::{Lineup, Time};
+use prometheus::IntCounter;
 
 use super::file_format::{self, Unreadable};
 use super::index::Slot;
@@ -29,7 +30,7 @@ impl Files {
     }
 
     /// What earlier runs left. Only heads are read, so a long backlog does not delay the start.
-    pub fn survey(&self) -> Result<BTreeMap<u64, Slot>, Error> {
+    pub fn survey(&self, incomplete: &IntCounter) -> Result<BTreeMap<u64, Slot>, Error> {
         let mut slots = BTreeMap::new();
         let mut lineups: Vec<Arc<Lineup>> = Vec::new();
         for file in fs::read_dir(&self.0).map_err(Error::at(&self.0))? {
@@ -51,6 +52,7 @@ impl Files {
                     return Err(Error::Newer { path, version: version.into() });
                 }
                 Err(Unreadable::Damaged) => {
+                    incomplete.inc();
                     tracing::warn!("removing {}, which has no readable start", path.display());
                     self.remove(number).map_err(Error::at(&path))?;
                 }

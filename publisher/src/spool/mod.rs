@@ -6,6 +6,7 @@ mod index;
 mod row;
 mod writer;
 
+use std::collections::BTreeSet;
 use std::io;
 use std::sync::Arc;
 use std::time::Duration;
@@ -62,6 +63,8 @@ pub(crate) struct Spool {
     live_edge: watch::Sender<Time>,
     metrics: Arc<Metrics>,
     loss_log: Throttle,
+    /// The rows that have been reported as incomplete.
+    salvaged: Mutex<BTreeSet<u64>>,
 }
 
 impl Spool {
@@ -72,7 +75,7 @@ impl Spool {
         metrics: Arc<Metrics>,
     ) -> Result<Arc<Self>, Error> {
         let files = Files::open(state.path().join("spool"))?;
-        let slots = files.survey()?;
+        let slots = files.survey(&metrics.incomplete)?;
         let mut mark: Mark = state.load(MARK)?.unwrap_or_default();
         mark.next_number = claims.iter().map(|claim| claim.next).fold(mark.next_number, u64::max);
         let newest = slots.last_key_value();
@@ -87,12 +90,17 @@ impl Spool {
             changes: Default::default(),
             disk: Default::default(),
             loss_log: Throttle::default(),
+            salvaged: Mutex::default(),
             state,
             files,
             limits,
             metrics,
         });
         spool.tidy();
+        // A crash may leave a delivered row or two behind; more were owed to an origin that is gone.
+        if let unclaimed @ 3.. = spool.index.lock().stale_files.len() {
+            tracing::warn!("removing {unclaimed} segments from the spool, which no configured origin needs");
+        }
         Ok(spool)
     }
 
@@ -218,8 +226,11 @@ impl Spool {
             let (files, buffer) = (self.files.clone(), Vec::with_capacity(size + RECORDS));
             match tokio::task::spawn_blocking(move || files.read(number, buffer)).await.ok()? {
                 Ok(row) => {
-                    if row.is_salvaged {
-                        tracing::warn!("segment {number} was cut short, and goes out with what it has");
+                    if row.is_salvaged && self.salvaged.lock().insert(number) {
+                        self.metrics.incomplete.inc();
+                        tracing::warn!(
+                            "segment {number} was cut short or damaged, and goes out with what it has"
+                        );
                     }
                     return Some(Arc::new(row));
                 }

@@ -136,10 +136,6 @@ impl Row {
         self.entries.borrow().iter().any(|entry| entry.closes(track))
     }
 
-    pub async fn closed(&self, track: usize) {
-        self.until(|entry| entry.closes(track)).await;
-    }
-
     /// Waits for a track's `nth` chunk. Returns `None` if the segment closes without it.
     pub async fn chunk(&self, track: usize, nth: usize) -> Option<Vec<Bytes>> {
         let find = |entries: &[Entry]| {

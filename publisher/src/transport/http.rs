@@ -13,7 +13,7 @@ use url::{Position, Url};
 
 use super::connection::{self, Renewed};
 use super::watchdog::Watchdog;
-use super::{Body, Cause, Fault, Transport, Upload, fault};
+use super::{Cause, Fault, Transport, Upload, fault};
 use crate::{Credentials, Origin, Protocol};
 
 const MOST_REDIRECTS: usize = 5;
@@ -35,7 +35,7 @@ struct Session {
     /// What only the configured host may see.
     private_headers: HeaderMap,
     login: Option<(String, String)>,
-    /// What must not get from an error page into a log.
+    /// What must not get from an error page into a log. A path may hold a stream key.
     secrets: Vec<String>,
 }
 
@@ -71,17 +71,21 @@ impl Http {
         let mut url = self.base.clone();
         url.set_path(&format!("{}/{path}", self.base.path().trim_end_matches('/')));
         for _ in 0..=MOST_REDIRECTS {
-            let mut response = self.send(session, &method, &url, upload).await?;
+            let (mut response, mut watchdog) = self.send(session, &method, &url, upload).await?;
             if self.learn_challenge(session, &response) {
-                response = self.send(session, &method, &url, upload).await?;
+                (response, watchdog) = self.send(session, &method, &url, upload).await?;
             }
             let (status, headers) = (response.status(), response.headers().clone());
             let body = self.read(response).await;
             match (status.as_u16(), headers.get(header::LOCATION)) {
-                (200..=299, _) => return Ok(true),
+                (200..=299, _) => return watchdog.sent().await.map(|()| true),
                 (404 | 410, _) if upload.is_none() => return Ok(false),
                 (301 | 302 | 307 | 308, Some(location)) => url = redirect(&url, location)?,
-                _ => return Err(Fault::of_status(status, &headers, session.gist(&body).as_deref())),
+                _ => {
+                    // An error page may echo a query, and with it a signature, in any spelling.
+                    let gist = session.gist(&body).filter(|_| url.query().is_none());
+                    return Err(Fault::of_status(status, &headers, gist.as_deref()));
+                }
             }
         }
         Err(Fault::new(Cause::Path, format!("more than {MOST_REDIRECTS} redirects")))
@@ -93,26 +97,29 @@ impl Http {
         method: &Method,
         url: &Url,
         upload: Option<&Upload>,
-    ) -> Result<Response, Fault> {
+    ) -> Result<(Response, Watchdog), Fault> {
         let watchdog = Watchdog::new(self.timeout);
         let mut request = session.client.request(method.clone(), url.clone()).header("DASH-IF-Ingest", "1.1");
         if let Some(Upload { object, body, .. }) = upload {
             request = request
                 .header(header::CONTENT_TYPE, object.content_type)
                 .header(header::CACHE_CONTROL, object.cache_control);
-            request = if self.chunked && !Body::is_whole(body) {
-                request.body(watchdog.watch(body.clone().chunks()))
+            request = if self.chunked && !body.is_whole() {
+                request.body(watchdog.watch(body.clone().chunks(), None))
             } else {
                 let parts = body.whole().await;
                 let size: usize = parts.iter().map(Bytes::len).sum();
-                request.header(header::CONTENT_LENGTH, size).body(watchdog.watch(stream::iter([parts])))
+                request
+                    .header(header::CONTENT_LENGTH, size)
+                    .body(watchdog.watch(stream::iter([parts]), Some(size)))
             };
         }
         if is_trusted(&self.base, url) {
             request =
                 request.headers(session.private_headers.clone()).headers(self.answer(session, method, url));
         }
-        watchdog.guard(request.send()).await?.map_err(|error| Fault::of_error(&error))
+        let response = watchdog.guard(request.send()).await?.map_err(|error| Fault::of_error(&error))?;
+        Ok((response, watchdog))
     }
 
     /// Returns whether the response holds a Digest challenge that we can answer.
@@ -173,7 +180,7 @@ impl Session {
             client: connection::client(&settings.tls, connect_timeout)?,
             private_headers: HeaderMap::new(),
             login: None,
-            secrets: settings.url.query_pairs().map(|(_, value)| value.into_owned()).collect(),
+            secrets: vec![settings.url.path().trim_matches('/').to_owned()],
         };
         match &settings.credentials {
             Some(Credentials::Bearer(token)) => {

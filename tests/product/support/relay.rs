@@ -18,6 +18,8 @@ pub enum Trouble {
     Stall,
     /// Passes on half of the next piece of media, and resets the connection.
     Reset,
+    /// Answers 200 to a request whose body is still being made, and closes the connection.
+    Hasty,
 }
 
 pub struct Relay {
@@ -75,7 +77,12 @@ fn relay_one(
                 rustix::net::sockopt::set_socket_linger(&client, Some(Duration::ZERO))?;
                 break;
             }
-            Trouble::Reset | Trouble::None => {
+            Trouble::Hasty if piece.windows(7).any(|word| word == b"chunked") => {
+                client.write_all(b"HTTP/1.1 200 OK\r\nContent-Length: 0\r\n\r\n")?;
+                client.shutdown(Shutdown::Both)?;
+                break;
+            }
+            Trouble::Reset | Trouble::Hasty | Trouble::None => {
                 drop(now);
                 origin.write_all(piece)?;
             }
