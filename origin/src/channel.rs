@@ -168,7 +168,7 @@ impl Channel {
         self.metrics.last_listed.with_label_values(&label).set(unix_time.cast_signed());
         self.metrics.gaps.with_label_values(&label).inc_by(skipped + u64::from(!missing.is_empty()));
         if *skipped > 0 {
-            tracing::warn!(channel = %self.name, "{skipped} numbers before segment {number} never came");
+            tracing::warn!(channel = %self.name, "there is a gap of {skipped} before segment {number}");
         }
         for track in missing {
             tracing::warn!(channel = %self.name, %track, "segment {number} did not come in time, and is a gap");

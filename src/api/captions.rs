@@ -5,6 +5,7 @@ use std::time::Duration;
 
 use axum::Json;
 use axum::body::Body;
+use axum::extract::rejection::QueryRejection;
 use axum::extract::{Query, State};
 use axum::http::{HeaderMap, StatusCode, header};
 use axum::response::IntoResponse;
@@ -37,10 +38,11 @@ pub(super) struct Options {
 
 pub(super) async fn show(
     State(channel): State<Arc<Channel>>,
-    Query(options): Query<Options>,
+    options: Result<Query<Options>, QueryRejection>,
     headers: HeaderMap,
     body: Body,
 ) -> Result<impl IntoResponse, Rejection> {
+    let Query(options) = options.map_err(|rejection| Rejection::bad_request(rejection.body_text()))?;
     let content_type = headers.get(header::CONTENT_TYPE).and_then(|value| value.to_str().ok());
     let caption = parse(content_type.unwrap_or("text/plain"), &read(body).await?)?;
     let track = track(&channel, caption.language.or(options.language).as_ref())?;

@@ -4,6 +4,7 @@ mod captions;
 mod status;
 
 use std::sync::Arc;
+use std::sync::atomic::Ordering::Relaxed;
 use std::time::Duration;
 
 use axum::body::{Body, Bytes};
@@ -95,6 +96,9 @@ async fn front_page(State(channel): State<Arc<Channel>>) -> impl IntoResponse {
 }
 
 async fn end(State(channel): State<Arc<Channel>>) -> Result<impl IntoResponse, Rejection> {
+    if channel.is_signalled.load(Relaxed) {
+        return Err(Rejection(StatusCode::CONFLICT, "a signal is already stopping the channel".to_owned()));
+    }
     order(&channel, Order::Finish(Ending::Final))?;
     tracing::info!("ending the presentation after this segment, as the API asked");
     Ok(Json(json!({ "ending": true })))

@@ -104,7 +104,8 @@ fn check_readiness(channel: &Channel) -> Result<(), &'static str> {
     };
     let most_behind = MOST_SEGMENTS_BEHIND * lineup.max_segment.seconds();
     let origins = channel.publisher.status().origins;
-    let is_reached = origins.iter().any(|origin| origin.up && origin.live_lag_seconds <= most_behind);
+    let is_reached =
+        origins.iter().any(|origin| origin.up && !origin.refusing && origin.live_lag_seconds <= most_behind);
     if is_reached { Ok(()) } else { Err("no origin is taking the live programme") }
 }
 

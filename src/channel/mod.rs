@@ -5,6 +5,7 @@ mod pulse;
 mod timeline;
 
 use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::time::Duration;
 
 use anyhow::{Context, anyhow, bail};
@@ -43,6 +44,7 @@ pub struct Channel {
     pub publisher: Arc<Publisher>,
     pub pulse: Arc<Pulse>,
     pub orders: Sender<Order>,
+    pub is_signalled: AtomicBool,
 }
 
 pub struct Running {
@@ -97,8 +99,18 @@ pub async fn start(mut config: Config, new_timeline: bool) -> anyhow::Result<Run
     thread.spawn(move || outcome.send(packaging.run(&events, &inbox))).context("cannot start a thread")?;
 
     let Config { name, captions, token, .. } = config;
-    let channel =
-        Channel { name, captions, has_backup, has_slate, serves_itself, live, publisher, pulse, orders };
+    let channel = Channel {
+        name,
+        captions,
+        has_backup,
+        has_slate,
+        serves_itself,
+        live,
+        publisher,
+        pulse,
+        orders,
+        is_signalled: AtomicBool::new(false),
+    };
     let (channel, url) = (Arc::new(channel), server.url());
     tracing::info!("channel {} is listening on {url}", channel.name);
     tokio::spawn(server.serve(api::routes(channel.clone(), registry, token).merge(viewer_routes)));
@@ -121,20 +133,20 @@ fn built_in_origin(config: &Config, server: &Server) -> anyhow::Result<Origin> {
 impl Running {
     /// Stays on air until a signal, the end of the presentation, or a fault that a restart may cure.
     pub async fn until_stopped(mut self, mut signals: Signals) -> anyhow::Result<()> {
-        let mut is_signalled = false;
         let outcome = loop {
             tokio::select! {
                 outcome = &mut self.finished => break outcome,
                 () = signals.next() => {
                     tracing::info!("stopping at the end of this segment");
-                    is_signalled = true;
+                    self.channel.is_signalled.store(true, Relaxed);
                     // The thread empties its queue at once, so a full one is a passing state.
                     let _ = self.channel.orders.send_timeout(Order::Finish(Ending::Pause), LAST_WRITE);
                 }
             }
         };
 
-        let publisher = &self.channel.publisher;
+        let (publisher, mut is_signalled) =
+            (&self.channel.publisher, self.channel.is_signalled.load(Relaxed));
         let has_ended = matches!(outcome, Ok(Ok(Ending::Final)));
         let mut is_delivered = timeout(LAST_DELIVERY, publisher.delivered()).await.is_ok();
         if has_ended && !is_delivered && !is_signalled {
@@ -152,10 +164,12 @@ impl Running {
         } else {
             "may be lost: the disk did not take it"
         };
-        match (is_delivered, is_signalled) {
-            (true, _) => tracing::info!("stopped; the origins have everything"),
-            (false, true) => tracing::warn!("stopped; what the origins have not taken {rest}"),
-            (false, false) => bail!("an origin has taken nothing for {FINAL_PATIENCE:?}; the rest {rest}"),
+        let is_refused = publisher.status().origins.iter().any(|origin| origin.refused_segments > 0);
+        match (is_delivered, is_refused, is_signalled) {
+            (true, false, _) => tracing::info!("stopped; the origins have everything"),
+            (_, _, true) => tracing::warn!("stopped; what the origins have not taken {rest}"),
+            (true, true, false) => bail!("an origin has refused some segments; what it lacks {rest}"),
+            (false, _, false) => bail!("an origin has taken nothing for {FINAL_PATIENCE:?}; the rest {rest}"),
         }
         Ok(())
     }

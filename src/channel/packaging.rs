@@ -5,10 +5,8 @@ use std::time::{Duration, Instant};
 
 use crossbeam_channel::{Receiver, at, never, select};
 use moofcast_ingest::{Error, Event, Run};
-use moofcast_packager::{
-    Chunking, Cue, Cutting, Ending, Lineup, Numbering, Output, Packager, Programme, Time,
-};
-use moofcast_publisher::Publisher;
+use moofcast_packager::{Chunking, Cue, Cutting, Ending, Numbering, Output, Packager, Programme, Time};
+use moofcast_publisher::{Mark, Publisher};
 
 use super::pulse::Pulse;
 use super::timeline::Timeline;
@@ -38,7 +36,6 @@ pub struct Packaging {
 
 #[derive(Default)]
 struct Progress {
-    lineup: Option<Arc<Lineup>>,
     /// How the channel is to finish, and by when.
     goal: Option<(Ending, Instant)>,
     /// How the newest sealed segment ended.
@@ -74,7 +71,7 @@ impl Packaging {
         let last = self.packager.finish(ending);
         self.publish(last, &mut progress);
         if ending == Ending::Final && progress.reached != Some(Ending::Final) {
-            self.end_without_media(progress.lineup);
+            self.end_without_media();
         }
         outcome
     }
@@ -137,7 +134,8 @@ impl Packaging {
             self.pulse.follow(&output);
             match &output {
                 Output::Begin { lineup, .. } => {
-                    (progress.lineup, progress.reached) = (Some(lineup.clone()), None)
+                    self.timeline.keep_lineup(lineup.clone());
+                    progress.reached = None;
                 }
                 Output::Seal { ending, .. } => progress.reached = *ending,
                 Output::Chunk { .. } | Output::Close { .. } => {}
@@ -147,13 +145,9 @@ impl Packaging {
     }
 
     /// With no segment in progress to carry the end, an empty one does.
-    fn end_without_media(&self, lineup: Option<Arc<Lineup>>) {
-        let (mark, segment) = (self.publisher.mark(), self.segment.into());
-        if mark.next_number > 0 {
-            let lineup = lineup.unwrap_or_else(|| {
-                Arc::new(Lineup { renditions: Vec::new(), segment, max_segment: segment })
-            });
-            let (number, start) = (mark.next_number, mark.time);
+    fn end_without_media(&self) {
+        if let Some(lineup) = self.timeline.lineup() {
+            let Mark { next_number: number, time: start } = self.publisher.mark();
             self.publisher.publish(Output::Begin { number, start, lineup });
             self.publisher.publish(Output::Seal { number, end: start, ending: Some(Ending::Final) });
         }

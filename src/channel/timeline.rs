@@ -1,6 +1,9 @@
-//! What a channel keeps between runs so that it carries on as it was: its format and its numbering.
+//! What a channel keeps between runs so that it carries on as it was: its format, tracks and numbering.
+
+use std::sync::Arc;
 
 use moofcast_ingest::ChannelFormat;
+use moofcast_packager::Lineup;
 use moofcast_publisher::{Error, StateDir};
 use serde::Serialize;
 use serde::de::DeserializeOwned;
@@ -8,6 +11,7 @@ use tokio::sync::watch;
 
 pub struct Timeline {
     format: Stored<ChannelFormat>,
+    lineup: Stored<Arc<Lineup>>,
     offset: Stored<u64>,
 }
 
@@ -16,7 +20,11 @@ struct Stored<T>(watch::Sender<Option<T>>);
 
 impl Timeline {
     pub fn load(state: &StateDir) -> Result<Self, Error> {
-        Ok(Self { format: Stored::load(state, "format")?, offset: Stored::load(state, "number-offset")? })
+        Ok(Self {
+            format: Stored::load(state, "format")?,
+            lineup: Stored::load(state, "tracks")?,
+            offset: Stored::load(state, "number-offset")?,
+        })
     }
 
     pub fn format(&self) -> Option<ChannelFormat> {
@@ -25,6 +33,15 @@ impl Timeline {
 
     pub fn keep_format(&self, format: ChannelFormat) {
         self.format.set(format);
+    }
+
+    /// The tracks that were last published, in this run or an earlier one.
+    pub fn lineup(&self) -> Option<Arc<Lineup>> {
+        self.lineup.0.borrow().clone()
+    }
+
+    pub fn keep_lineup(&self, lineup: Arc<Lineup>) {
+        self.lineup.set(lineup);
     }
 
     /// What to add to grid indices, from `first` on, so that no number is below `unused`.

@@ -15,7 +15,7 @@ use std::time::Duration;
 
 use moofcast_ingest::{LivePlan, Renditions};
 use moofcast_packager::{Chunking, Language, Name};
-use moofcast_publisher::{Origin, SpoolLimits};
+use moofcast_publisher::{Origin, Protocol, SpoolLimits};
 use serde::Deserialize;
 use toml::Spanned;
 
@@ -155,6 +155,12 @@ fn origins(
                 source.mistake(span, format!("another origin is called \"{}\"; set a name", origin.name))
             );
         }
+        if let Some(twin) = origins.iter().find(|earlier| {
+            earlier.is_same_place_as(&origin) && matches!(origin.protocol, Protocol::Put { .. })
+        }) {
+            return Err(source.mistake(span, format!("origin \"{}\" has the same url", twin.name)));
+        }
+        origin.check().map_err(|cause| source.mistake(span, cause))?;
         origins.push(origin);
     }
     Ok(origins)

@@ -1,7 +1,7 @@
 use moofcast_ingest::{Layout, VideoCodec};
 use moofcast_packager::Time;
 use moofcast_packager::manifest::Extension;
-use moofcast_publisher::{Destination, Protocol};
+use moofcast_publisher::Destination;
 
 use super::*;
 
@@ -120,6 +120,11 @@ fn a_mistake_gets_its_line_and_what_is_allowed() {
         (
             "[[origin]]\nurl = \"http://a/\"\n[[origin]]\nurl = \"http://b/\"",
             ":6: another origin is called \"main\"",
+        ),
+        ("[[origin]]\nurl = \"https://h/\"\nca = \"/no/such\"", ":4: cannot read /no/such"),
+        (
+            "[[origin]]\nurl = \"file:///a\"\n[[origin]]\nname = \"b\"\nurl = \"file:///a/\"",
+            ":6: origin \"main\" has the same url",
         ),
     ] {
         let message = mistake(&format!("{LEAST}{rest}"));

@@ -76,6 +76,7 @@ fn captions_reach_the_track_of_their_language_as_literal_text() {
             "duration is in seconds",
         ),
         ("api/captions", "text/plain", &long, 400, "at most 2048"),
+        ("api/captions?duration=x", "text/plain", "x", 400, "{\"error\":"),
         ("api/captions", "text/html", "x", 415, "text/plain or application/json"),
         ("api/input", "application/json", r#"{"pin": "backup"}"#, 409, "no backup"),
         ("api/input", "application/json", "{}", 400, "missing field `pin`"),

@@ -6,7 +6,7 @@ use std::process::Command;
 
 use tempfile::TempDir;
 
-use crate::support::channel::{Channel, Origin, TEST_CARD, Witness};
+use crate::support::channel::{Channel, NO_INPUT, Origin, TEST_CARD, Witness};
 use crate::support::media::{Clip, output_of};
 use crate::support::relay::{Relay, Trouble};
 use crate::support::stream::{self, Recording};
@@ -25,7 +25,12 @@ fn nothing_is_lost_through_refusals_503s_a_stall_or_a_reset() {
     let folder = TempDir::new().unwrap();
     let source = Clip::new().seconds(14).with("-g 25").write(&folder, "news.mp4");
     let (origin, mut killed) = (Origin::start(), Origin::start());
-    let troubles = [("busy", Trouble::Unavailable), ("stalled", Trouble::Stall), ("reset", Trouble::Reset)];
+    let troubles = [
+        ("busy", Trouble::Unavailable),
+        ("stalled", Trouble::Stall),
+        ("reset", Trouble::Reset),
+        ("hasty", Trouble::Hasty),
+    ];
     let relays = troubles.map(|(name, trouble)| (name, trouble, Relay::to(origin.address())));
     let mut settings = format!(
         "input = {{ uri = \"file://{}\" }}\npackaging = {{ segment = \"1s\" }}
@@ -49,6 +54,8 @@ fn nothing_is_lost_through_refusals_503s_a_stall_or_a_reset() {
     for (index, cause) in ["connection", "unavailable", "timeout", "connection"].into_iter().enumerate() {
         channel.wait_for_status(&format!("/origins/{index}/fault/cause"), cause);
     }
+    let failures = || channel.metric("moofcast_origin_failures_total{origin=\"hasty\"}");
+    wait_for("a hasty answer", || (failures() > 0.0).then_some(()));
     let behind =
         || (channel.metric("moofcast_origin_backlog_seconds{origin=\"stalled\"}") >= 4.0).then_some(());
     wait_for("a backlog", behind);
@@ -59,7 +66,7 @@ fn nothing_is_lost_through_refusals_503s_a_stall_or_a_reset() {
     assert!(channel.process.wait().success());
 
     let [sent_video, sent_audio] = [packets(&source, "v"), packets(&source, "a")];
-    let streams = ["busy", "stalled", "reset", "well"].map(|name| format!("{}{name}/", origin.url));
+    let streams = ["busy", "stalled", "reset", "hasty", "well"].map(|name| format!("{}{name}/", origin.url));
     for url in streams.into_iter().chain([killed.stream_url()]) {
         assert!(stream::playlist(&url, "video").unwrap().end_list, "{url}");
         let [video, audio] = ["video", "audio"].map(|name| {
@@ -123,6 +130,19 @@ fn a_channel_whose_disk_takes_nothing_stays_on_air_and_loses_nothing() {
         track.assert_unbroken();
         assert!(track.segments.contains_key(&first) && track.segments.contains_key(&last));
     }
+}
+
+#[test]
+fn a_channel_with_no_input_can_still_end_what_an_earlier_run_began() {
+    let origin = Origin::start();
+    let table = format!("{}url_form = \"streams\"\n", origin.table());
+    let mut channel = Channel::start(&format!("{TEST_CARD}{table}"));
+    channel.wait_for_segments(1);
+    channel.process.stop();
+    channel.reconfigure(&format!("{NO_INPUT}{table}"));
+    channel.restart();
+    channel.end();
+    wait_for("the end", || stream::playlist(&origin.stream_url(), "video").filter(|list| list.end_list));
 }
 
 #[test]

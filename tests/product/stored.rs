@@ -3,7 +3,7 @@
 use std::path::Path;
 use std::process::Command;
 
-use crate::support::channel::{Channel, Origin, Witness};
+use crate::support::channel::{Channel, NO_INPUT, Origin, Witness};
 use crate::support::media::output_of;
 use crate::support::stream::{self, Recording};
 
@@ -18,9 +18,7 @@ fn replace(folder: &Path, stored: &str) {
 fn a_spool_and_a_store_of_version_1_carry_on_where_they_stopped() {
     const FIRST: u64 = 1_797_869_913;
     let (mut origin, witness) = (Origin::start(), Witness::new());
-    // With no input and nothing to encode, the channel sends only its backlog.
-    let silent = "input = { uri = \"gst:videotestsrc num-buffers=0\" }\nvideo = [{ codec = \"copy\" }]\n";
-    let mut channel = Channel::start(&format!("{silent}{}{}", origin.table(), witness.table()));
+    let mut channel = Channel::start(&format!("{NO_INPUT}{}{}", origin.table(), witness.table()));
     channel.process.stop();
     origin.process.stop();
     replace(origin.dir(), "v1/origin");
@@ -37,5 +35,5 @@ fn a_spool_and_a_store_of_version_1_carry_on_where_they_stopped() {
     channel.process.stop();
     let resumed = Recording::fetch(&witness.stream_url(), "video");
     assert!(resumed.segments.keys().eq(&[FIRST + 4]), "the other origin had all but the last");
-    assert!(!channel.process.log().contains("damaged"));
+    assert!(!channel.process.log().contains("ignoring"));
 }

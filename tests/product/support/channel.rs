@@ -15,6 +15,12 @@ input = { uri = "test://?size=160x90" }
 packaging = { segment = "1s" }
 "#;
 
+/// With no picture coming and nothing to encode, a channel makes no segments.
+pub const NO_INPUT: &str = r#"
+input = { uri = "gst:videotestsrc num-buffers=0" }
+video = [{ codec = "copy" }]
+"#;
+
 /// A channel called `test`.
 pub struct Channel {
     pub process: Process,
