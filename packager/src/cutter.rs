@@ -98,7 +98,8 @@ impl Cutter {
 
     pub fn push(&mut self, track: usize, sample: Sample, cuts: &mut Vec<Cut>) {
         let lane = &mut self.lanes[track];
-        if lane.open.is_none() && lane.timescale.time(sample.pts()) < self.cutting.from {
+        // The first sample's time may have been rounded down to a tick.
+        if lane.open.is_none() && lane.timescale.time(sample.pts() + 1) <= self.cutting.from {
             return;
         }
         if track == 0 {

@@ -199,3 +199,16 @@ fn a_track_that_stops_does_not_keep_segments_open_for_ever() {
     }
     assert_eq!(cuts.iter().filter(|cut| matches!(cut, Cut::Seal { .. })).count(), 100 - MOST_UNFINISHED);
 }
+
+#[test]
+fn a_start_between_two_ticks_keeps_the_sample_that_was_rounded_down_to_it() {
+    let from = Timescale::MPEG.time(3600) + Time::from_nanos(5000);
+    let (segments, numbering) = (Grid::every(Duration::from_secs(2)), Numbering::Consecutive { first: 7 });
+    let mut cutter =
+        Cutter::new(Cutting { segments, chunks: Chunking::Frame, numbering, from }, [Timescale::MPEG]);
+    let mut cuts = Vec::new();
+    for dts in [3599, 3600] {
+        cutter.push(0, Sample::new(dts, 1, bytes::Bytes::new()), &mut cuts);
+    }
+    assert_eq!(cuts[0], Cut::Begin { number: 7, start: Timescale::MPEG.time(3600) });
+}
