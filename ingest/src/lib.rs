@@ -5,7 +5,8 @@
 //! rebuilt at will    chooses the input                             encoders that outlive sources
 //! ```
 //!
-//! This is the only crate that uses GStreamer. Its decisions about time are pure, in `timing`.
+//! This is the only crate that uses GStreamer. Its decisions about time are pure, in `timing`;
+//! `watch` measures what the stage puts out.
 
 mod devices;
 mod error;

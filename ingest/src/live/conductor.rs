@@ -42,6 +42,8 @@ pub(super) struct Conductor {
     recent_sound: VecDeque<Frame>,
     /// Since when a copy has had frames and no sync sample.
     without_sync: Option<Time>,
+    /// Why a run last could not start.
+    refusal: Option<String>,
     status: Arc<Mutex<Status>>,
 }
 
@@ -82,6 +84,7 @@ impl Conductor {
             floor: Floor { video: floor, audio: floor },
             recent_sound: VecDeque::new(),
             without_sync: None,
+            refusal: None,
             status,
             setting,
         };
@@ -258,9 +261,11 @@ impl Conductor {
                     .iter()
                     .try_for_each(|frame| if stage.accepts(frame) { stage.push(frame) } else { Ok(()) })?;
                 self.stage = Some(stage);
+                input.fault.take_if(|fault| self.refusal.as_ref() == Some(fault));
             }
             Err(Error::Source(cause)) => {
-                input.set_fault(input.fault.clone().or(Some(cause)), self.clock.now())
+                self.refusal = Some(cause);
+                input.set_fault(input.fault.clone().or(self.refusal.clone()), self.clock.now());
             }
             Err(error) => return Err(error),
         }

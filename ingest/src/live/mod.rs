@@ -66,6 +66,7 @@ impl LivePlan {
     /// Finds what would keep the channel from starting, without opening its inputs.
     pub fn check(&self) -> Result<(), Error> {
         self.renditions.check()?;
+        Watch::check()?;
         for location in std::iter::once(&self.main).chain(&self.backup).map(|spec| &spec.location) {
             location.check().map_err(|error| Error::Setup(format!("cannot read {location}: {error}")))?;
         }
@@ -82,6 +83,7 @@ impl Live {
         registry: &prometheus::Registry,
     ) -> Result<(Self, Receiver<Event>), Error> {
         plan.renditions.check()?;
+        Watch::check()?;
         let (events, receiver) = crossbeam_channel::bounded(EVENT_QUEUE);
         let watch = Watch::new(plan.alarm_after.into(), registry);
         let live = Some(OnAir { slate: Slate::load(plan.slate.as_deref())?, watch: watch.clone() });

@@ -48,6 +48,10 @@ impl Scanner {
                 continue;
             }
             let mut packet = *packet;
+            rest = after;
+            if is_damaged_table(&mut packet) {
+                continue;
+            }
             scan.has_lost |= !self.follows(&packet);
             self.renumber_table(&mut packet);
             let times = time_fields(&mut packet);
@@ -55,7 +59,6 @@ impl Scanner {
             scan.first_time = scan.first_time.or(dts);
             mirror_wrapped_pts(times);
             scan.packets.extend_from_slice(&packet);
-            rest = after;
         }
         self.unfinished = rest.to_vec();
         scan
@@ -93,6 +96,20 @@ impl Scanner {
             packet[3] = packet[3] & 0xf0 | *counter;
         }
     }
+}
+
+/// Whether it holds a whole PAT or PMT whose checksum (annex A) is wrong, which would pass for a change.
+fn is_damaged_table(packet: &mut [u8; PACKET]) -> bool {
+    let Some([0, section @ ..]) = unit_start(packet) else { return false };
+    let [PAT | PMT, high @ 0x80..=0xff, low, ..] = *section else { return false };
+    section
+        .get(..3 + usize::from(u16::from_be_bytes([high & 0x0f, low])))
+        .is_some_and(|whole| checksum(whole) != 0)
+}
+
+fn checksum(bytes: &[u8]) -> u32 {
+    let shift = |sum: u32, _| sum << 1 ^ if sum >> 31 == 1 { 0x04c1_1db7 } else { 0 };
+    bytes.iter().fold(u32::MAX, |sum, &byte| (0..8).fold(sum ^ u32::from(byte) << 24, shift))
 }
 
 fn pid(packet: &[u8; PACKET]) -> u16 {
@@ -171,17 +188,30 @@ mod tests {
         assert_eq!(losses, [false, false, false, false, true, false]);
     }
 
+    fn table(counter: u8, stream_type: u8) -> Vec<u8> {
+        let section = [PMT, 0xb0, 10, 0, 1, 0xc1, 0, 0, stream_type];
+        let mut packet =
+            [&[SYNC_BYTE, 0x50, 0, 0x10 | counter, 0][..], &section, &checksum(&section).to_be_bytes()]
+                .concat();
+        packet.resize(PACKET, 0xff);
+        packet
+    }
+
     #[test]
     fn a_table_s_counter_skips_where_it_changes_and_not_where_one_is_lost() {
         let mut scanner = Scanner::default();
+        let tables = [(0, 0x1b), (1, 0x1b), (5, 0x1b), (6, 0x02), (7, 0x02)];
         let counters =
-            [(0, 0x1b), (1, 0x1b), (5, 0x1b), (6, 0x02), (7, 0x02)].map(|(counter, stream_type)| {
-                let mut table =
-                    vec![SYNC_BYTE, 0x50, 0, 0x10 | counter, 0, PMT, 0xb0, 18, 0, 1, 0xc1, 0, 0, stream_type];
-                table.resize(PACKET, 0xff);
-                scanner.scan(&table).packets[3] & 0x0f
-            });
+            tables.map(|(counter, stream_type)| scanner.scan(&table(counter, stream_type)).packets[3] & 0x0f);
         assert_eq!(counters, [1, 2, 3, 5, 6]);
+    }
+
+    #[test]
+    fn a_damaged_table_is_left_out() {
+        assert_eq!(checksum(b"123456789"), 0x0376_e6e7);
+        let mut damaged = table(0, 0x1b);
+        damaged[13] ^= 1;
+        assert!(Scanner::default().scan(&damaged).packets.is_empty());
     }
 
     #[test]

@@ -1,7 +1,8 @@
 //! Takes wraps and jumps out of a source's timestamps.
 //!
 //! The first stream to meet a jump finds the correction that lets it go on. The others take the same
-//! correction when they meet it, so sound and picture move together.
+//! correction when they meet it, so sound and picture move together. If they never meet it, it was
+//! only a damaged timestamp, and the correction is taken back.
 
 use std::collections::BTreeMap;
 
@@ -15,6 +16,8 @@ const MPEG_WRAP: Time = Time::from_nanos(95_443_717_688_889);
 const BACKWARD: Time = Time::from_millis(500);
 /// How far apart two streams of one source may be.
 const SKEW: Time = Time::from_secs(10);
+/// A stream that has gone this far past another's jump will not meet it.
+const PASSED: Time = Time::from_secs(3);
 
 pub(crate) struct Continuity {
     /// A stream may skip this much more than the time that has passed.
@@ -27,6 +30,8 @@ pub(crate) struct Continuity {
 #[derive(Clone, Copy)]
 struct Position {
     correction: Time,
+    /// The corrected time from which the correction has held.
+    since: Time,
     /// The corrected time of the latest frame, how long it lasts, and when it came or should have.
     time: Time,
     duration: Time,
@@ -52,16 +57,30 @@ impl Continuity {
             Some(last) => self.choose(last, own.is_none(), time, arrival),
             None => (Time::ZERO, None),
         };
-        if repair.is_some() {
+        let old = own.filter(|_| repair.is_none()).and_then(|last| self.correction_to_return_to(last));
+        let correction = old.unwrap_or(correction);
+        if repair.is_some() || old.is_some() {
             self.newest = correction;
         }
+        let since =
+            own.filter(|last| last.correction == correction).map_or(time + correction, |last| last.since);
         let step = own.map(|last| time + correction - last.time).filter(|&step| step > Time::ZERO);
         let duration = duration.or(step).unwrap_or_default();
         // A frame that a parser held through an outage comes late, and must not hide that time has passed.
         let on_time = own.zip(step).map(|(last, step)| last.arrival + step.scaled(11, 10));
         let arrival = on_time.filter(|_| repair.is_none()).map_or(arrival, |on_time| arrival.min(on_time));
-        self.streams.insert(stream, Position { correction, time: time + correction, duration, arrival });
+        self.streams
+            .insert(stream, Position { correction, since, time: time + correction, duration, arrival });
         (correction, repair)
+    }
+
+    fn correction_to_return_to(&self, own: Position) -> Option<Time> {
+        let never_met_it = |other: &&Position| other.since < own.since && other.time > own.since + PASSED;
+        let corrections = self.streams.values().filter(never_met_it).map(|other| other.correction);
+        // A larger jump is the stream's own, and to follow it would take the stream off air.
+        corrections
+            .filter(|&other| other != own.correction)
+            .find(|&other| (other - own.correction).abs() < SKEW)
     }
 
     fn choose(
@@ -75,7 +94,7 @@ impl Continuity {
         // A stream that catches up with the others has had a hole of its own.
         let latest = self.streams.values().map(|position| position.time).fold(expected + waited, Time::max);
         let fits = |correction: Time, back: Time, forward: Time| {
-            (expected - back..=latest + forward).contains(&(time + correction))
+            (last.time - back..=latest + forward).contains(&(time + correction))
         };
         let goes_on = |correction| fits(correction, BACKWARD, self.forward);
         // Another stream's correction suits this one only roughly, as their jumps need not be equal.
@@ -122,6 +141,19 @@ mod tests {
         );
         for seconds in [-3600, -2, 2, 3600] {
             assert_eq!(repairs_of(Time::from_secs(7200), Time::from_secs(seconds)), [Repair::TimestampJump]);
+        }
+    }
+
+    #[test]
+    fn one_damaged_timestamp_does_not_part_the_streams_for_good() {
+        for damage in [-3_600_000, -700, 900, 5000, 3_600_000] {
+            let (mut continuity, mut corrections) = (Continuity::new(Time::from_secs(1)), [Time::MAX; 2]);
+            for frame in 0..250 {
+                let now = Time::from_secs(7200) + Time::from_millis(40 * frame);
+                let times = [now, now + Time::from_millis(if frame == 50 { damage } else { 0 })];
+                corrections = [0, 1].map(|stream| continuity.correct(stream, times[stream], None, now).0);
+            }
+            assert_eq!(corrections, [Time::ZERO; 2], "{damage} ms");
         }
     }
 

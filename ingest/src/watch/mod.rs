@@ -1,6 +1,6 @@
 //! Watches what goes on air: levels, loudness, alarms and a preview.
 //!
-//! It works beside the encoders, on what it has time for, and nothing that goes wrong here can stop them.
+//! It works beside the encoders, on what it has time for, and no frame that fails here can stop them.
 
 mod alarm;
 mod luma;
@@ -22,6 +22,7 @@ pub use self::alarm::Fault;
 pub(crate) use self::picture::PictureWatch;
 pub(crate) use self::sound::SoundWatch;
 use crate::metrics::register;
+use crate::{Error, gstreamer};
 
 /// The signal as it is now.
 #[derive(Clone, Debug, Default, Serialize)]
@@ -67,6 +68,18 @@ pub(crate) struct Watch {
 }
 
 impl Watch {
+    /// Checks that this machine has the elements that watching needs.
+    pub fn check() -> Result<(), Error> {
+        gstreamer::require([
+            "avdec_aac",
+            "avdec_h264",
+            "audioconvert",
+            "audioresample",
+            "videoconvertscale",
+            "jpegenc",
+        ])
+    }
+
     pub fn new(alarm_after: Time, registry: &Registry) -> Arc<Self> {
         let peaks = Opts::new("moofcast_audio_peak_dbfs", "The highest sample of the last 400 ms.");
         let loudness = Opts::new("moofcast_audio_loudness_lufs", "EBU R 128 loudness.");
