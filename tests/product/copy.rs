@@ -53,7 +53,9 @@ fn time_is_unwrapped_and_rebased_on_all_tracks() {
 
     let starts =
         |track| aired.track(track).segments.values().map(|segment| segment.parsed.tracks[0][0].pts());
-    assert!(starts("video").zip(starts("small")).all(|(copied, encoded)| copied == encoded));
+    let apart: Vec<i64> =
+        starts("video").zip(starts("small")).map(|(copied, encoded)| encoded - copied).collect();
+    assert!(apart.iter().all(|&ticks| ticks == 0), "{apart:?}");
 }
 
 #[test]

@@ -107,10 +107,16 @@ impl Lane for PictureLane {
             (Pace::Source { syncs }, Stream::CodedVideo) if frame.is_sync() && syncs.len() < 1024 => {
                 syncs.push_back(frame.pts)
             }
-            (Pace::Source { .. }, Stream::Picture) if frame.pts >= self.next => {
-                // A picture's length is known only from the next one.
-                if frame.pts > self.next {
-                    self.encode(frame.pts)?;
+            (Pace::Source { syncs }, Stream::Picture) if frame.pts >= self.next => {
+                // A picture's length is known only from the next one. Where the source's sync sample
+                // gave no picture, the one before is shown again.
+                let passed = syncs.iter().copied().filter(|&sync| sync < frame.pts);
+                let ends: Vec<Time> = passed.chain([frame.pts]).collect();
+                self.shown.get_or_insert((frame.sample.clone(), false));
+                for end in ends {
+                    if end > self.next {
+                        self.encode(end)?;
+                    }
                 }
                 self.shown = Some((frame.sample.clone(), false));
             }
