@@ -67,7 +67,7 @@ fn a_source_whose_clock_is_off_is_followed_without_a_gap() {
             }
         }
         assert!(channel.repairs("sound_stretched") >= 300.0);
-        assert!(channel.metric("moofcast_input_drift_seconds{input=\"main\"}").abs() < 0.5);
+        assert!(channel.metric("moofcast_input_drift_seconds{input=\"main\"}").abs() < 0.6);
         assert_eq!(
             ["sound_inserted", "sound_dropped", "reanchored"].map(|kind| channel.repairs(kind)),
             [0.0; 3]

@@ -138,5 +138,6 @@ fn a_server_that_stays_connected_and_sends_nothing_is_called_again() {
     let before = rebuilds();
     hung.signal(Signal::STOP);
     wait_for("the source to be built again", || (rebuilds() > before).then_some(()));
-    assert_eq!(order(&channel.aired_unbroken().shades()), [MAIN, CARD]);
+    // The frames that the demuxer held may come out as it closes.
+    assert!(order(&channel.aired_unbroken().shades()).starts_with(&[MAIN, CARD]));
 }

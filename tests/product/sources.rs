@@ -9,7 +9,7 @@ use tempfile::tempdir;
 use crate::support::aired::PATIENT;
 use crate::support::channel::{Channel, configure};
 use crate::support::feed::{Relay, free_port, local};
-use crate::support::media::{Clip, assert_in_sync, flashes, output_of, peaks};
+use crate::support::media::{Clip, assert_live_delay, flashes, output_of, peaks, sound_delays};
 use crate::support::{Process, http, moofcast, wait_for};
 
 const SECRET: &str = "correct-horse-battery";
@@ -201,23 +201,25 @@ fn a_flash_and_a_beep_stay_together_in_the_tracks_and_in_live_mp4() {
     let _sender =
         Clip::new().rate(30_000, 1001).sounds(&["aevalsrc='BEEP':s=44100"]).with("-bf 2").send_ts(&uri);
     channel.air(1.0);
-    let mut viewer = http::agent()
-        .get(format!("{}live.mp4", channel.stream_url()))
-        .call()
-        .unwrap()
-        .into_body()
-        .into_reader();
-    let mut capture = Vec::new();
-    for _box in 0..2 + 2 * 5 {
-        let mut size = [0; 4];
-        viewer.read_exact(&mut size).unwrap();
-        capture.extend(size);
-        viewer.by_ref().take(u64::from(u32::from_be_bytes(size)) - 4).read_to_end(&mut capture).unwrap();
-    }
-    let file = folder.path().join("live.mp4");
-    fs::write(&file, capture).unwrap();
-    output_of(moofcast().arg("inspect").arg(&file));
-    assert_in_sync(&file, &file);
+    assert_live_delay(0.0, 0.010, || {
+        let mut viewer = http::agent()
+            .get(format!("{}live.mp4", channel.stream_url()))
+            .call()
+            .unwrap()
+            .into_body()
+            .into_reader();
+        let mut capture = Vec::new();
+        for _box in 0..2 + 2 * 5 {
+            let mut size = [0; 4];
+            viewer.read_exact(&mut size).unwrap();
+            capture.extend(size);
+            viewer.by_ref().take(u64::from(u32::from_be_bytes(size)) - 4).read_to_end(&mut capture).unwrap();
+        }
+        let file = folder.path().join("live.mp4");
+        fs::write(&file, capture).unwrap();
+        output_of(moofcast().arg("inspect").arg(&file));
+        sound_delays(&file, &file)
+    });
     channel.aired_unbroken().assert_in_sync();
 }
 

@@ -4,12 +4,15 @@
 //! In an encoding channel the offset also puts pictures exactly on the frame grid, which is what
 //! keeps them with the sound. Drift is taken up a whole frame at a time, slowly.
 
+use std::ops::RangeInclusive;
+
 use moofcast_packager::{Grid, Time};
 
 const WINDOW: Time = Time::from_secs(5);
 const SLEW_PER_MILLION: i64 = 3000;
-/// Less drift than this is left alone: it may be only the network, and it does no harm.
-const DEAD_BAND: Time = Time::from_millis(200);
+/// Lateness within this is left alone: it may be only the network, and it does no harm. There is more
+/// room for being early, which is what a source anchored during a slow start turns out to be.
+const DEAD_BAND: RangeInclusive<Time> = Time::from_millis(-400)..=Time::from_millis(200);
 const SAME_PHASE: Time = Time::from_millis(2);
 
 pub(crate) struct Anchor {
@@ -73,7 +76,7 @@ impl Anchor {
             self.phases.take().filter(|&(least, most)| most - least < SAME_PHASE && least.abs() > SAME_PHASE);
         if let Some(step) = step {
             let whole_steps =
-                if soonest.abs() > DEAD_BAND { step.time(step.nearest(soonest)) } else { Time::ZERO };
+                if DEAD_BAND.contains(&soonest) { Time::ZERO } else { step.time(step.nearest(soonest)) };
             self.target += whole_steps - phase.map_or(Time::ZERO, |(least, _)| least);
         }
     }
@@ -111,7 +114,7 @@ mod tests {
     fn a_source_that_runs_fast_or_slow_is_followed() {
         for parts_per_million in [-2000, -30, 30, 2000] {
             let (worst, on_grid) = an_hour(parts_per_million);
-            assert!(worst < Time::from_millis(250), "{parts_per_million}: {worst:?}");
+            assert!(worst < Time::from_millis(450), "{parts_per_million}: {worst:?}");
             assert!(parts_per_million.abs() > 100 || on_grid > 0.98, "{parts_per_million}: {on_grid}");
         }
     }

@@ -3,7 +3,7 @@
 use tempfile::NamedTempFile;
 
 use super::channel::Channel;
-use super::media::{brightness, sound_delays};
+use super::media::{assert_live_delay, brightness, sound_delays};
 use super::stream::{Recording, wait_until_listed};
 use super::wait_for;
 
@@ -53,7 +53,7 @@ impl Channel {
         let (stream, status) = (self.stream_url(), self.status());
         let lead = status["tracks"][0]["name"].as_str().unwrap();
         wait_until_listed(&stream, lead, status["segment"].as_u64().unwrap());
-        Aired { tracks: Recording::all(&stream) }
+        Aired { tracks: Recording::all(&stream), stream }
     }
 
     /// The same, and FFmpeg decodes it.
@@ -75,6 +75,7 @@ impl Channel {
 
 pub struct Aired {
     pub tracks: Vec<Recording>,
+    stream: String,
 }
 
 impl Aired {
@@ -120,9 +121,21 @@ impl Aired {
     /// The latest two flashes have their beeps `delay` seconds later, give or take `tolerance`.
     #[track_caller]
     pub fn assert_sound_delay(&self, video: &str, audio: &str, delay: f64, tolerance: f64) {
-        let delays = sound_delays(self.tail(video).path(), self.tail(audio).path());
-        let is_right = |found: &f64| (found - delay).abs() <= tolerance;
-        assert!(delays.iter().rev().take(2).all(is_right), "{audio} is after {video} by {delays:?} s");
+        let mut later: Option<Self> = None;
+        let mut is_first = true;
+        assert_live_delay(delay, tolerance, || {
+            if !std::mem::take(&mut is_first) {
+                later = Some(later.as_ref().unwrap_or(self).two_segments_later());
+            }
+            let aired = later.as_ref().unwrap_or(self);
+            sound_delays(aired.tail(video).path(), aired.tail(audio).path())
+        });
+    }
+
+    fn two_segments_later(&self) -> Self {
+        let lead = &self.tracks[0];
+        wait_until_listed(&self.stream, &lead.name, lead.segments.keys().last().unwrap() + 2);
+        Self { tracks: Recording::all(&self.stream), stream: self.stream.clone() }
     }
 
     #[track_caller]

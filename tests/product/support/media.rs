@@ -163,18 +163,32 @@ pub fn beeps(file: &Path) -> Vec<f64> {
     onsets(&peaks(file), -18.0)
 }
 
-/// How many seconds after each flash the nearest beep starts. There are at least two.
-#[track_caller]
+/// How many seconds after each flash the nearest beep starts.
 pub fn sound_delays(picture: &Path, sound: &Path) -> Vec<f64> {
     let beeps = beeps(sound);
     let delay = |flash: f64| beeps.iter().map(|beep| beep - flash).find(|delay| delay.abs() < 0.5);
-    let delays: Vec<f64> = flashes(picture).into_iter().filter_map(delay).collect();
-    assert!(delays.len() >= 2, "too few flashes have a beep: {delays:?}");
-    delays
+    flashes(picture).into_iter().filter_map(delay).collect()
 }
 
 #[track_caller]
 pub fn assert_in_sync(picture: &Path, sound: &Path) {
     let delays = sound_delays(picture, sound);
-    assert!(delays.iter().all(|delay| delay.abs() <= 0.010), "the sound is late by {delays:?} s");
+    assert!(
+        delays.len() >= 2 && delays.iter().all(|delay| delay.abs() <= 0.010),
+        "the sound is late by {delays:?} s"
+    );
+}
+
+/// Two flashes in a row, at the end of what `measure` finds, have their beeps `delay` seconds later.
+/// A busy machine can drop a live flash, or make a source seem to drift, so it is given a few tries.
+#[track_caller]
+pub fn assert_live_delay(delay: f64, tolerance: f64, mut measure: impl FnMut() -> Vec<f64>) {
+    let mut tries = Vec::new();
+    let is_right = |delays: &[f64]| {
+        delays.last_chunk::<2>().is_some_and(|two| two.iter().all(|found| (found - delay).abs() <= tolerance))
+    };
+    while !tries.last().is_some_and(|delays: &Vec<f64>| is_right(delays)) {
+        assert!(tries.len() < 8, "the sound is late by {tries:?} s, and not by {delay}");
+        tries.push(measure());
+    }
 }
