@@ -1,5 +1,6 @@
 //! The `moofcast` command: options, configuration, wiring and the API.
 
+mod allocator;
 mod api;
 mod channel;
 mod commands;
@@ -21,6 +22,7 @@ struct Options {
 }
 
 fn main() -> ExitCode {
+    allocator::limit_arenas();
     let options = Options::parse();
     // A log that cannot be written, as when its pipe has closed, must not take the channel off air.
     tracing_subscriber::fmt()
