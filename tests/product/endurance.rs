@@ -142,7 +142,7 @@ fn after_200_reconnects_memory_threads_and_open_files_are_as_after_10() {
     println!("kilobytes, threads and files after 10, 100 and 200 reconnects: {early:?} {halfway:?} {late:?}");
     // The pool of connections to the origin may have grown by a few.
     assert!(late[1] <= early[1] && late[2] <= early[2] + 8);
-    // The allocator's arenas take a few dozen reconnects to fill. A leak would go on after that.
-    assert!(late[0] < early[0] + 50_000 && late[0] < halfway[0] + 10_000);
+    // The heap takes a few dozen reconnects to settle. A leak would go on after that.
+    assert!(late[0] < early[0] + 20_000 && late[0] < halfway[0] + 10_000);
     channel.aired_unbroken();
 }
