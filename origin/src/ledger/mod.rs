@@ -21,6 +21,9 @@ use crate::refusal::Refusal;
 
 /// How many later numbers may be pending before a number settles with what it has.
 const PATIENCE: usize = 5;
+/// Short segments must also add up to this, since a sender may take seconds to fill a lost track.
+const LEAST_WAIT: Time = Time::from_secs(5);
+const MOST_PENDING: usize = 32;
 /// How long slate or a short segment waits for a better copy, beyond any that is on its way.
 const GRACE: Duration = Duration::from_millis(500);
 /// How long a static MPD waits for segments that it may have overtaken.
@@ -228,7 +231,7 @@ impl Ledger {
 
     fn next_to_settle(&self, arriving: &Arriving, now: Instant) -> Option<u64> {
         let (&number, row) = self.pending.first_key_value()?;
-        if self.pending.len() > PATIENCE || self.is_closed(arriving, now) {
+        if self.is_out_of_patience() || self.is_closed(arriving, now) {
             return Some(number);
         }
         let lacks = |name| !row.contains_key(name);
@@ -245,6 +248,12 @@ impl Ledger {
         let awaits_a_rival = row.iter().any(may_improve)
             && (arriving.iter().any(|(n, _)| *n == number) || !self.is_quiet_for(GRACE, now));
         (!is_overtaking && !awaits_a_track && !awaits_a_rival).then_some(number)
+    }
+
+    fn is_out_of_patience(&self) -> bool {
+        let waiting: Time =
+            self.pending.values().filter_map(|row| row.values().map(Candidate::duration).max()).sum();
+        (self.pending.len() > PATIENCE && waiting > LEAST_WAIT) || self.pending.len() > MOST_PENDING
     }
 
     fn list(&mut self, number: u64) -> Settled {

@@ -142,3 +142,14 @@ async fn a_sender_that_awaits_no_answer_loses_nothing() {
     pass_seconds(1).await;
     assert_eq!(origin.listed("video").await, "1");
 }
+
+#[tokio::test(start_paused = true)]
+async fn with_short_segments_a_late_track_is_still_given_some_seconds() {
+    let (origin, brief) = (Origin::holding([1]).await, Encoder { frames: 10, ..A });
+    for number in 2..=13 {
+        origin.send(brief, &ALL_BUT_AUDIO, number).await;
+    }
+    assert_eq!(origin.listed("video").await, "1");
+    origin.send(brief, &ALL_BUT_AUDIO, 14).await;
+    assert_ne!(origin.listed("video").await, "1");
+}
