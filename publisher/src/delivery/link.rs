@@ -32,7 +32,7 @@ pub(super) struct Health {
     /// The latest request for media that the origin took.
     pub newest_accepted: u64,
     /// How many requests are being tried again.
-    retrying: usize,
+    pub retrying: usize,
     paused_until: Option<Instant>,
     /// Whether the log says that the origin is down.
     is_reported: bool,

@@ -26,6 +26,8 @@ pub(super) struct Evidence {
     pub is_overtaken: bool,
     /// Whether it has taken a later segment of any track.
     pub others_are_ahead: bool,
+    /// Whether every track that the origin gets is failing.
+    pub all_are_failing: bool,
     /// Whether the segment before this one was set aside.
     pub follows_failure: bool,
 }
@@ -36,10 +38,20 @@ pub(super) struct Patience {
     requests_at_last_count: Option<u64>,
     refusals: u32,
     failures: u32,
+    /// Answers in a row while another track was ahead and not failing. That may have run
+    /// out of rows to send, so these count though the origin has taken nothing since.
+    lone_answers: u32,
 }
 
 impl Patience {
     pub fn judge(&mut self, evidence: Evidence) -> Verdict {
+        let is_lone = evidence.cause.is_answer() && evidence.others_are_ahead && !evidence.all_are_failing;
+        self.lone_answers = if is_lone { self.lone_answers + 1 } else { 0 };
+        // A track that fails outright is given longer, but only for the first of its segments.
+        if self.lone_answers >= if evidence.follows_failure { 1 } else { 2 * FAILURES } {
+            return Verdict::SetAside;
+        }
+
         let others_get_through =
             self.requests_at_last_count.is_none_or(|then| evidence.newest_accepted > then);
         if !others_get_through || evidence.cause == Cause::Unavailable {
@@ -48,14 +60,7 @@ impl Patience {
         self.requests_at_last_count = Some(evidence.requests);
         self.refusals = if evidence.cause.is_refusal() { self.refusals + 1 } else { 0 };
         self.failures = self.failures.saturating_add(1);
-        // An origin that fails a whole track is given longer, but only for the first of its segments.
-        let allowed = if evidence.follows_failure { REFUSALS } else { 2 * FAILURES };
-        let is_track_failing =
-            evidence.cause == Cause::Server && evidence.others_are_ahead && self.failures >= allowed;
-        if self.refusals >= REFUSALS
-            || is_track_failing
-            || (self.failures > FAILURES && evidence.is_overtaken)
-        {
+        if self.refusals >= REFUSALS || (self.failures > FAILURES && evidence.is_overtaken) {
             Verdict::SetAside
         } else if self.failures.is_multiple_of(FAILURES) {
             Verdict::GiveWay

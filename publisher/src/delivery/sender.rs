@@ -112,6 +112,7 @@ impl Sender {
                 newest_accepted: health.newest_accepted,
                 is_overtaken: lane.newest_delivered > number,
                 others_are_ahead: self.newest_delivered.load(Relaxed) > number,
+                all_are_failing: health.retrying >= self.tracks(&row.head.lineup).len(),
                 follows_failure: lane.newest_set_aside + 1 == number,
             }) {
                 Verdict::SetAside => {

@@ -42,6 +42,7 @@ impl Studio {
     fn with_limits(origins: &[FakeOrigin], limits: SpoolLimits) -> Self {
         // In memory where there is such a place, since thousands of syncs would take minutes.
         let folder = TempDir::new_in("/dev/shm").or_else(|_| TempDir::new()).unwrap();
+        fastrand::seed(std::env::var("JITTER_SEED").map_or(0, |seed| seed.parse().unwrap()));
         let state = StateDir::open(folder.path()).unwrap();
         let encoder = Encoder::new(Instant::now());
         let mut studio =

@@ -28,7 +28,7 @@ async fn a_backlog_goes_oldest_first_at_full_speed_after_the_init_segment() {
     let attempts = origin.attempts();
     let longest_wait = attempts.windows(2).map(|pair| pair[1].0 - pair[0].0).fold(0.0, f64::max);
     assert!(longest_wait <= 2.0, "{longest_wait}");
-    let back = attempts.iter().filter(|(time, path)| *time >= 63.0 && !path.starts_with(['j', 'o', 't']));
+    let back = attempts.iter().filter(|(time, path)| *time >= 62.975 && !path.starts_with(['j', 'o', 't']));
     let mut back: Vec<&str> = back.map(|(_, path)| path.as_str()).collect();
     back.dedup();
     assert_eq!(back[..3], ["manifest.mpd", "main/init.mp4", "main/900000001.m4s"]);
@@ -46,7 +46,6 @@ async fn a_path_that_breaks_only_segments_does_not_put_them_out_of_order() {
         let is_broken =
             move |path: &str, now| path.ends_with(".m4s") && (3.0..heals_at.into()).contains(&now);
         let moods = move |path: &str, now| if is_broken(path, now) { Mood::ResetInBody } else { Mood::Well };
-        fastrand::seed(1);
         let origin = FakeOrigin::new(Protocol::CmafIngest, moods);
         let mut studio = Studio::new(std::slice::from_ref(&origin));
         studio.broadcast(41.0).await;
@@ -136,7 +135,12 @@ async fn a_window_shorter_than_a_segment_still_gets_manifests_and_a_failed_end_m
 #[tokio::test(start_paused = true)]
 async fn a_track_that_is_refused_outright_holds_up_no_other() {
     let moods = |path: &str, _| if path.starts_with("text/") { Mood::Status(415) } else { Mood::Well };
-    let origin = FakeOrigin::new(Protocol::CmafIngest, moods);
+    // After an outage the other tracks race ahead, and then have nothing to send.
+    let origin =
+        FakeOrigin::new(
+            Protocol::CmafIngest,
+            move |path, now| if now < 20.0 { Mood::Down } else { moods(path, now) },
+        );
     let mut studio = Studio::new(std::slice::from_ref(&origin));
     studio.broadcast(120.5).await;
     assert_eq!(order(&origin, "main"), (0..60).collect::<Vec<_>>());

@@ -39,7 +39,6 @@ fn troubled_origin(random: &mut Rng) -> FakeOrigin {
 }
 
 async fn follow(seed: u64) {
-    fastrand::seed(seed);
     let mut random = Rng::with_seed(seed);
     let mut studio = Studio::new(&[troubled_origin(&mut random)]);
     let crashes = random.u32(0..3);
