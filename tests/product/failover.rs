@@ -34,7 +34,10 @@ fn main_gives_way_to_backup_then_slate_and_comes_back_when_it_is_steady() {
     drop(first);
     channel.wait_on_air("backup");
     channel.air(1.0);
-    assert_eq!(channel.metric("moofcast_input_up{input=\"main\"}"), 0.0);
+    // Its tracks may end a moment apart, and the first to go is enough for the switch.
+    wait_for("main to be down", || {
+        (channel.metric("moofcast_input_up{input=\"main\"}") == 0.0).then_some(())
+    });
     drop(second);
     channel.wait_on_air("slate");
     let _first = plain(MAIN).send_ts(&main);
