@@ -122,7 +122,7 @@ fn a_channel_whose_disk_takes_nothing_stays_on_air_and_loses_nothing() {
     // Room for the log, which is a file too, and not for a segment.
     output_of(Command::new("prlimit").args(["--fsize=8000", "--pid", &channel.process.id().to_string()]));
     wait_for("the alarm", || (channel.metric("moofcast_spool_disk_ok") == 0.0).then_some(()));
-    assert!(channel.status()["alarms"].to_string().contains("File too large"));
+    wait_for("its cause", || channel.status()["alarms"].to_string().contains("File too large").then_some(()));
     let last = channel.wait_for_segments(3);
     relay.set(Trouble::None);
     channel.end();
