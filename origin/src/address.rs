@@ -3,14 +3,14 @@
 use moofcast_packager::Name;
 use moofcast_packager::manifest::{MASTER_PLAYLIST, MEDIA_PLAYLIST, MPD};
 
-/// The paths of the program that hosts the origin.
-const RESERVED: [&str; 4] = ["api", "metrics", "healthz", "readyz"];
+/// The paths of the program that hosts the origin, which no channel may be called.
+pub const RESERVED_NAMES: [&str; 4] = ["api", "metrics", "healthz", "readyz"];
 /// The extensions that DASH-IF ingest allows for fragmented MP4 (table 6).
 const MEDIA_EXTENSIONS: [&str; 10] =
     ["m4s", "mp4", "cmfv", "cmfa", "cmft", "cmfm", "m4v", "m4a", "init", "header"];
 
 pub fn channel(text: &str) -> Result<Name, String> {
-    if RESERVED.contains(&text) {
+    if RESERVED_NAMES.contains(&text) {
         return Err(format!("{text:?} is reserved; give the channel another name"));
     }
     text.parse()

@@ -28,6 +28,8 @@ use std::io;
 use std::path::PathBuf;
 use std::time::Duration;
 
+pub use address::RESERVED_NAMES;
+
 #[derive(Clone)]
 pub struct Settings {
     /// Made if it is missing.

@@ -1,4 +1,4 @@
-//! The publisher's metrics. `docs/metrics.md` lists them for operators.
+//! The publisher's metrics. `docs/api.md` lists them for operators.
 
 use moofcast_packager::Name;
 use prometheus::core::Collector;

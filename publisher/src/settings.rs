@@ -107,6 +107,10 @@ impl Origin {
         crate::transport::open(self).map(drop)
     }
 
+    pub(crate) fn connect_timeout(&self) -> Duration {
+        self.segment.max(Duration::from_secs(1))
+    }
+
     pub fn is_same_place_as(&self, other: &Self) -> bool {
         self.destination.fingerprint() == other.destination.fingerprint()
     }

@@ -86,6 +86,14 @@ pub(crate) fn replace_file<'a>(
     path.parent().map_or(Ok(()), sync_folder)
 }
 
+/// Succeeds if the file is gone afterwards, whether or not it was there.
+pub(crate) fn remove_file(path: &Path) -> io::Result<()> {
+    match fs::remove_file(path) {
+        Err(error) if error.kind() == io::ErrorKind::NotFound => Ok(()),
+        removed => removed,
+    }
+}
+
 pub(crate) fn sync_folder(path: &Path) -> io::Result<()> {
     File::open(path)?.sync_all()
 }

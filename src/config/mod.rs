@@ -29,8 +29,6 @@ use crate::server::Address;
 
 const SEGMENT: Duration = Duration::from_secs(2);
 const CHUNK: Duration = Duration::from_millis(200);
-/// The built-in origin could not serve a channel of one of these names.
-const ROUTES: [&str; 4] = ["api", "metrics", "healthz", "readyz"];
 
 pub struct Config {
     pub name: Name,
@@ -96,7 +94,7 @@ impl Config {
 
     fn resolve(source: &Source) -> Result<Self, Mistake> {
         let file: File = source.parse()?;
-        if file.origin.is_empty() && ROUTES.contains(&file.name.get_ref().as_str()) {
+        if file.origin.is_empty() && moofcast_origin::RESERVED_NAMES.contains(&file.name.get_ref().as_str()) {
             return Err(source.mistake(file.name.span(), "that is the name of a route; choose another"));
         }
         let name = file.name.into_inner();

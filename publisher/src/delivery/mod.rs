@@ -14,7 +14,7 @@ mod sender;
 use std::sync::Arc;
 use std::time::SystemTime;
 
-use moofcast_packager::{Name, Rendition, Time};
+use moofcast_packager::{Name, Time};
 use parking_lot::Mutex;
 use serde::Serialize;
 use tokio::sync::watch;
@@ -156,8 +156,7 @@ impl Courier {
     fn note_stored(&self, row: &Row) {
         let (Some(retention), head) = (self.retention(), &row.head) else { return };
         if !self.cursor.borrow().inventory.holds(head.number) {
-            let tracks: Vec<&Rendition> =
-                self.sender.tracks(&head.lineup).into_iter().map(|(_, r)| r).collect();
+            let tracks = self.sender.renditions(&head.lineup);
             let naming = self.origin().naming;
             self.cursor.send_modify(|cursor| {
                 cursor.inventory.add(head.number, head.start, &tracks, naming, retention)

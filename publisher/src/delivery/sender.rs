@@ -77,6 +77,10 @@ impl Sender {
         renditions.filter(|(_, rendition)| self.origin.formats.includes(&rendition.name)).collect()
     }
 
+    pub fn renditions<'a>(&self, lineup: &'a Lineup) -> Vec<&'a Rendition> {
+        self.tracks(lineup).into_iter().map(|(_, rendition)| rendition).collect()
+    }
+
     /// Tries until the origin takes the segment, or is seen to refuse this one alone.
     /// `before_storing` is called when the origin is about to get the segment's bytes.
     pub async fn deliver(
@@ -187,8 +191,7 @@ impl Sender {
     }
 
     fn announcement(&self, lineup: &Lineup, has_ended: bool) -> Upload {
-        let renditions: Vec<&Rendition> =
-            self.tracks(lineup).into_iter().map(|(_, rendition)| rendition).collect();
+        let renditions = self.renditions(lineup);
         let mpd = manifest::announcement(&renditions, lineup.max_segment, self.origin.naming, has_ended);
         Upload::new(MPD, None, Body::of(mpd))
     }

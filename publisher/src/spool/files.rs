@@ -14,7 +14,7 @@ use super::file_format::{self, Unreadable};
 use super::index::Slot;
 use super::row::{Head, Row};
 use crate::Error;
-use crate::state_dir::sync_folder;
+use crate::state_dir::{remove_file, sync_folder};
 
 #[derive(Clone)]
 pub(super) struct Files(PathBuf);
@@ -71,7 +71,7 @@ impl Files {
 
     /// Writes at `offset`, and returns the offset that follows. Nothing is truncated: after a
     /// failure, the same bytes go to the same places.
-    pub fn write(&self, number: u64, offset: u64, parts: &[Bytes], sync: bool) -> io::Result<u64> {
+    pub fn write(&self, number: u64, offset: u64, parts: &[Bytes]) -> io::Result<u64> {
         if offset == 0 {
             fs::create_dir_all(&self.0)?;
         }
@@ -80,19 +80,16 @@ impl Files {
         file.seek(SeekFrom::Start(offset))?;
         let mut buffered = io::BufWriter::new(file);
         parts.iter().try_for_each(|part| buffered.write_all(part))?;
-        let mut file = buffered.into_inner()?;
-        if sync {
-            file.sync_data()?;
-            sync_folder(&self.0)?;
-        }
-        file.stream_position()
+        buffered.into_inner()?.stream_position()
+    }
+
+    pub fn sync(&self, number: u64) -> io::Result<()> {
+        File::options().write(true).open(self.path(number))?.sync_data()?;
+        sync_folder(&self.0)
     }
 
     pub fn remove(&self, number: u64) -> io::Result<()> {
-        match fs::remove_file(self.path(number)) {
-            Err(error) if error.kind() == io::ErrorKind::NotFound => Ok(()),
-            removed => removed,
-        }
+        remove_file(&self.path(number))
     }
 
     /// Whether less than `reserve`, a share of the whole disk, is free.

@@ -102,7 +102,7 @@ impl Row {
         self.written.send_replace(entries);
     }
 
-    /// Waits until the disk has the entries so far, or is known not to take them.
+    /// Waits until the disk has the entries so far.
     pub async fn written(&self) {
         let count = self.entry_count();
         let _ = self.written.subscribe().wait_for(|&written| written >= count).await;

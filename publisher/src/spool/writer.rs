@@ -60,11 +60,10 @@ impl Writer {
             parts = file_format::write_head(&row.head);
         }
         parts.extend(entries.iter().flat_map(file_format::write_entry));
-        let offset =
-            if parts.is_empty() { offset } else { spool.files.write(number, offset, &parts, false)? };
+        let offset = if parts.is_empty() { offset } else { spool.files.write(number, offset, &parts)? };
         row.note_written(done + entries.len());
         if matches!(entries.last(), Some(Entry::Seal { .. })) {
-            spool.files.write(number, offset, &[], true)?;
+            spool.files.sync(number)?;
             spool.release_memory(number);
         } else {
             self.progress.insert(number, (done + entries.len(), offset));

@@ -10,7 +10,7 @@ use async_trait::async_trait;
 use parking_lot::Mutex;
 
 use super::{Cause, Fault, Transport, Upload};
-use crate::state_dir::replace_file;
+use crate::state_dir::{remove_file, replace_file};
 
 /// A call to a network disk that hangs keeps its thread, so only so many are begun.
 const MOST_CALLS: usize = 96;
@@ -63,11 +63,7 @@ impl Transport for Folder {
     }
 
     async fn delete(&self, path: &str) -> Result<(), Fault> {
-        let remove = |path: &Path| match fs::remove_file(path) {
-            Err(error) if error.kind() == io::ErrorKind::NotFound => Ok(()),
-            removed => removed,
-        };
-        self.at(path, remove).await
+        self.at(path, remove_file).await
     }
 }
 

@@ -41,7 +41,7 @@ struct Session {
 
 impl Http {
     pub fn new(origin: &Origin, settings: &crate::Http) -> Result<Self, String> {
-        let (owned, connect_timeout) = (settings.clone(), origin.segment.max(Duration::from_secs(1)));
+        let (owned, connect_timeout) = (settings.clone(), origin.connect_timeout());
         Ok(Self {
             base: settings.url.clone(),
             upload_method: if matches!(origin.protocol, Protocol::Put { .. }) {

@@ -34,7 +34,7 @@ impl S3 {
     pub fn new(origin: &Origin, settings: &crate::S3) -> Result<Self, String> {
         let prefix =
             Path::from_url_path(&settings.prefix).map_err(|error| format!("unusable prefix: {error}"))?;
-        let (settings, connect_timeout) = (settings.clone(), origin.segment.max(Duration::from_secs(1)));
+        let (settings, connect_timeout) = (settings.clone(), origin.connect_timeout());
         Ok(Self {
             store: Renewed::new(move || store(&settings, connect_timeout))?,
             prefix,
