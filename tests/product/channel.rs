@@ -18,7 +18,7 @@ fn captions(stream: &str, track: &str) -> String {
 #[test]
 fn a_channel_with_no_origin_serves_itself_and_reports_on_it() {
     let mut channel = Channel::start(TEST_CARD);
-    stream::wait_until_listed(&channel.stream_url(), "video", channel.wait_for_segments(2));
+    stream::wait_until_all_listed(&channel.stream_url(), channel.wait_for_segments(2));
     let tracks = Recording::all(&channel.stream_url());
     assert_eq!(tracks.iter().map(|track| track.name.as_str()).collect::<Vec<_>>(), ["video", "audio"]);
     for track in &tracks {

@@ -36,7 +36,7 @@ fn a_viewer_who_joins_the_endless_stream_gets_sound_with_picture_from_time_zero(
     let file = Clip::new().seconds(30).write(&folder, "clip.mp4");
     let input = format!("input = {{ uri = \"file://{}\", loop = true }}\n", file.display());
     let mut channel = Channel::start(&format!("{input}packaging = {{ segment = \"1s\" }}{}", origin.table()));
-    stream::wait_until_listed(&origin.stream_url(), "video", channel.wait_for_segments(1));
+    stream::wait_until_all_listed(&origin.stream_url(), channel.wait_for_segments(1));
 
     let url = format!("{}transfer.cgi?file=live:test", origin.url);
     let mut viewer = http::agent().get(url).call().unwrap();
@@ -57,7 +57,7 @@ fn a_viewer_who_joins_the_endless_stream_gets_sound_with_picture_from_time_zero(
 fn a_killed_origin_comes_back_with_its_window_and_no_hole() {
     let mut origin = Origin::start();
     let mut channel = Channel::start(&format!("{TEST_CARD}{}", origin.table()));
-    stream::wait_until_listed(&origin.stream_url(), "video", channel.wait_for_segments(2));
+    stream::wait_until_all_listed(&origin.stream_url(), channel.wait_for_segments(2));
     let before = Recording::fetch(&origin.stream_url(), "video");
     origin.process.kill();
     channel.wait_for_segments(2);

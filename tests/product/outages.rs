@@ -60,7 +60,7 @@ fn nothing_is_lost_through_refusals_503s_a_stall_or_a_reset() {
         || (channel.metric("moofcast_origin_backlog_seconds{origin=\"stalled\"}") >= 4.0).then_some(());
     wait_for("a backlog", behind);
     assert_eq!(channel.metric("moofcast_origin_up{origin=\"busy\"}"), 0.0);
-    stream::wait_until_listed(&format!("{}well/", origin.url), "video", channel.wait_for_segments(0));
+    stream::wait_until_all_listed(&format!("{}well/", origin.url), channel.wait_for_segments(0));
     killed.restart();
     relays.iter().for_each(|(_, _, relay)| relay.set(Trouble::None));
     assert!(channel.process.wait().success());
@@ -87,10 +87,10 @@ fn nothing_is_lost_or_replaced_through_sigkill_during_an_outage() {
     let relay = Relay::to(origin.address());
     let table = format!("[[origin]]\nurl = \"http://{}/test\"\n", relay.address);
     let mut channel = Channel::start(&format!("{TEST_CARD}{table}{}", witness.table()));
-    stream::wait_until_listed(&origin.stream_url(), "video", channel.wait_for_segments(1));
+    stream::wait_until_all_listed(&origin.stream_url(), channel.wait_for_segments(1));
     relay.set(Trouble::Unavailable);
     let last = channel.wait_for_segments(4);
-    stream::wait_until_listed(&witness.stream_url(), "video", last - 1);
+    stream::wait_until_all_listed(&witness.stream_url(), last - 1);
     channel.process.kill();
     let sent_before = Recording::all(&witness.stream_url());
 
@@ -154,7 +154,7 @@ fn one_encoder_of_a_pair_is_killed_and_the_stream_has_no_hole() {
     let began = first.wait_for_segments(1);
     let mut second = start(&witnesses[1]);
     let shared = second.wait_for_segments(2);
-    stream::wait_until_listed(&witnesses[0].stream_url(), "video", shared);
+    stream::wait_until_all_listed(&witnesses[0].stream_url(), shared);
     first.process.kill();
     let last = second.wait_for_segments(3);
     second.end();

@@ -41,7 +41,7 @@ impl Broadcast {
         let broadcast = Self { feed: feed(GREEN, &destination), channel, origin, destination };
         broadcast.caption(CAPTION);
         let third = broadcast.channel.wait_for_segments(2);
-        stream::wait_until_listed(&broadcast.origin.stream_url(), "video", third);
+        stream::wait_until_all_listed(&broadcast.origin.stream_url(), third);
         broadcast
     }
 

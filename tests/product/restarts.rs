@@ -76,7 +76,7 @@ fn a_clock_that_steps_forward_leaves_a_gap_and_one_that_steps_back_raises_an_ala
     let has_alarm = |channel: &Channel| channel.status()["alarms"].to_string().contains("\"clock\"");
     let before = channel.wait_for_segments(1);
     clock.set(100);
-    stream::wait_until_listed(&witness.stream_url(), "video", before + 100);
+    stream::wait_until_all_listed(&witness.stream_url(), before + 100);
     assert!(!has_alarm(&channel));
     clock.set(0);
     wait_for("the alarm", || has_alarm(&channel).then_some(()));

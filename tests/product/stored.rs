@@ -26,7 +26,7 @@ fn a_spool_and_a_store_of_version_1_carry_on_where_they_stopped() {
     origin.restart();
     channel.restart();
 
-    stream::wait_until_listed(&origin.stream_url(), "video", FIRST + 4);
+    stream::wait_until_all_listed(&origin.stream_url(), FIRST + 4);
     for track in Recording::all(&origin.stream_url()) {
         assert!(track.segments.keys().copied().eq(FIRST..=FIRST + 4));
         track.assert_unbroken();

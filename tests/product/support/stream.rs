@@ -44,18 +44,28 @@ pub fn wait_until_listed(stream: &str, track: &str, wanted: u64) {
     wait_for(&format!("segment {wanted} of {track}"), || last().filter(|&last| last >= wanted));
 }
 
+/// Tracks are delivered one by one, so the picture's segment says nothing of the sound's.
+#[track_caller]
+pub fn wait_until_all_listed(stream: &str, wanted: u64) {
+    for track in media_tracks(stream) {
+        wait_until_listed(stream, &track, wanted);
+    }
+}
+
+fn media_tracks(stream: &str) -> Vec<String> {
+    let master = wait_for("the master playlist", || http::fetch(&format!("{stream}master.m3u8")));
+    let master = m3u8_rs::parse_master_playlist_res(&master).unwrap();
+    let audio =
+        master.alternatives.iter().filter(|media| media.media_type == m3u8_rs::AlternativeMediaType::Audio);
+    let playlists =
+        master.variants.iter().map(|variant| &variant.uri).chain(audio.flat_map(|media| &media.uri));
+    playlists.map(|uri| uri.split('/').next().unwrap().to_owned()).collect()
+}
+
 impl Recording {
     /// Every video and audio track that the master playlist names.
     pub fn all(stream: &str) -> Vec<Self> {
-        let master = wait_for("the master playlist", || http::fetch(&format!("{stream}master.m3u8")));
-        let master = m3u8_rs::parse_master_playlist_res(&master).unwrap();
-        let audio = master
-            .alternatives
-            .iter()
-            .filter(|media| media.media_type == m3u8_rs::AlternativeMediaType::Audio);
-        let playlists =
-            master.variants.iter().map(|variant| &variant.uri).chain(audio.flat_map(|media| &media.uri));
-        playlists.map(|uri| Self::fetch(stream, uri.split('/').next().unwrap())).collect()
+        media_tracks(stream).iter().map(|track| Self::fetch(stream, track)).collect()
     }
 
     /// A video or audio track. All that its playlist names must be there.
