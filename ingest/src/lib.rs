@@ -30,6 +30,7 @@ pub use live::{InputStatus, Live, LivePlan, Status};
 pub use offline::transcode;
 pub use plan::{AudioCodec, AudioSpec, Layout, Renditions, VideoCodec, VideoSpec};
 pub use source::{Location, SourceSpec};
+pub use stage::SyncRequests;
 pub use timing::Choice;
 pub use watch::{Alarm, Fault, Levels, Signal};
 

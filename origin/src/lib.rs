@@ -11,6 +11,7 @@
 mod access;
 mod address;
 mod arrival;
+mod back_channel;
 mod channel;
 mod ledger;
 mod limits;

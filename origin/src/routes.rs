@@ -16,7 +16,7 @@ use crate::address::{self, Destination};
 use crate::channel::Channel;
 use crate::origin::Origin;
 use crate::refusal::Refusal;
-use crate::{access, limits, live, page, receive, serve};
+use crate::{access, back_channel, limits, live, page, receive, serve};
 
 pub fn router(origin: Arc<Origin>) -> Router {
     let in_channel = |read: MethodRouter<_>| read.post(write).put(write).delete(write).options(preflight);
@@ -92,13 +92,15 @@ async fn carry_out(origin: Arc<Origin>, address: Address, request: Request) -> R
         };
         receive::upload(&origin, &channel, destination, &mut body).await
     };
-    let Err(refusal) = outcome.await else { return StatusCode::OK.into_response() };
+    let reply =
+        |refusal| back_channel::reply(&origin, (&address.channel, &address.path), &request.headers, refusal);
+    let Err(refusal) = outcome.await else { return reply(None) };
     tracing::debug!(path = request.uri.path(), "refused an upload: {refusal}");
     origin.metrics.refusals.with_label_values(&[refusal.status().as_str()]).inc();
     if !matches!(refusal, Refusal::Stalled) {
         tokio::spawn(linger(body));
     }
-    refusal.into_response()
+    reply(Some(refusal))
 }
 
 /// Closing on a sender that is still writing would reset the connection, and lose it the answer.

@@ -4,6 +4,7 @@
 //! the caller wait. A *row* is the segments of all tracks that share a number; the spool keeps
 //! each row until every origin's courier has delivered it.
 
+mod back_channel;
 mod delivery;
 mod error;
 mod metrics;
@@ -18,6 +19,7 @@ mod state_dir;
 mod throttle;
 mod transport;
 
+pub use back_channel::Reaction;
 pub use delivery::OriginStatus;
 pub use error::Error;
 pub use probe::{ProbeError, probe};

@@ -1,11 +1,15 @@
 //! The publisher's metrics. `docs/api.md` lists them for operators.
 
+use std::sync::Arc;
+
 use moofcast_packager::Name;
 use prometheus::core::Collector;
 use prometheus::{
     Gauge, GaugeVec, Histogram, HistogramOpts, HistogramVec, IntCounter, IntCounterVec, IntGauge,
     IntGaugeVec, Opts, Registry, Result,
 };
+
+use crate::back_channel::BackChannel;
 
 const LATENCY_BUCKETS: [f64; 12] = [0.025, 0.05, 0.1, 0.25, 0.5, 1.0, 2.0, 5.0, 10.0, 60.0, 600.0, 3600.0];
 
@@ -17,6 +21,7 @@ pub(crate) struct Metrics {
     pub spool_seconds: Gauge,
     pub disk_ok: IntGauge,
     pub incomplete: IntCounter,
+    pub back_channel: Arc<BackChannel>,
     pub origins: Vec<OriginMetrics>,
 }
 
@@ -31,6 +36,7 @@ pub(crate) struct OriginMetrics {
     pub expired: IntCounter,
     pub failures: IntCounter,
     pub latency: Histogram,
+    pub back_channel: Arc<BackChannel>,
 }
 
 impl Metrics {
@@ -55,6 +61,8 @@ impl Metrics {
         let latency = HistogramOpts::from(latency).buckets(LATENCY_BUCKETS.to_vec());
         let latency = add(registry, HistogramVec::new(latency, &["origin"]))?;
 
+        let back_channel = Arc::new(BackChannel::register(registry)?);
+
         let origin = |name: Name| {
             let labels = [name.as_str()];
             OriginMetrics {
@@ -66,6 +74,7 @@ impl Metrics {
                 expired: expired.with_label_values(&labels),
                 failures: failures.with_label_values(&labels),
                 latency: latency.with_label_values(&labels),
+                back_channel: back_channel.clone(),
                 name,
             }
         };
@@ -87,6 +96,7 @@ impl Metrics {
                 )),
             )?,
             origins: origins.map(origin).collect(),
+            back_channel,
         })
     }
 
@@ -100,7 +110,7 @@ impl Metrics {
     }
 }
 
-fn add<M: Collector + Clone + 'static>(registry: &Registry, metric: Result<M>) -> Result<M> {
+pub(crate) fn add<M: Collector + Clone + 'static>(registry: &Registry, metric: Result<M>) -> Result<M> {
     let metric = metric?;
     registry.register(Box::new(metric.clone()))?;
     Ok(metric)

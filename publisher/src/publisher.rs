@@ -3,11 +3,13 @@
 use std::sync::Arc;
 use std::time::Duration;
 
-use moofcast_packager::Output;
+use moofcast_backchannel::Message;
+use moofcast_packager::{Name, Output, Rendition};
 use prometheus::Registry;
 use serde::Serialize;
 use tokio::task::JoinSet;
 
+use crate::back_channel::{BackChannel, Reaction};
 use crate::delivery::{Courier, Cursor, cursor_file};
 use crate::metrics::Metrics;
 use crate::spool::Spool;
@@ -20,6 +22,7 @@ const POLL: Duration = Duration::from_millis(10);
 pub struct Publisher {
     spool: Arc<Spool>,
     couriers: Vec<Arc<Courier>>,
+    back_channel: Arc<BackChannel>,
     _tasks: JoinSet<()>,
 }
 
@@ -73,12 +76,26 @@ impl Publisher {
             tasks.spawn(courier.clone().run(state.clone()));
             couriers.push(courier);
         }
-        Ok(Self { spool, couriers, _tasks: tasks })
+        Ok(Self { spool, couriers, back_channel: metrics.back_channel.clone(), _tasks: tasks })
     }
 
     /// Takes the packager's next output. It never blocks, and may be called from any thread.
     pub fn publish(&self, output: Output) {
         self.spool.append(output);
+    }
+
+    /// Says, once, how to ask a track's encoder for a sync sample. `ask` returns whether it has one.
+    pub fn force_sync_with(&self, ask: impl Fn(&Name) -> bool + Send + Sync + 'static) {
+        self.back_channel.force_sync.get_or_init(|| Box::new(ask));
+    }
+
+    /// Acts on H.271 messages that came by the API. Any origin may be what that receiver watches.
+    pub fn hear(&self, about: &Rendition, messages: &[Message]) -> Reaction {
+        let reaction = self.back_channel.hear(&Name::literal("api"), about, messages);
+        if reaction.resends_init {
+            self.couriers.iter().for_each(|courier| courier.greet_again());
+        }
+        reaction
     }
 
     pub fn mark(&self) -> Mark {

@@ -1,5 +1,6 @@
 //! A channel's own routes. `docs/api.md` describes them.
 
+mod backchannel;
 mod captions;
 mod status;
 
@@ -62,6 +63,7 @@ pub fn metrics_route(registry: Registry) -> Router {
 
 pub fn routes(channel: Arc<Channel>, registry: Registry, token: Option<String>) -> Router {
     Router::new()
+        .route("/api/backchannel/{track}", post(backchannel::hear))
         .route("/api/captions", post(captions::show))
         .route("/api/end", post(end))
         .route("/api/input", post(pin))

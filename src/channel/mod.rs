@@ -93,6 +93,8 @@ pub async fn start(mut config: Config, new_timeline: bool) -> anyhow::Result<Run
     let (has_backup, has_slate) = (config.plan.backup.is_some(), !config.plan.renditions.is_copy());
     let (live, events) =
         Live::start(config.plan, packaging.timeline.format(), publisher.mark().time, &registry)?;
+    let sync_requests = live.sync_requests();
+    publisher.force_sync_with(move |track| sync_requests.ask(track));
     let (orders, inbox) = crossbeam_channel::bounded(ORDER_QUEUE);
     let (outcome, finished) = oneshot::channel();
     let thread = std::thread::Builder::new().name("packaging".to_owned());

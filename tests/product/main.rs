@@ -1,6 +1,7 @@
 //! Tests of the whole product, through its command and its routes. They link as one binary.
 #![allow(clippy::unwrap_used, reason = "a test's helpers fail by panicking, as the test does")]
 
+mod backchannel;
 mod channel;
 mod command_line;
 mod copy;

@@ -15,7 +15,7 @@ use serde::Serialize;
 
 use self::conductor::Conductor;
 use crate::metrics::Metrics;
-use crate::stage::{OnAir, Setting, Slate};
+use crate::stage::{OnAir, Setting, Slate, SyncRequests};
 use crate::watch::Watch;
 use crate::{ChannelFormat, Choice, EVENT_QUEUE, Error, Event, Renditions, Signal, SourceSpec};
 
@@ -60,6 +60,7 @@ pub struct InputStatus {
 pub struct Live {
     status: Arc<Mutex<Status>>,
     watch: Arc<Watch>,
+    sync_requests: SyncRequests,
 }
 
 impl LivePlan {
@@ -86,14 +87,16 @@ impl Live {
         Watch::check()?;
         let (events, receiver) = crossbeam_channel::bounded(EVENT_QUEUE);
         let watch = Watch::new(plan.alarm_after.into(), registry);
-        let live = Some(OnAir { slate: Slate::load(plan.slate.as_deref())?, watch: watch.clone() });
+        let (slate, sync_requests) =
+            (Slate::load(plan.slate.as_deref())?, SyncRequests::new(&plan.renditions));
+        let live = Some(OnAir { slate, watch: watch.clone(), sync_requests: sync_requests.clone() });
         let setting =
             Setting { renditions: plan.renditions.clone(), live, events, metrics: Metrics::new(registry) };
         let status = Arc::default();
         let conductor = Conductor::new(plan, setting, format, floor, Arc::clone(&status))?;
         let thread = std::thread::Builder::new().name("conductor".to_owned()).spawn(|| conductor.run());
         thread.map_err(|error| Error::Setup(format!("cannot start a thread: {error}")))?;
-        Ok((Self { status, watch }, receiver))
+        Ok((Self { status, watch, sync_requests }, receiver))
     }
 
     pub fn status(&self) -> Status {
@@ -103,6 +106,10 @@ impl Live {
     /// A JPEG of what is on air, renewed once a second.
     pub fn preview(&self) -> Option<Bytes> {
         self.watch.preview()
+    }
+
+    pub fn sync_requests(&self) -> SyncRequests {
+        self.sync_requests.clone()
     }
 
     /// Holds one choice on air, or with `None` lets the channel choose again.

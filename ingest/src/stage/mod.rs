@@ -12,6 +12,7 @@ mod outlet;
 mod picture;
 mod slate;
 mod sound;
+mod sync_requests;
 mod video_codecs;
 mod video_encoder;
 
@@ -28,6 +29,7 @@ use self::outlet::Outlet;
 use self::picture::PictureLane;
 pub(crate) use self::slate::Slate;
 use self::sound::SoundLane;
+pub use self::sync_requests::SyncRequests;
 pub(crate) use self::video_codecs::check as check_video_encoder;
 use crate::format::Picture;
 use crate::metrics::{Metrics, Repair};
@@ -65,6 +67,7 @@ pub(crate) struct Setting {
 pub(crate) struct OnAir {
     pub slate: Slate,
     pub watch: Arc<Watch>,
+    pub sync_requests: SyncRequests,
 }
 
 /// What the lanes of one run share.

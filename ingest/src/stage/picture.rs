@@ -6,6 +6,7 @@ use std::sync::Arc;
 use moofcast_packager::{Grid, Time};
 
 use super::backlog::Slot;
+use super::sync_requests::Forcing;
 use super::video_encoder::VideoEncoder;
 use super::{Lane, Run};
 use crate::format::Picture;
@@ -20,6 +21,7 @@ pub(super) struct PictureLane {
     /// The start of the next slot.
     next: Time,
     pace: Pace,
+    forcing: Forcing,
     /// What was shown last, and whether that was the slate.
     shown: Option<(gst::Sample, bool)>,
     slate: Option<gst::Sample>,
@@ -52,6 +54,7 @@ impl PictureLane {
             } else {
                 Pace::Grid { segments: run.segments }
             },
+            forcing: run.setting.live.as_ref().map(|live| live.sync_requests.of(spec)).unwrap_or_default(),
             shown: None,
             slate: run.setting.live.as_ref().map(|live| live.slate.picture(channel)).transpose()?,
             watch: run.picture_watch(track, spec, format)?,
@@ -63,10 +66,11 @@ impl PictureLane {
     fn encode(&mut self, end: Time) -> Result<(), Error> {
         let Some((picture, is_slate)) = &self.shown else { return Ok(()) };
         let start = std::mem::replace(&mut self.next, end);
-        let is_sync = match &mut self.pace {
+        let is_due = match &mut self.pace {
             Pace::Grid { segments } => segments.time(segments.floor(start)) == start,
             Pace::Source { syncs } => syncs.drain(..syncs.partition_point(|&sync| sync <= start)).count() > 0,
         };
+        let is_sync = self.forcing.is_sync(start, is_due);
         self.watch.iter_mut().for_each(|watch| watch.see(picture, start));
         self.encoder.push(picture, Slot { start, end, is_sync, is_slate: *is_slate })
     }

@@ -75,7 +75,9 @@ impl Origin {
 
     /// The status and the text of the answer.
     pub async fn post(&self, path: &str, content: impl Into<Body>) -> (u16, String) {
-        let response = self.ask(Request::post(in_channel(path)).body(content.into()).unwrap()).await;
+        let response = self
+            .ask(Request::post(in_channel(path)).header("accept", "text/plain").body(content.into()).unwrap())
+            .await;
         (response.status().as_u16(), String::from_utf8(body(response).await.unwrap().into()).unwrap())
     }
 

@@ -1,6 +1,7 @@
 //! The origin through its routes, on a stepped clock and a real folder.
 #![allow(clippy::unwrap_used, reason = "a test's helpers fail by panicking, as the test does")]
 
+mod back_channel;
 mod encoder;
 mod guards;
 mod harness;

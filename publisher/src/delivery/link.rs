@@ -2,12 +2,13 @@
 
 use std::time::Duration;
 
+use moofcast_packager::Rendition;
 use parking_lot::Mutex;
 use tokio::time::{Instant, sleep_until};
 
 use crate::metrics::OriginMetrics;
 use crate::throttle::Throttle;
-use crate::transport::{Fault, Transport, Upload};
+use crate::transport::{Cause, Fault, Transport, Upload};
 
 const FIRST_RETRY: Duration = Duration::from_millis(100);
 const LONGEST_RETRY: Duration = Duration::from_secs(1);
@@ -55,21 +56,35 @@ impl Link {
         self.health.lock().clone()
     }
 
-    /// Uploads an init segment or a segment.
-    pub async fn send_media(&self, upload: &Upload) -> Result<(), Fault> {
+    /// Uploads an init segment or a segment of `track`, and acts on what the reply says of it.
+    pub async fn send_media(&self, upload: &Upload, track: &Rendition) -> Result<(), Fault> {
         let request = {
             let mut health = self.health.lock();
             health.requests += 1;
             health.requests
         };
-        self.send(upload).await?;
+        let attempt = async {
+            let outcome = self.transport.upload(upload).await;
+            let reply = outcome.as_ref().unwrap_or_else(|fault| &fault.reply);
+            let reaction = self.metrics.back_channel.hear(&self.metrics.name, track, reply);
+            if reaction.resends_init || reaction.has_loss || outcome.is_err() {
+                self.forget_greeting();
+            }
+            match outcome {
+                Ok(_) if reaction.has_loss => Err(Fault::new(Cause::Server, "it reports lost pictures")),
+                // Damage on the way is no refusal: the same bytes may well get through next time.
+                Err(fault) if reaction.has_loss => Err(Fault { cause: Cause::Server, ..fault }),
+                outcome => outcome,
+            }
+        };
+        self.request(attempt).await?;
         let mut health = self.health.lock();
         health.newest_accepted = health.newest_accepted.max(request);
         Ok(())
     }
 
     pub async fn send(&self, upload: &Upload) -> Result<(), Fault> {
-        self.request(self.transport.upload(upload)).await.inspect_err(|_| self.forget_greeting())
+        self.request(self.transport.upload(upload)).await.map(drop).inspect_err(|_| self.forget_greeting())
     }
 
     /// Makes a request, once the pause that the origin asked for is over.

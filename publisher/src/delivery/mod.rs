@@ -116,6 +116,11 @@ impl Courier {
         }
     }
 
+    /// Has the init segments sent again, before each track's next segment.
+    pub fn greet_again(&self) {
+        self.sender.link.forget_greeting();
+    }
+
     /// Whether the origin has all that it will take, and a restart would know it.
     pub fn is_done(&self) -> bool {
         let cursor = self.cursor.borrow();

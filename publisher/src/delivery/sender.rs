@@ -219,19 +219,20 @@ impl Sender {
         let is_stale = self.is_put() && lane.init_sent_at.is_some_and(|then| then.elapsed() >= INIT_INTERVAL);
         if lane.init_sent != current || is_stale {
             lane.init_sent = None;
-            self.link.send_media(&Upload::new(init_path, Some(kind), Body::of(init.bytes().clone()))).await?;
+            let upload = Upload::new(init_path, Some(kind), Body::of(init.bytes().clone()));
+            self.link.send_media(&upload, rendition).await?;
             (lane.init_sent, lane.init_sent_at) = (current, Some(Instant::now()));
         }
 
         before_storing();
         let body = Body::Segment { spool: self.spool.clone(), row: row.clone(), track };
-        self.store(row, Upload::new(path, Some(kind), body.clone())).await?;
+        self.store(row, rendition, Upload::new(path, Some(kind), body.clone())).await?;
         if self.is_put() && kind == Kind::Text {
             let file = Segment::parse(init, &body.whole().await.concat().into())
                 .and_then(|segment| webvtt_file(&segment.tracks[0], init.track().timescale))
                 .map_err(|error| Fault::new(Cause::Refused, format!("cannot make WebVTT: {error}")))?;
             let path = format!("{name}/{}", naming.webvtt_file(number));
-            self.store(row, Upload::new(path, Some(kind), Body::of(file))).await?;
+            self.store(row, rendition, Upload::new(path, Some(kind), Body::of(file))).await?;
         }
         lane.newest_delivered = lane.newest_delivered.max(number);
         self.newest_delivered.fetch_max(number, Relaxed);
@@ -239,7 +240,7 @@ impl Sender {
     }
 
     /// After a power cut the origin may hold more of a segment than the spool does, and then keeps it.
-    async fn store(&self, row: &Row, upload: Upload) -> Result<(), Fault> {
+    async fn store(&self, row: &Row, track: &Rendition, upload: Upload) -> Result<(), Fault> {
         if self.is_put() && row.is_salvaged {
             match self.link.request(self.link.transport.exists(&upload.path)).await {
                 Ok(true) => return Ok(()),
@@ -248,7 +249,7 @@ impl Sender {
                 Ok(false) | Err(_) => {}
             }
         }
-        self.link.send_media(&upload).await
+        self.link.send_media(&upload, track).await
     }
 
     fn is_put(&self) -> bool {

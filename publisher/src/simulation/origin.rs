@@ -7,6 +7,7 @@ use std::time::Duration;
 use async_trait::async_trait;
 use bytes::Bytes;
 use futures_util::StreamExt;
+use moofcast_backchannel::Message;
 use moofcast_packager::manifest::Naming;
 use moofcast_packager::{Formats, Init, Name, Sample, Segment};
 use parking_lot::Mutex;
@@ -15,7 +16,7 @@ use reqwest::header::{HeaderMap, RETRY_AFTER};
 use tokio::time::{Instant, sleep};
 
 use super::SEGMENT;
-use crate::transport::{Transport, Upload};
+use crate::transport::{Reply, Transport, Upload};
 use crate::{Cause, Destination, Fault, Origin, Protocol};
 
 const TIMEOUT: Duration = Duration::from_secs(5);
@@ -33,6 +34,9 @@ pub enum Mood {
     ResetInBody,
     /// It stores the object, and the answer is lost.
     Mute,
+    /// It answers 200 with an H.271 message, and for a loss does not store the object.
+    ReportsLoss,
+    AsksForReset,
 }
 
 /// The mood for a path, so many seconds into the simulation.
@@ -170,7 +174,7 @@ impl FakeOrigin {
 
 #[async_trait]
 impl Transport for FakeOrigin {
-    async fn upload(&self, Upload { path, body, .. }: &Upload) -> Result<(), Fault> {
+    async fn upload(&self, Upload { path, body, .. }: &Upload) -> Result<Reply, Fault> {
         self.store.lock().attempts.push((self.now(), path.clone()));
         sleep(ROUND_TRIP).await;
         let (mut mood, mut bytes) = (self.react(path).await?, Vec::new());
@@ -182,13 +186,16 @@ impl Transport for FakeOrigin {
                 return Err(Fault::new(Cause::Connection, "reset"));
             }
         }
+        if mood == Mood::ReportsLoss {
+            return Ok(vec![Message::LostPictures { picture: 0, following: 0 }]);
+        }
         self.keep(path, bytes.into())?;
         match mood {
             Mood::Mute => return Err(Fault::new(Cause::Connection, "closed")),
             Mood::Slow(delay) => sleep(delay).await,
             _ => {}
         }
-        Ok(())
+        Ok(Reply::from_iter((mood == Mood::AsksForReset).then_some(Message::Reset)))
     }
 
     async fn exists(&self, path: &str) -> Result<bool, Fault> {

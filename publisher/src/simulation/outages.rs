@@ -55,6 +55,21 @@ async fn a_path_that_breaks_only_segments_does_not_put_them_out_of_order() {
 }
 
 #[tokio::test(start_paused = true)]
+async fn a_reported_loss_is_no_acknowledgement_and_a_reset_brings_the_init_segment() {
+    for (mood, uploads) in [(Mood::Well, [1, 1]), (Mood::ReportsLoss, [2, 2]), (Mood::AsksForReset, [2, 1])] {
+        const SECOND: &str = "main/900000001.m4s";
+        let moods = move |path: &str, now| if path == SECOND && now < 4.05 { mood } else { Mood::Well };
+        let origin = FakeOrigin::new(Protocol::CmafIngest, moods);
+        let mut studio = Studio::new(std::slice::from_ref(&origin));
+        studio.broadcast(9.0).await;
+        studio.end().await;
+        studio.assert_nothing_lost();
+        let count = |wanted| origin.attempts().iter().filter(|(_, path)| path == wanted).count();
+        assert_eq!(["main/init.mp4", SECOND].map(count), uploads, "{mood:?}");
+    }
+}
+
+#[tokio::test(start_paused = true)]
 async fn retry_after_is_honoured() {
     let origin = FakeOrigin::during(PUT, 3.0..4.0, Mood::RetryAfter(9));
     let mut studio = Studio::new(std::slice::from_ref(&origin));

@@ -18,6 +18,8 @@ pub struct Fault {
     pub detail: String,
     #[serde(skip)]
     pub(crate) retry_after: Option<Duration>,
+    #[serde(skip)]
+    pub(crate) reply: super::Reply,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
@@ -67,7 +69,7 @@ impl fmt::Display for Cause {
 
 impl Fault {
     pub(crate) fn new(cause: Cause, detail: impl Into<String>) -> Self {
-        Self { cause, detail: detail.into(), retry_after: None }
+        Self { cause, detail: detail.into(), retry_after: None, reply: Vec::new() }
     }
 
     /// Whether someone has to change something before a retry can succeed.
@@ -95,7 +97,7 @@ impl Fault {
             detail += &format!(" ({reason})");
         }
         let retry_after = headers.get(RETRY_AFTER).and_then(|value| pause(value.to_str().ok()?));
-        Self { cause, detail, retry_after }
+        Self { retry_after, ..Self::new(cause, detail) }
     }
 
     /// Names only the innermost error: the outer ones quote the URL, which may hold a key.

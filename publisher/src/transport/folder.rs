@@ -9,7 +9,7 @@ use std::{fs, io};
 use async_trait::async_trait;
 use parking_lot::Mutex;
 
-use super::{Cause, Fault, Transport, Upload};
+use super::{Cause, Fault, Reply, Transport, Upload};
 use crate::state_dir::{remove_file, replace_file};
 
 /// A call to a network disk that hangs keeps its thread, so only so many are begun.
@@ -47,7 +47,7 @@ impl Folder {
 
 #[async_trait]
 impl Transport for Folder {
-    async fn upload(&self, upload: &Upload) -> Result<(), Fault> {
+    async fn upload(&self, upload: &Upload) -> Result<Reply, Fault> {
         let parts = upload.body.whole().await;
         let write = move |path: &Path| {
             path.parent().map_or(Ok(()), fs::create_dir_all)?;
@@ -55,7 +55,7 @@ impl Transport for Folder {
                 path.with_file_name(format!(".{}.new", path.file_name().unwrap_or_default().display()));
             replace_file(path, &draft, parts.iter().map(|part| &part[..]))
         };
-        self.at(&upload.path, write).await
+        self.at(&upload.path, write).await.map(|()| Reply::new())
     }
 
     async fn exists(&self, path: &str) -> Result<bool, Fault> {

@@ -13,7 +13,7 @@ use url::{Position, Url};
 
 use super::connection::{self, Renewed};
 use super::watchdog::Watchdog;
-use super::{Cause, Fault, Transport, Upload, fault};
+use super::{Cause, Fault, Reply, Transport, Upload, fault};
 use crate::{Credentials, Origin, Protocol};
 
 const MOST_REDIRECTS: usize = 5;
@@ -56,8 +56,13 @@ impl Http {
         })
     }
 
-    /// Returns false for a 404 to a request without a body.
-    async fn request(&self, method: Method, path: &str, upload: Option<&Upload>) -> Result<bool, Fault> {
+    /// Returns `None` for a 404 to a request without a body.
+    async fn request(
+        &self,
+        method: Method,
+        path: &str,
+        upload: Option<&Upload>,
+    ) -> Result<Option<Reply>, Fault> {
         self.follow(&self.session.get(), method, path, upload).await.inspect_err(|_| self.session.expire())
     }
 
@@ -67,7 +72,7 @@ impl Http {
         method: Method,
         path: &str,
         upload: Option<&Upload>,
-    ) -> Result<bool, Fault> {
+    ) -> Result<Option<Reply>, Fault> {
         let mut url = self.base.clone();
         url.set_path(&format!("{}/{path}", self.base.path().trim_end_matches('/')));
         for _ in 0..=MOST_REDIRECTS {
@@ -76,15 +81,15 @@ impl Http {
                 (response, watchdog) = self.send(session, &method, &url, upload).await?;
             }
             let (status, headers) = (response.status(), response.headers().clone());
-            let body = self.read(response).await;
+            let (reply, body) = take_apart(&headers, &self.read(response).await);
             match (status.as_u16(), headers.get(header::LOCATION)) {
-                (200..=299, _) => return watchdog.sent().await.map(|()| true),
-                (404 | 410, _) if upload.is_none() => return Ok(false),
+                (200..=299, _) => return watchdog.sent().await.map(|()| Some(reply)),
+                (404 | 410, _) if upload.is_none() => return Ok(None),
                 (301 | 302 | 307 | 308, Some(location)) => url = redirect(&url, location)?,
                 _ => {
                     // An error page may echo a query, and with it a signature, in any spelling.
                     let gist = session.gist(&body).filter(|_| url.query().is_none());
-                    return Err(Fault::of_status(status, &headers, gist.as_deref()));
+                    return Err(Fault { reply, ..Fault::of_status(status, &headers, gist.as_deref()) });
                 }
             }
         }
@@ -147,7 +152,7 @@ impl Http {
     }
 
     /// As much of the body as comes in time: the status has already said what matters.
-    async fn read(&self, mut response: Response) -> String {
+    async fn read(&self, mut response: Response) -> Vec<u8> {
         let mut body = Vec::new();
         let reading = async {
             while let (true, Ok(Some(piece))) = (body.len() < LONGEST_RESPONSE, response.chunk().await) {
@@ -155,18 +160,20 @@ impl Http {
             }
         };
         let _ = tokio::time::timeout(self.timeout, reading).await;
-        String::from_utf8_lossy(&body).into_owned()
+        body
     }
 }
 
 #[async_trait]
 impl Transport for Http {
-    async fn upload(&self, upload: &Upload) -> Result<(), Fault> {
-        self.request(self.upload_method.clone(), &upload.path, Some(upload)).await.map(drop)
+    async fn upload(&self, upload: &Upload) -> Result<Reply, Fault> {
+        self.request(self.upload_method.clone(), &upload.path, Some(upload))
+            .await
+            .map(Option::unwrap_or_default)
     }
 
     async fn exists(&self, path: &str) -> Result<bool, Fault> {
-        self.request(Method::HEAD, path, None).await
+        self.request(Method::HEAD, path, None).await.map(|found| found.is_some())
     }
 
     async fn delete(&self, path: &str) -> Result<(), Fault> {
@@ -220,6 +227,20 @@ impl Session {
         let secrets = self.secrets.iter().filter(|secret| secret.len() > 3);
         fault::gist(&secrets.fold(body.to_owned(), |body, secret| body.replace(secret, "…")))
     }
+}
+
+/// A response's H.271 messages, and its words. Malformed messages leave the status to speak alone.
+fn take_apart(headers: &HeaderMap, body: &[u8]) -> (Reply, String) {
+    let text = |name| headers.get(name).map(|value| String::from_utf8_lossy(value.as_bytes()).into_owned());
+    if text("content-type")
+        .is_some_and(|kind| kind.to_lowercase().starts_with(moofcast_backchannel::MEDIA_TYPE))
+    {
+        return (
+            moofcast_backchannel::read(body).unwrap_or_default(),
+            text("moofcast-reason").unwrap_or_default(),
+        );
+    }
+    (Reply::new(), String::from_utf8_lossy(body).into_owned())
 }
 
 fn redirect(from: &Url, location: &HeaderValue) -> Result<Url, Fault> {

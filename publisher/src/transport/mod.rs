@@ -19,10 +19,13 @@ pub use self::fault::{Cause, Fault};
 use crate::spool::{Row, Spool};
 use crate::{Destination, Origin};
 
+/// The H.271 messages in the answer to an upload.
+pub(crate) type Reply = Vec<moofcast_backchannel::Message>;
+
 /// Paths are relative to the origin's URL.
 #[async_trait]
 pub(crate) trait Transport: Send + Sync {
-    async fn upload(&self, upload: &Upload) -> Result<(), Fault>;
+    async fn upload(&self, upload: &Upload) -> Result<Reply, Fault>;
     async fn exists(&self, path: &str) -> Result<bool, Fault>;
     /// Succeeds if the object is gone afterwards, whether or not it was there.
     async fn delete(&self, path: &str) -> Result<(), Fault>;

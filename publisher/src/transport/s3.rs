@@ -14,7 +14,7 @@ use object_store::{
 use reqwest::{Method, StatusCode};
 
 use super::connection::{self, Renewed};
-use super::{Fault, Transport, Upload, fault};
+use super::{Fault, Reply, Transport, Upload, fault};
 use crate::Origin;
 
 /// An upload shows no progress, so its time-out allows for a link as slow as this.
@@ -65,7 +65,7 @@ impl S3 {
 
 #[async_trait]
 impl Transport for S3 {
-    async fn upload(&self, Upload { path, object, body }: &Upload) -> Result<(), Fault> {
+    async fn upload(&self, Upload { path, object, body }: &Upload) -> Result<Reply, Fault> {
         let payload: PutPayload = body.whole().await.into_iter().collect();
         let headers =
             [(Attribute::ContentType, object.content_type), (Attribute::CacheControl, object.cache_control)];
@@ -73,7 +73,7 @@ impl Transport for S3 {
         let size = payload.content_length();
         self.within(size, store.put_opts(&key, payload, Attributes::from_iter(headers).into()))
             .await
-            .map(drop)
+            .map(|_| Reply::new())
     }
 
     async fn exists(&self, path: &str) -> Result<bool, Fault> {
