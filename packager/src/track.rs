@@ -16,13 +16,15 @@ pub struct Sample {
     pub sync: bool,
     /// Filler that stands in for a lost input.
     pub slate: bool,
+    /// Which of its track's sample entries describes it, from 0. Only `tx3g` has several.
+    pub entry: u32,
     pub data: Bytes,
 }
 
 impl Sample {
     /// A sync sample that is presented as it is decoded, as sound and text are.
     pub fn new(dts: i64, duration: u32, data: Bytes) -> Self {
-        Self { dts, composition_offset: 0, duration, sync: true, slate: false, data }
+        Self { dts, composition_offset: 0, duration, sync: true, slate: false, entry: 0, data }
     }
 
     pub fn pts(&self) -> i64 {

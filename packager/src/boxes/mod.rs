@@ -28,7 +28,7 @@ pub(crate) struct Placed {
     pub size: u32,
 }
 
-/// Samples of one track that lie side by side in an `mdat`.
+/// Samples of one track and one sample entry that lie side by side in an `mdat`.
 #[derive(Clone, Copy)]
 pub(crate) struct Run<'a> {
     /// The track's index; its id is one more.
@@ -36,6 +36,13 @@ pub(crate) struct Run<'a> {
     pub samples: &'a [Sample],
     /// From the start of the `mdat`'s payload.
     pub offset: u64,
+}
+
+impl Run<'_> {
+    /// As boxes count it, from 1.
+    pub fn entry_number(&self) -> u32 {
+        self.samples[0].entry + 1
+    }
 }
 
 /// The contents of one `mdat`.
@@ -49,7 +56,7 @@ impl<'a> Mdat<'a> {
     pub const HEADER_SIZE: u64 = 8;
 
     pub fn push(&mut self, track: usize, samples: &'a [Sample]) {
-        if !samples.is_empty() {
+        for samples in samples.chunk_by(|a, b| a.entry == b.entry) {
             self.runs.push(Run { track, samples, offset: self.payload_size });
             self.payload_size += samples.iter().map(|sample| sample.data.len() as u64).sum::<u64>();
         }

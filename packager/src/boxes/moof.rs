@@ -47,8 +47,11 @@ pub(crate) fn write(w: &mut Writer, sequence: u32, base: Base, track_count: usiz
     let mut offset_fields = Vec::new();
     w.nest(b"moof", |w| {
         w.full(b"mfhd", 0, 0, |w| w.u32(sequence));
-        for runs in (0..track_count).map(|track| mdat.runs_of(track)).filter(|runs| !runs.is_empty()) {
-            w.nest(b"traf", |w| write_traf(w, base, &runs, &mut offset_fields));
+        for runs in (0..track_count).map(|track| mdat.runs_of(track)) {
+            // A `traf` names one sample entry, so text may need several.
+            for runs in runs.chunk_by(|a, b| a.entry_number() == b.entry_number()) {
+                w.nest(b"traf", |w| write_traf(w, base, runs, &mut offset_fields));
+            }
         }
         w
     });
@@ -71,8 +74,11 @@ fn write_traf<'w>(
         Base::Moof => (tfhd::BASE_IS_MOOF, None),
         Base::At(position) => (tfhd::BASE_DATA_OFFSET, Some(position)),
     };
-    w.full(b"tfhd", 0, base_flag | tfhd::DURATION | tfhd::FLAGS, |w| {
-        w.u32(runs[0].track as u32 + 1).each(base_offset, Writer::u64).u32(first.duration).u32(usual_flags)
+    let entry = Some(runs[0].entry_number()).filter(|&number| number > 1);
+    let entry_flag = entry.map_or(0, |_| tfhd::SAMPLE_DESCRIPTION);
+    w.full(b"tfhd", 0, base_flag | entry_flag | tfhd::DURATION | tfhd::FLAGS, |w| {
+        w.u32(runs[0].track as u32 + 1).each(base_offset, Writer::u64).each(entry, Writer::u32);
+        w.u32(first.duration).u32(usual_flags)
     });
     w.full(b"tfdt", 1, 0, |w| w.i64(first.dts));
 
@@ -157,7 +163,7 @@ fn read_traf(
         *position = moof;
     }
     let base = *position;
-    header.u32_if(flags, tfhd::SAMPLE_DESCRIPTION)?;
+    let entry = header.u32_if(flags, tfhd::SAMPLE_DESCRIPTION)?.map_or(0, |number| number.saturating_sub(1));
     let defaults = Defaults {
         duration: header.u32_if(flags, tfhd::DURATION)?.unwrap_or(traks[track].defaults.duration),
         size: header.u32_if(flags, tfhd::SIZE)?.unwrap_or(traks[track].defaults.size),
@@ -184,7 +190,8 @@ fn read_traf(
             let composition_offset =
                 run.u32_if(fields, trun::COMPOSITION_OFFSETS)?.unwrap_or(0).cast_signed();
             let sync = flags & NOT_SYNC == 0;
-            let sample = Sample { composition_offset, sync, ..Sample::new(dts, duration, Bytes::new()) };
+            let sample =
+                Sample { composition_offset, sync, entry, ..Sample::new(dts, duration, Bytes::new()) };
             dts = sample.end();
             samples.push(Placed { sample, offset: *position, size });
             *position = position.saturating_add(size.into());

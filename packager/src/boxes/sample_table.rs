@@ -23,8 +23,12 @@ pub(super) fn write<'w>(w: &'w mut Writer, runs: &[Run], payload: u64) -> &'w mu
     let syncs: Vec<u32> = (1..).zip(&samples).filter(|(_, sample)| sample.sync).map(|(n, _)| n).collect();
     w.when(syncs.len() < samples.len(), |w| w.full(b"stss", 0, 0, |w| w.table(&syncs, |w, &n| w.u32(n))));
 
-    let chunks: Vec<(u32, u32)> = (1..).zip(runs).map(|(n, run)| (n, run.samples.len() as u32)).collect();
-    w.full(b"stsc", 0, 0, |w| w.table(&chunks, |w, &(first, count)| w.u32(first).u32(count).u32(1)));
+    let chunks: Vec<(u32, &Run)> = (1..).zip(runs).collect();
+    w.full(b"stsc", 0, 0, |w| {
+        w.table(&chunks, |w, &(first, run)| {
+            w.u32(first).u32(run.samples.len() as u32).u32(run.entry_number())
+        })
+    });
     w.full(b"stsz", 0, 0, |w| w.u32(0).table(&samples, |w, sample| w.u32(sample.data.len() as u32)));
     w.full(b"stco", 0, 0, |w| w.table(runs, |w, run| w.u32((payload + run.offset) as u32)))
 }
@@ -54,13 +58,15 @@ pub(crate) fn read(stbl: &Reader) -> Result<Vec<Placed>, Malformed> {
     let (mut placed, mut dts) = (Vec::new(), 0);
     for (chunk, mut offset) in (1..).zip(chunks) {
         let group = groups.partition_point(|&(first_chunk, ..)| first_chunk <= chunk).checked_sub(1);
-        for _ in 0..group.map_or(0, |group| groups[group].1) {
+        let (_, samples, entry_number) = group.map(|group| groups[group]).unwrap_or_default();
+        for _ in 0..samples {
             let duration = durations.next().filter(|_| placed.len() < count).ok_or_else(disagree)?;
             let size = if fixed_size == 0 { stsz.u32()? } else { fixed_size };
             let number = placed.len() as u32 + 1;
             let sample = Sample {
                 composition_offset: composition_offsets.next().unwrap_or(0).cast_signed(),
                 sync: syncs.as_ref().is_none_or(|syncs| syncs.binary_search(&number).is_ok()),
+                entry: entry_number.saturating_sub(1),
                 ..Sample::new(dts, duration, Bytes::new())
             };
             dts = sample.end();
