@@ -5,6 +5,7 @@ use moofcast_packager::manifest::{MASTER_PLAYLIST, MEDIA_PLAYLIST, MPD};
 
 /// The paths of the program that hosts the origin, which no channel may be called.
 pub const RESERVED_NAMES: [&str; 4] = ["api", "metrics", "healthz", "readyz"];
+pub const CLOCK: &str = "time";
 /// The extensions that DASH-IF ingest allows for fragmented MP4 (table 6).
 const MEDIA_EXTENSIONS: [&str; 10] =
     ["m4s", "mp4", "cmfv", "cmfa", "cmft", "cmfm", "m4v", "m4a", "init", "header"];
@@ -70,6 +71,9 @@ pub enum Resource {
     Init(Name, String),
     Segment(Name, u64),
     WebVtt(Name, u64),
+    /// By the tick at which it starts.
+    Part(Name, i64),
+    WebVttPart(Name, i64),
 }
 
 impl Resource {
@@ -81,6 +85,13 @@ impl Resource {
             _ => path.split_once('/')?,
         };
         let track = track.parse().ok()?;
+        if let Some((start, extension)) = file.strip_prefix("part-").and_then(|rest| rest.split_once('.')) {
+            return match extension {
+                "m4s" => Some(Self::Part(track, start.parse().ok()?)),
+                "vtt" => Some(Self::WebVttPart(track, start.parse().ok()?)),
+                _ => None,
+            };
+        }
         match file.rsplit_once('.')? {
             _ if file == MEDIA_PLAYLIST => Some(Self::MediaPlaylist(track)),
             (stem, "vtt") => Some(Self::WebVtt(track, number(stem)?)),

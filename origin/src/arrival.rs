@@ -31,7 +31,7 @@ impl Arrival {
     }
 
     /// Lets the readers finish.
-    pub fn complete(self) {
+    pub fn complete(&self) {
         self.0.send_modify(|progress| progress.is_whole = true);
     }
 }

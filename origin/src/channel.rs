@@ -15,11 +15,13 @@ use crate::arrival::Arrivals;
 use crate::ledger::{Candidate, Fragment, Ledger, Settled, Verdict};
 use crate::metrics::Metrics;
 use crate::refusal::Refusal;
-use crate::store::Store;
+use crate::store::{Store, Stored};
+use crate::view::Views;
 
 pub struct Channel {
     pub name: Name,
     pub arrivals: Arrivals,
+    pub views: Views,
     /// The ledger as it is on disk.
     ledger: watch::Sender<Arc<Ledger>>,
     writing: Mutex<()>,
@@ -46,8 +48,9 @@ impl Channel {
         }
         metrics.gaps.with_label_values(&[name.as_str()]);
         let ledger = watch::Sender::new(Arc::new(ledger));
+        let views = Views::new(ledger.borrow().clone());
         let (arrivals, writing, freshest_fragment) = Default::default();
-        Self { name, arrivals, ledger, writing, freshest_fragment, store, metrics }
+        Self { name, arrivals, views, ledger, writing, freshest_fragment, store, metrics }
     }
 
     pub fn ledger(&self) -> Arc<Ledger> {
@@ -146,6 +149,10 @@ impl Channel {
         self.store.expire(&self.name, &self.ledger(), cutoff)
     }
 
+    pub fn stored(&self) -> io::Result<Vec<Stored>> {
+        self.store.segments(&self.name, &self.ledger())
+    }
+
     /// Edits a copy of the ledger, so that a failure leaves readers and the next writer the old one.
     fn change<T>(&self, edit: impl FnOnce(&mut Ledger) -> Result<T, Refusal>) -> Result<T, Refusal> {
         let _writing = self.writing.lock();
@@ -158,7 +165,9 @@ impl Channel {
         if ledger.has_ended() && !before.has_ended() {
             tracing::info!(channel = %self.name, "the presentation ended");
         }
-        self.ledger.send_replace(Arc::new(ledger));
+        let ledger = Arc::new(ledger);
+        self.ledger.send_replace(ledger.clone());
+        self.views.set_ledger(ledger);
         Ok(outcome)
     }
 
@@ -181,6 +190,6 @@ fn read_segment(path: PathBuf, init: &Init) -> io::Result<Segment> {
 }
 
 /// By Tokio's clock, which tests can step.
-fn now() -> Instant {
+pub fn now() -> Instant {
     tokio::time::Instant::now().into_std()
 }

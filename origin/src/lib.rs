@@ -2,28 +2,34 @@
 //!
 //! ```text
 //! upload ─▶ arrival ─▶ ledger decides ─▶ store writes and syncs ─▶ readers see the new ledger ─▶ 2xx
-//!              └─▶ readers of a segment that is still arriving
+//!              └─▶ readers of a segment that is still arriving, and of its parts
 //! ```
 //!
-//! The [`ledger`] is pure and makes every decision. Nothing is acknowledged or listed before it is
+//! The [`ledger`] is pure and makes every decision. No segment is acknowledged or listed before it is
 //! on disk, and no reader ever waits for a writer.
 
 mod access;
 mod address;
 mod arrival;
 mod back_channel;
+mod budget;
 mod channel;
+mod incoming;
+mod intake;
 mod ledger;
 mod limits;
 mod live;
+mod manifests;
 mod metrics;
 mod origin;
 mod page;
+mod parts;
 mod receive;
 mod refusal;
 mod routes;
 mod serve;
 mod store;
+mod view;
 
 use std::io;
 use std::path::PathBuf;
@@ -39,6 +45,10 @@ pub struct Settings {
     pub window: Duration,
     /// How long segments are kept, though never for under two windows; for ever, if `None`.
     pub retention: Option<Duration>,
+    /// How many bytes the segments of all channels may take. What is listed stays, even beyond it.
+    pub max_size: Option<u64>,
+    /// Whether manifests offer low latency for a sender that streams its segments.
+    pub low_latency: bool,
     /// What a sender must present, if anything.
     pub token: Option<String>,
 }

@@ -24,6 +24,13 @@ pub const INIT_WAIT: Duration = Duration::from_secs(1);
 /// How long the rest of a refused body is read, so that its sender gets to see the refusal.
 pub const LINGER: Duration = Duration::from_secs(10);
 
+/// Of all channels together. A segment that finds no room is listed whole.
+pub const PART_BYTES: usize = 512 * MIB;
+/// In one segment.
+pub const PARTS: usize = 512;
+/// Of one track.
+pub const PARTED_SEGMENTS: usize = 40;
+
 pub const LIVE_VIEWERS: usize = 2048;
 /// How far a viewer of the endless stream may fall behind, in fragments.
 pub const LIVE_BACKLOG: usize = 30;
@@ -31,4 +38,4 @@ pub const LIVE_BACKLOG: usize = 30;
 pub const LIVE_SILENCE: Duration = Duration::from_secs(120);
 
 /// How much of a segment one reader holds in memory.
-pub const READ_BYTES: usize = MIB / 8;
+pub const READ_BYTES: usize = MIB / 16;

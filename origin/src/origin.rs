@@ -13,9 +13,10 @@ use tokio::task::spawn_blocking;
 use crate::channel::Channel;
 use crate::ledger::Ledger;
 use crate::metrics::Metrics;
+use crate::parts::Showcase;
 use crate::refusal::Refusal;
 use crate::store::Store;
-use crate::{Error, Settings, limits};
+use crate::{Error, Settings, budget, limits};
 
 const TICK: Duration = Duration::from_millis(100);
 /// How long upkeep rests after the store has failed.
@@ -26,6 +27,7 @@ pub struct Origin {
     pub metrics: Arc<Metrics>,
     pub uploads: Semaphore,
     pub upload_bytes: Semaphore,
+    pub part_bytes: Arc<Semaphore>,
     pub live_viewers: Arc<Semaphore>,
     channels: RwLock<BTreeMap<Name, Arc<Channel>>>,
     written: Notify,
@@ -45,6 +47,7 @@ impl Origin {
             channels: RwLock::new(channels.collect()),
             uploads: Semaphore::new(limits::UPLOADS),
             upload_bytes: Semaphore::new(limits::UPLOAD_BYTES),
+            part_bytes: Arc::new(Semaphore::new(limits::PART_BYTES)),
             live_viewers: Arc::new(Semaphore::new(limits::LIVE_VIEWERS)),
             written: Notify::new(),
             settings,
@@ -56,6 +59,9 @@ impl Origin {
             // HLS lets a player ask for a segment until a window after it has left the window.
             let retention = retention.max(origin.settings.window.saturating_mul(2));
             tokio::spawn(keep_expiring(Arc::downgrade(&origin), retention));
+        }
+        if let Some(most_bytes) = origin.settings.max_size {
+            tokio::spawn(budget::keep_within(Arc::downgrade(&origin), most_bytes));
         }
         Ok(origin)
     }
@@ -111,7 +117,7 @@ impl Origin {
         result
     }
 
-    fn channels(&self) -> Vec<Arc<Channel>> {
+    pub fn channels(&self) -> Vec<Arc<Channel>> {
         self.channels.read().values().cloned().collect()
     }
 }
@@ -121,8 +127,9 @@ async fn keep_settling(origin: Weak<Origin>) {
     loop {
         tokio::time::sleep(std::mem::replace(&mut pause, TICK)).await;
         let Some(origin) = origin.upgrade() else { return };
-        for channel in origin.channels().into_iter().filter(|channel| channel.is_due()) {
-            if origin.write(channel, Channel::settle).await.is_err() {
+        for channel in origin.channels() {
+            channel.views.change(Showcase::expire);
+            if channel.is_due() && origin.write(channel, Channel::settle).await.is_err() {
                 pause = REST;
             }
         }

@@ -32,6 +32,8 @@ pub enum Refusal {
     TooLarge(usize),
     #[error("the origin has too many {0} at the moment")]
     Busy(&'static str),
+    #[error("what was asked for is overdue; the sender may be down")]
+    Overdue,
     #[error("the origin's store failed: {0}")]
     Store(#[from] io::Error),
 }
@@ -49,7 +51,7 @@ impl Refusal {
             Self::NumberReused { .. } => StatusCode::CONFLICT,
             Self::NoInit(_) => StatusCode::PRECONDITION_FAILED,
             Self::TooLarge(_) => StatusCode::PAYLOAD_TOO_LARGE,
-            Self::Busy(_) => StatusCode::SERVICE_UNAVAILABLE,
+            Self::Busy(_) | Self::Overdue => StatusCode::SERVICE_UNAVAILABLE,
             Self::Store(_) => StatusCode::INTERNAL_SERVER_ERROR,
         }
     }
@@ -68,7 +70,7 @@ impl IntoResponse for Refusal {
             (self.status(), [(header::CACHE_CONTROL, "no-store")], format!("{self}\n")).into_response();
         let advice = match self {
             Self::NoToken => Some((header::WWW_AUTHENTICATE, "Basic realm=\"moofcast\"")),
-            Self::Busy(_) => Some((header::RETRY_AFTER, "1")),
+            Self::Busy(_) | Self::Overdue => Some((header::RETRY_AFTER, "1")),
             _ => None,
         };
         response.headers_mut().extend(advice.map(|(name, value)| (name, HeaderValue::from_static(value))));

@@ -5,6 +5,7 @@ use std::sync::Arc;
 use axum::Router;
 use axum::body::BodyDataStream;
 use axum::extract::{Path, Query, Request, State};
+use axum::http::request::Parts;
 use axum::http::{HeaderValue, Method, StatusCode, header};
 use axum::middleware::map_response;
 use axum::response::{IntoResponse, Redirect, Response};
@@ -16,7 +17,7 @@ use crate::address::{self, Destination};
 use crate::channel::Channel;
 use crate::origin::Origin;
 use crate::refusal::Refusal;
-use crate::{access, back_channel, limits, live, page, receive, serve};
+use crate::{access, back_channel, limits, live, manifests, page, receive, serve};
 
 pub fn router(origin: Arc<Origin>) -> Router {
     let in_channel = |read: MethodRouter<_>| read.post(write).put(write).delete(write).options(preflight);
@@ -43,11 +44,16 @@ struct Transfer {
 
 const NO_SUCH_CHANNEL: Refusal = Refusal::NotFound("the origin has no such channel");
 
-async fn read(State(origin): State<Arc<Origin>>, Path(address): Path<Address>) -> Result<Response, Refusal> {
+async fn read(
+    State(origin): State<Arc<Origin>>,
+    Path(address): Path<Address>,
+    request: Parts,
+) -> Result<Response, Refusal> {
     address::channel(&address.channel).map_err(|_| NO_SUCH_CHANNEL)?;
     match page::asset(&address.path) {
         Some(asset) => Ok(asset),
-        None => serve::get(&origin, find(&origin, &address.channel)?, &address.path).await,
+        None if address.path == address::CLOCK => Ok(manifests::clock()),
+        None => serve::get(&origin, find(&origin, &address.channel)?, &address.path, &request).await,
     }
 }
 

@@ -1,45 +1,49 @@
-//! Manifests and segments for viewers.
+//! What viewers get below a channel.
 
+use std::io;
 use std::path::PathBuf;
 use std::sync::Arc;
-use std::time::SystemTime;
 
 use axum::body::Body;
 use axum::http::header::{CACHE_CONTROL, CONTENT_LENGTH, CONTENT_TYPE};
+use axum::http::request::Parts;
 use axum::response::{IntoResponse, Response};
-use moofcast_packager::manifest::{self, Naming, Object};
-use moofcast_packager::{Format, Init, Name, webvtt_file};
+use bytes::Bytes;
+use moofcast_packager::manifest::Object;
+use moofcast_packager::{Format, Init, Name, Segment, webvtt_file};
 use tokio_util::io::ReaderStream;
 
 use crate::address::Resource;
 use crate::channel::Channel;
+use crate::ledger::Ledger;
 use crate::origin::Origin;
 use crate::refusal::Refusal;
 use crate::store::if_found;
-use crate::{limits, live};
+use crate::view::View;
+use crate::{limits, live, manifests};
 
-const NOTHING_LISTED: Refusal = Refusal::NotFound("nothing is listed here yet");
 const NO_SUCH_SEGMENT: Refusal = Refusal::NotFound("the origin does not hold this segment");
 
 /// `path` is what follows the channel's name.
-pub async fn get(origin: &Origin, channel: Arc<Channel>, path: &str) -> Result<Response, Refusal> {
+pub async fn get(
+    origin: &Origin,
+    channel: Arc<Channel>,
+    path: &str,
+    request: &Parts,
+) -> Result<Response, Refusal> {
     let resource = Resource::parse(path).ok_or(Refusal::NotFound("a channel has no such object"))?;
     // Taken before any file is opened: if this ledger calls a number settled, its file is final.
-    let ledger = channel.ledger();
-    let (listing, naming) = (ledger.listing(), Naming::default());
+    let view = channel.views.current();
+    let ledger = &view.ledger;
     let object = |track: &Name| Object::at(path, ledger.init(track).map(Init::kind));
     let changing = |object| Object { cache_control: "no-store", ..object };
     let segment =
         |track, number| if ledger.is_settled(number) { object(track) } else { changing(object(track)) };
-    let manifest = |text: Option<String>| Ok(respond(Object::at(path, None), text.ok_or(NOTHING_LISTED)?));
 
     match &resource {
-        Resource::Mpd => {
-            let now = SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default();
-            manifest(manifest::mpd(listing, naming, now.into()))
-        }
-        Resource::MasterPlaylist => manifest(manifest::master_playlist(listing)),
-        Resource::MediaPlaylist(track) => manifest(manifest::media_playlist(listing, track, naming)),
+        Resource::Mpd => manifests::mpd(&channel, request),
+        Resource::MasterPlaylist => manifests::master_playlist(&channel, request),
+        Resource::MediaPlaylist(track) => manifests::media_playlist(origin, &channel, track, request).await,
         Resource::Live => live::stream(origin, channel),
         Resource::CurrentInit(track) => {
             let init = ledger.init(track).ok_or(NO_SUCH_SEGMENT)?;
@@ -49,22 +53,58 @@ pub async fn get(origin: &Origin, channel: Arc<Channel>, path: &str) -> Result<R
             file(channel.init_path(track, checksum), object(track)).await?.ok_or(NO_SUCH_SEGMENT)
         }
         Resource::Segment(track, number) => {
+            await_segment(&channel, track, *number).await;
             // An arrival ends after its file is placed, so in this order one of them is found.
             let arriving = channel.arrivals.follow(*number, track);
             let stored = file(channel.segment_path(track, *number), segment(track, *number)).await?;
-            let growing = || Some(respond(changing(object(track)), Body::from_stream(arriving?)));
-            stored.or_else(growing).ok_or(NO_SUCH_SEGMENT)
+            // A cache may share it among its viewers, though not for long: a better copy may yet be listed.
+            let growing = |body| cache_for(1, &view, respond(object(track), Body::from_stream(body)));
+            stored.or_else(|| arriving.map(growing)).ok_or(NO_SUCH_SEGMENT)
         }
         Resource::WebVtt(track, number) => {
-            let init = ledger.init(track).filter(|init| init.track().format == Format::WebVtt);
-            let init = init.ok_or(Refusal::NotFound("this is not a WebVTT track"))?;
-            let stored =
-                if_found(channel.segment(track, *number, init.clone()).await)?.ok_or(NO_SUCH_SEGMENT)?;
-            let text =
-                webvtt_file(&stored.tracks[0], init.track().timescale).map_err(std::io::Error::other)?;
-            Ok(respond(segment(track, *number), text))
+            let init = text_init(ledger, track)?;
+            let stored = if_found(channel.segment(track, *number, init.clone()).await)?;
+            Ok(respond(segment(track, *number), webvtt(&stored.ok_or(NO_SUCH_SEGMENT)?, init)?))
+        }
+        Resource::Part(track, start) => {
+            Ok(cache_for(6, &view, respond(object(track), part(&channel, track, *start).await?)))
+        }
+        Resource::WebVttPart(track, start) => {
+            let init = text_init(ledger, track)?;
+            let chunks =
+                Segment::parse(init, &part(&channel, track, *start).await?).map_err(io::Error::other)?;
+            Ok(cache_for(6, &view, respond(object(track), webvtt(&chunks, init)?)))
         }
     }
+}
+
+/// A player asks for a segment when it is due by the clock, which is just before its first bytes come.
+async fn await_segment(channel: &Channel, track: &Name, number: u64) {
+    let is_decided = |view: &View| {
+        !view.edge.expects_segment(view.ledger.listing(), track, number)
+            || view.ledger.has_come(track, number)
+            || channel.arrivals.follow(number, track).is_some()
+    };
+    channel.views.hold_until(is_decided).await;
+}
+
+/// A hinted part is sent only when it is whole.
+async fn part(channel: &Channel, track: &Name, start: i64) -> Result<Bytes, Refusal> {
+    let is_decided = |View { edge, ledger, .. }: &View| {
+        edge.part(track, start).is_some() || !edge.expects_part(ledger.listing(), track, start)
+    };
+    let view = channel.views.hold_until(is_decided).await.ok_or(Refusal::Overdue)?;
+    let part = view.edge.part(track, start).ok_or(Refusal::NotFound("the origin does not hold this part"))?;
+    Ok(part.bytes.clone())
+}
+
+fn text_init<'a>(ledger: &'a Ledger, track: &Name) -> Result<&'a Init, Refusal> {
+    let init = ledger.init(track).filter(|init| init.track().format == Format::WebVtt);
+    init.ok_or(Refusal::NotFound("this is not a WebVTT track"))
+}
+
+fn webvtt(segment: &Segment, init: &Init) -> io::Result<String> {
+    webvtt_file(&segment.tracks[0], init.track().timescale).map_err(io::Error::other)
 }
 
 async fn file(path: PathBuf, object: Object) -> Result<Option<Response>, Refusal> {
@@ -76,7 +116,13 @@ async fn file(path: PathBuf, object: Object) -> Result<Option<Response>, Refusal
     Ok(Some(response))
 }
 
-fn respond(object: Object, body: impl Into<Body>) -> Response {
+pub fn respond(object: Object, body: impl Into<Body>) -> Response {
     ([(CONTENT_TYPE, object.content_type), (CACHE_CONTROL, object.cache_control)], body.into())
         .into_response()
+}
+
+/// Lets caches keep a response for so many target durations.
+pub fn cache_for(targets: i64, view: &View, response: Response) -> Response {
+    let lifetime = view.ledger.listing().target_duration().scaled(targets, 1).as_duration();
+    ([(CACHE_CONTROL, format!("max-age={}", lifetime.as_secs()))], response).into_response()
 }

@@ -29,6 +29,13 @@ pub struct Store {
     _lock: File,
 }
 
+/// A segment's file.
+pub struct Stored {
+    pub at: SystemTime,
+    pub size: u64,
+    pub is_needed: bool,
+}
+
 impl Store {
     pub fn open(dir: &Path) -> Result<Self, Error> {
         fs::create_dir_all(dir).map_err(unusable(dir))?;
@@ -90,17 +97,34 @@ impl Store {
         Ok(Staged(file))
     }
 
+    pub fn segments(&self, channel: &Name, ledger: &Ledger) -> io::Result<Vec<Stored>> {
+        let mut segments = Vec::new();
+        for track in self.tracks(channel)? {
+            for entry in fs::read_dir(self.track_dir(channel, &track))? {
+                let entry = entry?;
+                let number = segment_number(&entry.file_name().to_string_lossy());
+                if let Some((number, file)) = number.zip(if_found(entry.metadata())?) {
+                    let is_needed = number >= ledger.oldest_needed();
+                    segments.push(Stored { at: file.modified()?, size: file.len(), is_needed });
+                }
+            }
+        }
+        Ok(segments)
+    }
+
     /// Deletes what was stored before `cutoff` and is not needed by `ledger`.
     pub fn expire(&self, channel: &Name, ledger: &Ledger, cutoff: SystemTime) -> io::Result<()> {
-        for track in if_found(named_folders(&self.dir.join(channel.as_str())))?.unwrap_or_default() {
+        for track in self.tracks(channel)? {
             let (mut inits, mut oldest_kept) = (Vec::new(), cutoff);
             for entry in fs::read_dir(self.track_dir(channel, &track))? {
                 let entry = entry?;
-                let (name, stored) = (entry.file_name(), entry.metadata()?.modified()?);
+                // Trimming by age and by size may be at it together.
+                let Some(file) = if_found(entry.metadata())? else { continue };
+                let (name, stored) = (entry.file_name(), file.modified()?);
                 let name = name.to_string_lossy();
-                match name.strip_suffix(".m4s").and_then(|number| number.parse::<u64>().ok()) {
+                match segment_number(&name) {
                     Some(number) if number < ledger.oldest_needed() && stored < cutoff => {
-                        fs::remove_file(entry.path())?;
+                        if_found(fs::remove_file(entry.path()))?;
                     }
                     Some(_) => oldest_kept = oldest_kept.min(stored),
                     None if name.starts_with("init-") => inits.push((stored, entry.path())),
@@ -113,11 +137,15 @@ impl Store {
             let in_use: Vec<_> = in_use.map(|init| self.init_path(channel, &track, init.id())).collect();
             for ((_, path), (superseded, _)) in inits.iter().zip(inits.iter().skip(1)) {
                 if *superseded < oldest_kept && !in_use.contains(path) {
-                    fs::remove_file(path)?;
+                    if_found(fs::remove_file(path))?;
                 }
             }
         }
         Ok(())
+    }
+
+    fn tracks(&self, channel: &Name) -> io::Result<Vec<Name>> {
+        Ok(if_found(named_folders(&self.dir.join(channel.as_str())))?.unwrap_or_default())
     }
 
     fn ledger_path(&self, channel: &Name) -> PathBuf {
@@ -147,6 +175,10 @@ fn make_folder(folder: &Path) -> io::Result<()> {
     make_folder(parent)?;
     fs::create_dir_all(folder)?;
     File::open(parent)?.sync_all()
+}
+
+fn segment_number(file: &str) -> Option<u64> {
+    file.strip_suffix(".m4s")?.parse().ok()
 }
 
 fn named_folders(dir: &Path) -> io::Result<Vec<Name>> {

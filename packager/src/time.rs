@@ -62,7 +62,7 @@ impl Time {
     }
 
     /// This time since the Unix epoch as `2026-01-01T00:00:02.000Z`.
-    pub(crate) fn to_utc(self) -> String {
+    pub fn to_utc(self) -> String {
         let timestamp = jiff::Timestamp::from_nanosecond(self.0.into()).unwrap_or_default();
         format!("{timestamp:.3}")
     }

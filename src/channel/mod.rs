@@ -63,13 +63,7 @@ pub async fn start(mut config: Config, new_timeline: bool) -> anyhow::Result<Run
     let serves_itself = config.origins.is_empty();
     let mut viewer_routes = Router::new();
     if serves_itself {
-        let (dir, token) = (state.path().join("origin"), config.token.clone());
-        let settings = moofcast_origin::Settings {
-            dir,
-            window: config::WINDOW,
-            retention: Some(config::RETENTION),
-            token,
-        };
+        let settings = config.built_in_origin.settings(state.path().join("origin"), config.token.clone());
         viewer_routes = moofcast_origin::open(settings, &registry)?;
         config.origins.push(built_in_origin(&config, &server)?);
     }

@@ -6,7 +6,7 @@ use axum::routing::get;
 use moofcast_origin::Settings;
 use moofcast_publisher::Secret;
 
-use crate::config::{Retention, Window};
+use crate::config::{Retention, Size, Window};
 use crate::failure::Mistake;
 use crate::server::{Address, Server};
 use crate::{api, runtime};
@@ -25,6 +25,12 @@ pub struct Options {
     /// How long segments are kept, or "never" to delete none
     #[arg(long, value_name = "DURATION", default_value = "1h")]
     retention: Retention,
+    /// How much disk the segments of all channels may take, as in 20GiB
+    #[arg(long, value_name = "SIZE")]
+    max_size: Option<Size>,
+    /// List only whole segments, even if the sender streams them
+    #[arg(long)]
+    no_low_latency: bool,
     /// A file with the token that senders must present
     #[arg(long, value_name = "FILE")]
     token_file: Option<PathBuf>,
@@ -41,8 +47,14 @@ pub fn run(options: Options) -> anyhow::Result<()> {
             Mistake("beyond loopback a token is needed; add --token-file or --token-env".into()).into()
         );
     }
-    let settings =
-        Settings { dir: options.dir, window: options.window.0, retention: options.retention.0, token };
+    let settings = Settings {
+        dir: options.dir,
+        window: options.window.0,
+        retention: options.retention.0,
+        max_size: options.max_size.map(|size| size.0),
+        low_latency: !options.no_low_latency,
+        token,
+    };
     runtime::run(async |mut signals| {
         let (server, registry) = (Server::bind(options.listen.0).await?, api::registry()?);
         let routes = moofcast_origin::open(settings, &registry)?

@@ -1,5 +1,6 @@
 //! A channel's configuration file, checked and with its defaults filled in.
 
+mod built_in;
 mod input;
 mod origin;
 mod source;
@@ -19,11 +20,12 @@ use moofcast_publisher::{Origin, Protocol, SpoolLimits};
 use serde::Deserialize;
 use toml::Spanned;
 
-pub use self::origin::{RETENTION, WINDOW, usual as usual_origin};
+use self::built_in::BuiltInOrigin;
+pub use self::origin::usual as usual_origin;
 use self::source::Source;
 use self::tracks::{Audio, Captions, Tables, Tracks, Video};
-use self::values::{Chunk, DAY, SECOND, SecretValue, Size, Span, Text};
-pub use self::values::{Retention, Window};
+use self::values::{Chunk, DAY, SECOND, SecretValue, Span, Text};
+pub use self::values::{Retention, Size, Window};
 use crate::failure::Mistake;
 use crate::server::Address;
 
@@ -43,6 +45,7 @@ pub struct Config {
     pub spool: SpoolLimits,
     /// With none, the built-in origin serves the channel.
     pub origins: Vec<Origin>,
+    pub built_in_origin: BuiltInOrigin,
 }
 
 #[derive(Deserialize)]
@@ -62,6 +65,7 @@ struct File {
     spool: Spool,
     #[serde(default)]
     origin: Vec<Spanned<origin::Origin>>,
+    built_in_origin: Option<Spanned<BuiltInOrigin>>,
 }
 
 type SegmentLength = Text<Span<200, { 60 * SECOND }>>;
@@ -98,6 +102,10 @@ impl Config {
             return Err(source.mistake(file.name.span(), "that is the name of a route; choose another"));
         }
         let name = file.name.into_inner();
+        if !file.origin.is_empty() {
+            let reason = "[built_in_origin] is for a channel that has no [[origin]]";
+            source.refuse(&[source::at(&file.built_in_origin)], reason)?;
+        }
 
         let token = file.token.map(|token| source.secret(token)).transpose()?.map(|(_, token)| token);
         let listen = file.listen.as_ref().map_or_else(Address::default, |listen| listen.get_ref().0).0;
@@ -135,6 +143,7 @@ impl Config {
                 ..usual
             },
             origins: origins(file.origin, segment, source)?,
+            built_in_origin: source::value(file.built_in_origin).unwrap_or_default(),
         })
     }
 }

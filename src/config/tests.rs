@@ -3,6 +3,7 @@ use moofcast_packager::Time;
 use moofcast_packager::manifest::Extension;
 use moofcast_publisher::Destination;
 
+use super::origin::WINDOW;
 use super::*;
 
 const LEAST: &str = "name = \"news\"\n[input]\nuri = \"udp://127.0.0.1:5000\"\n";

@@ -120,6 +120,7 @@ impl FromStr for Bitrate {
 }
 
 /// Bytes.
+#[derive(Clone, Copy)]
 pub struct Size(pub u64);
 
 impl FromStr for Size {

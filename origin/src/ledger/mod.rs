@@ -128,6 +128,11 @@ impl Ledger {
         self.settled.is_some_and(|(newest, _)| number <= newest)
     }
 
+    /// Whether the segment is stored, or its number has settled without it.
+    pub fn has_come(&self, track: &Name, number: u64) -> bool {
+        self.is_settled(number) || self.pending.get(&number).is_some_and(|row| row.contains_key(track))
+    }
+
     /// The lowest number that a manifest names, or that the endless stream may start with.
     pub fn oldest_needed(&self) -> u64 {
         let freshest_fragment = self.fragments.back().map(|fragment| fragment.number);

@@ -28,7 +28,14 @@ impl Origin {
     pub fn with(adjust: impl FnOnce(&mut Settings)) -> Self {
         let dir = TempDir::new().unwrap();
         let window = Duration::from_secs(60);
-        let mut settings = Settings { dir: dir.path().join("store"), window, retention: None, token: None };
+        let mut settings = Settings {
+            dir: dir.path().join("store"),
+            window,
+            retention: None,
+            max_size: None,
+            low_latency: true,
+            token: None,
+        };
         adjust(&mut settings);
         let registry = Registry::new();
         Self { router: open(settings.clone(), &registry).unwrap(), registry, settings, _dir: dir }

@@ -4,6 +4,7 @@
 //! Such numbers cannot skip, so a gap, or a change of tracks, starts a new Period. While live, a
 //! Period has no duration and runs on through the gap: dash.js can hang in seeking to an earlier end.
 
+use super::dash_chunks::{Chunks, UPDATE_PERIOD};
 use super::listing::Row;
 use super::xml::Element;
 use super::{Listing, Naming};
@@ -12,9 +13,13 @@ use crate::{Format, Init, Kind, Malformed, Name, Rendition, Time};
 
 /// The MPD for viewers, or `None` while nothing is listed. `now` sets the player's clock.
 pub fn mpd(listing: &Listing, naming: Naming, now: Time) -> Option<String> {
+    document(listing, naming, now, Chunks::default())
+}
+
+pub(super) fn document(listing: &Listing, naming: Naming, now: Time, chunks: Chunks) -> Option<String> {
     let rows: Vec<&Row> = listing.rows.iter().filter(|row| !row.entries.is_empty()).collect();
     let (first, last) = (rows.first()?, rows.last()?);
-    let target = Time::from_secs(listing.target_duration);
+    let update_period = chunks.latency.map_or(listing.target_duration(), |_| UPDATE_PERIOD);
     // Players that are still at the live edge need their timeline to stay where it is (dash.js jumps
     // to the end if it moves). Only when they have left does an ended presentation start at zero.
     let is_on_demand = listing.ended && listing.window.is_none_or(|window| now > last.end() + window);
@@ -25,31 +30,38 @@ pub fn mpd(listing: &Listing, naming: Naming, now: Time) -> Option<String> {
         let (id, start) = (rows[0].period.0, rows[0].period.1.max(earliest));
         let end = rows[rows.len() - 1].end();
         let tracks = rows[0].entries.iter().filter_map(|entry| Some((&entry.track, listing.init(entry)?)));
+        let sets = adaptation_sets(tracks.collect(), |name, init| {
+            let template = template(init, &naming.init_file(init), naming)
+                .set("presentationTimeOffset", init.track().timescale.ticks(start))
+                .set("startNumber", rows[0].number)
+                .with([timeline(rows, name)]);
+            representation(name, init, listing.bandwidth(name, init).0)
+                .with(chunks.resync(name, init))
+                .with([chunks.early(template, name)])
+        });
         Element::new("Period")
             .set("id", id)
             .set("start", duration(start - zero))
             .set_if("duration", listing.ended.then(|| duration(end - start)))
-            .with(adaptation_sets(tracks.collect(), |name, init| {
-                let template = template(init, &naming.init_file(init), naming)
-                    .set("presentationTimeOffset", init.track().timescale.ticks(start))
-                    .set("startNumber", rows[0].number)
-                    .with([timeline(rows, name)]);
-                representation(name, init, listing.bandwidth(name, init).0).with([template])
-            }))
+            .with(sets.into_iter().map(|set| set.led_by(chunks.producer_time())))
     });
 
     let longest = rows.iter().map(|row| row.duration).max()?;
     let document = if listing.ended {
-        root("static", longest).set("mediaPresentationDuration", duration(last.end() - zero)).with(periods)
+        root("static", longest, chunks)
+            .set("mediaPresentationDuration", duration(last.end() - zero))
+            .with(periods)
     } else {
         let (depth, delay) = reach(&rows, listing.window, longest.scaled(3, 1), now);
-        root("dynamic", longest)
+        root("dynamic", longest, chunks)
             .set("availabilityStartTime", Time::ZERO.to_utc())
             .set("publishTime", now.to_utc())
-            .set("minimumUpdatePeriod", duration(longest.min(target)))
+            .set("minimumUpdatePeriod", duration(longest.min(update_period)))
             .set_if("timeShiftBufferDepth", depth.map(duration))
             .set("suggestedPresentationDelay", duration(delay))
+            .with(chunks.service_description())
             .with(periods)
+            .with(chunks.clock())
             .with([Element::descriptor("UTCTiming", "urn:mpeg:dash:utc:direct:2014", now.to_utc())])
     };
     Some(document.to_document())
@@ -73,7 +85,7 @@ pub fn announcement(renditions: &[&Rendition], max_segment: Time, naming: Naming
         representation(name, init, init.tracks().map(|track| u64::from(track.bitrate.peak)).sum())
             .with([template])
     });
-    root(if ended { "static" } else { "dynamic" }, max_segment)
+    root(if ended { "static" } else { "dynamic" }, max_segment, Chunks::default())
         .set("availabilityStartTime", Time::ZERO.to_utc())
         .set("maxSegmentDuration", duration(max_segment))
         .with([Element::new("Period").set("id", 0).set("start", "PT0S").with(sets)])
@@ -109,10 +121,10 @@ impl Announcement {
     }
 }
 
-fn root(kind: &str, longest_segment: Time) -> Element {
+fn root(kind: &str, longest_segment: Time, chunks: Chunks) -> Element {
     Element::new("MPD")
         .set("xmlns", "urn:mpeg:dash:schema:mpd:2011")
-        .set("profiles", "urn:mpeg:dash:profile:isoff-live:2011")
+        .set("profiles", format_args!("urn:mpeg:dash:profile:isoff-live:2011{}", chunks.profile()))
         .set("type", kind)
         .set("minBufferTime", duration(longest_segment))
 }

@@ -1,5 +1,6 @@
 //! HLS playlists (RFC 8216 and its second edition).
 
+use super::hls_parts::Parts;
 use super::{Listing, MEDIA_PLAYLIST, Naming};
 use crate::{Format, Init, Kind, Name};
 
@@ -69,6 +70,15 @@ fn group(kind: &str, id: &str, members: &[(&Name, &Init)]) -> Vec<String> {
 
 /// A track's playlist, or `None` if none of its segments is listed. Text is listed as `.vtt` files.
 pub fn media_playlist(listing: &Listing, track: &Name, naming: Naming) -> Option<String> {
+    playlist(listing, track, naming, None)
+}
+
+pub(super) fn playlist(
+    listing: &Listing,
+    track: &Name,
+    naming: Naming,
+    parts: Option<Parts>,
+) -> Option<String> {
     let mut init = listing.init(listing.rows.iter().find_map(|row| row.entry(track))?)?;
     let mut lines = vec![
         "#EXTM3U".to_owned(),
@@ -80,6 +90,7 @@ pub fn media_playlist(listing: &Listing, track: &Name, naming: Naming) -> Option
         Some(_) => lines.push(format!("#EXT-X-DISCONTINUITY-SEQUENCE:{}", listing.discontinuity_sequence)),
         None => lines.push("#EXT-X-PLAYLIST-TYPE:VOD".to_owned()),
     }
+    lines.extend(parts.iter().flat_map(|parts| parts.header()));
     let mut mapped = None;
     for (index, row) in listing.rows.iter().enumerate() {
         let entry = row.entry(track);
@@ -95,13 +106,19 @@ pub fn media_playlist(listing: &Listing, track: &Name, naming: Naming) -> Option
         if listing.window.is_some() && (index == 0 || row.discontinuity) {
             lines.push(format!("#EXT-X-PROGRAM-DATE-TIME:{}", start.to_utc()));
         }
+        lines.extend(parts.iter().flat_map(|parts| parts.before(row, init)));
         lines.extend(entry.is_none().then(|| "#EXT-X-GAP".to_owned()));
         lines.push(format!("#EXTINF:{:.5},", duration.seconds()));
-        lines.push(match init.kind() {
-            Kind::Text => naming.webvtt_file(row.number),
-            kind => naming.segment_file(row.number, kind),
-        });
+        lines.push(media_file(row.number, init, naming));
     }
+    lines.extend(parts.iter().flat_map(|parts| parts.footer(init)));
     lines.extend(listing.ended.then(|| "#EXT-X-ENDLIST".to_owned()));
     Some(lines.join("\n") + "\n")
+}
+
+pub(super) fn media_file(stem: impl std::fmt::Display, init: &Init, naming: Naming) -> String {
+    match init.kind() {
+        Kind::Text => naming.webvtt_file(stem),
+        kind => naming.segment_file(stem, kind),
+    }
 }

@@ -92,7 +92,7 @@ impl Row {
         self.entries.iter().find(|entry| entry.track == *track)
     }
 
-    fn has_tracks_of(&self, other: &Self) -> bool {
+    pub fn has_tracks_of(&self, other: &Self) -> bool {
         other.entries.iter().all(|entry| self.entry(&entry.track).is_some())
     }
 
@@ -119,6 +119,10 @@ impl Listing {
     pub fn expect_segments_up_to(&mut self, longest: Time) {
         let seconds = (longest + Time::from_millis(500)).nanos() / Time::from_secs(1).nanos();
         self.target_duration = self.target_duration.max(seconds);
+    }
+
+    pub fn target_duration(&self) -> Time {
+        Time::from_secs(self.target_duration)
     }
 
     pub fn first_number(&self) -> Option<u64> {

@@ -1,13 +1,18 @@
 //! DASH and HLS manifests, derived from init segments and a [`Listing`] of what an origin holds.
 
 mod dash;
+mod dash_chunks;
+mod edge;
 mod hls;
+mod hls_parts;
 mod listing;
 mod naming;
 mod xml;
 
 pub use dash::{Announcement, announcement, mpd};
+pub use edge::{Edge, Part, Parted, TrackEdge};
 pub use hls::{master_playlist, media_playlist};
+pub use hls_parts::Reload;
 pub use listing::{Extent, Held, Listing};
 pub use naming::{Extension, MASTER_PLAYLIST, MEDIA_PLAYLIST, MPD, Naming, Object};
 

@@ -59,7 +59,7 @@ impl Naming {
         format!("{number}.{}", self.segment.of(kind))
     }
 
-    pub fn webvtt_file(self, number: u64) -> String {
+    pub fn webvtt_file(self, number: impl std::fmt::Display) -> String {
         format!("{number}.vtt")
     }
 

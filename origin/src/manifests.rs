@@ -1,0 +1,129 @@
+//! Manifests for viewers, and the clock that they refer to.
+
+use std::io::Write;
+use std::sync::{Arc, OnceLock};
+use std::time::SystemTime;
+
+use axum::extract::Query;
+use axum::http::header::{self, HeaderMap, HeaderValue};
+use axum::http::request::Parts;
+use axum::http::uri::Authority;
+use axum::response::{IntoResponse, Response};
+use bytes::Bytes;
+use flate2::Compression;
+use flate2::write::GzEncoder;
+use moofcast_packager::manifest::{self, MASTER_PLAYLIST, MEDIA_PLAYLIST, MPD, Naming, Object, Reload};
+use moofcast_packager::{Name, Time};
+use serde::Deserialize;
+
+use crate::address::CLOCK;
+use crate::channel::Channel;
+use crate::origin::Origin;
+use crate::refusal::Refusal;
+use crate::serve::{cache_for, respond};
+use crate::view::View;
+
+const NOTHING_LISTED: Refusal = Refusal::NotFound("nothing is listed here yet");
+
+pub struct Manifest {
+    text: Bytes,
+    gzipped: OnceLock<Bytes>,
+}
+
+/// HLS's delivery directives.
+#[derive(Deserialize)]
+struct Directives {
+    #[serde(rename = "_HLS_msn")]
+    sequence: Option<u64>,
+    #[serde(rename = "_HLS_part")]
+    part: Option<u64>,
+}
+
+pub fn clock() -> Response {
+    respond(Object { content_type: "text/plain; charset=utf-8", cache_control: "no-store" }, now().to_utc())
+}
+
+pub fn mpd(channel: &Channel, request: &Parts) -> Result<Response, Refusal> {
+    let view = channel.views.current();
+    let text = view.edge.mpd(view.ledger.listing(), now(), clock_url(channel, &request.headers).as_deref());
+    Ok(Manifest::new(text.ok_or(NOTHING_LISTED)?).response(MPD, request))
+}
+
+pub fn master_playlist(channel: &Channel, request: &Parts) -> Result<Response, Refusal> {
+    let text = manifest::master_playlist(channel.ledger().listing()).ok_or(NOTHING_LISTED)?;
+    Ok(Manifest::new(text).response(MASTER_PLAYLIST, request))
+}
+
+pub async fn media_playlist(
+    origin: &Origin,
+    channel: &Channel,
+    track: &Name,
+    request: &Parts,
+) -> Result<Response, Refusal> {
+    let view = channel.views.current();
+    let answer = |playlist: Option<Arc<Manifest>>| {
+        Ok(playlist.ok_or(NOTHING_LISTED)?.response(MEDIA_PLAYLIST, request))
+    };
+    if !origin.settings.low_latency {
+        let text = manifest::media_playlist(view.ledger.listing(), track, Naming::default());
+        return answer(text.map(Manifest::new).map(Arc::new));
+    }
+    let bad = |cause: &str| Refusal::BadRequest(cause.to_owned());
+    let directives =
+        Query::try_from_uri(&request.uri).map_err(|_| bad("_HLS_msn and _HLS_part are whole numbers"));
+    let (sequence, part) = match directives?.0 {
+        _ if view.ledger.listing().has_ended() || view.ledger.init(track).is_none() => {
+            return answer(view.playlist(track));
+        }
+        Directives { sequence: Some(sequence), part } => (sequence, part),
+        Directives { part: Some(_), .. } => return Err(bad("_HLS_part needs _HLS_msn")),
+        Directives { .. } => return answer(view.playlist(track)),
+    };
+    let judge = |view: &View| view.edge.reload(view.ledger.listing(), track, sequence, part);
+    if judge(&view) == Reload::TooFarAhead {
+        return Err(bad("that is too far beyond the end of the playlist"));
+    }
+    drop(view);
+    let view =
+        channel.views.hold_until(|view| judge(view) == Reload::Answer).await.ok_or(Refusal::Overdue)?;
+    // Each such URL is asked for once, by all viewers together, so a cache may keep it long.
+    Ok(cache_for(6, &view, answer(view.playlist(track))?))
+}
+
+impl Manifest {
+    pub fn new(text: String) -> Self {
+        Self { text: text.into(), gzipped: OnceLock::new() }
+    }
+
+    fn response(&self, path: &str, request: &Parts) -> Response {
+        let gzipped = accepts_gzip(&request.headers).then(|| self.gzipped.get_or_init(|| gzip(&self.text)));
+        let body = respond(Object::at(path, None), gzipped.unwrap_or(&self.text).clone());
+        let encoding = gzipped.map(|_| [(header::CONTENT_ENCODING, "gzip")]);
+        ([(header::VARY, "Accept-Encoding")], encoding, body).into_response()
+    }
+}
+
+fn gzip(text: &[u8]) -> Bytes {
+    let mut encoder = GzEncoder::new(Vec::new(), Compression::fast());
+    encoder.write_all(text).and_then(|()| encoder.finish()).expect("writing to memory cannot fail").into()
+}
+
+fn accepts_gzip(headers: &HeaderMap) -> bool {
+    let lists = headers.get_all(header::ACCEPT_ENCODING).iter().filter_map(|list| list.to_str().ok());
+    lists.flat_map(|list| list.split(',')).any(|coding| {
+        let (name, weight) = coding.split_once(';').unwrap_or((coding, ""));
+        let weight = weight.trim().strip_prefix("q=").and_then(|weight| weight.parse::<f32>().ok());
+        name.trim().eq_ignore_ascii_case("gzip") && weight != Some(0.0)
+    })
+}
+
+/// In full, since dash.js would resolve a relative one against its page. Caches keep hosts apart.
+fn clock_url(channel: &Channel, headers: &HeaderMap) -> Option<String> {
+    let host: Authority = headers.get(header::HOST)?.as_bytes().try_into().ok()?;
+    let is_secure = headers.get("x-forwarded-proto") == Some(&HeaderValue::from_static("https"));
+    Some(format!("{}://{host}/{}/{CLOCK}", if is_secure { "https" } else { "http" }, channel.name))
+}
+
+fn now() -> Time {
+    SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default().into()
+}

@@ -1,0 +1,31 @@
+//! `[built_in_origin]`: the origin that serves a channel which has no `[[origin]]`.
+
+use std::path::PathBuf;
+
+use moofcast_origin::Settings;
+use serde::Deserialize;
+
+use super::origin::{RETENTION, WINDOW};
+use super::values::{Retention, Size, Text, Window};
+
+#[derive(Default, Deserialize)]
+#[serde(deny_unknown_fields, expecting = "a table, [built_in_origin]")]
+pub struct BuiltInOrigin {
+    window: Option<Text<Window>>,
+    retention: Option<Text<Retention>>,
+    max_size: Option<Text<Size>>,
+    low_latency: Option<bool>,
+}
+
+impl BuiltInOrigin {
+    pub fn settings(&self, dir: PathBuf, token: Option<String>) -> Settings {
+        Settings {
+            dir,
+            window: self.window.as_ref().map_or(WINDOW, |Text(span)| span.0),
+            retention: self.retention.as_ref().map_or(Some(RETENTION), |Text(retention)| retention.0),
+            max_size: self.max_size.as_ref().map(|Text(size)| size.0),
+            low_latency: self.low_latency.unwrap_or(true),
+            token,
+        }
+    }
+}
