@@ -1,5 +1,11 @@
 //! The HTTP listener, with a bound on connections and on each wait for a client.
 
+mod attention;
+mod connection;
+#[cfg(test)]
+mod tests;
+mod tls;
+
 use std::net::{Ipv4Addr, SocketAddr};
 use std::str::FromStr;
 use std::sync::Arc;
@@ -7,14 +13,13 @@ use std::time::Duration;
 
 use anyhow::Context;
 use axum::Router;
-use hyper_util::rt::{TokioIo, TokioTimer};
-use hyper_util::service::TowerToHyperService;
 use rustix::process::{Resource, Rlimit, getrlimit, setrlimit};
-use tokio::net::{TcpListener, TcpStream};
+use tokio::net::TcpListener;
 use tokio::sync::Semaphore;
 
-/// How long a client may take over a request's headers, sit idle, or leave a response unread.
-const CLIENT_PATIENCE: Duration = Duration::from_secs(75);
+use self::connection::Site;
+pub use self::tls::Identity;
+
 const MOST_CONNECTIONS: u64 = 8192;
 
 #[derive(Clone, Copy)]
@@ -42,16 +47,21 @@ impl FromStr for Address {
 pub struct Server {
     listener: TcpListener,
     address: SocketAddr,
+    identity: Option<Identity>,
 }
 
 impl Server {
     pub async fn bind(address: SocketAddr) -> anyhow::Result<Self> {
         let listener =
             TcpListener::bind(address).await.with_context(|| format!("cannot listen on {address}"))?;
-        Ok(Self { address: listener.local_addr()?, listener })
+        Ok(Self { address: listener.local_addr()?, listener, identity: None })
     }
 
-    /// Where a program on this machine finds it, ending in a slash.
+    pub fn with_tls(self, identity: Option<Identity>) -> Self {
+        Self { identity, ..self }
+    }
+
+    /// Where a program on this machine finds it, ending in a slash. That needs no TLS.
     pub fn url(&self) -> String {
         match self.address {
             SocketAddr::V4(address) if address.ip().is_unspecified() => {
@@ -65,35 +75,36 @@ impl Server {
     }
 
     pub async fn serve(self, routes: Router) {
-        let room = Arc::new(Semaphore::new(connection_limit()));
-        while let Ok(place) = room.clone().acquire_owned().await {
-            match self.listener.accept().await {
-                Ok((socket, _)) => {
-                    let routes = routes.clone();
-                    tokio::spawn(async move {
-                        converse(socket, routes).await;
-                        drop(place);
-                    });
-                }
+        if self.identity.is_some() {
+            tracing::info!("other machines must use https on port {}", self.address.port());
+        }
+        self.serve_up_to(connection_limit(), routes).await;
+    }
+
+    /// Past the limit, a few spare connections take senders and refuse viewers. Any more are closed.
+    async fn serve_up_to(self, limit: usize, routes: Router) {
+        let [room, spare_room, requests] =
+            [limit, limit / 8, limit].map(|count| Arc::new(Semaphore::new(count)));
+        loop {
+            let Ok((socket, _)) = self.listener.accept().await else {
                 // Out of files or memory, most likely: trying again at once would spin.
-                Err(_) => tokio::time::sleep(Duration::from_millis(100)).await,
-            }
+                tokio::time::sleep(Duration::from_millis(100)).await;
+                continue;
+            };
+            let place = room.clone().try_acquire_owned().ok();
+            let requests = place.is_some().then(|| requests.clone());
+            let Some(place) = place.or_else(|| spare_room.clone().try_acquire_owned().ok()) else { continue };
+            let site = Site { routes: routes.clone(), identity: self.identity.clone(), requests };
+            tokio::spawn(async move {
+                // A connection that fails is the client's loss, and not worth a line in the log.
+                let _ = site.converse(socket).await;
+                drop(place);
+            });
         }
     }
 }
 
-/// A connection that fails is the client's loss, and not worth a line in the log.
-async fn converse(socket: TcpStream, routes: Router) {
-    let _ = socket.set_nodelay(true);
-    let _ = rustix::net::sockopt::set_tcp_user_timeout(&socket, CLIENT_PATIENCE.as_millis() as u32);
-    let _ = hyper::server::conn::http1::Builder::new()
-        .timer(TokioTimer::new())
-        .header_read_timeout(CLIENT_PATIENCE)
-        .serve_connection(TokioIo::new(socket), TowerToHyperService::new(routes))
-        .await;
-}
-
-/// Viewers get at most a third of the open files, so that the spool never lacks one.
+/// Connections, and the files that they read, each get a third of the open files, so that the spool never lacks one.
 fn connection_limit() -> usize {
     let Rlimit { maximum, .. } = getrlimit(Resource::Nofile);
     let wanted = maximum.unwrap_or(u64::MAX).min(3 * MOST_CONNECTIONS);

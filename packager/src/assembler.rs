@@ -35,6 +35,8 @@ struct Multiplex {
 struct OpenSegment {
     number: u64,
     start: Time,
+    /// How far its caption tracks have been written.
+    text_end: Time,
     /// For the multiplex: by the programme's track, and its text under `MULTIPLEX_TEXT`.
     collected: BTreeMap<usize, Vec<Sample>>,
     /// Tracks whose last chunk has the end mark.
@@ -42,6 +44,8 @@ struct OpenSegment {
 }
 
 const MULTIPLEX_TEXT: usize = usize::MAX;
+/// However short the picture's chunks, a cue is not split more finely than this.
+const SHORTEST_TEXT_CHUNK: Time = Time::from_millis(150);
 
 impl Assembler {
     pub fn new(programme: Programme, formats: Formats, captions: &[CaptionTrack]) -> Self {
@@ -99,6 +103,7 @@ impl Assembler {
                     self.open.push_back(OpenSegment {
                         number,
                         start,
+                        text_end: start,
                         collected: BTreeMap::new(),
                         marked: Vec::new(),
                     });
@@ -106,7 +111,11 @@ impl Assembler {
                 }
                 Cut::Chunk { number, track, starts_segment, samples } => {
                     let closes = cuts.peek() == Some(&Cut::Close { number, track });
+                    let lead_end = samples.last().filter(|_| track == 0 && !closes).map(Sample::end);
                     self.media_chunk(track, self.position(number, starts_segment, closes), samples);
+                    if let Some(end) = lead_end {
+                        self.keep_text_up(number, self.end.min(self.lead_timescale.time(end)), captions);
+                    }
                 }
                 Cut::Close { number, track } => self.close_media(number, track),
                 Cut::Seal { .. } => self.seal(captions),
@@ -157,16 +166,41 @@ impl Assembler {
     /// Writes the text of the newest segment, now that it is known to end at `end`.
     fn write_captions(&mut self, end: Time, captions: &mut [CaptionTrack]) {
         let Some(&OpenSegment { number, start, .. }) = self.open.back() else { return };
+        self.text_chunks(end, true, captions);
         for (index, track) in captions.iter_mut().enumerate() {
             let showings = track.take(start, end);
             if let Some(region) = self.multiplex.as_ref().and_then(|m| m.region).filter(|_| index == 0) {
                 let samples = showings.iter().map(|s| s.sample(tx3g::write_sample(&s.cue, region))).collect();
                 self.segment(number).collected.insert(MULTIPLEX_TEXT, samples);
             }
-            if let Some(first) = self.first_caption_track {
-                let samples = showings.iter().map(|s| s.sample(webvtt::write_sample(&s.cue))).collect();
-                self.whole_segment(number, first + index, vec![samples]);
+        }
+    }
+
+    /// A low-latency player is less than a segment behind, so text goes out in chunks with the lead.
+    fn keep_text_up(&mut self, number: u64, end: Time, captions: &[CaptionTrack]) {
+        let is_due = |open: &OpenSegment| open.number == number && end - open.text_end >= SHORTEST_TEXT_CHUNK;
+        if self.open.back().is_some_and(is_due) {
+            self.text_chunks(end, false, captions);
+        }
+    }
+
+    /// Carries the newest segment of each caption track on to `end`.
+    fn text_chunks(&mut self, end: Time, closes: bool, captions: &[CaptionTrack]) {
+        let Some((open, first)) = self.open.back_mut().zip(self.first_caption_track) else { return };
+        let from = std::mem::replace(&mut open.text_end, end);
+        let (number, is_first) = (open.number, from == open.start);
+        let position = self.position(number, is_first, closes);
+        for (index, track) in captions.iter().enumerate() {
+            // From a copy, since the multiplex takes the segment's cues whole.
+            let showings = track.clone().take(from, end);
+            let samples: Vec<_> = showings.iter().map(|s| s.sample(webvtt::write_sample(&s.cue))).collect();
+            if is_first && samples.is_empty() {
+                continue;
             }
+            if !samples.is_empty() || position.ends_track {
+                self.chunk(first + index, position, vec![samples]);
+            }
+            self.output.extend(closes.then_some(Output::Close { number, track: first + index }));
         }
     }
 

@@ -57,7 +57,7 @@ pub struct Running {
 pub async fn start(mut config: Config, new_timeline: bool) -> anyhow::Result<Running> {
     config.plan.check()?;
     let state = StateDir::open(&config.state_dir)?;
-    let server = Server::bind(config.listen).await?;
+    let server = Server::bind(config.listen).await?.with_tls(config.tls.clone());
     let registry = api::registry()?;
 
     let serves_itself = config.origins.is_empty();

@@ -8,7 +8,7 @@ use moofcast_publisher::Secret;
 
 use crate::config::{Retention, Size, Window};
 use crate::failure::Mistake;
-use crate::server::{Address, Server};
+use crate::server::{Address, Identity, Server};
 use crate::{api, runtime};
 
 #[derive(clap::Args)]
@@ -37,6 +37,12 @@ pub struct Options {
     /// An environment variable with that token
     #[arg(long, value_name = "NAME", conflicts_with = "token_file")]
     token_env: Option<String>,
+    /// A PEM certificate chain, with which to serve HTTPS and HTTP/2
+    #[arg(long, value_name = "FILE", requires = "tls_key")]
+    tls_certificate: Option<PathBuf>,
+    /// Its PEM private key
+    #[arg(long, value_name = "FILE", requires = "tls_certificate")]
+    tls_key: Option<PathBuf>,
 }
 
 pub fn run(options: Options) -> anyhow::Result<()> {
@@ -47,6 +53,8 @@ pub fn run(options: Options) -> anyhow::Result<()> {
             Mistake("beyond loopback a token is needed; add --token-file or --token-env".into()).into()
         );
     }
+    let tls = options.tls_certificate.zip(options.tls_key.map(Secret::File));
+    let tls = tls.map(|(chain, key)| Identity::load(chain, key)).transpose().map_err(Mistake)?;
     let settings = Settings {
         dir: options.dir,
         window: options.window.0,
@@ -56,7 +64,7 @@ pub fn run(options: Options) -> anyhow::Result<()> {
         token,
     };
     runtime::run(async |mut signals| {
-        let (server, registry) = (Server::bind(options.listen.0).await?, api::registry()?);
+        let (server, registry) = (Server::bind(options.listen.0).await?.with_tls(tls), api::registry()?);
         let routes = moofcast_origin::open(settings, &registry)?
             .route("/healthz", get(async || "ok\n"))
             .merge(api::metrics_route(registry));

@@ -6,6 +6,7 @@ mod origin;
 mod source;
 #[cfg(test)]
 mod tests;
+mod tls;
 mod tracks;
 mod values;
 mod wording;
@@ -27,7 +28,7 @@ use self::tracks::{Audio, Captions, Tables, Tracks, Video};
 use self::values::{Chunk, DAY, SECOND, SecretValue, Span, Text};
 pub use self::values::{Retention, Size, Window};
 use crate::failure::Mistake;
-use crate::server::Address;
+use crate::server::{Address, Identity};
 
 const SEGMENT: Duration = Duration::from_secs(2);
 const CHUNK: Duration = Duration::from_millis(200);
@@ -36,6 +37,7 @@ pub struct Config {
     pub name: Name,
     pub state_dir: PathBuf,
     pub listen: SocketAddr,
+    pub tls: Option<Identity>,
     pub token: Option<String>,
     pub plan: LivePlan,
     pub chunks: Chunking,
@@ -55,6 +57,7 @@ struct File {
     state_dir: Option<PathBuf>,
     listen: Option<Spanned<Text<Address>>>,
     token: Option<Spanned<SecretValue>>,
+    tls: Option<tls::Tls>,
     input: input::Input,
     #[serde(default)]
     packaging: Packaging,
@@ -131,6 +134,7 @@ impl Config {
             },
             name,
             listen,
+            tls: file.tls.map(|tls| tls.resolve(source)).transpose()?,
             token,
             plan: file.input.resolve(Renditions { video, audio, segment, frame_rate: None }, source)?,
             chunks: file.packaging.chunk.map_or(Chunking::Every(CHUNK), |Text(chunk)| chunk.0),

@@ -6,6 +6,7 @@ use bytes::Bytes;
 
 use crate::{Cue, Language, Name, Sample, Time, Timescale};
 
+#[derive(Clone)]
 pub(crate) struct CaptionTrack {
     pub name: Name,
     pub language: Language,

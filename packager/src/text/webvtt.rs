@@ -62,8 +62,10 @@ pub fn webvtt_file(samples: &[Sample], timescale: Timescale) -> Result<String, M
     let local = |time: Time| timestamp(time - midnight);
     let mpeg_time = Timescale::MPEG.ticks(start) % (1 << 33);
     let mut file = format!("WEBVTT\nX-TIMESTAMP-MAP=MPEGTS:{mpeg_time},LOCAL:{}\n\n", local(start));
-    for sample in samples {
-        let (from, to) = (local(timescale.time(sample.dts)), local(timescale.time(sample.end())));
+    // Chunks split a cue, and it is joined again.
+    for pieces in samples.chunk_by(|a, b| a.data == b.data && a.end() == b.dts) {
+        let (sample, last) = (&pieces[0], &pieces[pieces.len() - 1]);
+        let (from, to) = (local(timescale.time(sample.dts)), local(timescale.time(last.end())));
         for payload in read_payloads(sample.data.clone())? {
             file += &format!("{from} --> {to}\n{}\n\n", without_blank_lines(&payload));
         }
