@@ -2,8 +2,8 @@
 //
 // It prints "playing" once the picture moves. With --colour, only the time for which the picture has
 // that colour counts as played. On success it prints one line of JSON, {played, width, height, frames,
-// audioBytes, caption}, and exits with 0. It exits with 1 and the player's errors if playback fails,
-// and with 2 on wrong options.
+// audioBytes, caption, live}, and exits with 0. It exits with 1 and the player's errors if playback
+// fails, and with 2 on wrong options. `live` sums up what hls.js or dash.js did once the picture moved.
 
 import { setTimeout as sleep } from "node:timers/promises";
 
@@ -67,6 +67,21 @@ function hasColour(seen, { colour = [] }) {
   return colour.every((level, index) => Math.abs(level - seen.colour[index]) <= COLOUR_TOLERANCE);
 }
 
+/** @param {Observation[]} history */
+function summarize(history) {
+  const latencies = history.map(({ latency }) => latency).sort((a, b) => a - b);
+  const [first, last] = [history[0], history.at(-1)];
+  return {
+    isLowLatency: last.isLowLatency,
+    medianLatency: latencies[latencies.length >> 1],
+    worstLatency: latencies.at(-1),
+    // HAVE_FUTURE_DATA is 3.
+    stalls: history.filter((seen, index) => seen.readyState < 3 && history[index - 1]?.readyState >= 3).length,
+    captionedShare: history.filter(({ captions }) => captions.length > 0).length / history.length,
+    seconds: last.clock - first.clock,
+  };
+}
+
 /**
  * @param {Page} page
  * @param {Options} options
@@ -75,15 +90,17 @@ function hasColour(seen, { colour = [] }) {
 async function watch(page, options, deadline) {
   let seen;
   let hasMoved = false;
+  const history = [];
   for (;;) {
     const now = await page.evaluate(observe);
     const advance = now ? playedBetween(seen, now) : 0;
     if (advance > 0 && !hasMoved) console.log("playing");
     hasMoved ||= advance > 0;
+    if (hasMoved && now) history.push(now);
     seen = now && { ...now, played: (seen?.played ?? 0) + (hasColour(now, options) ? advance : 0) };
     const awaited = unmet(seen, options);
     // Freezing holds the caption for the screenshot, unless it went in the meantime.
-    if (!awaited && (await page.evaluate(freeze, options.caption))) return seen;
+    if (!awaited && (await page.evaluate(freeze, options.caption))) return { ...seen, live: summarize(history) };
     if (seen?.failure || Date.now() > deadline) {
       throw new Error(`${seen?.failure ?? "timed out"} while waiting for ${awaited}; saw ${JSON.stringify(seen)}`);
     }
@@ -100,7 +117,7 @@ async function play(options, errors) {
   let browser;
   try {
     browser = await launchChromium();
-    const page = await browser.newPage({ viewport: { width: 1280, height: 800 } });
+    const page = await browser.newPage({ viewport: { width: 1280, height: 800 }, ignoreHTTPSErrors: true });
     collectErrors(page, errors);
     const { player, url, screenshot } = options;
     const deadline = Date.now() + TIMEOUT_MS;
@@ -108,9 +125,9 @@ async function play(options, errors) {
     const response = await page.goto(address, { waitUntil: "commit", timeout: TIMEOUT_MS });
     if (!response.ok()) throw new Error(`${address} answered ${response.status()}`);
     try {
-      const { played, width, height, frames, audioBytes, captions } = await watch(page, options, deadline);
+      const { played, width, height, frames, audioBytes, captions, live } = await watch(page, options, deadline);
       const caption = options.caption ?? captions[0] ?? null;
-      return { played: Number(played.toFixed(3)), width, height, frames, audioBytes, caption };
+      return { played: Number(played.toFixed(3)), width, height, frames, audioBytes, caption, live };
     } finally {
       if (screenshot) await page.screenshot({ path: screenshot });
     }

@@ -60,7 +60,7 @@ impl Chunks<'_> {
         let millis = self.latency?.nanos() / 1_000_000;
         let latency =
             Element::new("Latency").set("referenceId", 0).set("target", millis).set("max", 4 * millis);
-        let rates = Element::new("PlaybackRate").set("min", 0.96).set("max", 1.04);
+        let rates = Element::new("PlaybackRate").set("min", 0.96).set("max", 1.1);
         Some(Element::new("ServiceDescription").set("id", 0).with([latency, rates]))
     }
 

@@ -13,7 +13,7 @@ use super::{Extent, Listing};
 use crate::{InitId, Kind, Name, Time};
 
 /// Below this, players in a browser stall on a busy machine, however short the parts.
-const LEAST_HOLD_BACK: Time = Time::from_secs(1);
+const LEAST_HOLD_BACK: Time = Time::from_millis(800);
 
 /// One or more whole chunks.
 #[derive(Clone, Debug, PartialEq)]

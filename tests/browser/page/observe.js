@@ -7,7 +7,10 @@ export function observe() {
   const showing = [...video.textTracks].filter((track) => track.mode === "showing");
   const canvas = new OffscreenCanvas(1, 1).getContext("2d", { willReadFrequently: true });
   canvas.drawImage(video, 0, 0, 1, 1);
+  const { isLowLatency = false, mediaTime } = window.liveState?.() ?? {};
   return {
+    isLowLatency,
+    latency: Date.now() / 1000 - mediaTime,
     colour: [...canvas.getImageData(0, 0, 1, 1).data.slice(0, 3)],
     width: video.videoWidth,
     height: video.videoHeight,

@@ -18,6 +18,9 @@ const players = {
     hls.on(Hls.Events.ERROR, (_, { details, error, fatal }) => {
       (fatal ? fail : console.warn)(`hls.js ${details}: ${error?.message}`);
     });
+    let parts = 0;
+    hls.on(Hls.Events.FRAG_LOADED, (_, { part }) => (parts += part ? 1 : 0));
+    window.liveState = () => ({ isLowLatency: parts > 0, mediaTime: hls.playingDate?.getTime() / 1000 });
     hls.loadSource(url);
     hls.attachMedia(video);
   },
@@ -30,6 +33,10 @@ const players = {
     player.initialize(video, undefined, true);
     player.clearDefaultUTCTimingSources();
     player.attachSource(url);
+    player.on(MediaPlayer.events.STREAM_INITIALIZED, () => {
+      // The MPD's timeline counts from the epoch, and so does the video element's.
+      window.liveState = () => ({ isLowLatency: player.getLowLatencyModeEnabled(), mediaTime: video.currentTime });
+    });
   },
 
   async video(url) {
