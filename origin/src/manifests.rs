@@ -84,10 +84,33 @@ pub async fn media_playlist(
         return Err(bad("that is too far beyond the end of the playlist"));
     }
     drop(view);
-    let view =
-        channel.views.hold_until(|view| judge(view) == Reload::Answer).await.ok_or(Refusal::Overdue)?;
-    // Each such URL is asked for once, by all viewers together, so a cache may keep it long.
-    Ok(cache_for(6, &view, answer(view.playlist(track))?))
+    tokio::select! {
+        biased;
+        view = channel.views.hold_until(|view| judge(view) == Reload::Answer) => {
+            // Each such URL is asked for once, by all viewers together, so a cache may keep it long.
+            let view = view.ok_or(Refusal::Overdue)?;
+            Ok(cache_for(6, &view, answer(view.playlist(track))?))
+        }
+        view = standstill(channel, track), if part.is_some() => Ok(cache_for(0, &view, answer(view.playlist(track))?)),
+    }
+}
+
+/// Returns when a track's parts have stopped coming. hls.js gives up on a request for a part after
+/// 0.8 target durations or three parts, and on the stream if that befalls three playlists together.
+/// An unchanged playlist, against the rule, is what carries it through a restart of the sender.
+async fn standstill(channel: &Channel, track: &Name) -> Arc<View> {
+    let hint = |view: &View| view.edge.hint(view.ledger.listing(), track);
+    let mut view = channel.views.current();
+    loop {
+        let part_target = view.edge.tracks.get(track).and_then(|track| track.part_target).unwrap_or_default();
+        let patience = view.ledger.listing().target_duration().scaled(3, 5).max(part_target.scaled(5, 2));
+        let before = hint(&view);
+        tokio::time::sleep(patience.as_duration()).await;
+        view = channel.views.current();
+        if before.is_some() && hint(&view) == before {
+            return view;
+        }
+    }
 }
 
 impl Manifest {

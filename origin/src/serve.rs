@@ -91,7 +91,7 @@ async fn await_segment(channel: &Channel, track: &Name, number: u64) {
 /// A hinted part is sent only when it is whole.
 async fn part(channel: &Channel, track: &Name, start: i64) -> Result<Bytes, Refusal> {
     let is_decided = |View { edge, ledger, .. }: &View| {
-        edge.part(track, start).is_some() || !edge.expects_part(ledger.listing(), track, start)
+        edge.part(track, start).is_some() || edge.hint(ledger.listing(), track) != Some(start)
     };
     let view = channel.views.hold_until(is_decided).await.ok_or(Refusal::Overdue)?;
     let part = view.edge.part(track, start).ok_or(Refusal::NotFound("the origin does not hold this part"))?;

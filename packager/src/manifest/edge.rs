@@ -57,10 +57,10 @@ impl Edge {
         segments.flat_map(|segment| &segment.parts).find(|part| part.extent.start == start)
     }
 
-    /// Whether a playlist hints at the part that starts at this tick.
-    pub fn expects_part(&self, listing: &Listing, track: &Name, start: i64) -> bool {
-        let front = self.front(listing).filter(|front| front.part_target(track).is_some());
-        front.and_then(|front| Some(front.next_start(front.last.entry(track)?))) == Some(start)
+    /// The tick at which the part starts that a track's playlist hints at.
+    pub fn hint(&self, listing: &Listing, track: &Name) -> Option<i64> {
+        let front = self.front(listing).filter(|front| front.part_target(track).is_some())?;
+        Some(front.next_start(front.last.entry(track)?))
     }
 
     pub(super) fn front<'a>(&'a self, listing: &'a Listing) -> Option<Front<'a>> {

@@ -58,14 +58,18 @@ pub(super) struct Parts<'a> {
 
 impl Parts<'_> {
     pub fn header(self) -> Vec<String> {
-        let control = "#EXT-X-SERVER-CONTROL:CAN-BLOCK-RELOAD=YES";
-        match self.front.and_then(|front| Some((front.hold_back(), front.part_target(self.track)?))) {
-            Some((hold_back, target)) => vec![
-                format!("{control},PART-HOLD-BACK={:.3}", hold_back.seconds()),
-                format!("#EXT-X-PART-INF:PART-TARGET={:.3}", target.seconds()),
-            ],
-            None => vec![control.to_owned()],
-        }
+        let Some((front, target)) =
+            self.front.and_then(|front| Some((front, front.part_target(self.track)?)))
+        else {
+            return Vec::new();
+        };
+        vec![
+            format!(
+                "#EXT-X-SERVER-CONTROL:CAN-BLOCK-RELOAD=YES,PART-HOLD-BACK={:.3}",
+                front.hold_back().seconds()
+            ),
+            format!("#EXT-X-PART-INF:PART-TARGET={:.3}", target.seconds()),
+        ]
     }
 
     /// What stands before a listed segment. Parts leave three target durations from the end.

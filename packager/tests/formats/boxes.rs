@@ -117,13 +117,14 @@ fn only_the_last_segment_of_each_track_has_the_end_mark() {
 }
 
 #[test]
-fn a_cue_is_split_at_a_boundary_and_silence_is_filled() {
+fn a_cue_is_split_where_the_pictures_chunks_end_and_silence_is_filled() {
     let packaged = Packaged::new(3);
     let text: Vec<Sample> = packaged.segments_of(2).flat_map(|(_, bytes)| samples(&bytes, 1)).collect();
     let cues: Vec<_> =
         text.iter().map(|s| (s.duration, kinds(&s.data), s.data.ends_with(CAPTION.as_bytes()))).collect();
     let (cue, silence) = (|millis| (millis, "vttc".into(), true), |millis| (millis, "vtte".into(), false));
-    assert_eq!(cues, [cue(2000), cue(1000), silence(1000), silence(2000)]);
+    assert_eq!(cues[..6], [520, 480, 520, 480, 520, 480].map(cue));
+    assert_eq!(cues[6..], [520, 480, 520, 480, 520, 480].map(silence));
 }
 
 #[test]
