@@ -6,8 +6,10 @@ mod channel;
 mod commands;
 mod config;
 mod failure;
+mod monitor;
 mod runtime;
 mod server;
+mod service;
 
 use std::process::ExitCode;
 
@@ -24,11 +26,6 @@ struct Options {
 fn main() -> ExitCode {
     allocator::limit_arenas();
     let options = Options::parse();
-    // A log that cannot be written, as when its pipe has closed, must not take the channel off air.
-    tracing_subscriber::fmt()
-        .with_writer(std::io::stderr)
-        .with_target(false)
-        .log_internal_errors(false)
-        .init();
+    service::start_log();
     options.command.run().map_or_else(|error| failure::report(&error), |()| ExitCode::SUCCESS)
 }

@@ -45,6 +45,7 @@ pub(crate) struct Metrics {
     pub input_up: IntGaugeVec,
     pub on_air: IntGaugeVec,
     pub rebuilds: IntCounterVec,
+    pub received: IntCounterVec,
     pub drift: GaugeVec,
     pub clock_behind: IntGauge,
     pub srt: SrtMetrics,
@@ -87,6 +88,11 @@ impl Metrics {
             rebuilds: counter(
                 "input_rebuilds_total",
                 "Times that the input's source was closed to be built again.",
+                &["input"],
+            ),
+            received: counter(
+                "input_bytes_total",
+                "Bytes of picture and sound that the input brought.",
                 &["input"],
             ),
             drift: gauge("input_drift_seconds", "How far the input's time is behind the channel's clock."),

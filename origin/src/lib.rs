@@ -35,6 +35,7 @@ use std::io;
 use std::path::PathBuf;
 use std::time::Duration;
 
+pub use access::Token;
 pub use address::RESERVED_NAMES;
 
 #[derive(Clone)]
@@ -50,7 +51,7 @@ pub struct Settings {
     /// Whether manifests offer low latency for a sender that streams its segments.
     pub low_latency: bool,
     /// What a sender must present, if anything.
-    pub token: Option<String>,
+    pub token: Option<Token>,
 }
 
 #[derive(Debug, thiserror::Error)]
@@ -76,7 +77,7 @@ pub fn open(settings: Settings, registry: &prometheus::Registry) -> Result<axum:
 /// The origin's rule for who may change state, for other routes on the same address.
 pub fn authorize(
     headers: &axum::http::HeaderMap,
-    token: Option<&str>,
+    token: Option<&Token>,
 ) -> Result<(), impl axum::response::IntoResponse + use<>> {
-    access::check(headers, token)
+    access::check_strictly(headers, token)
 }

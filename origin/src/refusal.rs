@@ -16,6 +16,8 @@ pub enum Refusal {
     WrongToken,
     #[error("a page of another site may not change anything here")]
     CrossSite,
+    #[error("without a token, this must be addressed as localhost or by a loopback address")]
+    ForeignHost,
     #[error("{0}")]
     WrongPath(String),
     #[error("the limit of {0} {1} is reached")]
@@ -43,9 +45,11 @@ impl Refusal {
         match self {
             Self::BadRequest(_) => StatusCode::BAD_REQUEST,
             Self::NoToken => StatusCode::UNAUTHORIZED,
-            Self::WrongToken | Self::CrossSite | Self::WrongPath(_) | Self::TooMany(..) => {
-                StatusCode::FORBIDDEN
-            }
+            Self::WrongToken
+            | Self::CrossSite
+            | Self::ForeignHost
+            | Self::WrongPath(_)
+            | Self::TooMany(..) => StatusCode::FORBIDDEN,
             Self::NotFound(_) => StatusCode::NOT_FOUND,
             Self::Stalled => StatusCode::REQUEST_TIMEOUT,
             Self::NumberReused { .. } => StatusCode::CONFLICT,

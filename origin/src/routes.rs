@@ -89,7 +89,7 @@ async fn carry_out(origin: Arc<Origin>, address: Address, request: Request) -> R
     let (request, body) = request.into_parts();
     let mut body = body.into_data_stream();
     let outcome = async {
-        access::check(&request.headers, origin.settings.token.as_deref())?;
+        access::check(&request.headers, origin.settings.token.as_ref())?;
         let channel = address::channel(&address.channel).map_err(Refusal::WrongPath)?;
         // The origin has its own retention, and its manifests must stay true.
         let destination = match request.method {

@@ -26,6 +26,6 @@ pub use probe::{ProbeError, probe};
 pub use publisher::{Publisher, Status};
 pub use secret::Secret;
 pub use settings::{Credentials, Destination, Http, Origin, Protocol, S3, SpoolLimits, Tls};
-pub use spool::{Mark, SpoolStatus};
+pub use spool::{Fate, Mark, SpoolStatus};
 pub use state_dir::StateDir;
 pub use transport::{Cause, Fault};

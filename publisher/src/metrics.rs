@@ -1,4 +1,4 @@
-//! The publisher's metrics. `docs/api.md` lists them for operators.
+//! The publisher's metrics. `docs/monitoring.md` lists them for operators.
 
 use std::sync::Arc;
 
@@ -22,7 +22,21 @@ pub(crate) struct Metrics {
     pub disk_ok: IntGauge,
     pub incomplete: IntCounter,
     pub back_channel: Arc<BackChannel>,
-    pub origins: Vec<OriginMetrics>,
+    pub spool_limit: Gauge,
+    origins: OriginFamilies,
+}
+
+/// The metrics that have a series for each origin.
+struct OriginFamilies {
+    up: IntGaugeVec,
+    backlog: GaugeVec,
+    refused: IntGaugeVec,
+    delivered: IntCounterVec,
+    delivered_bytes: IntCounterVec,
+    dropped: IntCounterVec,
+    expired: IntCounterVec,
+    failures: IntCounterVec,
+    latency: HistogramVec,
 }
 
 #[derive(Clone)]
@@ -32,6 +46,7 @@ pub(crate) struct OriginMetrics {
     pub backlog: Gauge,
     pub refused: IntGauge,
     pub delivered: IntCounter,
+    pub delivered_bytes: IntCounter,
     pub dropped: IntCounter,
     pub expired: IntCounter,
     pub failures: IntCounter,
@@ -40,7 +55,7 @@ pub(crate) struct OriginMetrics {
 }
 
 impl Metrics {
-    pub fn register(registry: &Registry, origins: impl Iterator<Item = Name>) -> Result<Self> {
+    pub fn register(registry: &Registry) -> Result<Self> {
         let opts = |name: &str, help: &str| Opts::new(name, help).namespace("moofcast");
         let counter = |name, label, help| add(registry, IntCounterVec::new(opts(name, help), &[label]));
         let level = |name, help| add(registry, IntGaugeVec::new(opts(name, help), &["origin"]));
@@ -52,6 +67,7 @@ impl Metrics {
         let backlog = add(registry, GaugeVec::new(backlog, &["origin"]))?;
         let delivered =
             counter("delivered_segments_total", "origin", "Segments that the origin acknowledged")?;
+        let delivered_bytes = counter("delivered_bytes_total", "origin", "Bytes in those segments")?;
         let dropped =
             counter("dropped_fragments_total", "origin", "Segments that left the spool undelivered")?;
         let expired =
@@ -61,23 +77,6 @@ impl Metrics {
         let latency = HistogramOpts::from(latency).buckets(LATENCY_BUCKETS.to_vec());
         let latency = add(registry, HistogramVec::new(latency, &["origin"]))?;
 
-        let back_channel = Arc::new(BackChannel::register(registry)?);
-
-        let origin = |name: Name| {
-            let labels = [name.as_str()];
-            OriginMetrics {
-                up: up.with_label_values(&labels),
-                backlog: backlog.with_label_values(&labels),
-                refused: refused.with_label_values(&labels),
-                delivered: delivered.with_label_values(&labels),
-                dropped: dropped.with_label_values(&labels),
-                expired: expired.with_label_values(&labels),
-                failures: failures.with_label_values(&labels),
-                latency: latency.with_label_values(&labels),
-                back_channel: back_channel.clone(),
-                name,
-            }
-        };
         let disk_ok =
             add(registry, IntGauge::with_opts(opts("spool_disk_ok", "0 while the spool is in memory")))?;
         disk_ok.set(1);
@@ -95,9 +94,59 @@ impl Metrics {
                     "Files found cut short or damaged",
                 )),
             )?,
-            origins: origins.map(origin).collect(),
-            back_channel,
+            back_channel: Arc::new(BackChannel::register(registry)?),
+            spool_limit: add(
+                registry,
+                Gauge::with_opts(opts("spool_limit_seconds", "The most media that the spool holds")),
+            )?,
+            origins: OriginFamilies {
+                up,
+                backlog,
+                refused,
+                delivered,
+                delivered_bytes,
+                dropped,
+                expired,
+                failures,
+                latency,
+            },
         })
+    }
+
+    /// An origin's series, which start at zero.
+    pub fn origin(&self, name: &Name) -> OriginMetrics {
+        let (all, labels) = (&self.origins, [name.as_str()]);
+        OriginMetrics {
+            name: name.clone(),
+            back_channel: self.back_channel.clone(),
+            up: all.up.with_label_values(&labels),
+            backlog: all.backlog.with_label_values(&labels),
+            refused: all.refused.with_label_values(&labels),
+            delivered: all.delivered.with_label_values(&labels),
+            delivered_bytes: all.delivered_bytes.with_label_values(&labels),
+            dropped: all.dropped.with_label_values(&labels),
+            expired: all.expired.with_label_values(&labels),
+            failures: all.failures.with_label_values(&labels),
+            latency: all.latency.with_label_values(&labels),
+        }
+    }
+
+    /// Left in place, the series of an origin that was removed would raise alerts for ever.
+    pub fn forget_origin(&self, name: &Name) {
+        let (all, labels) = (&self.origins, [name.as_str()]);
+        for counter in [&all.delivered, &all.delivered_bytes, &all.dropped, &all.expired, &all.failures] {
+            let _ = counter.remove_label_values(&labels);
+        }
+        let _ = all.up.remove_label_values(&labels);
+        let _ = all.refused.remove_label_values(&labels);
+        let _ = all.backlog.remove_label_values(&labels);
+        let _ = all.latency.remove_label_values(&labels);
+    }
+
+    pub fn expect_track(&self, track: &Name) {
+        for counter in [&self.fragments, &self.segments, &self.bytes] {
+            counter.with_label_values(&[track.as_str()]);
+        }
     }
 
     pub fn count_fragment(&self, track: &Name, size: u64) {

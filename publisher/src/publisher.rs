@@ -1,15 +1,17 @@
 //! Joins the spool and one courier for each origin.
 
+use std::collections::BTreeMap;
 use std::sync::Arc;
 use std::time::Duration;
 
 use moofcast_backchannel::Message;
 use moofcast_packager::{Name, Output, Rendition};
+use parking_lot::Mutex;
 use prometheus::Registry;
 use serde::Serialize;
 use tokio::task::JoinSet;
 
-use crate::back_channel::{BackChannel, Reaction};
+use crate::back_channel::Reaction;
 use crate::delivery::{Courier, Cursor, cursor_file};
 use crate::metrics::Metrics;
 use crate::spool::Spool;
@@ -21,10 +23,15 @@ const POLL: Duration = Duration::from_millis(10);
 /// Dropping it stops all work at once, as a crash would.
 pub struct Publisher {
     spool: Arc<Spool>,
-    couriers: Vec<Arc<Courier>>,
-    back_channel: Arc<BackChannel>,
-    _tasks: JoinSet<()>,
+    state: StateDir,
+    metrics: Arc<Metrics>,
+    couriers: Mutex<Vec<Arc<Courier>>>,
+    /// Each courier's task. It stays locked while the origins change.
+    tasks: tokio::sync::Mutex<BTreeMap<Name, JoinSet<()>>>,
+    _writer: JoinSet<()>,
 }
+
+type Connected = (Origin, Box<dyn Transport>);
 
 #[derive(Clone, Debug, Serialize)]
 pub struct Status {
@@ -40,43 +47,88 @@ impl Publisher {
         origins: Vec<Origin>,
         registry: &Registry,
     ) -> Result<Self, Error> {
-        let open = |origin: Origin| match transport::open(&origin) {
-            Ok(transport) => Ok((origin, transport)),
-            Err(cause) => Err(Error::Origin { name: origin.name.to_string(), cause }),
-        };
-        Self::with_transports(
-            state,
-            limits,
-            origins.into_iter().map(open).collect::<Result<_, _>>()?,
-            registry,
-        )
+        Self::with_transports(state, limits, connect(origins)?, registry)
     }
 
     pub(crate) fn with_transports(
         state: &StateDir,
         limits: SpoolLimits,
-        origins: Vec<(Origin, Box<dyn Transport>)>,
+        origins: Vec<Connected>,
         registry: &Registry,
     ) -> Result<Self, Error> {
-        let metrics =
-            Arc::new(Metrics::register(registry, origins.iter().map(|(origin, _)| origin.name.clone()))?);
-        let (mut cursors, mut claims) = (Vec::new(), Vec::new());
+        let metrics = Arc::new(Metrics::register(registry)?);
+        let (mut cursors, mut claims) = (Vec::new(), BTreeMap::new());
         for (origin, _) in &origins {
             let cursor = Cursor::resume(state.load(&cursor_file(origin))?, origin);
-            claims.push(cursor.claim(origin.formats));
+            claims.insert(origin.name.clone(), cursor.claim(origin.formats));
             cursors.push(cursor);
         }
         let spool = Spool::open(state.clone(), limits, claims, metrics.clone())?;
+        let writer = spawn(spool.clone().keep_disk_in_step());
 
-        let (mut couriers, mut tasks) = (Vec::new(), JoinSet::new());
-        tasks.spawn(spool.clone().keep_disk_in_step());
-        for (index, ((origin, transport), cursor)) in origins.into_iter().zip(cursors).enumerate() {
-            let metrics = metrics.origins[index].clone();
-            let courier = Arc::new(Courier::new(index, origin, transport, cursor, spool.clone(), metrics));
-            tasks.spawn(courier.clone().run(state.clone()));
+        let (mut couriers, mut tasks) = (Vec::new(), BTreeMap::new());
+        for ((origin, transport), cursor) in origins.into_iter().zip(cursors) {
+            let (name, metrics) = (origin.name.clone(), metrics.origin(&origin.name));
+            let courier = Arc::new(Courier::new(origin, transport, cursor, spool.clone(), metrics));
+            tasks.insert(name, spawn(courier.clone().run(state.clone())));
             couriers.push(courier);
         }
-        Ok(Self { spool, couriers, back_channel: metrics.back_channel.clone(), _tasks: tasks })
+        let (couriers, tasks) = (couriers.into(), tasks.into());
+        Ok(Self { spool, state: state.clone(), metrics, couriers, tasks, _writer: writer })
+    }
+
+    /// Changes the origins, which are told apart by name. One that is unchanged only reads its secrets
+    /// again, and one that has changed keeps its backlog. After an error all is as it was.
+    pub async fn set_origins(&self, origins: Vec<Origin>) -> Result<(), Error> {
+        self.set_transports(connect(origins)?).await
+    }
+
+    pub(crate) async fn set_transports(&self, origins: Vec<Connected>) -> Result<(), Error> {
+        let mut tasks = self.tasks.lock().await;
+        let mut before: BTreeMap<Name, _> =
+            self.couriers().into_iter().map(|courier| (courier.origin().name.clone(), courier)).collect();
+        let stored = origins.iter().map(|(origin, _)| self.state.load(&cursor_file(origin)));
+        let stored: Vec<Option<Cursor>> = stored.collect::<Result<_, _>>()?;
+
+        let mut couriers = Vec::new();
+        for ((origin, transport), stored) in origins.into_iter().zip(stored) {
+            let name = origin.name.clone();
+            let courier = match before.remove(&name) {
+                Some(same) if *same.origin() == origin => {
+                    same.renew_secrets();
+                    couriers.push(same);
+                    continue;
+                }
+                Some(changed) => {
+                    tasks.remove(&name).unwrap_or_default().shutdown().await;
+                    changed.successor(origin, transport)
+                }
+                None => {
+                    let cursor = Cursor::resume(stored, &origin);
+                    self.spool.set_claim(&name, cursor.claim(origin.formats));
+                    Courier::new(origin, transport, cursor, self.spool.clone(), self.metrics.origin(&name))
+                }
+            };
+            let courier = Arc::new(courier);
+            tasks.insert(name, spawn(courier.clone().run(self.state.clone())));
+            couriers.push(courier);
+        }
+        *self.couriers.lock() = couriers;
+
+        // Last, so that an origin that was only renamed has claimed its backlog by now.
+        for (name, removed) in before {
+            tasks.remove(&name).unwrap_or_default().shutdown().await;
+            let backlog = removed.status().backlog_seconds;
+            tracing::info!(origin = %name, "removed origin {name}, with {backlog:.0} s that it had not taken");
+            self.spool.withdraw_claim(&name);
+            self.metrics.forget_origin(&name);
+        }
+        Ok(())
+    }
+
+    /// Has a track's metrics show zero until its first fragment.
+    pub fn expect_track(&self, track: &Name) {
+        self.metrics.expect_track(track);
     }
 
     /// Takes the packager's next output. It never blocks, and may be called from any thread.
@@ -86,14 +138,14 @@ impl Publisher {
 
     /// Says, once, how to ask a track's encoder for a sync sample. `ask` returns whether it has one.
     pub fn force_sync_with(&self, ask: impl Fn(&Name) -> bool + Send + Sync + 'static) {
-        self.back_channel.force_sync.get_or_init(|| Box::new(ask));
+        self.metrics.back_channel.force_sync.get_or_init(|| Box::new(ask));
     }
 
     /// Acts on H.271 messages that came by the API. Any origin may be what that receiver watches.
     pub fn hear(&self, about: &Rendition, messages: &[Message]) -> Reaction {
-        let reaction = self.back_channel.hear(&Name::literal("api"), about, messages);
+        let reaction = self.metrics.back_channel.hear(&Name::literal("api"), about, messages);
         if reaction.resends_init {
-            self.couriers.iter().for_each(|courier| courier.greet_again());
+            self.couriers().iter().for_each(|courier| courier.greet_again());
         }
         reaction
     }
@@ -110,13 +162,13 @@ impl Publisher {
     pub fn status(&self) -> Status {
         Status {
             spool: self.spool.status(),
-            origins: self.couriers.iter().map(|courier| courier.status()).collect(),
+            origins: self.couriers().iter().map(|courier| courier.status()).collect(),
         }
     }
 
     /// Waits until each origin has all that it will take. The caller sets the bound.
     pub async fn delivered(&self) {
-        while !self.couriers.iter().all(|courier| courier.is_done()) {
+        while !self.couriers().iter().all(|courier| courier.is_done()) {
             tokio::time::sleep(POLL).await;
         }
     }
@@ -125,4 +177,20 @@ impl Publisher {
     pub async fn flush(&self) -> bool {
         self.spool.flush().await
     }
+
+    fn couriers(&self) -> Vec<Arc<Courier>> {
+        self.couriers.lock().clone()
+    }
+}
+
+fn connect(origins: Vec<Origin>) -> Result<Vec<Connected>, Error> {
+    let open = |origin: Origin| match transport::open(&origin) {
+        Ok(transport) => Ok((origin, transport)),
+        Err(cause) => Err(Error::Origin { name: origin.name.to_string(), cause }),
+    };
+    origins.into_iter().map(open).collect()
+}
+
+fn spawn(task: impl Future<Output = ()> + Send + 'static) -> JoinSet<()> {
+    JoinSet::from_iter([task])
 }

@@ -7,7 +7,7 @@ use std::path::PathBuf;
 
 const LONGEST: u64 = 64 << 10;
 
-#[derive(Clone)]
+#[derive(Clone, PartialEq)]
 pub enum Secret {
     File(PathBuf),
     Env(String),

@@ -20,7 +20,7 @@ pub struct SpoolLimits {
     pub disk_reserve: f64,
 }
 
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, PartialEq)]
 pub struct Origin {
     pub name: Name,
     pub destination: Destination,
@@ -43,14 +43,14 @@ pub enum Protocol {
     Put { window: Duration, retention: Option<Duration> },
 }
 
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, PartialEq)]
 pub enum Destination {
     Http(Http),
     S3(S3),
     Folder(PathBuf),
 }
 
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, PartialEq)]
 pub struct Http {
     pub url: Url,
     pub tls: Tls,
@@ -60,7 +60,7 @@ pub struct Http {
     pub chunked: bool,
 }
 
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, PartialEq)]
 pub enum Credentials {
     Bearer(Secret),
     /// Basic from the first request on, and Digest if the origin asks for it.
@@ -75,7 +75,7 @@ pub enum Credentials {
     },
 }
 
-#[derive(Clone, Debug, Default)]
+#[derive(Clone, Debug, Default, PartialEq)]
 pub struct Tls {
     /// PEM certificates to trust in place of the system's.
     pub ca: Option<PathBuf>,
@@ -83,7 +83,7 @@ pub struct Tls {
     pub identity: Option<(PathBuf, Secret)>,
 }
 
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, PartialEq)]
 pub struct S3 {
     pub endpoint: Url,
     pub region: String,

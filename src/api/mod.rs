@@ -16,6 +16,7 @@ use axum::response::{Html, IntoResponse, Response};
 use axum::routing::{get, post};
 use axum::{Json, Router};
 use moofcast_ingest::Choice;
+use moofcast_origin::Token;
 use moofcast_packager::Ending;
 use prometheus::process_collector::ProcessCollector;
 use prometheus::{Registry, TEXT_FORMAT, TextEncoder};
@@ -23,6 +24,7 @@ use serde::Deserialize;
 use serde_json::json;
 
 use crate::channel::{Channel, Order};
+use crate::monitor::Severity;
 
 const FRONT_PAGE: &str = include_str!("../../web/index.html");
 const FRONT_PAGE_POLICY: &str = "default-src 'none'; style-src 'unsafe-inline'; img-src data:";
@@ -61,7 +63,7 @@ pub fn metrics_route(registry: Registry) -> Router {
     Router::new().route("/metrics", get(metrics)).with_state(registry)
 }
 
-pub fn routes(channel: Arc<Channel>, registry: Registry, token: Option<String>) -> Router {
+pub fn routes(channel: Arc<Channel>, registry: Registry, token: Option<Token>) -> Router {
     Router::new()
         .route("/api/backchannel/{track}", post(backchannel::hear))
         .route("/api/captions", post(captions::show))
@@ -77,9 +79,9 @@ pub fn routes(channel: Arc<Channel>, registry: Registry, token: Option<String>) 
         .merge(metrics_route(registry))
 }
 
-async fn guard(State(token): State<Option<String>>, request: Request, next: Next) -> Response {
+async fn guard(State(token): State<Option<Token>>, request: Request, next: Next) -> Response {
     let refusal =
-        moofcast_origin::authorize(request.headers(), token.as_deref()).map_err(IntoResponse::into_response);
+        moofcast_origin::authorize(request.headers(), token.as_ref()).map_err(IntoResponse::into_response);
     match refusal {
         Ok(()) => next.run(request).await,
         Err(refusal) => refusal,
@@ -122,6 +124,12 @@ async fn pin(State(channel): State<Arc<Channel>>, body: Body) -> Result<impl Int
         Some(Choice::Slate) if !channel.has_slate => lacks("this channel copies video, so it has no slate"),
         _ => {
             channel.live.pin(pin);
+            let message = match pin {
+                Some(choice) => format!("an operator chose {}", choice.name()),
+                None => "an operator left the choice of input to the channel".to_owned(),
+            };
+            tracing::info!("{message}");
+            channel.history.lock().note(Severity::Info, message);
             Ok(Json(json!({ "pin": pin })))
         }
     }

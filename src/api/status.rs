@@ -1,68 +1,117 @@
 //! What a channel says of itself: `/api/status`, `/healthz` and `/readyz`.
 
 use std::sync::Arc;
-use std::time::Duration;
 
 use axum::Json;
 use axum::extract::State;
 use axum::http::{StatusCode, header};
 use axum::response::IntoResponse;
-use moofcast_ingest::Choice;
+use moofcast_ingest::{Choice, InputStatus, Signal};
 use moofcast_packager::{Kind, Name, Rendition};
+use moofcast_publisher::{OriginStatus, SpoolStatus};
 use serde::Serialize;
 
 use super::Rejection;
-use crate::channel::Channel;
-
-/// A channel that is on air and has encoded nothing for this long is stuck.
-const STUCK_AFTER: Duration = Duration::from_secs(5);
-/// With more segments than this waiting, what reaches an origin is not the live programme.
-const MOST_SEGMENTS_BEHIND: f64 = 3.0;
+use crate::channel::{Channel, Flow};
+use crate::config::Link;
+use crate::monitor::{self, Alarm, Event, Reading, Traffic};
 
 #[derive(Serialize)]
 struct Status {
     name: Name,
     version: &'static str,
+    time: f64,
+    uptime_seconds: f64,
     healthy: bool,
     ready: bool,
+    state: monitor::State,
+    title: &'static str,
+    summary: String,
     alarms: Vec<Alarm>,
+    on_air: Option<Choice>,
+    pinned: Option<Choice>,
+    has_slate: bool,
+    needs_token: bool,
+    inputs: Vec<Input>,
+    signal: Signal,
     /// The number of the segment that is being made.
     segment: Option<u64>,
     tracks: Vec<Track>,
-    #[serde(flatten)]
-    ingest: moofcast_ingest::Status,
-    #[serde(flatten)]
-    publisher: moofcast_publisher::Status,
+    spool: SpoolStatus,
+    origins: Vec<Origin>,
+    links: Vec<Link>,
+    events: Vec<Event>,
 }
 
 #[derive(Serialize)]
-struct Alarm {
-    kind: &'static str,
-    message: String,
+struct Input {
+    #[serde(flatten)]
+    status: InputStatus,
+    #[serde(flatten)]
+    traffic: Traffic,
 }
 
 #[derive(Serialize)]
 struct Track {
     name: Name,
     kind: Kind,
+    codec: String,
+    width: Option<u16>,
+    height: Option<u16>,
+    #[serde(flatten)]
+    flow: Flow,
+}
+
+#[derive(Serialize)]
+struct Origin {
+    #[serde(flatten)]
+    status: OriginStatus,
+    live: bool,
+    #[serde(flatten)]
+    traffic: Traffic,
 }
 
 pub(super) async fn status(State(channel): State<Arc<Channel>>) -> impl IntoResponse {
-    let (ingest, publisher, newest) =
-        (channel.live.status(), channel.publisher.status(), channel.pulse.newest());
-    let renditions = newest.iter().flat_map(|(_, lineup)| &lineup.renditions);
+    let reading = Reading::of(&channel);
+    let (Reading { ingest, publisher, newest, .. }, history) = (&reading, channel.history.lock());
+    let input = |status: &InputStatus| Input { traffic: history.input(status.name), status: status.clone() };
+    let track = |Rendition { name, init }: &Rendition| Track {
+        name: name.clone(),
+        kind: init.kind(),
+        codec: init.tracks().map(|track| track.codec_string()).collect::<Vec<_>>().join(","),
+        width: init.track().video().map(|video| video.width),
+        height: init.track().video().map(|video| video.height),
+        flow: channel.pulse.flow(name),
+    };
+    let origin = |status: &OriginStatus| Origin {
+        live: reading.reaches(status),
+        traffic: history.origin(&status.name),
+        status: status.clone(),
+    };
+    let built_in = channel.serves_itself.then(|| Link::built_in(&channel.name));
     let status = Status {
         name: channel.name.clone(),
         version: env!("CARGO_PKG_VERSION"),
-        healthy: check_health(&channel).is_ok(),
-        ready: check_readiness(&channel).is_ok(),
-        alarms: alarms(&channel, &ingest, &publisher),
+        time: monitor::unix_time(),
+        uptime_seconds: history.uptime().floor(),
+        healthy: reading.health().is_ok(),
+        ready: reading.readiness().is_ok(),
+        state: reading.state(),
+        title: reading.state().title(),
+        summary: reading.summary(),
+        alarms: history.alarms(&reading),
+        on_air: ingest.on_air,
+        pinned: ingest.pinned,
+        has_slate: channel.has_slate,
+        needs_token: channel.needs_token,
+        inputs: ingest.inputs.iter().map(input).collect(),
+        signal: ingest.signal.clone(),
         segment: newest.as_ref().map(|(number, _)| *number),
-        tracks: renditions
-            .map(|Rendition { name, init }| Track { name: name.clone(), kind: init.kind() })
-            .collect(),
-        ingest,
-        publisher,
+        tracks: newest.iter().flat_map(|(_, lineup)| &lineup.renditions).map(track).collect(),
+        spool: publisher.spool.clone(),
+        origins: publisher.origins.iter().map(origin).collect(),
+        links: built_in.into_iter().flatten().chain(channel.playback.lock().clone()).collect(),
+        events: history.events(),
     };
     ([(header::CACHE_CONTROL, "no-store")], Json(status))
 }
@@ -74,66 +123,14 @@ pub(super) async fn preview(State(channel): State<Arc<Channel>>) -> Result<impl 
 }
 
 pub(super) async fn health(State(channel): State<Arc<Channel>>) -> impl IntoResponse {
-    verdict(check_health(&channel))
+    verdict(Reading::of(&channel).health())
 }
 
 pub(super) async fn readiness(State(channel): State<Arc<Channel>>) -> impl IntoResponse {
-    verdict(check_readiness(&channel))
+    verdict(Reading::of(&channel).readiness())
 }
 
 fn verdict(check: Result<(), &str>) -> impl IntoResponse + use<> {
     let status = if check.is_ok() { StatusCode::OK } else { StatusCode::SERVICE_UNAVAILABLE };
     (status, [(header::CACHE_CONTROL, "no-store")], format!("{}\n", check.err().unwrap_or("ok")))
-}
-
-/// A channel that waits for its input is healthy: a restart would not bring the input.
-fn check_health(channel: &Channel) -> Result<(), &'static str> {
-    let is_idle = channel.pulse.since_last_sample().is_some_and(|idle| idle > STUCK_AFTER);
-    if is_idle && channel.live.status().on_air.is_some() {
-        Err("the pipeline has stopped moving")
-    } else {
-        Ok(())
-    }
-}
-
-fn check_readiness(channel: &Channel) -> Result<(), &'static str> {
-    check_health(channel)?;
-    let (_, lineup) = match channel.live.status().on_air {
-        Some(Choice::Slate) => return Err("the slate is on air"),
-        on_air => on_air.and(channel.pulse.newest()).ok_or("there is no input")?,
-    };
-    let most_behind = MOST_SEGMENTS_BEHIND * lineup.max_segment.seconds();
-    let origins = channel.publisher.status().origins;
-    let is_reached =
-        origins.iter().any(|origin| origin.up && !origin.refusing && origin.live_lag_seconds <= most_behind);
-    if is_reached { Ok(()) } else { Err("no origin is taking the live programme") }
-}
-
-fn alarms(
-    channel: &Channel,
-    ingest: &moofcast_ingest::Status,
-    publisher: &moofcast_publisher::Status,
-) -> Vec<Alarm> {
-    let mut alarms = Vec::new();
-    let mut raise =
-        |kind, message: Option<String>| alarms.extend(message.map(|message| Alarm { kind, message }));
-    raise("stuck", check_health(channel).err().map(str::to_owned));
-    raise("slate", (ingest.on_air == Some(Choice::Slate)).then(|| "the slate is on air".to_owned()));
-    for input in ingest.inputs.iter().filter(|input| !input.up || input.error.is_some()) {
-        raise(
-            "input",
-            Some(format!("input {}: {}", input.name, input.error.as_deref().unwrap_or("no signal"))),
-        );
-    }
-    for alarm in &ingest.signal.alarms {
-        raise(alarm.kind.name(), Some(alarm.to_string()));
-    }
-    for origin in &publisher.origins {
-        raise("origin", origin.fault.as_ref().map(|fault| format!("origin {}: {fault}", origin.name)));
-    }
-    raise("spool_disk", publisher.spool.disk_error.clone());
-    raise("long_segment", channel.pulse.long_segment_alarm());
-    let behind = |seconds| format!("the machine's clock is {seconds:.0} s behind the channel's time");
-    raise("clock", ingest.clock_behind.map(|time| behind(time.seconds())));
-    alarms
 }

@@ -2,6 +2,7 @@
 
 mod packaging;
 mod pulse;
+mod reload;
 mod timeline;
 
 use std::sync::Arc;
@@ -12,19 +13,24 @@ use anyhow::{Context, anyhow, bail};
 use axum::Router;
 use crossbeam_channel::Sender;
 use moofcast_ingest::Live;
+use moofcast_origin::Token;
 use moofcast_packager::{Ending, Formats, Language, Name, Packager};
 use moofcast_publisher::{Credentials, Destination, Http, Origin, Publisher, Secret, StateDir, Tls};
+use parking_lot::Mutex;
 use tokio::sync::oneshot;
 use tokio::time::timeout;
 
 pub use self::packaging::Order;
 use self::packaging::Packaging;
+pub use self::pulse::Flow;
 use self::pulse::Pulse;
+use self::reload::Reloader;
 use self::timeline::Timeline;
-use crate::api;
-use crate::config::{self, Config};
+use crate::config::{self, Config, Link};
+use crate::monitor::{History, Monitor};
 use crate::runtime::Signals;
 use crate::server::Server;
+use crate::{api, service};
 
 const ORDER_QUEUE: usize = 256;
 /// With the last segment's own time, these keep a stop within a segment's length and two seconds.
@@ -45,12 +51,20 @@ pub struct Channel {
     pub pulse: Arc<Pulse>,
     pub orders: Sender<Order>,
     pub is_signalled: AtomicBool,
+    /// Whether the last segment has been cut.
+    pub is_finished: AtomicBool,
+    pub needs_token: bool,
+    pub lost_after: Duration,
+    pub playback: Mutex<Vec<Link>>,
+    pub history: Mutex<History>,
 }
 
 pub struct Running {
     pub channel: Arc<Channel>,
     /// Of the channel's own pages, ending in a slash.
     pub url: String,
+    /// For a command with a configuration file to take and run.
+    pub reloader: Option<Reloader>,
     finished: oneshot::Receiver<Result<Ending, moofcast_ingest::Error>>,
 }
 
@@ -60,21 +74,30 @@ pub async fn start(mut config: Config, new_timeline: bool) -> anyhow::Result<Run
     let server = Server::bind(config.listen).await?.with_tls(config.tls.clone());
     let registry = api::registry()?;
 
+    let token = config.token.as_deref().map(Token::from);
     let serves_itself = config.origins.is_empty();
     let mut viewer_routes = Router::new();
     if serves_itself {
-        let settings = config.built_in_origin.settings(state.path().join("origin"), config.token.clone());
+        let settings = config.built_in_origin.settings(state.path().join("origin"), token.clone());
         viewer_routes = moofcast_origin::open(settings, &registry)?;
         config.origins.push(built_in_origin(&config, &server)?);
     }
     let wanted = |format: fn(Formats) -> bool| config.origins.iter().any(|origin| format(origin.formats));
     let formats = Formats { cmaf: wanted(|formats| formats.cmaf), j124: wanted(|formats| formats.j124) };
+    let reloader = Reloader {
+        written: config.written.clone(),
+        formats,
+        token: token.clone(),
+        origins: config.origins.clone(),
+    };
+    let tracks = track_names(&config, formats);
     let publisher = Arc::new(Publisher::start(&state, config.spool, config.origins, &registry)?);
+    tracks.iter().for_each(|track| publisher.expect_track(track));
     if new_timeline {
         publisher.start_new_timeline();
     }
 
-    let pulse = Arc::new(Pulse::new(&registry)?);
+    let pulse = Arc::new(Pulse::new(&tracks, &registry)?);
     let packaging = Packaging {
         packager: Packager::new(formats, config.captions.clone()),
         segment: config.plan.renditions.segment,
@@ -85,6 +108,7 @@ pub async fn start(mut config: Config, new_timeline: bool) -> anyhow::Result<Run
         pulse: pulse.clone(),
     };
     let (has_backup, has_slate) = (config.plan.backup.is_some(), !config.plan.renditions.is_copy());
+    let lost_after = config.plan.lost_after;
     let (live, events) =
         Live::start(config.plan, packaging.timeline.format(), publisher.mark().time, &registry)?;
     let sync_requests = live.sync_requests();
@@ -94,7 +118,7 @@ pub async fn start(mut config: Config, new_timeline: bool) -> anyhow::Result<Run
     let thread = std::thread::Builder::new().name("packaging".to_owned());
     thread.spawn(move || outcome.send(packaging.run(&events, &inbox))).context("cannot start a thread")?;
 
-    let Config { name, captions, token, .. } = config;
+    let Config { name, captions, playback, .. } = config;
     let channel = Channel {
         name,
         captions,
@@ -106,11 +130,27 @@ pub async fn start(mut config: Config, new_timeline: bool) -> anyhow::Result<Run
         pulse,
         orders,
         is_signalled: AtomicBool::new(false),
+        is_finished: AtomicBool::new(false),
+        needs_token: token.is_some(),
+        lost_after,
+        playback: playback.into(),
+        history: History::new().into(),
     };
     let (channel, url) = (Arc::new(channel), server.url());
+    tokio::spawn(Monitor::new(&channel.name, &registry)?.run(channel.clone()));
     tracing::info!("channel {} is listening on {url}", channel.name);
     tokio::spawn(server.serve(api::routes(channel.clone(), registry, token).merge(viewer_routes)));
-    Ok(Running { channel, url, finished })
+    service::ready();
+    Ok(Running { channel, url, reloader: Some(reloader), finished })
+}
+
+/// Every track that the channel may publish.
+fn track_names(config: &Config, formats: Formats) -> Vec<Name> {
+    let renditions = &config.plan.renditions;
+    let names = renditions.video.iter().map(|video| video.name.clone());
+    let names = names.chain(renditions.audio.iter().map(|audio| audio.name.clone()));
+    let names = names.chain(config.captions.iter().map(|(name, _)| name.clone())).chain([Name::j124()]);
+    names.filter(|name| formats.includes(name)).collect()
 }
 
 /// The built-in origin is reached as any other is, so that one path serves both.
@@ -122,7 +162,8 @@ fn built_in_origin(config: &Config, server: &Server) -> anyhow::Result<Origin> {
         headers: Vec::new(),
         chunked: true,
     });
-    let origin = config::usual_origin(Name::literal("built-in"), destination, config.plan.renditions.segment);
+    let origin =
+        config::usual_origin(Name::literal(config::BUILT_IN), destination, config.plan.renditions.segment);
     Ok(Origin { formats: Formats { cmaf: true, j124: true }, ..origin })
 }
 
@@ -134,6 +175,7 @@ impl Running {
                 outcome = &mut self.finished => break outcome,
                 () = signals.next() => {
                     tracing::info!("stopping at the end of this segment");
+                    service::stopping();
                     self.channel.is_signalled.store(true, Relaxed);
                     // The thread empties its queue at once, so a full one is a passing state.
                     let _ = self.channel.orders.send_timeout(Order::Finish(Ending::Pause), LAST_WRITE);
@@ -141,6 +183,7 @@ impl Running {
             }
         };
 
+        self.channel.is_finished.store(true, Relaxed);
         let (publisher, mut is_signalled) =
             (&self.channel.publisher, self.channel.is_signalled.load(Relaxed));
         let has_ended = matches!(outcome, Ok(Ok(Ending::Final)));

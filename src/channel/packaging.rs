@@ -79,17 +79,21 @@ impl Packaging {
     fn handle(&mut self, event: Event, progress: &mut Progress) {
         let outputs = match event {
             Event::Sample { track, sample } => {
-                self.pulse.beat();
+                self.pulse.beat(track);
                 self.packager.push(track, sample)
             }
             Event::Start(run) => {
                 // The run before must have its numbers counted before this one's are chosen.
                 self.handle(Event::Break, progress);
-                self.pulse.beat();
+                self.pulse.begin_run(run.tracks.len(), run.is_copy, self.segment);
                 let programme = self.programme(run);
                 self.packager.start(programme)
             }
-            Event::Break => self.packager.finish(Ending::Pause),
+            Event::Break => {
+                let last = self.packager.finish(Ending::Pause);
+                self.publish(last, progress);
+                return self.pulse.end_run();
+            }
             Event::Format(format) => return self.timeline.keep_format(format),
             _ => return,
         };

@@ -2,11 +2,12 @@
 
 use std::collections::BTreeMap;
 use std::sync::Arc;
-use std::time::{Duration, Instant};
+use std::time::{Duration, Instant, SystemTime};
 
-use moofcast_packager::{Lineup, Output, Time};
+use moofcast_packager::{Chunk, Lineup, Name, Output, Time};
 use parking_lot::Mutex;
-use prometheus::{IntCounter, Registry};
+use prometheus::{GaugeVec, IntCounter, Opts, Registry};
+use serde::Serialize;
 
 /// How long the alarm for a long segment stays up, which is also how often it is logged.
 const ALARM: Duration = Duration::from_secs(60);
@@ -16,49 +17,110 @@ const ROUNDING: Time = Time::from_millis(100);
 pub struct Pulse {
     state: Mutex<State>,
     long_segments: IntCounter,
+    delays: GaugeVec,
+}
+
+/// How a track is coming out of the packager.
+#[derive(Clone, Copy, Default, Serialize)]
+pub struct Flow {
+    /// Of its last whole segment.
+    bitrate: u64,
+    /// From the end of its last fragment to the moment at which that was cut.
+    delay_seconds: f64,
+}
+
+struct Open {
+    start: Time,
+    lineup: Arc<Lineup>,
+    /// Each track's bytes so far.
+    sizes: BTreeMap<usize, u64>,
 }
 
 #[derive(Default)]
 struct State {
-    last_sample: Option<Instant>,
+    /// When each track of this run last had a sample.
+    beats: Vec<Instant>,
+    is_copy: bool,
+    flows: BTreeMap<Name, Flow>,
     newest: Option<(u64, Arc<Lineup>)>,
-    /// The start and the allowed length of each open segment.
-    open: BTreeMap<u64, (Time, Time)>,
+    open: BTreeMap<u64, Open>,
     long_segment: Option<(Instant, String)>,
 }
 
 impl Pulse {
-    pub fn new(registry: &Registry) -> prometheus::Result<Self> {
+    pub fn new(tracks: &[Name], registry: &Registry) -> prometheus::Result<Self> {
         let long_segments =
             IntCounter::new("moofcast_long_segments_total", "Segments longer than max_segment")?;
         registry.register(Box::new(long_segments.clone()))?;
-        Ok(Self { state: Mutex::default(), long_segments })
+        let delays =
+            Opts::new("moofcast_encode_delay_seconds", "From the end of a fragment to its being cut");
+        let delays = GaugeVec::new(delays, &["track"])?;
+        registry.register(Box::new(delays.clone()))?;
+        tracks.iter().for_each(|track| delays.with_label_values(&[track.as_str()]).set(0.0));
+        Ok(Self { state: Mutex::default(), long_segments, delays })
     }
 
-    pub fn beat(&self) {
-        self.state.lock().last_sample = Some(Instant::now());
-    }
-
-    pub fn follow(&self, output: &Output) {
+    /// The first samples are not due before the segment boundary at which the run starts.
+    pub fn begin_run(&self, tracks: usize, is_copy: bool, segment: Duration) {
         let mut state = self.state.lock();
-        match output {
-            Output::Begin { number, start, lineup } => {
-                state.open.insert(*number, (*start, lineup.max_segment));
-                state.newest = Some((*number, lineup.clone()));
-            }
-            Output::Seal { number, end, .. } => {
-                let Some((start, longest)) = state.open.remove(number) else { return };
-                if *end - start > longest + ROUNDING {
-                    self.long_segments.inc();
-                    state.raise_long_segment(*end - start, longest);
-                }
-            }
-            Output::Chunk { .. } | Output::Close { .. } => {}
+        (state.beats, state.is_copy) = (vec![Instant::now() + segment; tracks], is_copy);
+    }
+
+    pub fn end_run(&self) {
+        let mut state = self.state.lock();
+        state.beats.clear();
+        state.flows.clear();
+    }
+
+    pub fn beat(&self, track: usize) {
+        if let Some(beat) = self.state.lock().beats.get_mut(track) {
+            *beat = Instant::now();
         }
     }
 
-    pub fn since_last_sample(&self) -> Option<Duration> {
-        self.state.lock().last_sample.map(|then| then.elapsed())
+    pub fn follow(&self, output: &Output) {
+        let state = &mut *self.state.lock();
+        match output {
+            Output::Begin { number, start, lineup } => {
+                state
+                    .open
+                    .insert(*number, Open { start: *start, lineup: lineup.clone(), sizes: BTreeMap::new() });
+                state.newest = Some((*number, lineup.clone()));
+            }
+            Output::Chunk { number, track, chunk: Chunk { extent, .. } } => {
+                let Some(open) = state.open.get_mut(number) else { return };
+                *open.sizes.entry(*track).or_default() += extent.size;
+                let rendition = &open.lineup.renditions[*track];
+                let now = Time::from(SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default());
+                let delay = (now - rendition.init.track().timescale.time(extent.end())).seconds().max(0.0);
+                state.flows.entry(rendition.name.clone()).or_default().delay_seconds = delay;
+                self.delays.with_label_values(&[rendition.name.as_str()]).set(delay);
+            }
+            Output::Seal { number, end, .. } => {
+                let Some(Open { start, lineup, sizes }) = state.open.remove(number) else { return };
+                let length = *end - start;
+                for (track, size) in sizes.into_iter().filter(|_| length > Time::ZERO) {
+                    let flow = state.flows.entry(lineup.renditions[track].name.clone()).or_default();
+                    flow.bitrate = (8.0 * size as f64 / length.seconds()) as u64;
+                }
+                if length > lineup.max_segment + ROUNDING {
+                    self.long_segments.inc();
+                    state.raise_long_segment(length, lineup.max_segment);
+                }
+            }
+            Output::Close { .. } => {}
+        }
+    }
+
+    /// Encoders are always fed, so each must keep up. A copy gets only what its source sends.
+    pub fn idle_for(&self) -> Duration {
+        let state = self.state.lock();
+        let beat = if state.is_copy { state.beats.iter().max() } else { state.beats.iter().min() };
+        beat.map_or(Duration::ZERO, Instant::elapsed)
+    }
+
+    pub fn flow(&self, track: &Name) -> Flow {
+        self.state.lock().flows.get(track).copied().unwrap_or_default()
     }
 
     /// The newest segment's number and tracks.

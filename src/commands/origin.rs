@@ -3,13 +3,14 @@
 use std::path::PathBuf;
 
 use axum::routing::get;
-use moofcast_origin::Settings;
+use moofcast_origin::{Settings, Token};
 use moofcast_publisher::Secret;
+use tokio::signal::unix::Signal;
 
 use crate::config::{Retention, Size, Window};
 use crate::failure::Mistake;
 use crate::server::{Address, Identity, Server};
-use crate::{api, runtime};
+use crate::{api, runtime, service};
 
 #[derive(clap::Args)]
 pub struct Options {
@@ -46,8 +47,8 @@ pub struct Options {
 }
 
 pub fn run(options: Options) -> anyhow::Result<()> {
-    let token = options.token_file.map(Secret::File).or(options.token_env.map(Secret::Env));
-    let token = token.map(|token| token.reveal()).transpose().map_err(Mistake)?;
+    let secret = options.token_file.map(Secret::File).or(options.token_env.map(Secret::Env));
+    let token = secret.as_ref().map(Secret::reveal).transpose().map_err(Mistake)?;
     if token.is_none() && !options.listen.0.ip().is_loopback() {
         return Err(
             Mistake("beyond loopback a token is needed; add --token-file or --token-env".into()).into()
@@ -55,6 +56,8 @@ pub fn run(options: Options) -> anyhow::Result<()> {
     }
     let tls = options.tls_certificate.zip(options.tls_key.map(Secret::File));
     let tls = tls.map(|(chain, key)| Identity::load(chain, key)).transpose().map_err(Mistake)?;
+    let token = token.map(Token::from);
+    let renewable = secret.zip(token.clone());
     let settings = Settings {
         dir: options.dir,
         window: options.window.0,
@@ -68,12 +71,29 @@ pub fn run(options: Options) -> anyhow::Result<()> {
         let routes = moofcast_origin::open(settings, &registry)?
             .route("/healthz", get(async || "ok\n"))
             .merge(api::metrics_route(registry));
+        tokio::spawn(reload(runtime::hangups()?, renewable));
+        tokio::spawn(service::Watchdog::new().keep_fed());
+        service::status(&format!("Listening on {}", server.url()));
+        service::ready();
         tracing::info!("the origin is listening on {}", server.url());
         // All that it has acknowledged is on disk, so it can stop at once.
         tokio::select! {
             () = server.serve(routes) => {}
-            () = signals.next() => {}
+            () = signals.next() => service::stopping(),
         }
         Ok(())
     })
+}
+
+async fn reload(mut hangups: Signal, token: Option<(Secret, Token)>) {
+    while hangups.recv().await.is_some() {
+        service::reloading();
+        if let Some((secret, token)) = &token {
+            match secret.reveal().map(|revealed| token.replace(revealed)) {
+                Ok(()) => tracing::info!("reloaded the token"),
+                Err(cause) => tracing::error!("the reload failed, and the old token stays: {cause}"),
+            }
+        }
+        service::ready();
+    }
 }

@@ -17,6 +17,11 @@ pub struct Options {
 pub fn run(options: Options) -> anyhow::Result<()> {
     let config = Config::load(&options.config)?;
     runtime::run(async |signals| {
-        channel::start(config, options.new_timeline).await?.until_stopped(signals).await
+        let hangups = runtime::hangups()?;
+        let mut running = channel::start(config, options.new_timeline).await?;
+        if let Some(reloader) = running.reloader.take() {
+            tokio::spawn(reloader.run(running.channel.clone(), options.config, hangups));
+        }
+        running.until_stopped(signals).await
     })
 }

@@ -2,7 +2,7 @@
 
 use std::path::PathBuf;
 
-use moofcast_origin::Settings;
+use moofcast_origin::{Settings, Token};
 use serde::Deserialize;
 
 use super::origin::{RETENTION, WINDOW};
@@ -18,7 +18,7 @@ pub struct BuiltInOrigin {
 }
 
 impl BuiltInOrigin {
-    pub fn settings(&self, dir: PathBuf, token: Option<String>) -> Settings {
+    pub fn settings(&self, dir: PathBuf, token: Option<Token>) -> Settings {
         Settings {
             dir,
             window: self.window.as_ref().map_or(WINDOW, |Text(span)| span.0),

@@ -3,6 +3,7 @@
 mod built_in;
 mod input;
 mod origin;
+mod playback;
 mod source;
 #[cfg(test)]
 mod tests;
@@ -10,6 +11,7 @@ mod tls;
 mod tracks;
 mod values;
 mod wording;
+mod written;
 
 use std::net::SocketAddr;
 use std::path::{Path, PathBuf};
@@ -23,10 +25,12 @@ use toml::Spanned;
 
 use self::built_in::BuiltInOrigin;
 pub use self::origin::usual as usual_origin;
+pub use self::playback::{BUILT_IN, Link};
 use self::source::Source;
 use self::tracks::{Audio, Captions, Tables, Tracks, Video};
 use self::values::{Chunk, DAY, SECOND, SecretValue, Span, Text};
 pub use self::values::{Retention, Size, Window};
+pub use self::written::Written;
 use crate::failure::Mistake;
 use crate::server::{Address, Identity};
 
@@ -47,6 +51,8 @@ pub struct Config {
     pub spool: SpoolLimits,
     /// With none, the built-in origin serves the channel.
     pub origins: Vec<Origin>,
+    pub playback: Vec<Link>,
+    pub written: Written,
     pub built_in_origin: BuiltInOrigin,
 }
 
@@ -126,6 +132,7 @@ impl Config {
         let Tracks { video, audio, captions } =
             Tracks::resolve(file.video, file.audio, file.captions, source)?;
         let usual = SpoolLimits::default();
+        let (origins, playback) = origins(file.origin, segment, source)?;
         Ok(Self {
             state_dir: match file.state_dir {
                 Some(path) => source.path(&path),
@@ -146,7 +153,9 @@ impl Config {
                 memory: file.spool.max_memory.map_or(usual.memory, |Text(size)| size.0),
                 ..usual
             },
-            origins: origins(file.origin, segment, source)?,
+            origins,
+            playback,
+            written: Written::new(source.parse()?, source),
             built_in_origin: source::value(file.built_in_origin).unwrap_or_default(),
         })
     }
@@ -156,10 +165,10 @@ fn origins(
     tables: Vec<Spanned<origin::Origin>>,
     segment: Duration,
     source: &Source,
-) -> Result<Vec<Origin>, Mistake> {
-    let mut origins: Vec<Origin> = Vec::new();
+) -> Result<(Vec<Origin>, Vec<Link>), Mistake> {
+    let (mut origins, mut links) = (Vec::<Origin>::new(), Vec::new());
     for table in tables {
-        let span = table.span();
+        let (span, playback) = (table.span(), table.get_ref().playback(source)?);
         let origin = table.into_inner().resolve(segment, source)?;
         if origins.iter().any(|earlier| earlier.name == origin.name) {
             return Err(
@@ -172,9 +181,10 @@ fn origins(
             return Err(source.mistake(span, format!("origin \"{}\" has the same url", twin.name)));
         }
         origin.check().map_err(|cause| source.mistake(span, cause))?;
+        links.extend(playback.iter().flat_map(|folder| Link::under(folder, &origin)));
         origins.push(origin);
     }
-    Ok(origins)
+    Ok((origins, links))
 }
 
 /// The folder that systemd made for the service, or else one in the user's home.

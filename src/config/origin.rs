@@ -26,6 +26,7 @@ type Key<T> = Option<Spanned<T>>;
 pub struct Origin {
     name: Option<Name>,
     url: Spanned<String>,
+    playback: Key<String>,
     protocol: Key<Interface>,
     formats: Key<Vec<Format>>,
     url_form: Key<UrlForm>,
@@ -92,6 +93,10 @@ pub fn usual(name: Name, destination: Destination, segment: Duration) -> publish
 }
 
 impl Origin {
+    pub fn playback(&self, source: &Source) -> Result<Option<Url>, Mistake> {
+        self.playback.as_ref().map(|text| url(text, &["https", "http"], source)).transpose()
+    }
+
     pub fn resolve(mut self, segment: Duration, source: &Source) -> Result<publisher::Origin, Mistake> {
         let destination = self.destination(source)?;
         let protocol = self.protocol(matches!(destination, Destination::Http(_)), source)?;

@@ -149,7 +149,7 @@ fn quantity(text: &str, thousand: f64) -> Option<f64> {
     Some(digits.trim().parse::<f64>().ok()? * thousand.powi(power))
 }
 
-/// `{ file = … }` or `{ env = … }`; also plain text, if `PLAIN`. No error quotes the value.
+/// `{ file = … }`, `{ env = … }` or `{ credential = … }`; also plain text, if `PLAIN`. No error quotes the value.
 pub struct Confidential<const PLAIN: bool>(pub Secret);
 
 pub type SecretValue = Confidential<false>;
@@ -159,6 +159,14 @@ impl<'de, const PLAIN: bool> Deserialize<'de> for Confidential<PLAIN> {
     fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
         let value = Value::deserialize(deserializer)?;
         let only = |key| value.as_table().filter(|table| table.len() == 1)?.get(key)?.as_str();
+        if let Some(name) = only("credential") {
+            let folder = std::env::var_os("CREDENTIALS_DIRECTORY").ok_or_else(|| {
+                Error::custom(
+                    "only a systemd service has credentials; see LoadCredential= in systemd.exec(5)",
+                )
+            })?;
+            return Ok(Self(Secret::File(PathBuf::from(folder).join(name))));
+        }
         let secret = only("file")
             .map(|path| Secret::File(PathBuf::from(path)))
             .or_else(|| only("env").map(|name| Secret::Env(name.to_owned())))

@@ -216,6 +216,7 @@ impl Conductor {
             tracing::info!("on air: {}", on_air.map_or("nothing", Choice::name));
         }
         status.inputs = self.inputs.iter().zip(health).map(|(input, health)| input.status(health)).collect();
+        status.renewed = Some(Instant::now());
         status.clock_behind = self.clock.machine_is_behind();
         metrics.clock_behind.set(status.clock_behind.is_some().into());
         for input in &status.inputs {

@@ -85,6 +85,7 @@ impl Input {
             metrics.clone(),
         )?;
         metrics.rebuilds.with_label_values(&[choice.name()]).reset();
+        metrics.drift.with_label_values(&[choice.name()]).set(0.0);
         Ok(Self {
             choice,
             spec,
@@ -277,6 +278,7 @@ impl Input {
             name: self.choice.name(),
             uri: self.spec.location.to_string(),
             up: health > Health::Down,
+            received_bytes: self.metrics.received.with_label_values(&[self.choice.name()]).get(),
             error,
         }
     }

@@ -5,7 +5,7 @@ mod input;
 
 use std::path::PathBuf;
 use std::sync::Arc;
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use bytes::Bytes;
 use crossbeam_channel::Receiver;
@@ -44,6 +44,9 @@ pub struct Status {
     /// How far the machine's clock is behind the channel's time, after it stepped back.
     #[serde(skip)]
     pub clock_behind: Option<Time>,
+    /// When this was last renewed, which is many times a second unless the ingest is stuck.
+    #[serde(skip)]
+    pub renewed: Option<Instant>,
 }
 
 #[derive(Clone, Debug, Serialize)]
@@ -52,6 +55,8 @@ pub struct InputStatus {
     /// Without any secret that the URI holds.
     pub uri: String,
     pub up: bool,
+    /// Of picture and sound, as they come out of their container.
+    pub received_bytes: u64,
     /// What is wrong now.
     pub error: Option<String>,
 }
@@ -86,7 +91,7 @@ impl Live {
         plan.renditions.check()?;
         Watch::check()?;
         let (events, receiver) = crossbeam_channel::bounded(EVENT_QUEUE);
-        let watch = Watch::new(plan.alarm_after.into(), registry);
+        let watch = Watch::new(plan.alarm_after.into(), &plan.renditions, registry);
         let (slate, sync_requests) =
             (Slate::load(plan.slate.as_deref())?, SyncRequests::new(&plan.renditions));
         let live = Some(OnAir { slate, watch: watch.clone(), sync_requests: sync_requests.clone() });

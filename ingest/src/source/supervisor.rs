@@ -110,8 +110,13 @@ impl Supervisor {
     }
 
     fn start_reader(&self) -> Result<Reader, Error> {
-        let router =
-            Router::new(self.spec.clone(), self.wanted.clone(), self.messages.clone(), self.metrics.clone());
+        let router = Router::new(
+            self.input,
+            self.spec.clone(),
+            self.wanted.clone(),
+            self.messages.clone(),
+            self.metrics.clone(),
+        );
         Reader::start(&self.spec, router)
     }
 

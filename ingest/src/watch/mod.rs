@@ -22,7 +22,7 @@ pub use self::alarm::Fault;
 pub(crate) use self::picture::PictureWatch;
 pub(crate) use self::sound::SoundWatch;
 use crate::metrics::register;
-use crate::{Error, gstreamer};
+use crate::{Error, Renditions, gstreamer};
 
 /// The signal as it is now.
 #[derive(Clone, Debug, Default, Serialize)]
@@ -65,6 +65,8 @@ pub(crate) struct Watch {
     peaks: GaugeVec,
     loudness: GaugeVec,
     alarms: IntGaugeVec,
+    /// The alarms that the configured tracks can have.
+    possible: Vec<Alarm>,
 }
 
 impl Watch {
@@ -80,18 +82,27 @@ impl Watch {
         ])
     }
 
-    pub fn new(alarm_after: Time, registry: &Registry) -> Arc<Self> {
+    pub fn new(alarm_after: Time, renditions: &Renditions, registry: &Registry) -> Arc<Self> {
         let peaks = Opts::new("moofcast_audio_peak_dbfs", "The highest sample of the last 400 ms.");
         let loudness = Opts::new("moofcast_audio_loudness_lufs", "EBU R 128 loudness.");
         let alarms = Opts::new("moofcast_signal_alarm", "1 while the track is black, frozen or silent.");
-        Arc::new(Self {
+        let alarm = |track: &Name, kind| Alarm { kind, track: track.clone() };
+        let of_picture = renditions
+            .video
+            .iter()
+            .flat_map(|video| [Fault::Black, Fault::Frozen].map(|kind| alarm(&video.name, kind)));
+        let of_sound = renditions.audio.iter().map(|audio| alarm(&audio.name, Fault::Silence));
+        let watch = Self {
+            possible: of_picture.chain(of_sound).collect(),
             alarm_after,
             signal: Mutex::default(),
             preview: Mutex::default(),
             peaks: register(registry, GaugeVec::new(peaks, &["track", "channel"])),
             loudness: register(registry, GaugeVec::new(loudness, &["track", "window"])),
             alarms: register(registry, IntGaugeVec::new(alarms, &["track", "kind"])),
-        })
+        };
+        watch.forget();
+        Arc::new(watch)
     }
 
     pub fn signal(&self) -> Signal {
@@ -108,6 +119,9 @@ impl Watch {
         self.peaks.reset();
         self.loudness.reset();
         self.alarms.reset();
+        for Alarm { kind, track } in &self.possible {
+            self.alarms.with_label_values(&[track.as_str(), kind.name()]).set(0);
+        }
     }
 
     fn set_levels(&self, track: &Name, levels: Levels) {
@@ -128,7 +142,7 @@ impl Watch {
         self.alarms.with_label_values(&[track.as_str(), kind.name()]).set(is_on.into());
         let (alarm, alarms) = (Alarm { kind, track: track.clone() }, &mut self.signal.lock().alarms);
         if is_on && alarms.insert(alarm.clone()) {
-            tracing::warn!("{alarm}");
+            tracing::warn!(%track, alarm = kind.name(), "{alarm}");
         } else if !is_on && alarms.remove(&alarm) {
             tracing::info!("the {} alarm of track {track} is over", kind.name());
         }

@@ -38,12 +38,16 @@ async fn a_token_is_needed_to_write_and_not_to_read() {
 #[tokio::test(start_paused = true)]
 async fn a_page_of_another_site_cannot_write() {
     let origin = Origin::empty();
-    for (site, expected) in [("http://origin.test:8080", 200), ("http://origin.test", 403), ("null", 403)] {
-        assert_eq!(
-            status(&origin, "POST", "/news/manifest.mpd", &[("origin", site)]).await,
-            expected,
-            "{site}"
-        );
+    for (host, site, expected) in [
+        ("localhost:8080", "http://localhost:8080", 200),
+        ("[::1]:8080", "http://[::1]:8080", 200),
+        ("127.0.0.1:8080", "http://127.0.0.1", 403),
+        ("127.0.0.1:8080", "null", 403),
+        ("rebound.test:8080", "http://rebound.test:8080", 403),
+        ("127.0.0.1.rebound.test", "http://127.0.0.1.rebound.test", 403),
+    ] {
+        let request = Request::post("/news/manifest.mpd").header("host", host).header("origin", site);
+        assert_eq!(origin.ask(request.body(Body::empty()).unwrap()).await.status(), expected, "{site}");
     }
 }
 

@@ -91,6 +91,7 @@ impl Courier {
                     let tracks = self.sender.tracks(&head.lineup);
                     let unsent = tracks.iter().filter(|(track, _)| oldest.get().includes(*track));
                     self.metrics().expired.inc_by(unsent.count() as u64);
+                    self.spool().note_expired(&self.origin().name, head.number);
                 }
                 oldest.remove();
             }

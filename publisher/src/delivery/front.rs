@@ -117,6 +117,7 @@ impl Courier {
                     if let Some(repeats) = self.refusal_log.admit() {
                         let origin = &self.origin().name;
                         tracing::error!(
+                            %origin, segment = number, track = %name,
                             "set aside segment {number} of {name} for origin {origin}: {fault}{repeats}"
                         );
                     }

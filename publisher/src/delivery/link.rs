@@ -116,7 +116,7 @@ impl Link {
             (health.is_up, health.fault) = (true, None);
             self.metrics.up.set(1);
             if std::mem::take(&mut health.is_reported) {
-                tracing::info!("origin {} is up", self.metrics.name);
+                tracing::info!(origin = %self.metrics.name, "origin {} is up", self.metrics.name);
             }
         }
     }
@@ -125,7 +125,7 @@ impl Link {
         let mut health = self.health.lock();
         if let Some(repeats) = self.failure_log.admit() {
             let outlook = if fault.will_not_heal() { "this will not heal by itself" } else { "trying again" };
-            tracing::warn!("origin {} did not take {what}: {fault}; {outlook}{repeats}", self.metrics.name);
+            tracing::warn!(origin = %self.metrics.name, cause = ?fault.cause, "origin {} did not take {what}: {fault}; {outlook}{repeats}", self.metrics.name);
             health.is_reported = true;
         }
         (health.is_up, health.fault) = (false, Some(fault));

@@ -25,7 +25,7 @@ use self::link::Link;
 use self::manifests::Published;
 use self::sender::Sender;
 use crate::metrics::OriginMetrics;
-use crate::spool::{Row, Spool};
+use crate::spool::{Fate, Row, Spool};
 use crate::throttle::Throttle;
 use crate::transport::{Fault, Transport};
 use crate::{Origin, Protocol, StateDir};
@@ -46,11 +46,14 @@ pub struct OriginStatus {
     pub delivered_segments: u64,
     pub dropped_segments: u64,
     pub expired_segments: u64,
+    pub delivered_bytes: u64,
+    /// From the end of the segment that it last acknowledged to that acknowledgement.
+    pub delay_seconds: Option<f64>,
+    /// The newest segment numbers, oldest first.
+    pub recent: Vec<(u64, Fate)>,
 }
 
 pub(crate) struct Courier {
-    /// This origin's place among the spool's claims.
-    index: usize,
     sender: Sender,
     cursor: watch::Sender<Cursor>,
     /// The cursor's `next` as it was last stored.
@@ -60,6 +63,9 @@ pub(crate) struct Courier {
     published: Mutex<Published>,
     last_refusal: Mutex<Option<Fault>>,
     refusal_log: Throttle,
+    delay: Mutex<Option<f64>>,
+    /// Held while the cursor is written, which can outlast the courier.
+    cursor_file: Arc<tokio::sync::Mutex<()>>,
 }
 
 pub(crate) fn cursor_file(origin: &Origin) -> String {
@@ -68,7 +74,6 @@ pub(crate) fn cursor_file(origin: &Origin) -> String {
 
 impl Courier {
     pub fn new(
-        index: usize,
         origin: Origin,
         transport: Box<dyn Transport>,
         cursor: Cursor,
@@ -77,7 +82,6 @@ impl Courier {
     ) -> Self {
         let link = Link::new(transport, metrics, origin.segment);
         Self {
-            index,
             sender: Sender::new(origin, link, spool),
             saved: watch::Sender::new(cursor.next),
             cursor: watch::Sender::new(cursor),
@@ -85,7 +89,21 @@ impl Courier {
             published: Mutex::default(),
             last_refusal: Mutex::default(),
             refusal_log: Throttle::default(),
+            delay: Mutex::default(),
+            cursor_file: Arc::default(),
         }
+    }
+
+    /// A courier that carries on with new settings where this one, which has stopped, left off.
+    pub fn successor(&self, origin: Origin, transport: Box<dyn Transport>) -> Self {
+        let cursor = Cursor::resume(Some(self.cursor.borrow().clone()), &origin);
+        let fresh = Self::new(origin, transport, cursor, self.sender.spool.clone(), self.metrics().clone());
+        fresh.saved.send_replace(*self.saved.borrow());
+        Self { cursor_file: self.cursor_file.clone(), ..fresh }
+    }
+
+    pub fn renew_secrets(&self) {
+        self.sender.link.transport.renew();
     }
 
     pub async fn run(self: Arc<Self>, state: StateDir) {
@@ -105,12 +123,17 @@ impl Courier {
             let (claim, next) = (cursor.claim(self.origin().formats), cursor.next);
             self.metrics().refused.set(cursor.refused_segments() as i64);
             let (state, file) = (state.clone(), cursor_file(self.origin()));
-            if let Ok(Err(error)) = tokio::task::spawn_blocking(move || state.save(&file, &cursor)).await
+            let turn = self.cursor_file.clone().lock_owned().await;
+            let save = move || {
+                let _turn = turn;
+                state.save(&file, &cursor)
+            };
+            if let Ok(Err(error)) = tokio::task::spawn_blocking(save).await
                 && let Some(repeats) = failure_log.admit()
             {
                 tracing::warn!("cannot store the cursor of origin {}: {error}{repeats}", self.origin().name);
             }
-            self.spool().set_claim(self.index, claim);
+            self.spool().set_claim(&self.origin().name, claim);
             self.saved.send_replace(next);
             let _ = changes.changed().await;
         }
@@ -154,6 +177,9 @@ impl Courier {
             delivered_segments: metrics.delivered.get(),
             dropped_segments: metrics.dropped.get(),
             expired_segments: metrics.expired.get(),
+            delivered_bytes: metrics.delivered_bytes.get(),
+            delay_seconds: *self.delay.lock(),
+            recent: self.spool().fates(&metrics.name),
         }
     }
 
@@ -172,7 +198,10 @@ impl Courier {
     fn note_delivered(&self, row: &Row, track: usize) {
         let end = row.head.lineup.renditions[track].init.track().timescale.time(row.extent(track).end());
         self.metrics().delivered.inc();
-        self.metrics().latency.observe((now() - end).seconds().max(0.0));
+        self.metrics().delivered_bytes.inc_by(row.extent(track).size);
+        let delay = (now() - end).seconds().max(0.0);
+        self.metrics().latency.observe(delay);
+        *self.delay.lock() = Some(delay);
     }
 
     fn window(&self) -> Option<Time> {
@@ -189,7 +218,7 @@ impl Courier {
         }
     }
 
-    fn origin(&self) -> &Origin {
+    pub fn origin(&self) -> &Origin {
         &self.sender.origin
     }
 

@@ -7,6 +7,7 @@ mod encoder;
 mod origin;
 mod outages;
 mod random;
+mod reloads;
 
 use std::path::PathBuf;
 use std::time::Duration;

@@ -1,12 +1,27 @@
 //! Which rows the spool holds, where each is, who needs it, and which must go. No I/O.
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::{BTreeMap, BTreeSet, VecDeque};
 use std::sync::Arc;
 
-use moofcast_packager::{Formats, Lineup, Time};
+use moofcast_packager::{Formats, Lineup, Name, Time};
+use serde::Serialize;
 
 use super::row::{Head, Row};
 use crate::SpoolLimits;
+
+/// How many of the newest rows an origin's status tells of.
+const RECENT_ROWS: usize = 60;
+
+/// What has become of a recent segment number at one origin.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
+#[serde(rename_all = "lowercase")]
+pub enum Fate {
+    /// It is still being made.
+    Open,
+    Waiting,
+    Delivered,
+    Dropped,
+}
 
 /// The rows that one origin has yet to acknowledge.
 #[derive(Clone, Debug, Default)]
@@ -33,13 +48,15 @@ pub(super) struct Slot {
 pub(super) struct Loss {
     pub number: u64,
     /// For each origin, how many of the row's segments it will never get.
-    pub segments: Vec<u64>,
+    pub segments: Vec<(Name, u64)>,
 }
 
 #[derive(Default)]
 pub(super) struct Index {
     pub slots: BTreeMap<u64, Slot>,
-    pub claims: Vec<Claim>,
+    pub claims: BTreeMap<Name, Claim>,
+    /// For each origin, the newest numbers, and whether each was lost to it.
+    pub recent: BTreeMap<Name, VecDeque<(u64, bool)>>,
     /// Rows that are gone, and whose files are not yet.
     pub stale_files: Vec<u64>,
 }
@@ -51,16 +68,46 @@ impl Claim {
 }
 
 impl Slot {
-    pub fn open(row: Arc<Row>) -> Self {
+    fn open(row: Arc<Row>) -> Self {
         let Head { start, lineup, .. } = row.head.clone();
         Self { start, duration: None, size: 0, lineup, memory: Some(row), has_file: false }
     }
 }
 
 impl Index {
+    pub fn open(&mut self, row: Arc<Row>) {
+        for origin in self.claims.keys() {
+            let recent = self.recent.entry(origin.clone()).or_default();
+            recent.push_back((row.head.number, false));
+            recent.drain(..recent.len().saturating_sub(RECENT_ROWS));
+        }
+        self.slots.insert(row.head.number, Slot::open(row));
+    }
+
+    /// Oldest first.
+    pub fn fates(&self, origin: &Name) -> Vec<(u64, Fate)> {
+        let fate = |&(number, is_lost): &(u64, bool)| match self.slots.get(&number) {
+            _ if is_lost => (number, Fate::Dropped),
+            Some(slot) if slot.duration.is_none() => (number, Fate::Open),
+            Some(_) if self.is_claimed(origin, number) => (number, Fate::Waiting),
+            _ => (number, Fate::Delivered),
+        };
+        self.recent.get(origin).into_iter().flatten().map(fate).collect()
+    }
+
+    pub fn note_lost(&mut self, origin: &Name, number: u64) {
+        if let Some(row) = self.recent.get_mut(origin).into_iter().flatten().find(|row| row.0 == number) {
+            row.1 = true;
+        }
+    }
+
+    fn is_claimed(&self, origin: &Name, number: u64) -> bool {
+        self.claims.get(origin).is_some_and(|claim| claim.covers(number))
+    }
+
     /// The media that an origin is behind by. A row that is still being made does not count.
-    pub fn backlog(&self, origin: usize) -> Time {
-        let claimed = self.slots.iter().filter(|(number, _)| self.claims[origin].covers(**number));
+    pub fn backlog(&self, origin: &Name) -> Time {
+        let claimed = self.slots.iter().filter(|(number, _)| self.is_claimed(origin, **number));
         claimed.filter_map(|(_, slot)| slot.duration).sum()
     }
 
@@ -77,7 +124,7 @@ impl Index {
     }
 
     pub fn remove_delivered(&mut self) {
-        let is_needed = |number| self.claims.iter().any(|claim| claim.covers(number));
+        let is_needed = |number| self.claims.values().any(|claim| claim.covers(number));
         let delivered: Vec<u64> =
             self.sealed().map(|(number, _)| number).filter(|&n| !is_needed(n)).collect();
         for number in delivered {
@@ -123,7 +170,10 @@ impl Index {
             let renditions = slot.lineup.renditions.iter().filter(|_| claim.covers(number));
             renditions.filter(|rendition| claim.formats.includes(&rendition.name)).count() as u64
         };
-        Some(Loss { number, segments: self.claims.iter().map(unsent).collect() })
+        let segments = self.claims.iter().map(|(origin, claim)| (origin.clone(), unsent(claim)));
+        let segments: Vec<_> = segments.filter(|(_, segments)| *segments > 0).collect();
+        segments.iter().for_each(|(origin, _)| self.note_lost(origin, number));
+        Some(Loss { number, segments })
     }
 
     fn sealed(&self) -> impl Iterator<Item = (u64, &Slot)> {

@@ -6,18 +6,19 @@ mod index;
 mod row;
 mod writer;
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 use std::io;
 use std::sync::Arc;
 use std::time::Duration;
 
-use moofcast_packager::{Output, Time};
+use moofcast_packager::{Name, Output, Time};
 use parking_lot::Mutex;
 use serde::{Deserialize, Serialize};
 use tokio::sync::watch;
 
 use self::files::Files;
 pub(crate) use self::index::Claim;
+pub use self::index::Fate;
 use self::index::{Index, Loss, Slot};
 pub(crate) use self::row::Row;
 use self::row::{Entry, Head};
@@ -45,6 +46,7 @@ pub struct Mark {
 pub struct SpoolStatus {
     pub bytes: u64,
     pub seconds: f64,
+    pub limit_seconds: f64,
     /// Why the disk cannot be written, while the spool runs from memory.
     pub disk_error: Option<String>,
 }
@@ -71,21 +73,22 @@ impl Spool {
     pub fn open(
         state: StateDir,
         limits: SpoolLimits,
-        claims: Vec<Claim>,
+        claims: BTreeMap<Name, Claim>,
         metrics: Arc<Metrics>,
     ) -> Result<Arc<Self>, Error> {
         let files = Files::open(state.path().join("spool"))?;
         let slots = files.survey(&metrics.incomplete)?;
         let mut mark: Mark = state.load(MARK)?.unwrap_or_default();
-        mark.next_number = claims.iter().map(|claim| claim.next).fold(mark.next_number, u64::max);
+        mark.next_number = claims.values().map(|claim| claim.next).fold(mark.next_number, u64::max);
         let newest = slots.last_key_value();
         if let Some((&number, slot)) = newest.filter(|(number, _)| **number + 1 >= mark.next_number) {
             let end = files.read(number, Vec::new()).ok().and_then(|row| Some(row.seal()?.0));
             mark = Mark { next_number: number + 1, time: mark.time.max(end.unwrap_or(slot.start)) };
         }
+        metrics.spool_limit.set(limits.duration.as_secs_f64());
         let spool = Arc::new(Self {
             live_edge: watch::Sender::new(newest.map_or(Time::ZERO, |(_, slot)| slot.start)),
-            index: Mutex::new(Index { slots, claims, stale_files: Vec::new() }),
+            index: Mutex::new(Index { slots, claims, ..Index::default() }),
             mark: Mutex::new(mark),
             changes: Default::default(),
             disk: Default::default(),
@@ -140,7 +143,7 @@ impl Spool {
             return;
         }
         self.advance_mark(number, start + head.lineup.segment);
-        self.index.lock().slots.insert(number, Slot::open(Arc::new(Row::begin(head))));
+        self.index.lock().open(Arc::new(Row::begin(head)));
         self.live_edge.send_replace(start);
     }
 
@@ -163,8 +166,32 @@ impl Spool {
         slot.memory.iter().for_each(|row| row.append(entry.clone()));
     }
 
-    pub fn set_claim(&self, origin: usize, claim: Claim) {
-        self.index.lock().claims[origin] = claim;
+    pub fn set_claim(&self, origin: &Name, claim: Claim) {
+        self.index.lock().claims.insert(origin.clone(), claim);
+        self.follow_claims();
+    }
+
+    /// Lets go of the rows that only this origin needed.
+    pub fn withdraw_claim(&self, origin: &Name) {
+        {
+            let mut index = self.index.lock();
+            index.claims.remove(origin);
+            index.recent.remove(origin);
+        }
+        self.follow_claims();
+    }
+
+    /// What has become of the newest rows at an origin, oldest first.
+    pub fn fates(&self, origin: &Name) -> Vec<(u64, Fate)> {
+        self.index.lock().fates(origin)
+    }
+
+    /// Notes that an origin's courier has given a row up.
+    pub fn note_expired(&self, origin: &Name, number: u64) {
+        self.index.lock().note_lost(origin, number);
+    }
+
+    fn follow_claims(&self) {
         self.tidy();
         self.changes.send_modify(|generation| *generation += 1);
     }
@@ -175,23 +202,21 @@ impl Spool {
         for loss in index.keep_within(self.limits) {
             self.count(loss, "the spool is at its limit");
         }
-        for (origin, metrics) in self.metrics.origins.iter().enumerate() {
-            metrics.backlog.set(index.backlog(origin).seconds());
+        for origin in index.claims.keys() {
+            self.metrics.origin(origin).backlog.set(index.backlog(origin).seconds());
         }
         self.metrics.spool_bytes.set(index.size() as f64);
         self.metrics.spool_seconds.set(index.duration().seconds());
     }
 
     fn count(&self, Loss { number, segments }: Loss, cause: &str) {
-        let losers = self.metrics.origins.iter().zip(segments).filter(|(_, segments)| *segments > 0);
-        let names: Vec<&str> = losers
-            .map(|(origin, segments)| {
-                origin.dropped.inc_by(segments);
-                origin.name.as_str()
-            })
-            .collect();
+        for (origin, segments) in &segments {
+            self.metrics.origin(origin).dropped.inc_by(*segments);
+        }
+        let names: Vec<&str> = segments.iter().map(|(origin, _)| origin.as_str()).collect();
         if let Some(repeats) = self.loss_log.admit() {
             tracing::error!(
+                segment = number,
                 "dropped segment {number} before it reached {}: {cause}{repeats}",
                 names.join(", ")
             );
@@ -266,7 +291,12 @@ impl Spool {
     pub fn status(&self) -> SpoolStatus {
         let disk_error = self.disk.borrow().1.clone();
         let index = self.index.lock();
-        SpoolStatus { bytes: index.size(), seconds: index.duration().seconds(), disk_error }
+        SpoolStatus {
+            bytes: index.size(),
+            seconds: index.duration().seconds(),
+            limit_seconds: self.limits.duration.as_secs_f64(),
+            disk_error,
+        }
     }
 
     fn rows_in_memory(&self) -> Vec<Arc<Row>> {

@@ -166,6 +166,10 @@ impl Http {
 
 #[async_trait]
 impl Transport for Http {
+    fn renew(&self) {
+        self.session.expire();
+    }
+
     async fn upload(&self, upload: &Upload) -> Result<Reply, Fault> {
         self.request(self.upload_method.clone(), &upload.path, Some(upload))
             .await

@@ -29,6 +29,8 @@ pub(crate) trait Transport: Send + Sync {
     async fn exists(&self, path: &str) -> Result<bool, Fault>;
     /// Succeeds if the object is gone afterwards, whether or not it was there.
     async fn delete(&self, path: &str) -> Result<(), Fault>;
+    /// Has the next request read its secrets and certificates afresh.
+    fn renew(&self) {}
 }
 
 pub(crate) struct Upload {

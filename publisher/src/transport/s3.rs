@@ -65,6 +65,10 @@ impl S3 {
 
 #[async_trait]
 impl Transport for S3 {
+    fn renew(&self) {
+        self.store.expire();
+    }
+
     async fn upload(&self, Upload { path, object, body }: &Upload) -> Result<Reply, Fault> {
         let payload: PutPayload = body.whole().await.into_iter().collect();
         let headers =

@@ -135,6 +135,7 @@ impl Router {
             let Some((buffer, segment)) = info.buffer_mut().zip(segment) else {
                 return gst::PadProbeReturn::Ok;
             };
+            router.received.inc_by(buffer.size() as u64);
             let Some(time) = running_time(segment.segment(), buffer.dts_or_pts()) else {
                 return gst::PadProbeReturn::Ok;
             };

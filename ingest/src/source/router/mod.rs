@@ -11,6 +11,7 @@ use crossbeam_channel::Sender;
 use gst::prelude::*;
 use moofcast_packager::Time;
 use parking_lot::Mutex;
+use prometheus::IntCounter;
 
 use self::branch::Uses;
 use super::forms::media_type;
@@ -26,6 +27,7 @@ pub(super) struct Router {
     wanted: BTreeSet<Stream>,
     messages: Sender<Message>,
     metrics: Arc<Metrics>,
+    received: IntCounter,
     gate: Option<Gate>,
     continuity: Mutex<Continuity>,
     born: Instant,
@@ -58,6 +60,7 @@ pub(super) enum Pads {
 
 impl Router {
     pub fn new(
+        input: &str,
         spec: SourceSpec,
         wanted: BTreeSet<Stream>,
         messages: Sender<Message>,
@@ -71,6 +74,7 @@ impl Router {
             spec,
             wanted,
             messages,
+            received: metrics.received.with_label_values(&[input]),
             metrics,
             gate,
             continuity,
