@@ -1,7 +1,7 @@
 import js from "@eslint/js";
 import globals from "globals";
 
-const runsInBrowser = ["web/player/**", "tests/browser/page/**"];
+const runsInBrowser = ["web/console/**", "web/player/**", "tests/browser/page/**"];
 
 export default [
   { ignores: ["target/", ".venv/"] },

@@ -2,6 +2,7 @@
 
 mod backchannel;
 mod captions;
+mod console;
 mod status;
 
 use std::sync::Arc;
@@ -12,7 +13,7 @@ use axum::body::{Body, Bytes};
 use axum::extract::{Request, State};
 use axum::http::{StatusCode, header};
 use axum::middleware::{self, Next};
-use axum::response::{Html, IntoResponse, Response};
+use axum::response::{IntoResponse, Response};
 use axum::routing::{get, post};
 use axum::{Json, Router};
 use moofcast_ingest::Choice;
@@ -26,8 +27,6 @@ use serde_json::json;
 use crate::channel::{Channel, Order};
 use crate::monitor::Severity;
 
-const FRONT_PAGE: &str = include_str!("../../web/index.html");
-const FRONT_PAGE_POLICY: &str = "default-src 'none'; style-src 'unsafe-inline'; img-src data:";
 const LONGEST_BODY: usize = 64 << 10;
 const BODY_PATIENCE: Duration = Duration::from_secs(10);
 
@@ -70,7 +69,9 @@ pub fn routes(channel: Arc<Channel>, registry: Registry, token: Option<Token>) -
         .route("/api/end", post(end))
         .route("/api/input", post(pin))
         .route_layer(middleware::from_fn_with_state(token, guard))
-        .route("/", get(front_page))
+        .route("/", get(console::page))
+        .route("/api/console/{file}", get(console::file))
+        .route("/api/openapi.json", get(console::openapi))
         .route("/api/preview.jpg", get(status::preview))
         .route("/api/status", get(status::status))
         .route("/healthz", get(status::health))
@@ -86,17 +87,6 @@ async fn guard(State(token): State<Option<Token>>, request: Request, next: Next)
         Ok(()) => next.run(request).await,
         Err(refusal) => refusal,
     }
-}
-
-/// The name needs no escaping: it is letters, digits, `-` and `_`.
-async fn front_page(State(channel): State<Arc<Channel>>) -> impl IntoResponse {
-    let mut page = FRONT_PAGE.replace("{{name}}", channel.name.as_str());
-    if let (false, Some(start), Some(end)) =
-        (channel.serves_itself, page.find("<!--player"), page.find("<!--/player"))
-    {
-        page.replace_range(start..end, "");
-    }
-    ([(header::CONTENT_SECURITY_POLICY, FRONT_PAGE_POLICY)], Html(page))
 }
 
 async fn end(State(channel): State<Arc<Channel>>) -> Result<impl IntoResponse, Rejection> {

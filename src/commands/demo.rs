@@ -56,7 +56,11 @@ pub fn run(options: Options) -> anyhow::Result<()> {
     }
     runtime::run(async |signals| {
         let running = channel::start(config, false).await?;
-        let _ = writeln!(std::io::stdout(), "Open {}demo/ to watch. Stop with Ctrl-C.", running.url);
+        let _ = writeln!(
+            std::io::stdout(),
+            "Open {0}demo/ to watch, or {0} for the console. Stop with Ctrl-C.",
+            running.url
+        );
         tokio::spawn(caption(running.channel.clone()));
         if let Some(duration) = options.duration {
             let orders = running.channel.orders.clone();

@@ -1,5 +1,6 @@
 //! A channel's configuration file, checked and with its defaults filled in.
 
+mod address;
 mod built_in;
 mod input;
 mod origin;
@@ -23,6 +24,7 @@ use moofcast_publisher::{Origin, Protocol, SpoolLimits};
 use serde::Deserialize;
 use toml::Spanned;
 
+pub use self::address::{address_in, local_url};
 use self::built_in::BuiltInOrigin;
 pub use self::origin::usual as usual_origin;
 pub use self::playback::{BUILT_IN, Link};

@@ -2,6 +2,7 @@
 
 mod connection;
 mod fault;
+mod fetch;
 mod folder;
 mod http;
 mod s3;
@@ -16,6 +17,7 @@ use moofcast_packager::Kind;
 use moofcast_packager::manifest::Object;
 
 pub use self::fault::{Cause, Fault};
+pub use self::fetch::fetch;
 use crate::spool::{Row, Spool};
 use crate::{Destination, Origin};
 
