@@ -8,7 +8,8 @@ use toml::{Spanned, Table, Value};
 use super::source::Source;
 use super::values::SecretValue;
 
-/// By dotted key. A secret stands as what it held when it was read, so this is never shown.
+/// By dotted key. An input's secret is read only at the start, so it stands here as what it held.
+/// For that reason this is never shown.
 #[derive(Clone, Default)]
 pub struct Written(BTreeMap<String, Value>);
 
@@ -20,7 +21,7 @@ impl Written {
     }
 
     fn add(&mut self, key: String, value: Value, source: &Source) {
-        let secret = SecretValue::deserialize(value.clone()).ok();
+        let secret = SecretValue::deserialize(value.clone()).ok().filter(|_| key.starts_with("input."));
         match (secret.and_then(|secret| source.secret(Spanned::new(0..0, secret)).ok()), value) {
             (Some((_, revealed)), _) => drop(self.0.insert(key, revealed.into())),
             (None, Value::Table(table)) => {

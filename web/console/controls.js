@@ -101,7 +101,8 @@ async function take(pin) {
 function setUpText(kind, field) {
   /** @param {string} text */
   const send = (text) => {
-    const body = { text, kind, language: language.value || undefined, mode: kind === "caption" && text ? mode.value : undefined };
+    const manner = kind === "ticker" ? { kind } : text && mode.value === "roll-up" ? { mode: mode.value } : {};
+    const body = { text, ...manner, language: language.hidden ? undefined : language.value };
     sending = sending.then(async () => {
       const isSent = await order(`${capitalised(kind)} ${text ? "sent" : "cleared"}`, "api/captions", body);
       if (!isSent) field.value ||= text;
