@@ -4,6 +4,7 @@ use std::collections::{BTreeMap, VecDeque};
 use std::sync::Arc;
 
 use crate::cutter::Cut;
+use crate::j124::Rights;
 use crate::segment::Position;
 use crate::text::{CaptionTrack, Region, tx3g, webvtt};
 use crate::{
@@ -48,7 +49,7 @@ const MULTIPLEX_TEXT: usize = usize::MAX;
 const SHORTEST_TEXT_CHUNK: Time = Time::from_millis(150);
 
 impl Assembler {
-    pub fn new(programme: Programme, formats: Formats, captions: &[CaptionTrack]) -> Self {
+    pub fn new(programme: Programme, formats: Formats, captions: &[CaptionTrack], rights: &Rights) -> Self {
         let Programme { tracks, cutting, max_segment } = programme;
         let mut renditions = Vec::new();
         if formats.cmaf {
@@ -64,7 +65,7 @@ impl Assembler {
             let region = Region::for_captions_on(tracks[0].1.video());
             carried
                 .extend(captions.first().map(|c| Track::text(Format::TimedText(region), c.language.clone())));
-            renditions.push(Rendition { name: Name::j124(), init: Init::new(&carried) });
+            renditions.push(Rendition { name: Name::j124(), init: Init::with_rights(&carried, rights) });
             Multiplex { sources, region: captions.first().map(|_| region) }
         });
         Self {

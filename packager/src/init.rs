@@ -8,8 +8,9 @@ use base64::engine::general_purpose::STANDARD;
 use bytes::Bytes;
 use serde::{Deserialize, Deserializer, Serialize, Serializer};
 
-use crate::boxes::moov::{self, Trak};
+use crate::boxes::moov::{self, Contents, Trak};
 use crate::boxes::{Reader, Writer};
+use crate::j124::{CopyGuard, Copyright, Rights};
 use crate::{Format, Kind, Malformed, Track};
 
 /// An init segment's bytes, and the tracks that they describe. Clones share them.
@@ -21,6 +22,7 @@ struct Parsed {
     id: InitId,
     bytes: Bytes,
     traks: Vec<Trak>,
+    rights: Rights,
 }
 
 /// A checksum of an init segment, which makes its name: other bytes, other name.
@@ -29,19 +31,42 @@ pub struct InitId(u32);
 
 impl Init {
     pub(crate) fn new(tracks: &[Track]) -> Self {
+        Self::with_rights(tracks, &Rights::default())
+    }
+
+    /// A limit goes between `ftyp` and `moov`, as it does in a J.124 file.
+    pub(crate) fn with_rights(tracks: &[Track], rights: &Rights) -> Self {
         let brands: &[&[u8; 4]] = match tracks {
             [Track { format: Format::WebVtt, .. }] => &[b"cmfc", b"iso6", b"cwvt"],
             [_] => &[b"cmfc", b"iso6"],
             _ => &[b"iso6", b"mp42"],
         };
-        let bytes =
-            moov::write(Writer::default().brands(b"ftyp", brands), tracks, &Default::default()).finish();
+        let mut w = Writer::default();
+        w.brands(b"ftyp", brands).when(rights.copy_guard != CopyGuard::None, |w| rights.copy_guard.write(w));
+        let contents = Contents { copyright: rights.copyright.as_ref(), ..Contents::default() };
+        let bytes = moov::write(&mut w, tracks, &contents).finish();
         Self::parse(bytes).expect("we read what we write")
     }
 
     pub fn parse(bytes: Bytes) -> Result<Self, Malformed> {
-        let traks = moov::read(&Reader::top(bytes.clone()).need("moov")?)?;
-        Ok(Self(Arc::new(Parsed { id: InitId(crc32fast::hash(&bytes)), bytes, traks })))
+        let top = Reader::top(bytes.clone());
+        let (traks, rights) = (moov::read(&top.need("moov")?)?, Rights::read(&top)?);
+        Ok(Self(Arc::new(Parsed { id: InitId(crc32fast::hash(&bytes)), bytes, traks, rights })))
+    }
+
+    /// Stands in for the init segment that a file lacks. Its bytes are the body of the file's `moov`.
+    pub(crate) fn of_movie(moov: &Reader, copy_guard: CopyGuard) -> Result<Self, Malformed> {
+        let (bytes, rights) = (moov.rest(), Rights { copy_guard, copyright: Copyright::read(moov) });
+        Ok(Self(Arc::new(Parsed {
+            id: InitId(crc32fast::hash(&bytes)),
+            bytes,
+            traks: moov::read(moov)?,
+            rights,
+        })))
+    }
+
+    pub fn rights(&self) -> &Rights {
+        &self.0.rights
     }
 
     pub fn id(&self) -> InitId {

@@ -7,6 +7,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::assembler::Assembler;
 use crate::cutter::Cutter;
+use crate::j124::Rights;
 use crate::manifest::Extent;
 use crate::segment::{Position, write_chunk};
 use crate::text::CaptionTrack;
@@ -116,6 +117,7 @@ impl Formats {
 /// Packages one programme after another. Captions carry over from one to the next.
 pub struct Packager {
     formats: Formats,
+    rights: Rights,
     captions: Vec<CaptionTrack>,
     running: Option<(Cutter, Assembler)>,
 }
@@ -124,7 +126,12 @@ impl Packager {
     pub fn new(formats: Formats, captions: impl IntoIterator<Item = (Name, Language)>) -> Self {
         let captions =
             captions.into_iter().map(|(name, language)| CaptionTrack::new(name, language)).collect();
-        Self { formats, captions, running: None }
+        Self { formats, rights: Rights::default(), captions, running: None }
+    }
+
+    /// Has the J.124 track carry these.
+    pub fn with_rights(self, rights: Rights) -> Self {
+        Self { rights, ..self }
     }
 
     /// Begins a programme, after finishing the one before.
@@ -132,7 +139,7 @@ impl Packager {
         let finished = self.finish(Ending::Pause);
         let cutter =
             Cutter::new(programme.cutting, programme.tracks.iter().map(|(_, track)| track.timescale));
-        self.running = Some((cutter, Assembler::new(programme, self.formats, &self.captions)));
+        self.running = Some((cutter, Assembler::new(programme, self.formats, &self.captions, &self.rights)));
         finished
     }
 

@@ -12,6 +12,7 @@ use anyhow::{Context, bail};
 use crossbeam_channel::{Receiver, select_biased};
 use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
 use moofcast_ingest::{AudioCodec, AudioSpec, Event, Renditions, Run, VideoCodec, VideoSpec};
+use moofcast_packager::j124::{CopyGuard, Copyright, Rights};
 use moofcast_packager::{Chunking, Cutting, Ending, Formats, Numbering, Output, Packager, Programme, Time};
 use tokio::signal::unix::{SignalKind, signal};
 
@@ -36,6 +37,15 @@ pub struct Options {
     /// What to encode the picture as; the sound becomes AAC
     #[arg(long, value_enum, default_value_t = Codec::H264)]
     codec: Codec,
+    /// Write J.124 without fragments, as an ordinary MP4 file
+    #[arg(long)]
+    unfragmented: bool,
+    /// What J.124 terminals are told to allow: none, no-copy, expires=DATE, days=N or plays=N
+    #[arg(long, value_name = "LIMIT")]
+    copy_guard: Option<CopyGuard>,
+    /// A notice for the J.124 file to carry
+    #[arg(long, value_name = "TEXT")]
+    copyright: Option<Copyright>,
 }
 
 #[derive(Clone, Copy, PartialEq, clap::ValueEnum)]
@@ -61,17 +71,19 @@ trait Destination {
 
 pub fn run(options: Options) -> anyhow::Result<()> {
     let Options { input, output, format, .. } = &options;
+    let rights = options.rights()?;
     check_output(input, output, *format)?;
     let cannot_read = || format!("cannot read {}", input.display());
     let cannot_write = || format!("cannot write {}", output.display());
     let interrupted = interruption().context("cannot watch for signals")?;
     let events = moofcast_ingest::transcode(input, options.renditions()).with_context(cannot_read)?;
     let mut destination: Box<dyn Destination> = match format {
-        Format::J124 => Box::new(J124File::create(output).with_context(cannot_write)?),
+        Format::J124 => Box::new(J124File::create(output, options.unfragmented).with_context(cannot_write)?),
         Format::Cmaf => Box::new(CmafFolder::create(output).with_context(cannot_write)?),
     };
     let mut packager =
-        Packager::new(Formats { cmaf: *format == Format::Cmaf, j124: *format == Format::J124 }, []);
+        Packager::new(Formats { cmaf: *format == Format::Cmaf, j124: *format == Format::J124 }, [])
+            .with_rights(rights);
     let progress = progress_bar();
     loop {
         let event = select_biased! {
@@ -98,6 +110,17 @@ pub fn run(options: Options) -> anyhow::Result<()> {
 }
 
 impl Options {
+    fn rights(&self) -> Result<Rights, Mistake> {
+        if self.format != Format::J124
+            && (self.unfragmented || self.copy_guard.is_some() || self.copyright.is_some())
+        {
+            return Err(Mistake(
+                "--unfragmented, --copy-guard and --copyright need --format j124".to_owned(),
+            ));
+        }
+        Ok(Rights { copy_guard: self.copy_guard.unwrap_or_default(), copyright: self.copyright.clone() })
+    }
+
     fn renditions(&self) -> Renditions {
         let (video, audio) = match self.codec {
             _ if self.copy => (VideoCodec::Copy, AudioCodec::Copy),

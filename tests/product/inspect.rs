@@ -32,7 +32,7 @@ fn boxes_and_tracks_are_shown_as_text_and_as_json() {
     let (json, _) = output_of(moofcast().args(["inspect", "--json"]).arg(&file));
     let report: Value = serde_json::from_str(&json).unwrap();
     let boxes: Vec<_> = report["boxes"].as_array().unwrap().iter().map(|top| &top["type"]).collect();
-    assert_eq!(boxes, ["ftyp", "uuid", "moov", "mdat", "moof", "mdat"]);
+    assert_eq!(boxes, ["ftyp", "uuid", "moov", "mdat", "moof", "mdat", "mfra"]);
     assert_eq!(report["tracks"][1]["codec"], "mp4a.40.2");
 }
 

@@ -46,15 +46,13 @@ impl Run<'_> {
 }
 
 /// The contents of one `mdat`.
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub(crate) struct Mdat<'a> {
     runs: Vec<Run<'a>>,
     payload_size: u64,
 }
 
 impl<'a> Mdat<'a> {
-    pub const HEADER_SIZE: u64 = 8;
-
     pub fn push(&mut self, track: usize, samples: &'a [Sample]) {
         for samples in samples.chunk_by(|a, b| a.entry == b.entry) {
             self.runs.push(Run { track, samples, offset: self.payload_size });
@@ -67,9 +65,25 @@ impl<'a> Mdat<'a> {
     }
 
     /// The boxes in `head`, then this box, as slices that share the samples' bytes.
-    pub fn after(&self, mut head: Writer) -> Vec<Bytes> {
-        head.u32((Self::HEADER_SIZE + self.payload_size) as u32).bytes(b"mdat");
-        let media = self.runs.iter().flat_map(|run| run.samples).map(|sample| sample.data.clone());
-        std::iter::once(head.finish()).chain(media).collect()
+    pub fn after(&self, head: Writer) -> Vec<Bytes> {
+        std::iter::once(self.header_after(head)).chain(self.media()).collect()
+    }
+
+    /// Past 4 GiB the size takes a field of 64 bits.
+    pub fn header_size(&self) -> u64 {
+        if 8 + self.payload_size > u32::MAX.into() { 16 } else { 8 }
+    }
+
+    pub fn header_after(&self, mut head: Writer) -> Bytes {
+        let size = self.header_size() + self.payload_size;
+        match u32::try_from(size) {
+            Ok(size) => head.u32(size).bytes(b"mdat"),
+            Err(_) => head.u32(1).bytes(b"mdat").u64(size),
+        }
+        .finish()
+    }
+
+    pub fn media(&self) -> impl Iterator<Item = Bytes> {
+        self.runs.iter().flat_map(|run| run.samples).map(|sample| sample.data.clone())
     }
 }

@@ -55,7 +55,7 @@ pub(crate) fn write(w: &mut Writer, sequence: u32, base: Base, track_count: usiz
         }
         w
     });
-    let payload = (w.len() - start) as u64 + Mdat::HEADER_SIZE;
+    let payload = (w.len() - start) as u64 + mdat.header_size();
     for (field, offset) in offset_fields {
         w.patch(field, (payload + offset) as u32);
     }

@@ -3,14 +3,18 @@
 //!   mvhd
 //!   trak   tkhd  edts/elst  mdia(mdhd hdlr elng minf(vmhd|smhd|nmhd dinf stbl))  udta/kind
 //!   mvex   mehd  trex
+//!   udta   cprt
 //! ```
 
 use super::moof::Defaults;
 use super::{Malformed, Mdat, Reader, Run, Writer, sample_entry, sample_table};
+use crate::j124::Copyright;
 use crate::text::Region;
 use crate::{Format, FrameRate, Kind, Language, Time, Timescale, Track};
 
-const MOVIE_TIMESCALE: Timescale = Timescale::MPEG;
+pub(crate) const MOVIE_TIMESCALE: Timescale = Timescale::MPEG;
+/// Of a row of `elst` as it is written here, which starts with the length.
+pub(crate) const EDIT_SIZE: u64 = 20;
 
 /// Where a track starts on the movie's timeline.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -32,11 +36,18 @@ pub(crate) struct Contents<'a> {
     pub edits: &'a [Edit],
     /// The duration with all fragments.
     pub total: Option<Time>,
+    /// Whether `mdat` is all, and no fragments follow.
+    pub is_whole: bool,
+    pub copyright: Option<&'a Copyright>,
 }
 
 pub(crate) fn write<'w>(w: &'w mut Writer, tracks: &[Track], contents: &Contents) -> &'w mut Writer {
     let runs: Vec<Vec<Run>> = (0..tracks.len()).map(|index| contents.mdat.runs_of(index)).collect();
-    let longest = tracks.iter().zip(&runs).map(|(track, runs)| track.timescale.time(duration(runs))).max();
+    let length = |index: usize| match contents.edits.get(index).filter(|_| contents.is_whole) {
+        Some(edit) => edit.delay + edit.length,
+        None => tracks[index].timescale.time(duration(&runs[index])),
+    };
+    let longest = (0..tracks.len()).map(length).max();
     w.nest(b"moov", |w| {
         w.full(b"mvhd", 1, 0, |w| {
             w.zeros(16).u32(MOVIE_TIMESCALE.get()).i64(MOVIE_TIMESCALE.ticks(longest.unwrap_or_default()));
@@ -45,20 +56,25 @@ pub(crate) fn write<'w>(w: &'w mut Writer, tracks: &[Track], contents: &Contents
         });
         for (index, track) in tracks.iter().enumerate() {
             w.nest(b"trak", |w| {
-                write_tkhd(w, index as u32 + 1, track, track.timescale.time(duration(&runs[index])));
+                write_tkhd(w, index as u32 + 1, track, length(index));
                 w.each(contents.edits.get(index).filter(|e| e.delay > Time::ZERO || e.skip > 0), write_edts);
                 write_mdia(w, track, &runs[index], contents.payload);
                 w.when(track.format == Format::WebVtt, write_caption_role)
             });
         }
-        w.nest(b"mvex", |w| {
-            w.each(contents.total, |w, total| w.full(b"mehd", 1, 0, |w| w.i64(MOVIE_TIMESCALE.ticks(total))));
-            w.each((1..).zip(tracks), |w, (id, track)| {
-                // The default duration is how an init segment tells its frame rate.
-                let frame = track.video().and_then(|video| video.frame_rate).map(|rate| rate.grid().step());
-                let frame = frame.map_or(0, |frame| track.timescale.ticks(frame) as u32);
-                w.full(b"trex", 0, 0, |w| w.u32(id).u32(1).u32(frame).u32(0).u32(0))
-            })
+        w.when(!contents.is_whole, |w| write_mvex(w, tracks, contents.total));
+        w.each(contents.copyright, |w, notice| notice.write(w))
+    })
+}
+
+fn write_mvex<'w>(w: &'w mut Writer, tracks: &[Track], total: Option<Time>) -> &'w mut Writer {
+    w.nest(b"mvex", |w| {
+        w.each(total, |w, total| w.full(b"mehd", 1, 0, |w| w.i64(MOVIE_TIMESCALE.ticks(total))));
+        w.each((1..).zip(tracks), |w, (id, track)| {
+            // The default duration is how an init segment tells its frame rate.
+            let frame = track.video().and_then(|video| video.frame_rate).map(|rate| rate.grid().step());
+            let frame = frame.map_or(0, |frame| track.timescale.ticks(frame) as u32);
+            w.full(b"trex", 0, 0, |w| w.u32(id).u32(1).u32(frame).u32(0).u32(0))
         })
     })
 }
@@ -177,6 +193,30 @@ fn read_trak(trak: &Reader, trexes: &[Reader]) -> Result<Trak, Malformed> {
     }
     let track = Track { timescale, language, bitrate, format };
     Ok(Trak { id, track, defaults, entry_count: entries.len(), minf })
+}
+
+/// Each track's delay and first media tick. Later edits, and the lengths, are not read.
+pub(crate) fn read_edits(moov: &Reader) -> Result<Vec<Edit>, Malformed> {
+    let mut mvhd = moov.need("mvhd")?;
+    let (version, _) = mvhd.version_and_flags()?;
+    let timescale = Timescale::new(skip_dates(&mut mvhd, version)?.u32()?).unwrap_or(MOVIE_TIMESCALE);
+    let read = |trak: &Reader| {
+        let mut edit = Edit::default();
+        let Some(mut elst) = trak.find("edts/elst")? else { return Ok(edit) };
+        let ((version, _), count) = (elst.version_and_flags()?, elst.u32()?);
+        for _ in 0..count {
+            let length = elst.versioned(version)?.cast_signed().max(0);
+            let from =
+                if version == 0 { elst.u32()?.cast_signed().into() } else { elst.u64()?.cast_signed() };
+            if from >= 0 {
+                return Ok(Edit { skip: from, ..edit });
+            }
+            edit.delay += timescale.time(length);
+            elst.skip(4)?;
+        }
+        Ok(edit)
+    };
+    moov.all(b"trak")?.iter().map(read).collect()
 }
 
 fn read_tkhd(mut tkhd: Reader) -> Result<(u32, Region), Malformed> {

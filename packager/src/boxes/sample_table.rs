@@ -30,6 +30,9 @@ pub(super) fn write<'w>(w: &'w mut Writer, runs: &[Run], payload: u64) -> &'w mu
         })
     });
     w.full(b"stsz", 0, 0, |w| w.u32(0).table(&samples, |w, sample| w.u32(sample.data.len() as u32)));
+    if runs.last().is_some_and(|run| payload + run.offset > u32::MAX.into()) {
+        return w.full(b"co64", 0, 0, |w| w.table(runs, |w, run| w.u64(payload + run.offset)));
+    }
     w.full(b"stco", 0, 0, |w| w.table(runs, |w, run| w.u32((payload + run.offset) as u32)))
 }
 

@@ -10,6 +10,8 @@ use report::{BoxInfo, CueInfo, TrackInfo};
 
 use crate::boxes::moov::{self, Trak};
 use crate::boxes::{Header, Placed, Reader, moof, sample_table};
+use crate::j124::top_box::bytes as read;
+use crate::j124::{CopyGuard, Copyright};
 use crate::text::{tx3g, webvtt};
 use crate::{Format, Malformed, ReadAt, j124};
 
@@ -53,11 +55,6 @@ pub fn inspect(file: &impl ReadAt) -> Result<Report, Malformed> {
     walk.finish()
 }
 
-fn read(file: &impl ReadAt, offset: u64, length: u64) -> Result<Bytes, Malformed> {
-    file.read_at(offset, length as usize)
-        .map_err(|error| Malformed::new(format!("byte {offset} cannot be read: {error}")))
-}
-
 struct Walk<'a, F> {
     file: &'a F,
     report: Report,
@@ -76,13 +73,13 @@ impl<F: ReadAt> Walk<'_, F> {
         let top =
             Reader::new(header, if is_read { read(self.file, header.body, size)? } else { Bytes::new() });
         self.report.boxes.push(tree(&top, 8));
-        let is_copy_guard = top.kind() == b"uuid" && top.rest().starts_with(&j124::COPY_GUARD);
+        let is_copy_guard = CopyGuard::is_in(&top);
         if is_copy_guard || [b"ftyp", b"moov", b"moof", b"mdat"].contains(&top.kind()) {
             self.order.push(header.kind);
         }
         match top.kind() {
             b"ftyp" => self.report.is_j124 = top.has_brand(j124::BRAND),
-            b"uuid" if is_copy_guard => rules::copy_guard(top)?,
+            b"uuid" if is_copy_guard => self.report.copy_guard = Some(CopyGuard::read(top)?),
             b"moov" => self.movie(&top)?,
             b"moof" if !self.traks.is_empty() => self.fragment(&top)?,
             b"mdat" => {
@@ -99,6 +96,7 @@ impl<F: ReadAt> Walk<'_, F> {
 
     fn movie(&mut self, moov: &Reader) -> Result<(), Malformed> {
         self.traks = moov::read(moov)?;
+        self.report.copyright = Copyright::read(moov);
         self.report.tracks = self.traks.iter().map(|trak| TrackInfo::new(trak.id, &trak.track)).collect();
         let tables = self.traks.iter().map(|trak| sample_table::read(&trak.minf.need("stbl")?));
         let samples: Vec<Vec<Placed>> = tables.collect::<Result<_, _>>()?;

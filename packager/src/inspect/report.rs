@@ -5,6 +5,7 @@ use std::fmt;
 use serde::Serialize;
 
 use crate::boxes::Placed;
+use crate::j124::{CopyGuard, Copyright};
 use crate::{Format, Kind, Language, Timescale, Track};
 
 /// The text form shows this many top-level boxes; JSON has them all.
@@ -14,6 +15,8 @@ const BOXES_SHOWN: usize = 8;
 pub struct Report {
     #[serde(rename = "j124")]
     pub(super) is_j124: bool,
+    pub(super) copy_guard: Option<CopyGuard>,
+    pub(super) copyright: Option<Copyright>,
     pub(super) fragments: usize,
     pub(super) tracks: Vec<TrackInfo>,
     pub(super) cues: Vec<CueInfo>,
@@ -119,6 +122,12 @@ impl fmt::Display for Report {
         self.boxes.iter().take(BOXES_SHOWN).try_for_each(|top| top.write(f, 2))?;
         if self.boxes.len() > BOXES_SHOWN {
             writeln!(f, "  and {} more, which --json lists", self.boxes.len() - BOXES_SHOWN)?;
+        }
+        if let Some(guard) = self.copy_guard {
+            writeln!(f, "\nCopy guard: {guard}")?;
+        }
+        if let Some(notice) = &self.copyright {
+            writeln!(f, "\nCopyright: {:?}", notice.as_str())?;
         }
         if self.tracks.is_empty() {
             writeln!(

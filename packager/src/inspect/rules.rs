@@ -2,21 +2,10 @@
 
 use super::report::TrackInfo;
 use crate::boxes::moov::Trak;
-use crate::boxes::{Header, Placed, Reader};
-use crate::{Kind, Malformed, Time};
+use crate::boxes::{Header, Placed};
+use crate::{Kind, Time};
 
 const LONGEST_CHUNK: Time = Time::from_secs(5);
-
-pub(super) fn copy_guard(mut uuid: Reader) -> Result<(), Malformed> {
-    let (version, limit) = uuid.skip(16)?.version_and_flags()?;
-    if version != 0 || uuid.header.end - uuid.header.start != 44 {
-        return Err(uuid.header.fault("is not the 44-byte, version 0 copy guard"));
-    }
-    if limit != 0 && uuid.u32()? == 0 {
-        return Err(uuid.header.fault("sets a limit while it allows copying"));
-    }
-    Ok(())
-}
 
 pub(super) fn j124_movie(traks: &[Trak], samples: &[Vec<Placed>]) -> Vec<String> {
     let mut faults = Vec::new();

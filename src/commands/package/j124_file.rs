@@ -1,52 +1,73 @@
-//! One J.124 file, whose header is written again when its length is known.
+//! One J.124 file. Its header is known last: it is written again, or put in front of the media.
 
-use std::fs::Permissions;
-use std::io::{self, BufWriter, Write};
+use std::fs::{File, Permissions};
+use std::io::{self, BufWriter, Seek, Write};
 use std::os::unix::fs::{FileExt, PermissionsExt};
 use std::path::{Path, PathBuf};
 
 use moofcast_packager::{Output, j124};
-use tempfile::TempPath;
+use tempfile::NamedTempFile;
 
 use super::{Destination, place_of};
 
 pub struct J124File {
     path: PathBuf,
-    draft: TempPath,
-    file: BufWriter<std::fs::File>,
-    stream: Option<j124::Stream>,
+    draft: NamedTempFile,
+    /// Into the draft; or, for the unfragmented form, into a file without a name beside it.
+    media: BufWriter<File>,
+    is_unfragmented: bool,
+    form: Option<Form>,
+}
+
+enum Form {
+    Fragmented(j124::Stream),
+    Unfragmented(j124::Unfragmented),
 }
 
 impl J124File {
-    pub fn create(output: &Path) -> io::Result<Self> {
+    pub fn create(output: &Path, is_unfragmented: bool) -> io::Result<Self> {
         let (path, folder) = place_of(output)?;
         let as_umask_allows = Permissions::from_mode(0o666);
         let draft =
-            tempfile::Builder::new().prefix(".moofcast-").permissions(as_umask_allows).tempfile_in(folder);
-        let (file, draft) = draft.map_err(|error| error.kind())?.into_parts();
-        Ok(Self { path, draft, file: BufWriter::new(file), stream: None })
+            tempfile::Builder::new().prefix(".moofcast-").permissions(as_umask_allows).tempfile_in(&folder);
+        let draft = draft.map_err(|error| error.kind())?;
+        let media = if is_unfragmented { tempfile::tempfile_in(folder) } else { draft.as_file().try_clone() };
+        Ok(Self { path, draft, media: BufWriter::new(media?), is_unfragmented, form: None })
     }
 }
 
 impl Destination for J124File {
     fn write(&mut self, output: Output) -> io::Result<()> {
-        match (output, &mut self.stream) {
-            (Output::Begin { lineup, .. }, None) => {
-                self.stream = Some(j124::Stream::file(&lineup.renditions[0].init));
+        let parts = match (output, &mut self.form) {
+            (Output::Begin { lineup, .. }, form @ None) => {
+                let init = &lineup.renditions[0].init;
+                *form = Some(match self.is_unfragmented {
+                    true => Form::Unfragmented(j124::Unfragmented::new(init)),
+                    false => Form::Fragmented(j124::Stream::file(init)),
+                });
+                return Ok(());
             }
-            (Output::Chunk { chunk, .. }, Some(stream)) => {
-                stream.push(chunk.samples).iter().try_for_each(|part| self.file.write_all(part))?;
-            }
-            _ => {}
-        }
-        Ok(())
+            (Output::Chunk { chunk, .. }, Some(Form::Fragmented(stream))) => stream.push(chunk.samples),
+            (Output::Chunk { chunk, .. }, Some(Form::Unfragmented(whole))) => whole.push(chunk.samples),
+            _ => return Ok(()),
+        };
+        parts.iter().try_for_each(|part| self.media.write_all(part))
     }
 
     fn keep(self: Box<Self>) -> io::Result<()> {
-        let stream = self.stream.ok_or_else(|| io::Error::other("the input gave no whole frame"))?;
-        let file = self.file.into_inner()?;
-        file.write_all_at(&stream.final_header(), 0)?;
+        let (mut media, mut file) = (self.media.into_inner()?, self.draft.as_file());
+        match self.form.ok_or_else(|| io::Error::other("the input gave no whole frame"))? {
+            Form::Fragmented(stream) => {
+                media.write_all(&stream.index())?;
+                file.write_all_at(&stream.final_header(), 0)?;
+            }
+            Form::Unfragmented(whole) => {
+                file.write_all(&whole.header())?;
+                media.rewind()?;
+                io::copy(&mut media, &mut file)?;
+            }
+        }
         file.sync_all()?;
-        Ok(self.draft.persist(self.path)?)
+        Ok(self.draft.into_temp_path().persist(self.path)?)
     }
 }

@@ -1,21 +1,13 @@
-//! The layout that a J.124 terminal receives:
-//!
-//! ```text
-//! ftyp  uuid(copy guard)  moov mdat  [moof mdat]...
-//! ```
-//!
-//! `moov` describes the first fragment. Time starts at zero and has no holes, and each `tfhd` gives
-//! its position in the stream. Only these headers differ between viewers; the media is shared.
+//! Puts fragments onto one timeline from zero, and writes their headers.
 
 use bytes::Bytes;
 
+use super::index::{self, Entry};
+use super::{BRAND, Rights};
 use crate::boxes::moof::{self, Base};
 use crate::boxes::moov::{self, Contents, Edit};
 use crate::boxes::{Mdat, Writer};
 use crate::{Grid, Init, Sample, Time, Track};
-
-pub(crate) const BRAND: &[u8; 4] = b"sg92";
-pub(crate) const COPY_GUARD: [u8; 16] = 0x63706764_a88c_11d4_8197_009027087703_u128.to_be_bytes();
 
 /// Sound that starts no earlier than this before the picture is an encoder's priming, and is trimmed.
 const LONGEST_PRIMING: Time = Time::from_millis(100);
@@ -25,10 +17,12 @@ const ENDLESS: Time = Time::from_secs(10 * 365 * 86_400);
 /// Writes one file, or one viewer's stream.
 pub struct Stream {
     tracks: Vec<Track>,
+    rights: Rights,
     lanes: Vec<Lane>,
     edits: Vec<Edit>,
     /// A file's first fragment, kept to write its header again. A live stream has none.
     first: Option<Vec<Vec<Sample>>>,
+    index: Vec<Entry>,
     fragments: u32,
     position: u64,
 }
@@ -46,7 +40,8 @@ impl Stream {
     pub fn live(init: &Init) -> Self {
         let tracks: Vec<Track> = init.tracks().cloned().collect();
         let lanes = vec![Lane::default(); tracks.len()];
-        Self { tracks, lanes, edits: Vec::new(), first: None, fragments: 0, position: 0 }
+        let (rights, (edits, index)) = (init.rights().clone(), Default::default());
+        Self { tracks, rights, lanes, edits, index, first: None, fragments: 0, position: 0 }
     }
 
     /// A stream that ends with [`Stream::final_header`].
@@ -56,36 +51,56 @@ impl Stream {
 
     /// The bytes for the next fragment, given each track's samples.
     pub fn push(&mut self, mut fragment: Vec<Vec<Sample>>) -> Vec<Bytes> {
-        if self.fragments == 0 {
-            self.align_starts(&fragment);
-        }
         self.retime(&mut fragment);
-        let mdat = self.interleave(&fragment);
+        let mut mdat = Mdat::default();
+        self.interleave(&fragment, &mut mdat);
         let bytes = if self.fragments == 0 {
-            mdat.after(self.header(&fragment))
+            // A file keeps room for its duration, and until it is finished states none.
+            mdat.after(self.header(&mdat, self.first.as_ref().map(|_| Time::ZERO), true))
         } else {
             let mut head = Writer::default();
             moof::write(&mut head, self.fragments, Base::At(self.position), self.tracks.len(), &mdat);
             mdat.after(head)
         };
-        if let Some(first) = self.first.as_mut().filter(|_| self.fragments == 0) {
-            *first = fragment;
+        match &mut self.first {
+            Some(first) if self.fragments == 0 => *first = fragment,
+            Some(_) => {
+                let lead = fragment[0].first().filter(|first| first.sync);
+                self.index.extend(lead.map(|first| Entry { time: first.pts(), moof: self.position }));
+            }
+            None => {}
         }
         self.fragments = self.fragments.wrapping_add(1).max(1);
         self.position += bytes.iter().map(|part| part.len() as u64).sum::<u64>();
         bytes
     }
 
+    /// How many bytes it has given out.
+    pub fn size(&self) -> u64 {
+        self.position
+    }
+
+    /// The seek index, which follows a file's last fragment.
+    pub fn index(&self) -> Bytes {
+        index::write(&self.index)
+    }
+
     /// Bytes to write over the start of a file, now that its duration is known.
     pub fn final_header(mut self) -> Bytes {
+        self.close_edits();
+        let mut mdat = Mdat::default();
+        self.interleave(self.first.as_deref().unwrap_or_default(), &mut mdat);
+        self.header(&mdat, self.duration(), true).finish()
+    }
+
+    pub(super) fn close_edits(&mut self) {
         for ((edit, lane), track) in self.edits.iter_mut().zip(&self.lanes).zip(&self.tracks) {
-            edit.length = track.timescale.time(lane.written);
-            // Trimmed sound is shorter for it; video skips only the delay of its reordering.
-            if track.video().is_none() {
-                edit.length = edit.length - track.timescale.time(edit.skip);
-            }
+            edit.length = presented(track, edit, lane.written);
         }
-        self.header(self.first.as_deref().unwrap_or_default()).finish()
+    }
+
+    pub(super) fn duration(&self) -> Option<Time> {
+        self.edits.iter().map(|edit| edit.delay + edit.length).max()
     }
 
     /// Makes the edit lists that keep the tracks together, though each one's time starts at zero.
@@ -110,7 +125,10 @@ impl Stream {
 
     /// Moves the samples onto this stream's timeline. A gap in the source is closed by the same
     /// amount on all tracks; a track whose gap is longer holds its first sample for the rest.
-    fn retime(&mut self, fragment: &mut [Vec<Sample>]) {
+    pub(super) fn retime(&mut self, fragment: &mut [Vec<Sample>]) {
+        if self.edits.is_empty() {
+            self.align_starts(fragment);
+        }
         let gap = |samples: &[Sample], lane: &Lane, track: &Track| {
             samples.first().map(|first| track.timescale.time(first.dts - lane.expected))
         };
@@ -130,7 +148,7 @@ impl Stream {
     }
 
     /// The tracks take turns, a second at a time.
-    fn interleave<'a>(&self, fragment: &'a [Vec<Sample>]) -> Mdat<'a> {
+    pub(super) fn interleave<'a>(&self, fragment: &'a [Vec<Sample>], mdat: &mut Mdat<'a>) {
         let mut turns = Vec::new();
         for (index, (samples, track)) in fragment.iter().zip(&self.tracks).enumerate() {
             let seconds = Grid::of_ticks(track.timescale.get(), track.timescale);
@@ -140,26 +158,28 @@ impl Stream {
             );
         }
         turns.sort_by_key(|&(second, index, _)| (second, index));
-        let mut mdat = Mdat::default();
         turns.into_iter().for_each(|(_, index, run)| mdat.push(index, run));
-        mdat
     }
 
-    /// Everything before the first `mdat`.
-    fn header(&self, first: &[Vec<Sample>]) -> Writer {
-        let total = self.first.as_ref().and(self.edits.iter().map(|edit| edit.delay + edit.length).max());
-        let write = |payload| {
+    /// Everything before the first `mdat`, which is `mdat`.
+    pub(super) fn header(&self, mdat: &Mdat, total: Option<Time>, has_fragments: bool) -> Writer {
+        let (edits, copyright) = (&self.edits[..], self.rights.copyright.as_ref());
+        let mut contents =
+            Contents { mdat: mdat.clone(), payload: 0, edits, total, copyright, is_whole: !has_fragments };
+        // The offsets depend on the header's size, which grows only where they come to need 64 bits.
+        loop {
             let mut w = Writer::default();
-            w.brands(b"ftyp", &[BRAND, b"isom", b"mp42"]);
-            w.nest(b"uuid", |w| w.bytes(&COPY_GUARD).zeros(20)); // no limit, and copying allowed
-            moov::write(
-                &mut w,
-                &self.tracks,
-                &Contents { mdat: self.interleave(first), payload, edits: &self.edits, total },
-            );
-            w
-        };
-        // The offsets depend on the header's size, and the size does not depend on them.
-        write(write(0).len() as u64 + Mdat::HEADER_SIZE)
+            self.rights.copy_guard.write(w.brands(b"ftyp", &[BRAND, b"isom", b"mp42"]));
+            let payload = moov::write(&mut w, &self.tracks, &contents).len() as u64 + mdat.header_size();
+            if std::mem::replace(&mut contents.payload, payload) == payload {
+                return w;
+            }
+        }
     }
+}
+
+/// How long a track of so many ticks is shown. Trimmed sound is shorter for it; video skips only
+/// the delay of its reordering.
+pub(super) fn presented(track: &Track, edit: &Edit, ticks: i64) -> Time {
+    track.timescale.time(if track.video().is_some() { ticks } else { ticks - edit.skip })
 }

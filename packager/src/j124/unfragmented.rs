@@ -1,0 +1,45 @@
+//! The unfragmented form: `ftyp uuid moov mdat`, with every sample in `moov`.
+
+use bytes::Bytes;
+
+use super::Stream;
+use crate::boxes::Mdat;
+use crate::{Init, Sample};
+
+/// Gives out the media first, and then the header that goes in front of it.
+pub struct Unfragmented {
+    stream: Stream,
+    /// Their samples keep their sizes and not their bytes: all are slices of `zeros`.
+    fragments: Vec<Vec<Vec<Sample>>>,
+    zeros: Bytes,
+}
+
+impl Unfragmented {
+    pub fn new(init: &Init) -> Self {
+        Self { stream: Stream::file(init), fragments: Vec::new(), zeros: Bytes::new() }
+    }
+
+    /// The next bytes of the `mdat`'s payload, given each track's samples.
+    pub fn push(&mut self, mut fragment: Vec<Vec<Sample>>) -> Vec<Bytes> {
+        self.stream.retime(&mut fragment);
+        let mut mdat = Mdat::default();
+        self.stream.interleave(&fragment, &mut mdat);
+        let media = mdat.media().collect();
+        for sample in fragment.iter_mut().flatten() {
+            if self.zeros.len() < sample.data.len() {
+                self.zeros = vec![0; sample.data.len().next_power_of_two()].into();
+            }
+            sample.data = self.zeros.slice(..sample.data.len());
+        }
+        self.fragments.push(fragment);
+        media
+    }
+
+    /// All that precedes the payload.
+    pub fn header(mut self) -> Bytes {
+        self.stream.close_edits();
+        let mut mdat = Mdat::default();
+        self.fragments.iter().for_each(|fragment| self.stream.interleave(fragment, &mut mdat));
+        mdat.header_after(self.stream.header(&mdat, self.stream.duration(), false))
+    }
+}
