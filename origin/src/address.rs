@@ -64,7 +64,6 @@ impl Destination {
 pub enum Resource {
     Mpd,
     MasterPlaylist,
-    Live,
     MediaPlaylist(Name),
     CurrentInit(Name),
     /// With its checksum, as eight hex digits.
@@ -81,7 +80,6 @@ impl Resource {
         let (track, file) = match path {
             MPD => return Some(Self::Mpd),
             MASTER_PLAYLIST => return Some(Self::MasterPlaylist),
-            "live.mp4" => return Some(Self::Live),
             _ => path.split_once('/')?,
         };
         let track = track.parse().ok()?;

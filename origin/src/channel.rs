@@ -3,7 +3,7 @@
 use std::io;
 use std::path::PathBuf;
 use std::sync::Arc;
-use std::time::{Instant, SystemTime};
+use std::time::{Duration, Instant, SystemTime};
 
 use bytes::Bytes;
 use moofcast_packager::manifest::Announcement;
@@ -94,6 +94,26 @@ impl Channel {
 
 /// These block until the change is on disk.
 impl Channel {
+    /// Starts afresh if the channel's files have been deleted. Its sender is then asked for a reset.
+    pub fn notice_wipe(&self, window: Duration) -> Result<(), Refusal> {
+        let is_wiped = |ledger: &Ledger| {
+            let mut paths =
+                ledger.inits().map(|(track, init)| self.store.init_path(&self.name, track, init.id()));
+            paths.any(|path| path.try_exists().is_ok_and(|exists| !exists))
+        };
+        if !is_wiped(&self.ledger()) {
+            return Ok(());
+        }
+        self.change(|ledger| {
+            if is_wiped(ledger) {
+                tracing::warn!(channel = %self.name, "its files have been deleted, so it starts afresh");
+                self.store.reclaim()?;
+                *ledger = Ledger::new(window);
+            }
+            Ok(())
+        })
+    }
+
     pub fn announce(&self, announcement: Announcement) -> Result<(), Refusal> {
         self.change(|ledger| ledger.announce(announcement, now()))
     }
@@ -114,6 +134,7 @@ impl Channel {
         let path = self.segment_path(track, media.number);
         let staged = self.store.stage(&media.bytes)?;
         let verdict = self.change(|ledger| {
+            ledger.init(track).ok_or_else(|| Refusal::NoInit(track.clone()))?;
             let verdict = ledger.offer((media.number, track), media.candidate, path.try_exists()?, now())?;
             if verdict != Verdict::Duplicate {
                 staged.place(&path)?;

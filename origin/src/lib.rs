@@ -16,9 +16,9 @@ mod budget;
 mod channel;
 mod incoming;
 mod intake;
+mod j124;
 mod ledger;
 mod limits;
-mod live;
 mod manifests;
 mod metrics;
 mod origin;
@@ -37,6 +37,7 @@ use std::time::Duration;
 
 pub use access::Token;
 pub use address::RESERVED_NAMES;
+pub use j124::Recording;
 
 #[derive(Clone)]
 pub struct Settings {
@@ -50,6 +51,8 @@ pub struct Settings {
     pub max_size: Option<u64>,
     /// Whether manifests offer low latency for a sender that streams its segments.
     pub low_latency: bool,
+    /// Whether each channel with a `j124` track is kept as files in `dir`.
+    pub recording: Option<Recording>,
     /// What a sender must present, if anything.
     pub token: Option<Token>,
 }

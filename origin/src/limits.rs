@@ -32,8 +32,10 @@ pub const PARTS: usize = 512;
 pub const PARTED_SEGMENTS: usize = 40;
 
 pub const LIVE_VIEWERS: usize = 2048;
+/// Viewers of a clip, or from a past time. Each holds a fragment of its own in memory.
+pub const REPLAYS: usize = 256;
 /// How far a viewer of the endless stream may fall behind, in fragments.
-pub const LIVE_BACKLOG: usize = 30;
+pub const LIVE_BACKLOG: u64 = 30;
 /// How long the endless stream waits for its next fragment: enough for an encoder to restart.
 pub const LIVE_SILENCE: Duration = Duration::from_secs(120);
 

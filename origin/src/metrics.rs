@@ -12,6 +12,8 @@ pub struct Metrics {
     pub store_errors: IntCounter,
     pub live_viewers: IntGauge,
     pub dropped_viewers: IntCounter,
+    pub recorded: IntCounterVec,
+    pub recording_errors: IntCounter,
 }
 
 impl Metrics {
@@ -40,6 +42,12 @@ impl Metrics {
             received_bytes: counter("received_bytes_total", "Bytes of uploads")?,
             refusals: counters("refusals_total", "Uploads that were refused or broke off", &["status"])?,
             store_errors: counter("store_errors_total", "Failures to write or trim the store")?,
+            recorded: counters(
+                "recording_fragments_total",
+                "Fragments that were recorded, or missed because the store was trimmed first",
+                &["channel", "outcome"],
+            )?,
+            recording_errors: counter("recording_errors_total", "Failures to write a recording")?,
             live_viewers: gauge("live_viewers", "Viewers of the endless J.124 stream")?,
             dropped_viewers: counter("dropped_viewers_total", "Such viewers dropped for falling behind")?,
         })

@@ -11,6 +11,7 @@ use tokio::sync::{Notify, Semaphore};
 use tokio::task::spawn_blocking;
 
 use crate::channel::Channel;
+use crate::j124::{Recorders, keep_recording};
 use crate::ledger::Ledger;
 use crate::metrics::Metrics;
 use crate::parts::Showcase;
@@ -29,6 +30,8 @@ pub struct Origin {
     pub upload_bytes: Semaphore,
     pub part_bytes: Arc<Semaphore>,
     pub live_viewers: Arc<Semaphore>,
+    pub replays: Arc<Semaphore>,
+    pub recorders: Recorders,
     channels: RwLock<BTreeMap<Name, Arc<Channel>>>,
     written: Notify,
     store: Arc<Store>,
@@ -38,6 +41,7 @@ impl Origin {
     pub fn open(settings: Settings, registry: &Registry) -> Result<Arc<Self>, Error> {
         let store = Arc::new(Store::open(&settings.dir)?);
         let ledgers = store.ledgers()?;
+        let recorders = Recorders::open(store.clone(), &settings.dir, ledgers.iter().map(|(name, _)| name))?;
         let metrics = Arc::new(Metrics::register(registry).map_err(Error::Metrics)?);
         let channels = ledgers.into_iter().map(|(name, mut ledger)| {
             ledger.set_window(settings.window);
@@ -49,12 +53,17 @@ impl Origin {
             upload_bytes: Semaphore::new(limits::UPLOAD_BYTES),
             part_bytes: Arc::new(Semaphore::new(limits::PART_BYTES)),
             live_viewers: Arc::new(Semaphore::new(limits::LIVE_VIEWERS)),
+            replays: Arc::new(Semaphore::new(limits::REPLAYS)),
+            recorders,
             written: Notify::new(),
             settings,
             metrics,
             store,
         });
         tokio::spawn(keep_settling(Arc::downgrade(&origin)));
+        if let Some(recording) = origin.settings.recording {
+            tokio::spawn(keep_recording(Arc::downgrade(&origin), recording));
+        }
         if let Some(retention) = origin.settings.retention {
             // HLS lets a player ask for a segment until a window after it has left the window.
             let retention = retention.max(origin.settings.window.saturating_mul(2));
@@ -107,8 +116,10 @@ impl Origin {
         channel: Arc<Channel>,
         change: impl FnOnce(&Channel) -> Result<(), Refusal> + Send + 'static,
     ) -> Result<(), Refusal> {
-        let name = channel.name.clone();
-        let result = spawn_blocking(move || change(&channel)).await.map_err(std::io::Error::from)?;
+        let (name, window) = (channel.name.clone(), self.settings.window);
+        let result = spawn_blocking(move || channel.notice_wipe(window).and_then(|()| change(&channel)))
+            .await
+            .map_err(std::io::Error::from)?;
         self.written.notify_waiters();
         if let Err(failure @ Refusal::Store(_)) = &result {
             self.metrics.store_errors.inc();

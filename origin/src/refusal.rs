@@ -4,6 +4,7 @@ use std::io;
 
 use axum::http::{HeaderValue, StatusCode, header};
 use axum::response::{IntoResponse, Response};
+use moofcast_packager::j124::CopyGuard;
 use moofcast_packager::{Malformed, Name};
 
 #[derive(Debug, thiserror::Error)]
@@ -24,6 +25,12 @@ pub enum Refusal {
     TooMany(usize, &'static str),
     #[error("{0}")]
     NotFound(&'static str),
+    #[error("this content has expired: its copy guard is {0}")]
+    Expired(CopyGuard),
+    #[error("{0}")]
+    OutOfRange(String),
+    #[error("this cannot be served as J.124: {0}")]
+    Unplayable(Malformed),
     #[error("the upload stalled")]
     Stalled,
     #[error("segment {number} has newer media than segment {newest}; numbers must rise with time")]
@@ -51,6 +58,9 @@ impl Refusal {
             | Self::WrongPath(_)
             | Self::TooMany(..) => StatusCode::FORBIDDEN,
             Self::NotFound(_) => StatusCode::NOT_FOUND,
+            Self::Expired(_) => StatusCode::GONE,
+            Self::OutOfRange(_) => StatusCode::RANGE_NOT_SATISFIABLE,
+            Self::Unplayable(_) => StatusCode::UNPROCESSABLE_ENTITY,
             Self::Stalled => StatusCode::REQUEST_TIMEOUT,
             Self::NumberReused { .. } => StatusCode::CONFLICT,
             Self::NoInit(_) => StatusCode::PRECONDITION_FAILED,

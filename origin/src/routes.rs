@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use axum::Router;
 use axum::body::BodyDataStream;
-use axum::extract::{Path, Query, Request, State};
+use axum::extract::{Path, Request, State};
 use axum::http::request::Parts;
 use axum::http::{HeaderValue, Method, StatusCode, header};
 use axum::middleware::map_response;
@@ -17,13 +17,15 @@ use crate::address::{self, Destination};
 use crate::channel::Channel;
 use crate::origin::Origin;
 use crate::refusal::Refusal;
-use crate::{access, back_channel, limits, live, manifests, page, receive, serve};
+use crate::{access, back_channel, j124, limits, manifests, page, receive, serve};
 
 pub fn router(origin: Arc<Origin>) -> Router {
     let in_channel = |read: MethodRouter<_>| read.post(write).put(write).delete(write).options(preflight);
     Router::new()
-        .route("/transfer.cgi", get(transfer).options(preflight))
-        .route("/{channel}", in_channel(get(add_slash)))
+        .route("/transfer.cgi", get(j124::transfer).options(preflight))
+        .route("/{channel}/live.mp4", get(j124::live).options(preflight))
+        .route("/{channel}/recordings.json", get(j124::list).options(preflight))
+        .route("/{channel}", in_channel(get(file_or_folder)))
         .route("/{channel}/", in_channel(get(read)))
         .route("/{channel}/{*path}", in_channel(get(read)))
         .route_layer(map_response(allow_any_site_to_read))
@@ -35,11 +37,6 @@ struct Address {
     channel: String,
     #[serde(default)]
     path: String,
-}
-
-#[derive(Deserialize)]
-struct Transfer {
-    file: String,
 }
 
 const NO_SUCH_CHANNEL: Refusal = Refusal::NotFound("the origin has no such channel");
@@ -57,21 +54,20 @@ async fn read(
     }
 }
 
-/// The page's links are relative to the channel's folder.
-async fn add_slash(Path(address): Path<Address>) -> Result<Redirect, Refusal> {
-    let channel = address::channel(&address.channel).map_err(|_| NO_SUCH_CHANNEL)?;
-    Ok(Redirect::temporary(&format!("{channel}/")))
-}
-
-async fn transfer(
+/// A channel gets its slash, since the page's links are relative to the channel's folder.
+async fn file_or_folder(
     State(origin): State<Arc<Origin>>,
-    Query(query): Query<Transfer>,
+    Path(address): Path<Address>,
+    request: Parts,
 ) -> Result<Response, Refusal> {
-    let channel = query.file.strip_prefix("live:").ok_or(Refusal::NotFound("ask for file=live:CHANNEL"))?;
-    live::stream(&origin, find(&origin, channel)?)
+    if address.channel.ends_with(".mp4") {
+        return j124::file(origin, address.channel, request).await;
+    }
+    let channel = address::channel(&address.channel).map_err(|_| NO_SUCH_CHANNEL)?;
+    Ok(Redirect::temporary(&format!("{channel}/")).into_response())
 }
 
-fn find(origin: &Origin, channel: &str) -> Result<Arc<Channel>, Refusal> {
+pub fn find(origin: &Origin, channel: &str) -> Result<Arc<Channel>, Refusal> {
     channel.parse().ok().and_then(|name| origin.channel(&name)).ok_or(NO_SUCH_CHANNEL)
 }
 

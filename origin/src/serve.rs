@@ -20,7 +20,7 @@ use crate::origin::Origin;
 use crate::refusal::Refusal;
 use crate::store::if_found;
 use crate::view::View;
-use crate::{limits, live, manifests};
+use crate::{j124, limits, manifests};
 
 const NO_SUCH_SEGMENT: Refusal = Refusal::NotFound("the origin does not hold this segment");
 
@@ -32,6 +32,7 @@ pub async fn get(
     request: &Parts,
 ) -> Result<Response, Refusal> {
     let resource = Resource::parse(path).ok_or(Refusal::NotFound("a channel has no such object"))?;
+    j124::check_channel(&channel)?;
     // Taken before any file is opened: if this ledger calls a number settled, its file is final.
     let view = channel.views.current();
     let ledger = &view.ledger;
@@ -44,7 +45,6 @@ pub async fn get(
         Resource::Mpd => manifests::mpd(&channel, request),
         Resource::MasterPlaylist => manifests::master_playlist(&channel, request),
         Resource::MediaPlaylist(track) => manifests::media_playlist(origin, &channel, track, request).await,
-        Resource::Live => live::stream(origin, channel),
         Resource::CurrentInit(track) => {
             let init = ledger.init(track).ok_or(NO_SUCH_SEGMENT)?;
             Ok(respond(changing(object(track)), init.bytes().clone()))

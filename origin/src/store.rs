@@ -16,6 +16,7 @@ use std::path::{Path, PathBuf};
 use std::time::SystemTime;
 
 use moofcast_packager::Name;
+use parking_lot::Mutex;
 use tempfile::NamedTempFile;
 
 use crate::ledger::Ledger;
@@ -26,7 +27,7 @@ const INCOMING: &str = ".incoming";
 
 pub struct Store {
     dir: PathBuf,
-    _lock: File,
+    lock: Mutex<File>,
 }
 
 /// A segment's file.
@@ -44,7 +45,7 @@ impl Store {
             TryLockError::WouldBlock => Error::InUse { dir: dir.into() },
             TryLockError::Error(cause) => unusable(dir)(cause),
         })?;
-        let store = Self { dir: dir.into(), _lock: lock };
+        let store = Self { dir: dir.into(), lock: Mutex::new(lock) };
         let version = dir.join(".version");
         match if_found(fs::read_to_string(&version)).map_err(unusable(&version))? {
             Some(found) if found.trim() == VERSION => {}
@@ -54,6 +55,16 @@ impl Store {
         let incoming = dir.join(INCOMING);
         if_found(fs::remove_dir_all(&incoming)).map_err(unusable(&incoming))?;
         Ok(store)
+    }
+
+    /// Marks and locks the folder again after it has been emptied.
+    pub fn reclaim(&self) -> io::Result<()> {
+        self.write(&self.dir.join(".version"), format!("{VERSION}\n").as_bytes())?;
+        if let Ok(lock) = File::create_new(self.dir.join(".lock")) {
+            lock.try_lock()?;
+            *self.lock.lock() = lock;
+        }
+        Ok(())
     }
 
     /// The channels that were stored before. Other folders are not ours, and are left alone.

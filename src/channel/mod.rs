@@ -78,7 +78,11 @@ pub async fn start(mut config: Config, new_timeline: bool) -> anyhow::Result<Run
     let serves_itself = config.origins.is_empty();
     let mut viewer_routes = Router::new();
     if serves_itself {
-        let settings = config.built_in_origin.settings(state.path().join("origin"), token.clone());
+        let settings = config.built_in_origin.settings(
+            state.path().join("origin"),
+            token.clone(),
+            config.j124.recording,
+        );
         viewer_routes = moofcast_origin::open(settings, &registry)?;
         config.origins.push(built_in_origin(&config, &server)?);
     }
@@ -99,7 +103,7 @@ pub async fn start(mut config: Config, new_timeline: bool) -> anyhow::Result<Run
 
     let pulse = Arc::new(Pulse::new(&tracks, &registry)?);
     let packaging = Packaging {
-        packager: Packager::new(formats, config.captions.clone()),
+        packager: Packager::new(formats, config.captions.clone()).with_rights(config.j124.rights.clone()),
         segment: config.plan.renditions.segment,
         max_segment: config.max_segment,
         chunks: config.chunks,

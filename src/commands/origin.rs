@@ -3,11 +3,11 @@
 use std::path::PathBuf;
 
 use axum::routing::get;
-use moofcast_origin::{Settings, Token};
+use moofcast_origin::{Recording, Settings, Token};
 use moofcast_publisher::Secret;
 use tokio::signal::unix::Signal;
 
-use crate::config::{Retention, Size, Window};
+use crate::config::{Retention, Roll, Size, Window};
 use crate::failure::Mistake;
 use crate::server::{Address, Identity, Server};
 use crate::{api, runtime, service};
@@ -32,6 +32,12 @@ pub struct Options {
     /// List only whole segments, even if the sender streams them
     #[arg(long)]
     no_low_latency: bool,
+    /// Keep each channel that sends J.124 as files of this length in the folder, as in 1h
+    #[arg(long, value_name = "DURATION")]
+    record: Option<Roll>,
+    /// How long recordings are kept, or "never" to delete none
+    #[arg(long, value_name = "DURATION", default_value = "never", requires = "record")]
+    keep_recordings: Retention,
     /// A file with the token that senders must present
     #[arg(long, value_name = "FILE")]
     token_file: Option<PathBuf>,
@@ -58,12 +64,14 @@ pub fn run(options: Options) -> anyhow::Result<()> {
     let tls = tls.map(|(chain, key)| Identity::load(chain, key)).transpose().map_err(Mistake)?;
     let token = token.map(Token::from);
     let renewable = secret.zip(token.clone());
+    let recording = options.record.map(|roll| Recording { roll: roll.0, keep: options.keep_recordings.0 });
     let settings = Settings {
         dir: options.dir,
         window: options.window.0,
         retention: options.retention.0,
         max_size: options.max_size.map(|size| size.0),
         low_latency: !options.no_low_latency,
+        recording,
         token,
     };
     runtime::run(async |mut signals| {

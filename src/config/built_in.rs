@@ -2,7 +2,7 @@
 
 use std::path::PathBuf;
 
-use moofcast_origin::{Settings, Token};
+use moofcast_origin::{Recording, Settings, Token};
 use serde::Deserialize;
 
 use super::origin::{RETENTION, WINDOW};
@@ -18,13 +18,14 @@ pub struct BuiltInOrigin {
 }
 
 impl BuiltInOrigin {
-    pub fn settings(&self, dir: PathBuf, token: Option<Token>) -> Settings {
+    pub fn settings(&self, dir: PathBuf, token: Option<Token>, recording: Option<Recording>) -> Settings {
         Settings {
             dir,
             window: self.window.as_ref().map_or(WINDOW, |Text(span)| span.0),
             retention: self.retention.as_ref().map_or(Some(RETENTION), |Text(retention)| retention.0),
             max_size: self.max_size.as_ref().map(|Text(size)| size.0),
             low_latency: self.low_latency.unwrap_or(true),
+            recording,
             token,
         }
     }

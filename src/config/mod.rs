@@ -3,6 +3,7 @@
 mod address;
 mod built_in;
 mod input;
+mod j124;
 mod origin;
 mod playback;
 mod source;
@@ -26,6 +27,7 @@ use toml::Spanned;
 
 pub use self::address::{address_in, local_url};
 use self::built_in::BuiltInOrigin;
+pub use self::j124::Roll;
 pub use self::origin::usual as usual_origin;
 pub use self::playback::{BUILT_IN, Link};
 use self::source::Source;
@@ -50,6 +52,7 @@ pub struct Config {
     /// The longest that a segment of copied video is expected to be.
     pub max_segment: Duration,
     pub captions: Vec<(Name, Language)>,
+    pub j124: j124::J124,
     pub spool: SpoolLimits,
     /// With none, the built-in origin serves the channel.
     pub origins: Vec<Origin>,
@@ -72,6 +75,8 @@ struct File {
     video: Tables<Video>,
     audio: Tables<Audio>,
     captions: Tables<Captions>,
+    #[serde(default)]
+    j124: j124::Table,
     #[serde(default)]
     spool: Spool,
     #[serde(default)]
@@ -155,6 +160,7 @@ impl Config {
                 memory: file.spool.max_memory.map_or(usual.memory, |Text(size)| size.0),
                 ..usual
             },
+            j124: file.j124.resolve(&origins, source)?,
             origins,
             playback,
             written: Written::new(source.parse()?, source),

@@ -8,6 +8,7 @@ mod copy;
 mod endurance;
 mod failover;
 mod inspect;
+mod j124;
 mod ladder;
 mod origin;
 mod outages;

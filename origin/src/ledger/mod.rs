@@ -6,8 +6,9 @@
 //! a live playlist may only grow.
 
 mod candidate;
+mod reel;
 
-use std::collections::{BTreeMap, BTreeSet, VecDeque};
+use std::collections::{BTreeMap, BTreeSet};
 use std::time::{Duration, Instant};
 
 use moofcast_packager::manifest::{Announcement, Held, Listing};
@@ -15,6 +16,7 @@ use moofcast_packager::{Init, Name, Time};
 use serde::{Deserialize, Serialize};
 
 pub use candidate::Candidate;
+pub use reel::{Fragment, Reel};
 
 use crate::limits;
 use crate::refusal::Refusal;
@@ -37,8 +39,7 @@ type Row = BTreeMap<Name, Candidate>;
 pub struct Ledger {
     /// The settled CMAF segments.
     listing: Listing,
-    /// The newest settled fragments of the J.124 track, which no manifest names.
-    fragments: VecDeque<Fragment>,
+    fragments: Reel,
     pending: BTreeMap<u64, Row>,
     /// The newest settled number, and when its media ends.
     settled: Option<(u64, Time)>,
@@ -64,12 +65,6 @@ struct Track {
     usual_duration: Time,
 }
 
-#[derive(Clone, Debug, Serialize, Deserialize)]
-pub struct Fragment {
-    pub number: u64,
-    pub init: Init,
-}
-
 /// What becomes of a whole segment.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Verdict {
@@ -93,7 +88,7 @@ impl Ledger {
     pub fn new(window: Duration) -> Self {
         Self {
             listing: Listing::new(Some(window.into())),
-            fragments: VecDeque::new(),
+            fragments: Reel::default(),
             pending: BTreeMap::new(),
             settled: None,
             tracks: BTreeMap::new(),
@@ -112,12 +107,16 @@ impl Ledger {
         &self.listing
     }
 
-    pub fn fragments(&self) -> &VecDeque<Fragment> {
+    pub fn fragments(&self) -> &Reel {
         &self.fragments
     }
 
     pub fn init(&self, track: &Name) -> Option<&Init> {
         self.tracks.get(track)?.init.as_ref()
+    }
+
+    pub fn inits(&self) -> impl Iterator<Item = (&Name, &Init)> {
+        self.tracks.iter().filter_map(|(name, track)| Some((name, track.init.as_ref()?)))
     }
 
     pub fn has_ended(&self) -> bool {
@@ -135,7 +134,7 @@ impl Ledger {
 
     /// The lowest number that a manifest names, or that the endless stream may start with.
     pub fn oldest_needed(&self) -> u64 {
-        let freshest_fragment = self.fragments.back().map(|fragment| fragment.number);
+        let freshest_fragment = self.fragments.freshest().map(|fragment| fragment.number);
         let needed = [self.listing.first_number(), freshest_fragment, self.pending.keys().next().copied()];
         needed.into_iter().flatten().min().unwrap_or(0)
     }
@@ -186,7 +185,7 @@ impl Ledger {
             }
             self.track(name)?.expected = true;
             if *name == Name::j124() {
-                self.add_fragment(number, candidate.init);
+                self.fragments.add(Fragment { number, init: candidate.init });
             }
             return Ok(Verdict::Late);
         }
@@ -278,21 +277,12 @@ impl Ledger {
             Some((number, row.values().map(|c| c.start() + c.duration()).max().unwrap_or_default()));
 
         if let Some(fragment) = row.remove(&Name::j124()) {
-            self.add_fragment(number, fragment.init);
+            self.fragments.add(Fragment { number, init: fragment.init });
         }
         let held =
             row.into_iter().map(|(track, Candidate { init, extent, .. })| Held { track, init, extent });
         self.listing.append(number, held.collect());
         Settled { number, skipped, missing }
-    }
-
-    fn add_fragment(&mut self, number: u64, init: Init) {
-        if self.fragments.back().is_none_or(|freshest| freshest.number < number) {
-            self.fragments.push_back(Fragment { number, init });
-        }
-        if self.fragments.len() > limits::LIVE_BACKLOG {
-            self.fragments.pop_front();
-        }
     }
 
     fn is_over(&self, arriving: &Arriving, now: Instant) -> bool {

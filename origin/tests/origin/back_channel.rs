@@ -16,6 +16,21 @@ async fn reply_to(origin: &Origin, path: &str, content: Bytes) -> (u16, Vec<Mess
 }
 
 #[tokio::test(start_paused = true)]
+async fn a_wiped_folder_gets_a_reset_and_the_channel_starts_afresh() {
+    let mut origin = Origin::holding([1, 2]).await;
+    std::fs::remove_dir_all(&origin.settings.dir).unwrap();
+    let (status, messages, _) = reply_to(&origin, "video/3.m4s", A.segment("video", 3)).await;
+    assert_eq!((status, messages), (412, vec![Message::Reset]));
+    origin.introduce(A).await;
+    origin.send_all(A, [3]).await;
+    let second = moofcast_origin::open(origin.settings.clone(), &prometheus::Registry::new());
+    assert!(matches!(second, Err(moofcast_origin::Error::InUse { .. })));
+    origin.restart();
+    assert_eq!(origin.listed("video").await, "3");
+    origin.bytes(&format!("video/init-{}.mp4", A.init("video").id())).await;
+}
+
+#[tokio::test(start_paused = true)]
 async fn media_without_an_init_segment_gets_a_reset_and_damaged_media_a_loss() {
     let (origin, segment) = (Origin::empty(), A.segment("video", 1));
     for path in ["video/1.m4s", "Streams(video.cmfv)"] {

@@ -4,6 +4,7 @@ use std::collections::BTreeMap;
 use std::time::Duration;
 
 use bytes::Bytes;
+use moofcast_packager::j124::{CopyGuard, Rights};
 use moofcast_packager::manifest::{Extension, Naming, announcement};
 use moofcast_packager::{
     Aac, Chunking, Cue, Cutting, Ending, Format, Formats, Grid, Init, Name, Numbering, Output, Packager,
@@ -23,10 +24,17 @@ pub struct Encoder {
     pub slate: bool,
     pub frames: i64,
     pub ending: Ending,
+    pub copy_guard: CopyGuard,
 }
 
-pub const A: Encoder =
-    Encoder { mark: b'a', width: 640, slate: false, frames: FRAMES_IN_SEGMENT, ending: Ending::Pause };
+pub const A: Encoder = Encoder {
+    mark: b'a',
+    width: 640,
+    slate: false,
+    frames: FRAMES_IN_SEGMENT,
+    ending: Ending::Pause,
+    copy_guard: CopyGuard::None,
+};
 pub const B: Encoder = Encoder { mark: b'b', ..A };
 pub const LAST: Encoder = Encoder { ending: Ending::Final, ..A };
 
@@ -47,7 +55,8 @@ impl Encoder {
 
     fn package(self, number: u64) -> (Vec<Rendition>, BTreeMap<String, Vec<u8>>) {
         let captions = [(Name::literal("en"), "en".parse().unwrap())];
-        let mut packager = Packager::new(Formats { cmaf: true, j124: true }, captions);
+        let rights = Rights { copy_guard: self.copy_guard, copyright: None };
+        let mut packager = Packager::new(Formats { cmaf: true, j124: true }, captions).with_rights(rights);
         let mut outputs = packager.start(self.programme());
         packager.show(0, Cue::new(CAPTION, Vec::new()).unwrap(), None);
         let data = Bytes::from(vec![self.mark; 20]);

@@ -34,6 +34,7 @@ impl Origin {
             retention: None,
             max_size: None,
             low_latency: true,
+            recording: None,
             token: None,
         };
         adjust(&mut settings);

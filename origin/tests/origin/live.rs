@@ -2,16 +2,29 @@
 
 use bytes::Bytes;
 use futures_util::StreamExt;
+use moofcast_packager::j124::CopyGuard;
 use moofcast_packager::{Segment, inspect, j124};
 
 use crate::encoder::{A, Encoder, LAST};
 use crate::harness::{Origin, body};
 
-fn stream_of(numbers: &[u64]) -> Bytes {
-    let init = A.init("j124");
-    let mut stream = j124::Stream::live(&init);
-    let fragments = numbers.iter().map(|&number| Segment::parse(&init, &A.segment("j124", number)).unwrap());
-    fragments.flat_map(|fragment| stream.push(fragment.tracks)).flatten().collect()
+pub fn stream_of(numbers: &[u64]) -> Bytes {
+    write(A, numbers, &mut j124::Stream::live(&A.init("j124"))).into()
+}
+
+/// The finished file of these fragments.
+pub fn file_of(encoder: Encoder, numbers: &[u64]) -> Bytes {
+    let mut stream = j124::Stream::file(&encoder.init("j124"));
+    let mut file = write(encoder, numbers, &mut stream);
+    file.extend(stream.index());
+    let header = stream.final_header();
+    file[..header.len()].copy_from_slice(&header);
+    file.into()
+}
+
+fn write(encoder: Encoder, numbers: &[u64], stream: &mut j124::Stream) -> Vec<u8> {
+    let parse = |&number| Segment::parse(&encoder.init("j124"), &encoder.segment("j124", number)).unwrap();
+    numbers.iter().map(parse).flat_map(|fragment| stream.push(fragment.tracks)).flatten().collect()
 }
 
 #[tokio::test(start_paused = true)]
@@ -67,4 +80,66 @@ async fn a_channel_of_only_j124_can_end_and_start_again() {
     origin.send(LAST, &["j124"], 6).await;
     assert_eq!(viewer.await.unwrap().unwrap(), stream_of(&[5, 6]));
     assert_eq!(origin.get("master.m3u8").await.status(), 404);
+}
+
+#[tokio::test(start_paused = true)]
+async fn a_viewer_may_start_at_any_time_that_the_store_holds() {
+    let mut origin = Origin::holding((1..=40).chain(50..52)).await;
+    origin.restart();
+    origin.send_all(LAST, [52]).await;
+    std::fs::remove_file(origin.settings.dir.join("news/j124/1.m4s")).unwrap();
+    let all: Vec<u64> = (2..=40).chain(50..=52).collect();
+    for (begin, first) in
+        [("0", 2), ("-1h", 2), ("5s", 4), ("1970-01-01T00:01:30Z", 50), ("-3s", 51), ("-0s", 52)]
+    {
+        let response = origin.get(&format!("/transfer.cgi?file=live:news&begin={begin}")).await;
+        assert_eq!(response.headers()["moofcast-begin"], format!("{}.000", 2 * first), "{begin}");
+        assert!(
+            body(response).await.unwrap() == stream_of(&all[all.partition_point(|&n| n < first)..]),
+            "{begin}"
+        );
+    }
+    for (query, status) in
+        [("begin=1970-01-01T00:00:01Z", 416), ("begin=1h", 416), ("begin=soon", 400), ("begin=9&end=8", 400)]
+    {
+        assert_eq!(origin.get(&format!("live.mp4?{query}")).await.status(), status, "{query}");
+    }
+}
+
+#[tokio::test(start_paused = true)]
+async fn a_span_of_the_window_is_a_finished_file() {
+    let origin = Origin::holding([1, 2, 3, 7, 8]).await;
+    for (query, numbers) in
+        [("begin=3&end=14", &[2, 3, 7][..]), ("begin=-2s&duration=1h", &[8]), ("end=1", &[1])]
+    {
+        let response = origin.get(&format!("live.mp4?{query}")).await;
+        let expected = file_of(A, numbers);
+        assert_eq!(response.headers()["content-length"], expected.len().to_string());
+        assert!(body(response).await.unwrap() == expected, "{query}");
+    }
+    assert_eq!(origin.get("live.mp4?begin=7&end=9").await.status(), 416, "it lies in the gap");
+}
+
+#[tokio::test(start_paused = true)]
+async fn the_copy_guard_is_in_each_stream_until_it_expires() {
+    let origin = Origin::empty();
+    for (number, text) in (1..).zip(["no-copy", "days=7", "plays=1", "expires=2040-01-01"]) {
+        let encoder = Encoder { copy_guard: text.parse().unwrap(), ..A };
+        origin.introduce(encoder).await;
+        origin.send_all(encoder, [number]).await;
+        for query in ["", "?begin=-1s", "?begin=-1s&duration=1s"] {
+            let stream = origin.bytes(&format!("live.mp4{query}")).await;
+            assert_eq!(CopyGuard::of_file(&stream), Ok(encoder.copy_guard));
+        }
+    }
+    let expired = Encoder { copy_guard: "expires=2020-01-01".parse().unwrap(), ..A };
+    origin.introduce(expired).await;
+    origin.send_all(expired, [5]).await;
+    for path in ["live.mp4", "live.mp4?begin=-1s&duration=1s", "master.m3u8", "j124/5.m4s"] {
+        assert_eq!(origin.get(path).await.status(), 410, "{path}");
+    }
+    origin.introduce(A).await;
+    origin.send_all(A, [6]).await;
+    assert_eq!(origin.get("master.m3u8").await.status(), 200);
+    assert_eq!(origin.get("live.mp4?begin=-3s").await.status(), 410);
 }

@@ -3,10 +3,12 @@
 
 mod back_channel;
 mod encoder;
+mod files;
 mod guards;
 mod harness;
 mod listing;
 mod live;
 mod pair;
+mod recording;
 mod serving;
 mod store;

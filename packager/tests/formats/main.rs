@@ -3,6 +3,7 @@
 
 mod boxes;
 mod damage;
+mod j124_files;
 mod manifests;
 mod programme;
 mod readers;

@@ -1,0 +1,167 @@
+//! J.124 files: their index, their two forms, their rights, and sizes past 4 GiB.
+
+use std::cell::Cell;
+use std::io;
+
+use bytes::Bytes;
+use moofcast_packager::j124::{CopyGuard, File, Stream, Unfragmented};
+use moofcast_packager::{ReadAt, Sample, Segment, Time, inspect};
+
+use crate::programme::Packaged;
+
+/// A file as the slices that were written, so that its samples can share their memory.
+#[derive(Default)]
+struct Slices {
+    parts: Vec<(u64, Bytes)>,
+    bytes_read: Cell<usize>,
+}
+
+impl Slices {
+    fn of(parts: impl IntoIterator<Item = Bytes>) -> Self {
+        let mut file = Self::default();
+        parts.into_iter().for_each(|part| file.parts.push((file.size(), part)));
+        file
+    }
+
+    fn whole(&self) -> Vec<u8> {
+        self.read_at(0, self.size() as usize).unwrap().into()
+    }
+}
+
+impl ReadAt for Slices {
+    fn size(&self) -> u64 {
+        self.parts.last().map_or(0, |(offset, part)| offset + part.len() as u64)
+    }
+
+    fn read_at(&self, offset: u64, length: usize) -> io::Result<Bytes> {
+        self.bytes_read.set(self.bytes_read.get() + length);
+        let parts = &self.parts[self.parts.partition_point(|(start, _)| *start <= offset) - 1..];
+        let bytes = parts.iter().flat_map(|(start, part)| &part[offset.saturating_sub(*start) as usize..]);
+        Ok(bytes.take(length).copied().collect())
+    }
+}
+
+fn fragments(packaged: &Packaged) -> Vec<Vec<Vec<Sample>>> {
+    packaged
+        .segments_of(3)
+        .map(|(_, bytes)| Segment::parse(packaged.init(3), &bytes).unwrap().tracks)
+        .collect()
+}
+
+/// The fragmented and the unfragmented form.
+fn both_forms(packaged: &Packaged, fragments: &[Vec<Vec<Sample>>]) -> [Slices; 2] {
+    let (mut stream, mut whole) = (Stream::file(packaged.init(3)), Unfragmented::new(packaged.init(3)));
+    let mut parts: Vec<Bytes> = fragments.iter().flat_map(|fragment| stream.push(fragment.clone())).collect();
+    parts.push(stream.index());
+    let header = stream.final_header();
+    parts[0] = [&header[..], &parts[0][header.len()..]].concat().into();
+    let media: Vec<Bytes> = fragments.iter().flat_map(|fragment| whole.push(fragment.clone())).collect();
+    [Slices::of(parts), Slices::of([whole.header()].into_iter().chain(media))]
+}
+
+fn fragment_at(file: &Slices, time: Time) -> Option<Vec<Vec<Sample>>> {
+    let opened = File::open(file).unwrap();
+    let mut position = opened.seek(file, time).unwrap()?;
+    Some(opened.next(file, &mut position).unwrap().unwrap().load(file).unwrap())
+}
+
+#[test]
+fn each_fragment_of_either_form_is_found_with_its_bytes_and_its_sound_in_place() {
+    let packaged = Packaged::new(8);
+    let (fragments, start) = (fragments(&packaged), packaged.samples[0][0].dts / 90_000);
+    for file in both_forms(&packaged, &fragments) {
+        assert_eq!(inspect(&file).unwrap().faults, [""; 0]);
+        for (millis, sent) in
+            (0..).step_by(2000).zip(&fragments).flat_map(|(t, sent)| [(t, sent), (t + 1990, sent)])
+        {
+            let mut found = fragment_at(&file, Time::from_millis(millis)).unwrap();
+            for (samples, timescale) in found.iter_mut().zip([90_000, 48_000, 1000]) {
+                samples.iter_mut().for_each(|sample| sample.dts += start * timescale);
+            }
+            assert_eq!(found, *sent, "at {millis} ms");
+        }
+        assert_eq!(fragment_at(&file, Time::from_secs(16)), None);
+    }
+}
+
+#[test]
+fn a_seek_reads_the_index_and_not_what_lies_before_its_time() {
+    let packaged = Packaged::new(200);
+    let [file, _] = both_forms(&packaged, &fragments(&packaged));
+    let found = fragment_at(&file, Time::from_secs(390));
+    assert!(file.bytes_read.get() < 20_000 && file.size() > 500_000, "{} bytes", file.bytes_read.get());
+
+    let without_index = Slices::of(file.parts.iter().rev().skip(1).rev().map(|(_, part)| part.clone()));
+    assert_eq!(fragment_at(&without_index, Time::from_secs(390)), found);
+}
+
+#[test]
+fn either_form_can_pass_4_gib() {
+    let (packaged, picture) = (Packaged::new(100), Bytes::from(vec![7; 1 << 20]));
+    let mut fragments = fragments(&packaged);
+    let last = fragments.pop().unwrap();
+    fragments.iter_mut().flat_map(|tracks| &mut tracks[0]).for_each(|sample| sample.data = picture.clone());
+    fragments.push(last.clone());
+    for file in both_forms(&packaged, &fragments) {
+        assert!(file.size() > 1 << 32);
+        assert_eq!(inspect(&file).unwrap().faults, [""; 0]);
+        let found = fragment_at(&file, Time::from_secs(199)).unwrap();
+        assert!(found.iter().flatten().map(|s| &s.data).eq(last.iter().flatten().map(|s| &s.data)));
+    }
+}
+
+#[test]
+fn a_file_that_is_cut_anywhere_is_mended_to_its_whole_fragments() {
+    let packaged = Packaged::new(3);
+    let (fragments, mut stream) = (fragments(&packaged), Stream::file(packaged.init(3)));
+    let written: Vec<Vec<u8>> =
+        fragments.iter().map(|fragment| stream.push(fragment.clone()).concat()).collect();
+    let unfinished = Bytes::from(written.concat());
+    for length in (0..=unfinished.len()).rev().step_by(37) {
+        let cut = unfinished.slice(..length);
+        let whole = (1..=3).take_while(|&count| written[..count].concat().len() <= length).count();
+        let mending = File::open(&cut).ok().and_then(|file| file.mend(&cut).unwrap());
+        assert_eq!(mending.is_some(), whole > 0, "at {length}");
+        let Some(mending) = mending else { continue };
+        let mut file = cut[..mending.length as usize].to_vec();
+        for (offset, bytes) in mending.writes {
+            let offset = offset as usize;
+            file.splice(offset..file.len().min(offset + bytes.len()), bytes);
+        }
+        assert!(file == both_forms(&packaged, &fragments[..whole])[0].whole(), "at {length}");
+    }
+}
+
+#[test]
+fn no_damaged_byte_makes_a_seek_panic() {
+    let packaged = Packaged::new(2);
+    for whole in both_forms(&packaged, &fragments(&packaged)).map(|file| file.whole()) {
+        for at in (0..whole.len()).filter(|at| *at < 3000 || at % 3 == 0) {
+            let mut bytes = whole.clone();
+            bytes[at] ^= if at % 2 == 0 { 0x7f } else { 0xff };
+            let bytes = Bytes::from(bytes);
+            let Ok(file) = File::open(&bytes) else { continue };
+            let (mut stream, _) = (Stream::file(file.init()), file.mend(&bytes));
+            let Ok(Some(mut position)) = file.seek(&bytes, Time::from_secs(at as i64 % 4)) else { continue };
+            while let Ok(Some(fragment)) = file.next(&bytes, &mut position) {
+                stream.push(fragment.load(&bytes).unwrap());
+            }
+            stream.final_header();
+        }
+    }
+}
+
+#[test]
+fn a_copy_guard_is_written_as_it_is_read_and_ends_in_2040() {
+    for text in ["none", "no-copy", "expires=2040-02-06T06:28:15Z", "days=30", "plays=1"] {
+        assert_eq!(text.parse::<CopyGuard>().unwrap().to_string(), text);
+    }
+    for text in
+        ["", "plays=0", "days=-1", "expires=2040-02-07", "expires=2027-02-30", "expires=2027-01-31T18:00"]
+    {
+        assert!(text.parse::<CopyGuard>().is_err(), "{text}");
+    }
+    let guard: CopyGuard = "expires=1970-01-02".parse().unwrap();
+    assert_eq!(guard, CopyGuard::Expires(2_082_844_800 + 86_400));
+    assert_eq!([86_399, 86_400].map(|now| guard.has_expired(Time::from_secs(now))), [false, true]);
+}
