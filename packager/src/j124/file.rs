@@ -11,7 +11,7 @@ use crate::boxes::moov::{self, Edit, MOVIE_TIMESCALE};
 use crate::boxes::{Placed, Reader, moof, sample_table};
 use crate::{Init, Kind, Malformed, ReadAt, Time};
 
-/// The samples in `moov` are cut at sync samples into fragments of at least this length.
+/// The samples in `moov` are cut at sync samples into fragments of about this length, or more.
 const SHORTEST_PIECE: Time = Time::from_millis(1900);
 /// Times that differ by less are one time, rounded to different ticks.
 const ROUNDING: Time = Time::from_millis(1);
@@ -168,6 +168,9 @@ impl File {
                 starts.push(time);
             }
         }
+        // A file's first fragment stays whole, though it may have a sync sample just before its end.
+        let end = samples[0].last().map(|last| lead.time(last.sample.end())).filter(|_| starts.len() > 1);
+        starts.pop_if(|last| end.is_some_and(|end| end - *last < SHORTEST_PIECE.scaled(1, 2)));
         let mut pieces = vec![vec![Vec::new(); samples.len()]; starts.len()];
         for (index, (samples, track)) in samples.into_iter().zip(self.init.tracks()).enumerate() {
             let mut piece = 0;

@@ -86,8 +86,8 @@ fn each_fragment_of_either_form_is_found_with_its_bytes_and_its_sound_in_place()
 
 #[test]
 fn a_seek_reads_the_index_and_not_what_lies_before_its_time() {
-    let packaged = Packaged::new(200);
-    let [file, _] = both_forms(&packaged, &fragments(&packaged));
+    let packaged = Packaged::new(4);
+    let [file, _] = both_forms(&packaged, &vec![fragments(&packaged); 50].concat());
     let found = fragment_at(&file, Time::from_secs(390));
     assert!(file.bytes_read.get() < 20_000 && file.size() > 500_000, "{} bytes", file.bytes_read.get());
 
@@ -97,8 +97,8 @@ fn a_seek_reads_the_index_and_not_what_lies_before_its_time() {
 
 #[test]
 fn either_form_can_pass_4_gib() {
-    let (packaged, picture) = (Packaged::new(100), Bytes::from(vec![7; 1 << 20]));
-    let mut fragments = fragments(&packaged);
+    let (packaged, picture) = (Packaged::new(4), Bytes::from(vec![7; 1 << 20]));
+    let mut fragments = vec![fragments(&packaged); 25].concat();
     let last = fragments.pop().unwrap();
     fragments.iter_mut().flat_map(|tracks| &mut tracks[0]).for_each(|sample| sample.data = picture.clone());
     fragments.push(last.clone());
