@@ -9,7 +9,7 @@ use axum::http::header::{CACHE_CONTROL, CONTENT_LENGTH, CONTENT_TYPE};
 use axum::http::request::Parts;
 use axum::response::{IntoResponse, Response};
 use bytes::Bytes;
-use moofcast_packager::manifest::Object;
+use moofcast_packager::manifest::{FORETOLD, Object};
 use moofcast_packager::{Format, Init, Name, Segment, webvtt_file};
 use tokio_util::io::ReaderStream;
 
@@ -23,6 +23,7 @@ use crate::view::View;
 use crate::{j124, limits, manifests};
 
 const NO_SUCH_SEGMENT: Refusal = Refusal::NotFound("the origin does not hold this segment");
+const EMPTY_SEGMENT: &[u8] = b"\0\0\0\x08free";
 
 /// `path` is what follows the channel's name.
 pub async fn get(
@@ -59,7 +60,10 @@ pub async fn get(
             let stored = file(channel.segment_path(track, *number), segment(track, *number)).await?;
             // A cache may share it among its viewers, though not for long: a better copy may yet be listed.
             let growing = |body| cache_for(1, &view, respond(object(track), Body::from_stream(body)));
-            stored.or_else(|| arriving.map(growing)).ok_or(NO_SUCH_SEGMENT)
+            let was_foretold =
+                request.uri.query().is_some_and(|query| query.split('&').any(|key| key == FORETOLD));
+            let empty = || was_foretold.then(|| respond(changing(object(track)), EMPTY_SEGMENT));
+            stored.or_else(|| arriving.map(growing)).or_else(empty).ok_or(NO_SUCH_SEGMENT)
         }
         Resource::WebVtt(track, number) => {
             let init = text_init(ledger, track)?;

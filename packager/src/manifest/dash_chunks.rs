@@ -9,6 +9,9 @@ use super::xml::Element;
 use super::{Extent, Listing, Naming, dash};
 use crate::{Format, Init, Name, Time};
 
+/// The query of a segment's URL. It asks for an empty segment if the one that was foretold never comes:
+/// dash.js stops for good after a 404.
+pub const FORETOLD: &str = "foretold";
 pub(super) const UPDATE_PERIOD: Time = Time::from_secs(1);
 /// The update period, a cache's second, and time for the request.
 const FORESIGHT: Time = Time::from_millis(2500);
@@ -58,8 +61,8 @@ impl Chunks<'_> {
 
     pub fn service_description(self) -> Option<Element> {
         let millis = self.latency?.nanos() / 1_000_000;
-        let latency =
-            Element::new("Latency").set("referenceId", 0).set("target", millis).set("max", 4 * millis);
+        // With a maximum, dash.js seeks to the clock during an outage, and may never finish that seek.
+        let latency = Element::new("Latency").set("referenceId", 0).set("target", millis);
         let rates = Element::new("PlaybackRate").set("min", 0.96).set("max", 1.1);
         Some(Element::new("ServiceDescription").set("id", 0).with([latency, rates]))
     }
@@ -84,6 +87,7 @@ impl Chunks<'_> {
     pub fn early(self, template: Element, track: &Name) -> Element {
         let offset = self.front.and_then(|front| Some(front.last.duration - front.part_target(track)?));
         template
+            .extend("media", self.front.map(|_| format!("?{FORETOLD}")).unwrap_or_default())
             .set_if(
                 "availabilityTimeOffset",
                 offset.map(|offset| format!("{:.3}", offset.seconds().max(0.0))),

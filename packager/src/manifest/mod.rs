@@ -10,6 +10,7 @@ mod naming;
 mod xml;
 
 pub use dash::{Announcement, announcement, mpd};
+pub use dash_chunks::FORETOLD;
 pub use edge::{Edge, Part, Parted, TrackEdge};
 pub use hls::{master_playlist, media_playlist};
 pub use hls_parts::Reload;

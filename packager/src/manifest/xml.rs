@@ -29,6 +29,14 @@ impl Element {
         self
     }
 
+    /// Adds to the value of an attribute that is set.
+    pub fn extend(mut self, name: &str, more: impl Display) -> Self {
+        if let Some((_, value)) = self.attributes.iter_mut().find(|(set, _)| *set == name) {
+            *value += &more.to_string();
+        }
+        self
+    }
+
     pub fn with(mut self, children: impl IntoIterator<Item = Self>) -> Self {
         self.children.extend(children);
         self
