@@ -24,8 +24,8 @@ lint: test-packages $(NODE_MODULES)
 	npm run typecheck
 	shellcheck $(SHELL_SCRIPTS)
 
-bench: packages
-	cargo bench --locked -p moofcast-publisher
+bench: test-tools
+	cargo bench --locked --workspace --bench backlog --bench origin
 
 packages:
 	@scripts/install-packages build run

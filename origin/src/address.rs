@@ -44,12 +44,14 @@ impl Destination {
             _ if path.is_empty() => Ok(Self::Ignored),
             (_, Some((_, "m3u8" | "vtt"))) => Ok(Self::Ignored),
             (None, Some((_, "mpd"))) => Ok(Self::Mpd),
-            (Some(track), Some((stem, extension))) if MEDIA_EXTENSIONS.contains(&extension) => {
+            (_, Some((stem, extension))) if MEDIA_EXTENSIONS.contains(&extension) => {
                 let is_init = stem.contains("init") || matches!(extension, "init" | "header");
                 let digits = &stem[stem.trim_end_matches(|c: char| c.is_ascii_digit()).len()..];
                 let unnumbered =
                     || format!("{file:.70?} is not named init, and does not end in a usable number");
                 let number = (!is_init).then(|| number(digits).ok_or_else(unnumbered)).transpose()?;
+                let track = folder
+                    .unwrap_or_else(|| track_in(&stem[..stem.len() - number.map_or(0, |_| digits.len())]));
                 Ok(Self::Track { track: track.parse()?, number })
             }
             _ => Err(format!(
@@ -57,6 +59,15 @@ impl Destination {
             )),
         }
     }
+}
+
+/// The track in a file's name, less its number, where a sender has no folders. FFmpeg's own names
+/// are `init-streamTRACK` and `chunk-streamTRACK-NUMBER`.
+fn track_in(name: &str) -> &str {
+    const SEPARATORS: [char; 3] = ['-', '_', '.'];
+    let prefixes = ["init-stream", "chunk-stream", "init-", "init_", "chunk-", "segment-", "segment_"];
+    let name = prefixes.iter().find_map(|prefix| name.strip_prefix(prefix)).unwrap_or(name);
+    name.strip_suffix("init").unwrap_or(name).trim_end_matches(SEPARATORS)
 }
 
 /// What a viewer asks for, below its channel.
@@ -123,6 +134,10 @@ mod tests {
             ("720p/1.init", None),
             ("720p/883612801.m4s", Some(883_612_801)),
             ("720p/chunk-00007.cmfv", Some(7)),
+            ("720p-init.cmfv", None),
+            ("720p_7.cmfv", Some(7)),
+            ("init-stream720p.m4s", None),
+            ("chunk-stream720p-00007.m4s", Some(7)),
             ("Streams(720p.cmfv)", None),
             ("Streams(720p)", None),
             ("Switching(video)/Streams(720p.cmfv)", None),

@@ -1,7 +1,10 @@
 //! Uploads: DASH-IF live media ingest, interface 1, in both URL forms.
 
+use std::io::Read;
+
 use axum::body::BodyDataStream;
 use bytes::Bytes;
+use flate2::read::GzDecoder;
 use moofcast_packager::manifest::Announcement;
 use moofcast_packager::{Frame, Framer, Init, Name, Segment, Upload};
 
@@ -32,10 +35,23 @@ pub async fn upload(
             if mpd.is_empty() {
                 return Ok(());
             }
-            let announcement = Announcement::parse(&mpd)?;
+            let announcement = Announcement::parse(&unzipped(mpd)?)?;
             origin.write(origin.channel_or_new(channel)?, |channel| channel.announce(announcement)).await
         }
         Destination::Ignored => Intake::new(origin, body, limits::MANIFEST_BYTES)?.all().await.map(drop),
+    }
+}
+
+/// A sender may compress its MPD.
+fn unzipped(mpd: Vec<u8>) -> Result<Vec<u8>, Refusal> {
+    if !mpd.starts_with(b"\x1f\x8b") {
+        return Ok(mpd);
+    }
+    let mut text = Vec::new();
+    match GzDecoder::new(&mpd[..]).take(limits::MANIFEST_BYTES as u64 + 1).read_to_end(&mut text) {
+        Ok(0..=limits::MANIFEST_BYTES) => Ok(text),
+        Ok(_) => Err(Refusal::TooLarge(limits::MANIFEST_BYTES)),
+        Err(cause) => Err(Refusal::BadRequest(format!("the MPD cannot be unzipped: {cause}"))),
     }
 }
 
@@ -76,7 +92,8 @@ impl TrackUpload<'_> {
     async fn read(&mut self, object: &mut Incoming) -> Result<bool, Refusal> {
         loop {
             if object.number().is_none()
-                && let Some((number, init)) = self.number.or(self.framer.number()).zip(self.init.as_ref())
+                && let Some(init) = &self.init
+                && let Some(number) = self.framer.number(self.number, init.track().timescale)
             {
                 let origin = self.intake.origin;
                 object.show(origin, origin.channel_or_new(self.channel)?, (number, &self.track), init);

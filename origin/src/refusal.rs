@@ -39,6 +39,8 @@ pub enum Refusal {
     NoInit(Name),
     #[error("the body is larger than {0} bytes")]
     TooLarge(usize),
+    #[error("{0}")]
+    Unsupported(Malformed),
     #[error("the origin has too many {0} at the moment")]
     Busy(&'static str),
     #[error("what was asked for is overdue; the sender may be down")]
@@ -65,6 +67,7 @@ impl Refusal {
             Self::NumberReused { .. } => StatusCode::CONFLICT,
             Self::NoInit(_) => StatusCode::PRECONDITION_FAILED,
             Self::TooLarge(_) => StatusCode::PAYLOAD_TOO_LARGE,
+            Self::Unsupported(_) => StatusCode::UNSUPPORTED_MEDIA_TYPE,
             Self::Busy(_) | Self::Overdue => StatusCode::SERVICE_UNAVAILABLE,
             Self::Store(_) => StatusCode::INTERNAL_SERVER_ERROR,
         }
@@ -73,7 +76,11 @@ impl Refusal {
 
 impl From<Malformed> for Refusal {
     fn from(malformed: Malformed) -> Self {
-        Self::BadRequest(malformed.to_string())
+        if malformed.is_unsupported() {
+            Self::Unsupported(malformed)
+        } else {
+            Self::BadRequest(malformed.to_string())
+        }
     }
 }
 

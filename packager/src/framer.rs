@@ -9,7 +9,7 @@ use bytes::{Bytes, BytesMut};
 
 use crate::boxes::{Header, Reader, moof};
 use crate::manifest::Extent;
-use crate::{Init, Malformed, Sample};
+use crate::{Init, Malformed, Sample, Timescale};
 
 #[derive(Debug, PartialEq)]
 pub enum Frame {
@@ -45,6 +45,8 @@ pub struct Framer {
     /// What the boxes since the last `mdat` have said.
     head: Head,
     numbers: Option<Numbers>,
+    /// The decode time of the body's first sample.
+    first_start: Option<i64>,
     has_media: bool,
     ready: VecDeque<Frame>,
 }
@@ -65,9 +67,22 @@ struct Numbers {
 
 impl Framer {
     pub fn new(splits: bool, largest_box: usize) -> Self {
-        let (held, offset, scanned, passing, head, numbers, has_media, ready) = Default::default();
+        let (held, offset, scanned, passing, head, numbers, first_start, has_media, ready) =
+            Default::default();
         let largest_box = largest_box as u64;
-        Self { splits, largest_box, held, offset, scanned, passing, head, numbers, has_media, ready }
+        Self {
+            splits,
+            largest_box,
+            held,
+            offset,
+            scanned,
+            passing,
+            head,
+            numbers,
+            first_start,
+            has_media,
+            ready,
+        }
     }
 
     pub fn push(&mut self, bytes: &[u8]) {
@@ -85,9 +100,16 @@ impl Framer {
         self.take(self.held.len())
     }
 
-    /// The current segment's number: that of the body's first `mfhd`, and one more for each segment since.
-    pub fn number(&self) -> Option<u64> {
-        self.numbers.filter(|_| self.has_media).map(|numbers| numbers.segment)
+    /// The current segment's number, once its first `moof` has come: the one that its URL has `named`,
+    /// or else the first `mfhd`'s and one more for each segment since.
+    pub fn number(&self, named: Option<u64>, timescale: Timescale) -> Option<u64> {
+        let counted = self.numbers.filter(|_| self.has_media)?.segment;
+        // A `$Time$` is off by an edit list's few frames. It counts from 0, since 0 may also be a `$Number$`.
+        let is_time = |named: u64| {
+            let is_near = |start: i64| start.unsigned_abs().abs_diff(named) <= u64::from(timescale.get()) / 5;
+            named != counted && self.first_start.is_some_and(is_near)
+        };
+        Some(named.map_or(counted, |named| if is_time(named) { counted.saturating_sub(1) } else { named }))
     }
 
     /// Returns whether it got any further.
@@ -161,6 +183,7 @@ impl Framer {
     fn begin_chunk(&mut self, moof: moof::Moof) -> bool {
         let trafs = moof.trafs.into_iter().filter(|traf| traf.track == 0);
         let samples: Vec<Sample> = trafs.flat_map(|traf| traf.samples).map(|placed| placed.sample).collect();
+        self.first_start = self.first_start.or(samples.first().map(|first| first.dts));
         let starts_with_sync = samples.first().is_some_and(|first| first.sync);
         let mut numbers =
             self.numbers.unwrap_or(Numbers { segment: moof.sequence.into(), sequence: moof.sequence });

@@ -39,10 +39,11 @@ function collectErrors(page, errors) {
  * @param {(Observation & { played: number }) | undefined} seen
  * @param {Options} options
  */
-function unmet(seen, { seconds, caption }) {
+function unmet(seen, { seconds, caption, "low-latency": wantsLowLatency }) {
   if (!seen) return "a video element";
   if (seen.played < seconds) return `${seconds} s of playback`;
   if (seen.width > 0 ? seen.frames === 0 : seen.audioBytes === 0) return "decoded frames or sound";
+  if (wantsLowLatency && !seen.isLowLatency) return "low-latency mode";
   if (caption !== undefined && !seen.captions.includes(caption)) return `the caption ${JSON.stringify(caption)}`;
   return undefined;
 }

@@ -10,6 +10,7 @@ mod failover;
 mod inspect;
 mod j124;
 mod ladder;
+mod low_latency;
 mod origin;
 mod outages;
 mod package;

@@ -10,7 +10,7 @@ use tempfile::{NamedTempFile, TempDir};
 use crate::support::channel::{Channel, Origin, TEST_CARD};
 use crate::support::media::{self, Clip};
 use crate::support::stream::{self, Recording};
-use crate::support::{http, wait_for};
+use crate::support::{Process, http, wait_for};
 
 #[test]
 fn ffmpeg_can_be_the_sender_with_the_token_as_its_password() {
@@ -28,6 +28,39 @@ fn ffmpeg_can_be_the_sender_with_the_token_as_its_password() {
     assert_eq!((tracks.len(), tracks[0].samples().count()), (2, 100));
     tracks[0].assert_unbroken();
     tracks[0].assert_decodes();
+}
+
+#[test]
+fn ffmpeg_can_send_under_its_own_names_by_time_or_in_one_long_post() {
+    let origin = Origin::start();
+    let dash = "-f dash -seg_duration 1 -method PUT";
+    let by_time = "-init_seg_name $RepresentationID$/init.mp4 -media_seg_name $RepresentationID$/$Time$.m4s";
+    let ways = [
+        ("names", "manifest.mpd", format!("{dash} -streaming 1"), 2),
+        ("times", "manifest.mpd", format!("{dash} {by_time}"), 2),
+        (
+            "long",
+            "Streams(0.cmfv)",
+            "-an -f mp4 -movflags cmaf+frag_keyframe -frag_duration 200000".to_owned(),
+            1,
+        ),
+    ];
+    let senders = ways.each_ref().map(|(channel, path, options, _)| {
+        let mut ffmpeg = Clip::new().seconds(4).with(options).command(&["-re"]);
+        Process::spawn(ffmpeg.env_remove("http_proxy").arg(format!("{}{channel}/{path}", origin.url)))
+    });
+    for (mut sender, (channel, _, _, track_count)) in senders.into_iter().zip(ways) {
+        assert!(sender.wait().success());
+        let url = format!("{}{channel}/", origin.url);
+        wait_for(&format!("the end of {channel}"), || stream::playlist(&url, "0")?.end_list.then_some(()));
+        let tracks = Recording::all(&url);
+        assert_eq!(
+            (tracks.len(), tracks[0].segments.len(), tracks[0].samples().count()),
+            (track_count, 4, 100),
+            "{channel}"
+        );
+        tracks.iter().for_each(Recording::assert_decodes);
+    }
 }
 
 #[test]

@@ -18,7 +18,7 @@ const BLUE: &str = "3050d0";
 const CAPTION: &str = "Good evening <b> & welcome";
 
 /// Four browsers are enough for a small machine.
-static BROWSERS: Mutex<()> = Mutex::new(());
+pub static BROWSERS: Mutex<()> = Mutex::new(());
 
 struct Broadcast {
     channel: Channel,

@@ -1,10 +1,11 @@
 //! What is refused, and what is accepted without effect.
 
-use std::io;
+use std::io::{self, Read};
 
 use axum::body::Body;
 use axum::http::Request;
 use bytes::Bytes;
+use flate2::read::GzEncoder;
 
 use crate::encoder::A;
 use crate::harness::Origin;
@@ -90,6 +91,41 @@ async fn a_refusal_names_its_cause() {
     ] {
         let (status, text) = origin.post(path, content).await;
         assert!(status == expected && text.contains(cause), "{path}: {status} {text}");
+    }
+}
+
+#[tokio::test(start_paused = true)]
+async fn an_unknown_codec_is_told_from_damage() {
+    let mut init = A.init("video").bytes().to_vec();
+    let entry = init.windows(4).position(|kind| kind == b"avc1").unwrap();
+    init[entry..entry + 4].copy_from_slice(b"vp09");
+    assert_eq!(Origin::empty().post("video/init.mp4", init).await.0, 415);
+}
+
+#[tokio::test(start_paused = true)]
+async fn an_impossible_box_is_refused_at_its_header() {
+    let origin = Origin::holding([]).await;
+    for header in [&b"\xff\xff\xff\xffmdat"[..], b"\0\0\0\x01moof\x01\0\0\0\0\0\0\0", b"\0\0\0\x02styp"] {
+        let mut upload = origin.open("video/1.m4s", header.into());
+        upload.send(header.len()).await;
+        assert_eq!(upload.stall().await, 400);
+    }
+}
+
+#[tokio::test(start_paused = true)]
+async fn boxes_nested_without_end_are_not_followed() {
+    let nested: Vec<u8> =
+        (1..=100_000_u32).rev().flat_map(|depth| [(8 * depth).to_be_bytes(), *b"moov"]).flatten().collect();
+    let (status, text) = Origin::empty().post("video/init.mp4", nested).await;
+    assert!(status == 400 && text.contains("has 0 tracks"), "{status} {text}");
+}
+
+#[tokio::test(start_paused = true)]
+async fn an_mpd_may_be_zipped_within_the_same_limit() {
+    for (text, status) in [(A.mpd(false), 200), (" ".repeat(5 << 20), 413)] {
+        let mut zipped = Vec::new();
+        GzEncoder::new(text.as_bytes(), Default::default()).read_to_end(&mut zipped).unwrap();
+        assert_eq!(Origin::empty().post("manifest.mpd", zipped).await.0, status);
     }
 }
 

@@ -113,14 +113,19 @@ impl Origin {
     }
 
     /// Sends the first half of a body, and returns once the origin has read it.
-    pub async fn begin(&self, path: &str, mut content: Bytes) -> Unfinished {
+    pub async fn begin(&self, path: &str, content: Bytes) -> Unfinished {
+        let (half, mut upload) = (content.len() / 2, self.open(path, content));
+        upload.send(half).await;
+        upload
+    }
+
+    /// Starts a request, and sends none of its body yet.
+    pub fn open(&self, path: &str, content: Bytes) -> Unfinished {
         let (parts, mut receiver) = mpsc::channel(1);
         let body =
             Body::from_stream(futures_util::stream::poll_fn(move |context| receiver.poll_recv(context)));
         let answer = self.router.clone().oneshot(Request::put(in_channel(path)).body(body).unwrap());
         let answer = tokio::spawn(async { answer.await.unwrap().status() });
-        parts.send(Ok(content.split_to(content.len() / 2))).await.unwrap();
-        drop(parts.reserve().await);
         Unfinished { parts, rest: content, answer }
     }
 
@@ -155,6 +160,24 @@ pub struct Unfinished {
 }
 
 impl Unfinished {
+    /// Returns once the origin has read them.
+    pub async fn send(&mut self, bytes: usize) {
+        self.parts.send(Ok(self.rest.split_to(bytes))).await.unwrap();
+        drop(self.parts.reserve().await);
+    }
+
+    /// Sends up to the end of the next `mdat`.
+    pub async fn send_chunk(&mut self) {
+        let mut end = 0;
+        loop {
+            let header = &self.rest[end..end + 8];
+            end += u32::from_be_bytes(header[..4].try_into().unwrap()) as usize;
+            if header.ends_with(b"mdat") {
+                return self.send(end).await;
+            }
+        }
+    }
+
     pub async fn finish(self) -> StatusCode {
         self.parts.send(Ok(self.rest)).await.unwrap();
         drop(self.parts);

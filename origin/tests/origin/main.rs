@@ -8,6 +8,8 @@ mod guards;
 mod harness;
 mod listing;
 mod live;
+mod long_post;
+mod low_latency;
 mod pair;
 mod recording;
 mod serving;

@@ -6,7 +6,7 @@ use std::time::{Duration, SystemTime};
 use moofcast_origin::open;
 use prometheus::Registry;
 
-use crate::encoder::{A, B, Encoder};
+use crate::encoder::{A, B, Encoder, TRACKS};
 use crate::harness::{Origin, pass_seconds};
 
 fn reason_not_to_open(origin: &Origin) -> String {
@@ -63,6 +63,29 @@ async fn a_folder_that_is_in_use_damaged_or_of_another_version_is_refused() {
     assert!(reason_not_to_open(&origin).contains("news/ledger.json is damaged"));
     fs::write(origin.settings.dir.join(".version"), "2\n").unwrap();
     assert!(reason_not_to_open(&origin).contains(r#"version "2", and this program reads version 1"#));
+}
+
+#[tokio::test(start_paused = true)]
+async fn a_store_past_its_size_loses_its_oldest_segments_and_never_a_listed_one() {
+    let row: usize = TRACKS.iter().map(|track| A.segment(track, 1).len()).sum();
+    // It frees a tenth beyond the limit.
+    for (room_in_rows, oldest_kept) in [(20, 1), (6, 6), (1, 8)] {
+        let origin = Origin::with(|settings| {
+            (settings.window, settings.max_size) =
+                (Duration::from_secs(6), Some((room_in_rows * row) as u64));
+        });
+        origin.introduce(A).await;
+        origin.send_all(A, 1..=10).await;
+        let file = |track, number| origin.settings.dir.join(format!("news/{track}/{number}.m4s"));
+        for (number, track) in (1..=10).flat_map(|number| TRACKS.map(|track| (number, track))) {
+            let stored = SystemTime::UNIX_EPOCH + Duration::from_secs(number);
+            fs::File::open(file(track, number)).unwrap().set_modified(stored).unwrap();
+        }
+        pass_seconds(2).await;
+        let kept: Vec<u64> = (1..=10).filter(|&number| file("video", number).exists()).collect();
+        assert_eq!(kept, Vec::from_iter(oldest_kept..=10));
+        assert_eq!(origin.listed("video").await, "8 9 10");
+    }
 }
 
 #[tokio::test(start_paused = true)]

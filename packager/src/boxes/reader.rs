@@ -4,12 +4,24 @@ use bytes::{Buf, Bytes};
 
 /// Bytes that break a rule of their format.
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
-#[error("{0}")]
-pub struct Malformed(String);
+#[error("{what}")]
+pub struct Malformed {
+    what: String,
+    is_unsupported: bool,
+}
 
 impl Malformed {
     pub(crate) fn new(what: impl Into<String>) -> Self {
-        Self(what.into())
+        Self { what: what.into(), is_unsupported: false }
+    }
+
+    pub(crate) fn unsupported(self) -> Self {
+        Self { is_unsupported: true, ..self }
+    }
+
+    /// Whether the bytes may be sound, and are only of a codec that we do not read.
+    pub fn is_unsupported(&self) -> bool {
+        self.is_unsupported
     }
 }
 
@@ -45,7 +57,7 @@ impl Header {
 
     /// Reads the header at `start` from `bytes`, of a box that must end by `limit`.
     pub fn read(mut bytes: &[u8], start: u64, limit: u64) -> Result<Self, Malformed> {
-        let cut = |_| Malformed(format!("the box header at byte {start} is cut off"));
+        let cut = |_| Malformed::new(format!("the box header at byte {start} is cut off"));
         let size = bytes.try_get_u32().map_err(cut)?;
         let kind = bytes.try_get_u32().map_err(cut)?.to_be_bytes();
         let (size, header_size) = match size {
@@ -65,7 +77,7 @@ impl Header {
     }
 
     pub fn fault(&self, what: impl std::fmt::Display) -> Malformed {
-        Malformed(format!("{} at byte {} {what}", self.name(), self.start))
+        Malformed::new(format!("{} at byte {} {what}", self.name(), self.start))
     }
 }
 

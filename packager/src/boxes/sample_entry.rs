@@ -94,7 +94,9 @@ pub(super) fn read(mut entry: Reader, region: Region) -> Result<(Format, Bitrate
             entry.skip(tx3g::ENTRY_FIELDS_SIZE)?.need("ftab")?;
             Format::TimedText(region)
         }
-        _ => return Err(entry.header.fault("is not H.264, MPEG-4 Visual, AAC, WebVTT or tx3g")),
+        _ => {
+            return Err(entry.header.fault("is not H.264, MPEG-4 Visual, AAC, WebVTT or tx3g").unsupported());
+        }
     };
     let bitrate = match entry.find("btrt")? {
         Some(mut btrt) => Bitrate { peak: btrt.skip(4)?.u32()?, average: btrt.u32()? },

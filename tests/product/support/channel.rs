@@ -45,7 +45,7 @@ pub fn configure(folder: &Path, settings: &str) -> PathBuf {
 }
 
 /// Starts a command, and waits for the address that it logs.
-fn serve(command: &mut Command) -> (Process, String) {
+pub fn serve(command: &mut Command) -> (Process, String) {
     let mut process = Process::spawn(command);
     let url = wait_for("moofcast to listen", || {
         let has_exited = process.has_exited();

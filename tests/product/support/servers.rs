@@ -77,7 +77,7 @@ impl Nginx {
     }
 }
 
-fn make_certificates(folder: &Path) {
+pub fn make_certificates(folder: &Path) {
     for name in ["ca", "server", "client"] {
         let signed =
             "-CA ca.pem -CAkey ca.key -addext basicConstraints=CA:FALSE -addext subjectAltName=IP:127.0.0.1";

@@ -1,0 +1,253 @@
+//! Parts, held requests and foretold segments, for a sender that streams in real time.
+
+use std::io::Read;
+use std::time::{Duration, SystemTime};
+
+use axum::body::Body;
+use axum::http::Request;
+use axum::response::Response;
+use flate2::read::GzDecoder;
+use tokio::time::{Instant, sleep};
+
+use crate::encoder::{A, B, CAPTION, Encoder};
+use crate::harness::{Origin, Unfinished, body, pass_seconds};
+
+const CHUNK: Duration = Duration::from_millis(500);
+/// Where video segments 2 and 3 start.
+const SECOND: u64 = 2 * 180_000;
+const THIRD: u64 = 3 * 180_000;
+
+/// One number's uploads, which have four chunks each.
+struct Row(Vec<Unfinished>);
+
+impl Row {
+    fn open(origin: &Origin, encoder: Encoder, number: u64) -> Self {
+        let open = |track| origin.open(&format!("{track}/{number}.m4s"), encoder.segment(track, number));
+        Self(["video", "audio", "en"].map(open).into())
+    }
+
+    async fn advance(&mut self, chunks: usize) {
+        for _ in 0..chunks {
+            sleep(CHUNK).await;
+            for upload in &mut self.0 {
+                upload.send_chunk().await;
+            }
+        }
+    }
+
+    async fn finish(self, origin: &Origin, number: u64) {
+        for upload in self.0 {
+            assert_eq!(upload.finish().await, 200);
+        }
+        origin.send(A, &["j124"], number).await;
+    }
+}
+
+async fn stream(origin: &Origin, number: u64) {
+    let mut row = Row::open(origin, A, number);
+    row.advance(4).await;
+    row.finish(origin, number).await;
+}
+
+async fn streaming(first: u64) -> Origin {
+    let origin = Origin::holding([]).await;
+    stream(&origin, first).await;
+    origin
+}
+
+/// The parts in a track's playlist, by the segment that they stand before.
+async fn parts(origin: &Origin, track: &str) -> Vec<Vec<String>> {
+    let playlist = origin.text(&format!("{track}/index.m3u8")).await;
+    let uri = |line: &str| Some(format!("{track}/{}", line.strip_prefix("#EXT-X-PART:")?.split('"').nth(1)?));
+    playlist.split("#EXTINF").map(|tags| tags.lines().filter_map(uri).collect()).collect()
+}
+
+async fn part_counts(origin: &Origin) -> Vec<usize> {
+    parts(origin, "video").await.iter().map(Vec::len).collect()
+}
+
+async fn joined(origin: &Origin, parts: &[String]) -> Vec<u8> {
+    let mut bytes = Vec::new();
+    for part in parts {
+        bytes.extend(origin.bytes(part).await);
+    }
+    bytes
+}
+
+/// The answer, and the milliseconds that it took.
+async fn timed(origin: &Origin, path: &str) -> (Response, u128) {
+    let asked = Instant::now();
+    (origin.get(path).await, asked.elapsed().as_millis())
+}
+
+#[tokio::test(start_paused = true)]
+async fn a_playlist_has_parts_a_hint_and_reports() {
+    let origin = streaming(1).await;
+    let mut row = Row::open(&origin, A, 2);
+    row.advance(2).await;
+    let playlist = origin.text("video/index.m3u8").await;
+    let header = "#EXT-X-SERVER-CONTROL:CAN-BLOCK-RELOAD=YES,PART-HOLD-BACK=1.560\n#EXT-X-PART-INF:PART-TARGET=0.520\n";
+    let end = r#"
+1.m4s
+#EXT-X-PART:DURATION=0.52000,URI="part-360000.m4s",INDEPENDENT=YES
+#EXT-X-PART:DURATION=0.48000,URI="part-406800.m4s",INDEPENDENT=YES
+#EXT-X-PRELOAD-HINT:TYPE=PART,URI="part-450000.m4s"
+#EXT-X-RENDITION-REPORT:URI="../audio/index.m3u8",LAST-MSN=2,LAST-PART=1
+#EXT-X-RENDITION-REPORT:URI="../en/index.m3u8",LAST-MSN=2,LAST-PART=1
+"#;
+    assert!(playlist.contains(header) && playlist.ends_with(end), "{playlist}");
+    assert_eq!(joined(&origin, &parts(&origin, "video").await[0]).await, A.segment("video", 1));
+    let cues = origin.text(&parts(&origin, "en").await[1][1]).await;
+    assert!(cues.contains(&format!("00:00:04.520 --> 00:00:05.000\n{CAPTION}\n")), "{cues}");
+}
+
+#[tokio::test(start_paused = true)]
+async fn parts_leave_the_playlist_after_three_target_durations_and_the_origin_after_three_more() {
+    let origin = streaming(2).await;
+    for number in 3..=8 {
+        stream(&origin, number).await;
+    }
+    assert_eq!(part_counts(&origin).await, [0, 0, 0, 0, 4, 4, 4, 0]);
+    let oldest = format!("video/part-{SECOND}.m4s");
+    assert_eq!(origin.get(&oldest).await.headers()["cache-control"], "max-age=12");
+    pass_seconds(3).await;
+    assert_eq!(origin.get(&oldest).await.status(), 404);
+}
+
+#[tokio::test(start_paused = true)]
+async fn a_request_is_held_until_what_it_names_is_there() {
+    let origin = streaming(1).await;
+    let hinted = format!("video/part-{SECOND}.m4s");
+    let requests = [
+        ("video/index.m3u8?_HLS_msn=0", 0),
+        ("video/index.m3u8?_HLS_msn=1&_HLS_part=3", 0),
+        ("video/index.m3u8?_HLS_msn=1&_HLS_part=4", 500),
+        (&hinted, 500),
+        ("video/2.m4s", 500),
+        ("video/index.m3u8?_HLS_msn=2&_HLS_part=2", 1500),
+        ("video/index.m3u8?_HLS_msn=2", 2000),
+        ("video/index.m3u8?_HLS_msn=3&_HLS_part=0", 2500),
+    ];
+    let sender = async {
+        stream(&origin, 2).await;
+        stream(&origin, 3).await;
+    };
+    let viewers = futures_util::future::join_all(requests.map(|(path, _)| timed(&origin, path)));
+    for ((answer, took), (path, due)) in tokio::join!(viewers, sender).0.into_iter().zip(requests) {
+        assert_eq!((answer.status().as_u16(), took), (200, due), "{path}");
+        let lifetime = if path.ends_with("/2.m4s") { "max-age=2" } else { "max-age=12" };
+        assert_eq!(answer.headers()["cache-control"], lifetime, "{path}");
+    }
+}
+
+#[tokio::test(start_paused = true)]
+async fn what_is_not_near_is_refused_at_once_and_what_never_comes_is_given_up() {
+    for (path, status, due) in [
+        ("video/index.m3u8?_HLS_part=0", 400, 0),
+        ("video/index.m3u8?_HLS_msn=soon", 400, 0),
+        ("video/index.m3u8?_HLS_msn=4", 400, 0),
+        ("video/index.m3u8?_HLS_msn=2&_HLS_part=5", 400, 0),
+        ("other/index.m3u8?_HLS_msn=2", 404, 0),
+        ("video/part-360001.m4s", 404, 0),
+        ("video/20.m4s", 404, 0),
+        ("video/index.m3u8?_HLS_msn=2", 503, 6000),
+        ("video/part-360000.m4s", 503, 6000),
+        ("video/2.m4s", 404, 6000),
+        // For hls.js, which would give up at 1600, and for dash.js.
+        ("video/index.m3u8?_HLS_msn=2&_HLS_part=0", 200, 1300),
+        ("video/2.m4s?foretold", 200, 6000),
+    ] {
+        let (answer, took) = timed(&streaming(1).await, path).await;
+        assert_eq!((answer.status().as_u16(), took), (status, due), "{path}");
+        assert!(["no-store", "max-age=0"].contains(&answer.headers()["cache-control"].to_str().unwrap()));
+    }
+}
+
+#[tokio::test(start_paused = true)]
+async fn the_end_answers_a_held_request_and_has_no_hint() {
+    let origin = streaming(1).await;
+    let sender = origin.send_all(crate::encoder::LAST, [2]);
+    let (playlist, ()) = tokio::join!(origin.text("video/index.m3u8?_HLS_msn=3"), sender);
+    assert!(playlist.ends_with("2.m4s\n#EXT-X-ENDLIST\n") && !playlist.contains("HINT"), "{playlist}");
+    assert_eq!(origin.text("video/index.m3u8?_HLS_msn=99").await, playlist);
+}
+
+#[tokio::test(start_paused = true)]
+async fn parts_come_from_one_sender_who_may_try_again_and_are_withdrawn_if_it_does_not() {
+    let origin = streaming(1).await;
+    let (mut broken, mut rival) = (Row::open(&origin, A, 2), Row::open(&origin, B, 2));
+    broken.advance(1).await;
+    rival.advance(3).await;
+    assert_eq!(broken.0.remove(0).reset().await, 400);
+    assert_eq!(part_counts(&origin).await, [4, 1]);
+    origin.send_all(A, [2]).await;
+    assert_eq!(joined(&origin, &parts(&origin, "video").await[1]).await, A.segment("video", 2));
+
+    let mut broken = Row::open(&origin, A, 3);
+    broken.advance(2).await;
+    assert_eq!(origin.get(&format!("video/part-{THIRD}.m4s")).await.status(), 200);
+    origin.send_all(B, [3]).await;
+    assert_eq!(
+        (origin.listed("video").await, part_counts(&origin).await),
+        ("1 2 3".into(), vec![4, 4, 0, 0])
+    );
+}
+
+#[tokio::test(start_paused = true)]
+async fn a_partners_programme_is_shown_rather_than_slate() {
+    let origin = streaming(1).await;
+    let (mut slate, mut programme) =
+        (Row::open(&origin, Encoder { slate: true, ..A }, 2), Row::open(&origin, B, 2));
+    slate.advance(1).await;
+    programme.advance(4).await;
+    assert_eq!(joined(&origin, &parts(&origin, "video").await[1]).await, B.segment("video", 2));
+}
+
+#[tokio::test(start_paused = true)]
+async fn a_segment_that_will_be_a_discontinuity_is_not_shown_in_parts() {
+    let (origin, wider) = (streaming(1).await, Encoder { width: 1280, ..A });
+    origin.introduce(wider).await;
+    let mut row = Row::open(&origin, wider, 2);
+    row.advance(4).await;
+    assert_eq!(parts(&origin, "audio").await[1], [""; 0]);
+    row.finish(&origin, 2).await;
+    assert_eq!((origin.listed("video").await, part_counts(&origin).await), ("1 | 2".into(), vec![4, 4, 0]));
+}
+
+#[tokio::test(start_paused = true)]
+async fn there_is_no_low_latency_for_whole_segments_or_if_it_is_switched_off() {
+    let switched_off = Origin::with(|settings| settings.low_latency = false);
+    switched_off.introduce(A).await;
+    stream(&switched_off, 1).await;
+    let no_longer_streamed = streaming(1).await;
+    pass_seconds(11).await;
+    no_longer_streamed.send_all(A, [2]).await;
+    for origin in [Origin::holding([1, 2]).await, switched_off, no_longer_streamed] {
+        let manifests = origin.text("video/index.m3u8").await + &origin.text("manifest.mpd").await;
+        assert!(
+            !["PART", "BLOCK", "availabilityTimeOffset", "foretold"]
+                .iter()
+                .any(|word| manifests.contains(word))
+        );
+    }
+}
+
+#[tokio::test(start_paused = true)]
+async fn the_mpd_names_the_time_service_as_the_viewer_reaches_it_and_may_be_zipped() {
+    let origin = Origin::holding([1]).await;
+    let request =
+        Request::get("/news/manifest.mpd").header("host", "cdn.test").header("x-forwarded-proto", "https");
+    let answer =
+        origin.ask(request.header("accept-encoding", "br, gzip;q=0.5").body(Body::empty()).unwrap()).await;
+    assert_eq!(
+        [&answer.headers()["content-encoding"], &answer.headers()["vary"]],
+        ["gzip", "Accept-Encoding"]
+    );
+    let mut mpd = String::new();
+    GzDecoder::new(&body(answer).await.unwrap()[..]).read_to_string(&mut mpd).unwrap();
+    assert!(mpd.contains(r#"http-xsdate:2014" value="https://cdn.test/news/time""#), "{mpd}");
+
+    let now = || moofcast_packager::Time::from(SystemTime::UNIX_EPOCH.elapsed().unwrap()).to_utc();
+    let times = [now(), origin.text("time").await, now()];
+    assert!(times.is_sorted(), "{times:?}");
+}
