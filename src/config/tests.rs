@@ -27,6 +27,19 @@ fn a_name_and_an_input_are_enough() {
 }
 
 #[test]
+fn the_built_in_origin_has_its_own_settings() {
+    let table =
+        "[built_in_origin]\nwindow = \"5m\"\nretention = \"never\"\nmax_size = \"2GB\"\nlow_latency = false";
+    for (text, expected) in
+        [("", (60, Some(3600), None, true)), (table, (300, None, Some(2_000_000_000), false))]
+    {
+        let settings = parse(text).unwrap().built_in_origin.settings(PathBuf::new(), None);
+        let retention = settings.retention.map(|retention| retention.as_secs());
+        assert_eq!((settings.window.as_secs(), retention, settings.max_size, settings.low_latency), expected);
+    }
+}
+
+#[test]
 fn values_are_read_in_the_units_that_they_are_written_in() {
     let config = parse(
         r#"frame_rate = 29.97
@@ -80,6 +93,15 @@ fn a_mistake_gets_its_line_and_what_is_allowed() {
         (
             "[packaging]\nsegment = 2",
             ":5: segment: \"2\" is not allowed; give a duration with its unit, from \"200ms\" to \"1m\"",
+        ),
+        ("[built_in_origin]\nmax_size = 5", ":5: max_size: \"5\" is not allowed; give a size"),
+        (
+            "[built_in_origin]\n[[origin]]\nurl = \"http://127.0.0.1:1\"",
+            ":4: [built_in_origin] is for a channel that",
+        ),
+        (
+            "[tls]\ncertificate = \"none.pem\"\nkey = { env = \"PATH\" }",
+            ":5: certificate: cannot read none.pem",
         ),
         ("[packaging]\nchunk = \"gop\"", "or \"frame\" or \"segment\""),
         ("[packaging]\nmax_segment = \"1s\"", ":5: max_segment: this must be at least `segment`"),
