@@ -1,5 +1,7 @@
 //! `[j124]`: the rights that the J.124 stream carries, and its recording.
 
+use std::time::SystemTime;
+
 use moofcast_origin::Recording;
 use moofcast_packager::j124::{CopyGuard, Copyright, Rights};
 use moofcast_publisher::Origin;
@@ -44,11 +46,12 @@ impl Table {
             source.refuse(&[at(&self.keep_recordings)], "nothing is recorded; add record = \"1h\"")?;
         }
         let keep = value(self.keep_recordings).and_then(|Text(keep)| keep.0);
+        let copy_guard = value(self.copy_guard).map_or(CopyGuard::None, |Text(guard)| guard);
+        if copy_guard.has_expired(SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default().into()) {
+            tracing::warn!("the copy guard is {copy_guard}, which has passed; viewers will be refused");
+        }
         Ok(J124 {
-            rights: Rights {
-                copy_guard: value(self.copy_guard).map_or(CopyGuard::None, |Text(guard)| guard),
-                copyright: value(self.copyright).map(|Text(notice)| notice),
-            },
+            rights: Rights { copy_guard, copyright: value(self.copyright).map(|Text(notice)| notice) },
             recording: value(self.record).map(|Text(roll)| Recording { roll: roll.0, keep }),
         })
     }

@@ -48,6 +48,9 @@ fn either_form_plays_from_each_fragment_with_the_source_s_bytes_and_its_rights()
         output_of(package.args(form).arg("-o").arg(origin.dir().join("talk.mp4")));
         // GStreamer's parser puts the parameter sets into the first picture of a copy.
         pictures[0] = packets(&origin.dir().join("talk.mp4"), "v").swap_remove(0);
+        let mut ffprobe = Command::new("ffprobe");
+        let (_, tags) = output_of(ffprobe.arg(origin.dir().join("talk.mp4")));
+        assert!(tags.contains(": © Studio 1"), "{tags}");
         let queries =
             [("", 0..200), ("&begin=3s&end=6s", 50..150)].map(|(query, frames)| (query.to_owned(), frames));
         for (query, frames) in (0..4).map(|n| (format!("&begin={}s", 2 * n), 50 * n..200)).chain(queries) {

@@ -171,8 +171,14 @@ impl Copyright {
     }
 
     pub(crate) fn write<'w>(&self, w: &'w mut Writer) -> &'w mut Writer {
-        let language = Language::default().packed();
-        w.nest(b"udta", |w| w.full(b"cprt", 0, 0, |w| w.u16(language).bytes(self.0.as_bytes()).u8(0)))
+        let (language, text) = (Language::default().packed(), self.0.as_bytes());
+        w.nest(b"udta", |w| {
+            w.full(b"cprt", 0, 0, |w| w.u16(language).bytes(text).u8(0));
+            // FFmpeg takes `cprt` for an empty notice, and reads QuickTime's box.
+            w.each(u16::try_from(text.len()), |w, size| {
+                w.nest(b"\xa9cpy", |w| w.u16(size).u16(language).bytes(text))
+            })
+        })
     }
 }
 
