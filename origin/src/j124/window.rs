@@ -17,6 +17,9 @@ use crate::origin::Origin;
 use crate::refusal::Refusal;
 use crate::store::if_found;
 
+/// The edge is a fragment or so behind the clock, and a viewer who asks for the present gets the edge.
+const EDGE_LAG: Time = Time::from_secs(10);
+
 /// The fragments that share an init segment, from one on, as far as a ledger has them.
 #[derive(Clone)]
 struct InWindow {
@@ -44,7 +47,7 @@ pub fn serve(origin: &Origin, channel: Arc<Channel>, span: Span) -> Result<Respo
     let (begin, end) = span.resolve(|moment| {
         Ok(match moment {
             Moment::AfterStart(time) => start + time,
-            Moment::BeforeEdge(time) => edge - time.max(Time::from_nanos(1)),
+            Moment::BeforeEdge(time) => edge - time,
             Moment::Unix(time) => time,
         })
     })?;
@@ -56,6 +59,8 @@ pub fn serve(origin: &Origin, channel: Arc<Channel>, span: Span) -> Result<Respo
     if matches!(span.begin, Moment::Unix(_)) && begin + Time::from_secs(1) < start {
         return Err(outside());
     }
+    let is_now = end.is_none() && begin < edge + EDGE_LAG;
+    let begin = if is_now { begin.min(edge - Time::from_nanos(1)) } else { begin };
     let (from, outline) = showing_at(&channel, &ledger, 0, begin)?.ok_or_else(outside)?;
     check_date(from.init.rights().copy_guard)?;
     let (name, init) = (channel.name.clone(), from.init.clone());

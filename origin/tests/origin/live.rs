@@ -89,9 +89,15 @@ async fn a_viewer_may_start_at_any_time_that_the_store_holds() {
     origin.send_all(LAST, [52]).await;
     std::fs::remove_file(origin.settings.dir.join("news/j124/1.m4s")).unwrap();
     let all: Vec<u64> = (2..=40).chain(50..=52).collect();
-    for (begin, first) in
-        [("0", 2), ("-1h", 2), ("5s", 4), ("1970-01-01T00:01:30Z", 50), ("-3s", 51), ("-0s", 52)]
-    {
+    for (begin, first) in [
+        ("0", 2),
+        ("-1h", 2),
+        ("5s", 4),
+        ("1970-01-01T00:01:30Z", 50),
+        ("-3s", 51),
+        ("-0s", 52),
+        ("1970-01-01T00:01:48Z", 52),
+    ] {
         let response = origin.get(&format!("/transfer.cgi?file=live:news&begin={begin}")).await;
         assert_eq!(response.headers()["moofcast-begin"], format!("{}.000", 2 * first), "{begin}");
         assert!(
