@@ -4,11 +4,19 @@ SHELL_SCRIPTS := .ci/run $(shell grep -rlE '^.!.*[/ ](ba)?sh$$' scripts deploy t
 NODE_MODULES := node_modules/.package-lock.json
 VENV := .venv/requirements.txt
 
-.PHONY: demo test test-long lint bench packages test-packages test-tools
+.PHONY: demo deb dashboards test test-long lint bench packages test-packages test-tools
 
 demo: packages
 	cargo build --locked
 	target/debug/moofcast demo
+
+# `make deb BINARY=FILE` packs a binary that is already built.
+deb: packages
+	$(if $(BINARY),,cargo build --release --locked)
+	scripts/build-deb $(or $(BINARY),target/release/moofcast) target/debian
+
+dashboards: $(VENV)
+	.venv/bin/python -B deploy/grafana/build.py deploy/grafana/dashboards
 
 test: test-tools
 	npm test
@@ -17,11 +25,13 @@ test: test-tools
 test-long: test-tools
 	cargo test --workspace --locked -- --ignored
 
-lint: test-packages $(NODE_MODULES)
+lint: test-tools
 	cargo fmt --all --check
 	cargo clippy --workspace --all-targets --locked -- -D warnings
 	npm run lint
 	npm run typecheck
+	.venv/bin/ruff check --no-cache
+	.venv/bin/mypy --strict --cache-dir target/mypy deploy/grafana
 	shellcheck $(SHELL_SCRIPTS)
 
 bench: test-tools

@@ -25,7 +25,7 @@ pub struct Pulse {
 pub struct Flow {
     /// Of its last whole segment.
     bitrate: u64,
-    /// From the end of its last fragment to the moment at which that was cut.
+    /// From the start of its last fragment to the moment at which that was cut.
     delay_seconds: f64,
 }
 
@@ -53,7 +53,7 @@ impl Pulse {
             IntCounter::new("moofcast_long_segments_total", "Segments longer than max_segment")?;
         registry.register(Box::new(long_segments.clone()))?;
         let delays =
-            Opts::new("moofcast_encode_delay_seconds", "From the end of a fragment to its being cut");
+            Opts::new("moofcast_encode_delay_seconds", "From the start of a fragment to its being cut");
         let delays = GaugeVec::new(delays, &["track"])?;
         registry.register(Box::new(delays.clone()))?;
         tracks.iter().for_each(|track| delays.with_label_values(&[track.as_str()]).set(0.0));
@@ -92,7 +92,7 @@ impl Pulse {
                 *open.sizes.entry(*track).or_default() += extent.size;
                 let rendition = &open.lineup.renditions[*track];
                 let now = Time::from(SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default());
-                let delay = (now - rendition.init.track().timescale.time(extent.end())).seconds().max(0.0);
+                let delay = (now - rendition.init.track().timescale.time(extent.start)).seconds().max(0.0);
                 state.flows.entry(rendition.name.clone()).or_default().delay_seconds = delay;
                 self.delays.with_label_values(&[rendition.name.as_str()]).set(delay);
             }

@@ -58,8 +58,8 @@ pub fn of(reading: &Reading) -> Vec<Alarm> {
         let advice = "Restart the channel; under systemd the watchdog will. The spool is kept.";
         alarms.push(Alarm::warning("stuck", cause, advice).critical_if(true));
     }
-    of_ingest(&reading.ingest, &mut alarms);
     of_publisher(reading, &mut alarms);
+    of_ingest(&reading.ingest, &mut alarms);
     let advice = "Have the source send key frames more often.";
     alarms.extend(reading.long_segment.iter().map(|message| Alarm::warning("long_segment", message, advice)));
     alarms
@@ -74,18 +74,18 @@ fn of_ingest(ingest: &moofcast_ingest::Status, alarms: &mut Vec<Alarm>) {
         };
         alarms.push(Alarm::warning("slate", "the slate is on air", advice).critical_if(!is_held));
     }
-    let lacks_programme = matches!(ingest.on_air, None | Some(Choice::Slate)) && !is_held;
-    for input in ingest.inputs.iter().filter(|input| !input.up || input.error.is_some()) {
-        let message = format!("input {}: {}", input.name, input.error.as_deref().unwrap_or("no signal"));
-        let advice = "Check that the source is sending, and its link. The channel keeps trying.";
-        alarms.push(Alarm::warning("input", message, advice).about(input.name).critical_if(lacks_programme));
-    }
     for alarm in &ingest.signal.alarms {
         let advice = match alarm.kind {
             Fault::Black | Fault::Frozen => "Check the picture at the source, or switch to the backup.",
             Fault::Silence => "Check the sound at the source, or switch to the backup.",
         };
         alarms.push(Alarm::warning(alarm.kind.name(), alarm, advice).about(&alarm.track));
+    }
+    let lacks_programme = matches!(ingest.on_air, None | Some(Choice::Slate)) && !is_held;
+    for input in ingest.inputs.iter().filter(|input| !input.up || input.error.is_some()) {
+        let message = format!("input {}: {}", input.name, input.error.as_deref().unwrap_or("no signal"));
+        let advice = "Check that the source is sending, and its link. The channel keeps trying.";
+        alarms.push(Alarm::warning("input", message, advice).about(input.name).critical_if(lacks_programme));
     }
     if let Some(behind) = ingest.clock_behind {
         let message = format!("the machine's clock is {:.0} s behind the channel's time", behind.seconds());

@@ -17,6 +17,9 @@ const DROP_ALARM: f64 = 60.0;
 /// In seconds: an input that brings no bytes for this long has no bit rate.
 const INPUT_PAUSE: f64 = 1.5;
 
+/// In seconds: for this long after the start, an input that is not yet there is no news.
+const SETTLING: f64 = 3.0;
+
 #[derive(Clone, Serialize)]
 pub struct Event {
     /// In Unix time.
@@ -84,7 +87,8 @@ impl History {
         if std::mem::replace(&mut self.on_air, on_air) != on_air {
             self.note(Severity::Info, format!("on air: {}", on_air.map_or("nothing", Choice::name)));
         }
-        let alarms = self.alarms(reading);
+        let mut alarms = self.alarms(reading);
+        alarms.retain(|alarm| alarm.kind != "input" || self.uptime() > SETTLING);
         let before = std::mem::replace(&mut self.raised, alarms.clone());
         // The change of what is on air has told of the slate.
         let not_in = |alarm: &&Alarm, others: &[Alarm]| {
@@ -103,7 +107,7 @@ impl History {
         for input in &ingest.inputs {
             let link = self.inputs.entry(input.name).or_default();
             link.rate.observe(now, input.received_bytes, INPUT_PAUSE);
-            link.note_error(input.error.as_ref());
+            link.note_error(input.error.as_ref().filter(|_| now > SETTLING));
         }
         let pause = 1.0 + newest.as_ref().map_or(0.0, |(_, lineup)| 2.0 * lineup.max_segment.seconds());
         self.origins.retain(|name, _| publisher.origins.iter().any(|origin| origin.name == *name));

@@ -6,7 +6,7 @@ import { showLists } from "./lists.js";
 import { showMonitor } from "./monitor.js";
 import { showPath } from "./path.js";
 import { fetchStatus } from "./status.js";
-import { capitalised, clock, duration } from "./wording.js";
+import { clock, duration, sentence } from "./wording.js";
 
 /** @import { Status } from "./status.js" */
 
@@ -33,8 +33,9 @@ function showVerdict({ state, title, summary }, ...reason) {
 function showStatus(status) {
   // The summary tells of the slate; what the operator needs next is its cause.
   const alarm = status.alarms.find(({ kind }) => kind !== "slate") ?? status.alarms.at(0);
-  const reason = alarm ? [make(`b.mark.${alarm.severity}`, `${capitalised(alarm.message)}.`), ` ${alarm.advice}`] : [];
+  const reason = alarm ? [make(`b.mark.${alarm.severity}`, `${sentence(alarm.message)}.`), ` ${alarm.advice}`] : [];
   showVerdict(status, ...reason);
+  document.body.dataset.gravest = status.alarms.at(0)?.severity ?? "";
   show("clock", clock(status.time));
   show("about", `moofcast ${status.version}, running for ${duration(status.uptime_seconds)}`);
   showControls(status);

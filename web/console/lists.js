@@ -1,7 +1,7 @@
 // Alarms, events and playback links.
 
 import { find, make, show } from "./dom.js";
-import { capitalised, clock, duration } from "./wording.js";
+import { capitalised, clock, duration, sentence } from "./wording.js";
 
 /** @import { Alarm, Link, Status } from "./status.js" */
 
@@ -16,7 +16,7 @@ let copied = "";
 export function showLists({ alarms, events, links, time }) {
   show("alarms-heading", alarms.length > 0 ? `Alarms (${alarms.length})` : "Alarms");
   show("alarms", ...alarms.map((alarm) => alarmCard(alarm, time)), alarms.length === 0 && make("li.empty", make("span.state.good", "No alarms")));
-  show("events", ...events.map((event) => make("li", make("time", clock(event.time)), make(`span.mark.${event.severity}`, capitalised(event.message)))));
+  show("events", ...events.map((event) => make("li", make("time", clock(event.time)), make(`span.mark.${event.severity}`, sentence(event.message)))));
   const hasSeveral = new Set(links.map((link) => link.origin)).size > 1;
   const none = "To list an origin's addresses here, give it a playback key in the configuration.";
   show("links", ...links.map((link) => linkRow(link, hasSeveral)), links.length === 0 && make("li.empty", none));
@@ -30,7 +30,7 @@ function alarmCard({ severity, message, advice, since }, now) {
   return make(
     `li.card.${severity}`,
     make("div.title", make(`span.state.${severity}`, capitalised(severity)), make("small", `for ${duration(now - since)}`)),
-    make("p", make("b", capitalised(message))),
+    make("p", make("b", sentence(message))),
     make("p.advice", advice),
   );
 }

@@ -1,7 +1,7 @@
 // The path from the inputs through the encoders to each origin.
 
 import { make, show } from "./dom.js";
-import { bitrate, capitalised, codec, delay, duration, originState, stripSummary } from "./wording.js";
+import { bitrate, capitalised, codec, delay, duration, originState, sentence, stripSummary } from "./wording.js";
 
 /** @import { Input, Origin, Status, Track, Traffic } from "./status.js" */
 /** @import { Tone } from "./wording.js" */
@@ -28,7 +28,7 @@ function inputCard(input, status) {
     : [input.error ? "warning" : "good", status.on_air === input.name ? "On air" : "Standing by"];
   return make(
     `li.card.${tone}`,
-    make("div.title", make("h3", capitalised(input.name)), make(`span.state.${tone}`, state), figures(["Rate", bitrate(input.bitrate)])),
+    make("div.title", make("h3", capitalised(input.name)), make(`span.state.${tone}`, state), input.up ? figures(["Rate", bitrate(input.bitrate)]) : make("span")),
     make("p.address", input.uri),
     lastError(input, input.error !== null, status.time),
   );
@@ -41,7 +41,7 @@ function trackRow(track) {
     "li.track",
     make("span", make("b", track.name), " ", make("small", codec(track.codec) + size)),
     make("span", bitrate(track.bitrate)),
-    make("span", { title: "From the end of a fragment to its being cut" }, delay(track.delay_seconds)),
+    make("span", delay(track.delay_seconds)),
   );
 }
 
@@ -83,6 +83,6 @@ function figures(...pairs) {
  */
 function lastError({ last_error: error }, isCurrent, now) {
   if (!error) return null;
-  if (isCurrent) return make("p.error", capitalised(error.message));
-  return make("p.past", `Last error, ${duration(now - error.time)} ago: ${error.message}`);
+  if (isCurrent) return make("p.error", sentence(error.message));
+  return make("p.past", `Last error, ${duration(now - error.time)} ago: ${sentence(error.message)}`);
 }

@@ -37,6 +37,11 @@ export function capitalised(text) {
   return text.charAt(0).toUpperCase() + text.slice(1);
 }
 
+/** @param {string} message as the log has it */
+export function sentence(message) {
+  return capitalised(message.replace(/ \(os error \d+\)/g, ""));
+}
+
 /** @param {string} codecs as in RFC 6381 */
 export function codec(codecs) {
   return codecs.includes(",") ? "multiplex" : (CODECS[codecs.split(".")[0]] ?? codecs);

@@ -12,10 +12,15 @@ pub mod stream;
 
 use std::time::{Duration, Instant};
 
-pub use process::{Process, moofcast};
+pub use process::{Process, moofcast, output_of};
 
 /// Only a failing test waits this long, so it can be generous to a loaded machine.
 const PATIENCE: Duration = Duration::from_secs(90);
+
+/// A file of the checkout.
+pub fn in_checkout(path: &str) -> std::path::PathBuf {
+    std::path::Path::new(env!("CARGO_MANIFEST_DIR")).join(path)
+}
 
 /// Polls until `probe` gives a value.
 #[track_caller]

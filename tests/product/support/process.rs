@@ -11,6 +11,14 @@ pub fn moofcast() -> Command {
     Command::new(env!("CARGO_BIN_EXE_moofcast"))
 }
 
+/// What a command that must succeed prints, on standard output and error together.
+#[track_caller]
+pub fn output_of(command: &mut Command) -> String {
+    let mut process = Process::spawn(command);
+    assert!(process.wait().success(), "{command:?} failed");
+    process.log()
+}
+
 /// Killed when it is dropped. If the test is failing, what it printed is shown.
 pub struct Process {
     child: Child,

@@ -1,0 +1,93 @@
+//! From nothing to a channel: the package, `init` and `status`.
+
+use std::process::Command;
+
+use tempfile::TempDir;
+
+use crate::console::drive;
+use crate::playback::BROWSERS;
+use crate::support::channel::{Channel, TEST_CARD};
+use crate::support::{Process, in_checkout, moofcast, output_of, wait_for};
+
+#[test]
+fn the_demo_plays_from_the_package() {
+    let folder = TempDir::new().unwrap();
+    let mut build = Command::new(in_checkout("scripts/build-deb"));
+    build.arg(env!("CARGO_BIN_EXE_moofcast")).arg(folder.path()).env("DPKG_DEB_COMPRESSOR_TYPE", "none");
+    let package = output_of(&mut build).lines().last().unwrap().to_owned();
+    let depends = output_of(Command::new("dpkg-deb").args(["--field", &package, "Depends"]));
+    assert!(
+        depends.contains("libgstreamer1.0-0 (>=") && depends.contains("gstreamer1.0-plugins-ugly"),
+        "{depends}"
+    );
+    output_of(Command::new("dpkg-deb").args(["--extract", &package]).arg(folder.path()));
+    for file in [
+        "lib/systemd/system/moofcast@.service",
+        "lib/systemd/system/moofcast-origin.service",
+        "usr/share/bash-completion/completions/moofcast",
+        "usr/share/doc/moofcast/docs/troubleshooting.md",
+        "usr/share/man/man1/moofcast-run.1.gz",
+        "usr/share/moofcast/channel.toml",
+        "usr/share/moofcast/grafana/dashboards/channel.json",
+        "usr/share/moofcast/prometheus/alerts.yml",
+    ] {
+        assert!(folder.path().join(file).metadata().is_ok_and(|file| file.len() > 100), "{file}");
+    }
+
+    let _alone = BROWSERS.lock();
+    let mut demo = Command::new(folder.path().join("usr/bin/moofcast"));
+    let mut demo = Process::spawn(demo.args(["demo", "--listen", "127.0.0.1:0"]).current_dir("/"));
+    let url = wait_for("the address", || {
+        Some(demo.log().split_once("Open ")?.1.split_once("demo/ ")?.0.to_owned())
+    });
+    assert!(drive("playback", &url).wait().success());
+    demo.stop();
+}
+
+#[test]
+fn init_writes_a_configuration_that_passes_the_check_and_overwrites_nothing() {
+    let folder = TempDir::new().unwrap();
+    let run = |arguments: &[&str]| {
+        let mut process = Process::spawn(
+            moofcast().args(arguments).current_dir(&folder).env("XDG_STATE_HOME", folder.path()),
+        );
+        (process.wait().code().unwrap(), process.log())
+    };
+    let origin = format!("file://{}/www", folder.path().display());
+    assert_eq!(run(&["init", "news", "--listen", "127.0.0.1:0", "--origin", &origin]).0, 0);
+    let (status, findings) = run(&["check", "news.toml"]);
+    assert!(
+        status == 0 && findings.contains("configuration of news") && findings.contains("ok    origin main"),
+        "{findings}"
+    );
+
+    let written = std::fs::read(folder.path().join("news.toml")).unwrap();
+    assert_eq!(run(&["init", "news"]).0, 1);
+    assert_eq!(std::fs::read(folder.path().join("news.toml")).unwrap(), written);
+    for wrong in [&["init", "other", "--input", "gopher://\"\n"][..], &["init", "two words"]] {
+        assert_eq!(run(wrong).0, 2);
+    }
+    assert!(!folder.path().join("other.toml").exists());
+}
+
+#[test]
+fn status_says_what_is_on_air_and_why() {
+    let mut channel = Channel::start(TEST_CARD);
+    assert_eq!(channel.post("api/input", "application/json", r#"{"pin": "slate"}"#).status, 200);
+    let report = wait_for("the slate", || {
+        Some(output_of(moofcast().args(["status", &channel.url])))
+            .filter(|report| report.starts_with("test  ON SLATE"))
+    });
+    for expected in [
+        "An operator holds it there",
+        "Choose Automatic",
+        "built-in  up",
+        &format!("{}test/master.m3u8", channel.url),
+    ] {
+        assert!(report.contains(expected), "no {expected:?} in {report}");
+    }
+    channel.process.stop();
+    let mut nobody = Process::spawn(moofcast().args(["status", &channel.url]));
+    assert_eq!(nobody.wait().code(), Some(1));
+    assert!(nobody.log().contains("no channel answers at http://127.0.0.1:"), "{}", nobody.log());
+}
