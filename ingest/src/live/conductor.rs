@@ -232,7 +232,9 @@ impl Conductor {
         let (now, renditions) = (self.clock.now(), &self.setting.renditions);
         let index = self.inputs.iter().position(|input| input.choice == self.choice).unwrap_or(0);
         let input = &self.inputs[index];
-        let is_surveyed = input.choice == self.choice && input.is_surveyed();
+        // An operator may hold the slate from the start, and it takes its format from main.
+        let is_held = self.status.lock().pinned.is_some();
+        let is_surveyed = (input.choice == self.choice || is_held) && input.is_surveyed();
         let assumed = || renditions.frame_rate.map(|_| ChannelFormat::usual());
         let format = match self.format.clone() {
             stored if is_surveyed => stored.unwrap_or_default().or(ChannelFormat::of_source(&input.survey)),
