@@ -89,6 +89,8 @@ tests:
   - interval: 5s
     input_series:
       - { series: 'moofcast_signal_alarm{instance="news", track="720p", kind="black"}', values: 0x11 1x60 }
+      - { series: 'moofcast_signal_alarm{instance="slated", track="720p", kind="frozen"}', values: 1x72 }
+      - { series: 'moofcast_input_on_air{instance="slated", input="slate"}', values: 1x72 }
     alert_rule_test:
       - { alertname: MoofcastSignalFault, eval_time: 85s }
       - alertname: MoofcastSignalFault

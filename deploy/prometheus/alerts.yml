@@ -51,7 +51,7 @@ groups:
           runbook_url: file:///usr/share/doc/moofcast/docs/troubleshooting.md#moofcastinputdown
 
       - alert: MoofcastSignalFault
-        expr: moofcast_signal_alarm == 1
+        expr: moofcast_signal_alarm == 1 unless on (instance) (moofcast_input_on_air{input="slate"} == 1)
         for: 30s
         labels: { severity: warning }
         annotations:

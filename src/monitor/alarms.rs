@@ -74,7 +74,8 @@ fn of_ingest(ingest: &moofcast_ingest::Status, alarms: &mut Vec<Alarm>) {
         };
         alarms.push(Alarm::warning("slate", "the slate is on air", advice).critical_if(!is_held));
     }
-    for alarm in &ingest.signal.alarms {
+    // The slate is still and silent by design.
+    for alarm in ingest.signal.alarms.iter().filter(|_| ingest.on_air != Some(Choice::Slate)) {
         let advice = match alarm.kind {
             Fault::Black | Fault::Frozen => "Check the picture at the source, or switch to the backup.",
             Fault::Silence => "Check the sound at the source, or switch to the backup.",

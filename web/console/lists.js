@@ -29,8 +29,7 @@ export function showLists({ alarms, events, links, time }) {
 function alarmCard({ severity, message, advice, since }, now) {
   return make(
     `li.card.${severity}`,
-    make("div.title", make(`span.state.${severity}`, capitalised(severity)), make("small", `for ${duration(now - since)}`)),
-    make("p", make("b", sentence(message))),
+    make("p", make(`span.state.${severity}`, capitalised(severity)), " ", make("b", sentence(message)), " ", make("small", `for ${duration(now - since)}`)),
     make("p.advice", advice),
   );
 }

@@ -25,10 +25,10 @@ function inputCard(input, status) {
   /** @type {[Tone, string]} */
   const [tone, state] =
     !input.up ? ["critical", "No signal"]
-    : [input.error ? "warning" : "good", status.on_air === input.name ? "On air" : "Standing by"];
+    : [input.error ? "warning" : "good", status.on_air === input.name ? "On air" : "Ready"];
   return make(
     `li.card.${tone}`,
-    make("div.title", make("h3", capitalised(input.name)), make(`span.state.${tone}`, state), input.up ? figures(["Rate", bitrate(input.bitrate)]) : make("span")),
+    make("div.title", make("h3", capitalised(input.name)), make(`span.state.${tone}`, state), make("b", input.up && bitrate(input.bitrate))),
     make("p.address", input.uri),
     lastError(input, input.error !== null, status.time),
   );

@@ -24,7 +24,8 @@ export function duration(seconds) {
 /** @param {number | null} seconds */
 export function delay(seconds) {
   if (seconds === null) return "–";
-  return seconds < 0.9995 ? `${Math.round(seconds * 1000)} ms` : duration(seconds);
+  if (seconds < 0.9995) return `${Math.round(seconds * 1000)} ms`;
+  return seconds < 10 ? `${seconds.toFixed(1)} s` : duration(seconds);
 }
 
 /** @param {number} unixTime */

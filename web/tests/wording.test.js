@@ -14,7 +14,7 @@ const channel = {
 test("figures change their unit where they would round up to it", () => {
   assert.deepEqual([0, 999_400, 999_600, 3_040_000].map(bitrate), ["0 kbit/s", "999 kbit/s", "1.0 Mbit/s", "3.0 Mbit/s"]);
   assert.deepEqual([-1, 59.4, 59.6, 61, 3_600, 90_000].map(duration), ["0 s", "59 s", "1 min", "1 min 1 s", "1 h", "1 d 1 h"]);
-  assert.deepEqual([null, 0.0864, 0.9999].map(delay), ["–", "86 ms", "1 s"]);
+  assert.deepEqual([null, 0.0864, 0.9999].map(delay), ["–", "86 ms", "1.0 s"]);
 });
 
 test("a log's message becomes a sentence", () => {
