@@ -33,7 +33,7 @@ fn the_built_in_origin_has_its_own_settings() {
     for (text, expected) in
         [("", (60, Some(3600), None, true)), (table, (300, None, Some(2_000_000_000), false))]
     {
-        let settings = parse(text).unwrap().built_in_origin.settings(PathBuf::new(), None);
+        let settings = parse(text).unwrap().built_in_origin.settings(PathBuf::new(), None, None);
         let retention = settings.retention.map(|retention| retention.as_secs());
         assert_eq!((settings.window.as_secs(), retention, settings.max_size, settings.low_latency), expected);
     }
