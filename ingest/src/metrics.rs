@@ -107,7 +107,7 @@ impl Metrics {
                     &["input", "kind"],
                 ),
                 bandwidth: gauge(
-                    "srt_bandwidth_bits_per_second",
+                    "srt_bandwidth_bytes_per_second",
                     "What SRT estimates that the link can carry.",
                 ),
                 gaps: counter(

@@ -102,11 +102,7 @@ fn every_query_of_the_dashboards_and_alerts_runs_on_a_real_channel() {
             .filter(|word| word.starts_with("moofcast_") || word.starts_with("process_"))
             .for_each(|metric| _ = prometheus.value(metric));
     }
-    // That name is older than this check, and names keep working.
-    assert_eq!(
-        lint(&channel),
-        "moofcast_srt_bandwidth_bits_per_second use base unit \"bytes\" instead of \"bits\""
-    );
+    assert_eq!(lint(&channel), "");
 }
 
 #[test]

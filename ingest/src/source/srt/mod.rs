@@ -151,7 +151,7 @@ impl SrtLink {
         srt.connected.with_label_values(&[input]).set(is_connected.into());
         srt.latency.with_label_values(&[input]).set(latency.unwrap_or(0.0) / 1000.0);
         srt.round_trip.with_label_values(&[input]).set(number("rtt-ms").unwrap_or(0.0) / 1000.0);
-        srt.bandwidth.with_label_values(&[input]).set(number("bandwidth-mbps").unwrap_or(0.0) * 1e6);
+        srt.bandwidth.with_label_values(&[input]).set(number("bandwidth-mbps").unwrap_or(0.0) * 1e6 / 8.0);
         srt.bytes.with_label_values(&[input]).inc_by(0);
         srt.gaps.with_label_values(&[input]).inc_by(0);
         for (kind, name) in PACKET_COUNTS {
