@@ -1,5 +1,6 @@
-//! From nothing to a channel: the package, `init` and `status`.
+//! From nothing to a channel: the package, `cargo install`, `init` and `status`.
 
+use std::path::Path;
 use std::process::Command;
 
 use tempfile::TempDir;
@@ -7,7 +8,7 @@ use tempfile::TempDir;
 use crate::console::drive;
 use crate::playback::BROWSERS;
 use crate::support::channel::{Channel, TEST_CARD};
-use crate::support::{Process, in_checkout, moofcast, output_of, wait_for};
+use crate::support::{Process, in_checkout, media, moofcast, output_of, wait_for};
 
 #[test]
 fn the_demo_plays_from_the_package() {
@@ -34,8 +35,39 @@ fn the_demo_plays_from_the_package() {
         assert!(folder.path().join(file).metadata().is_ok_and(|file| file.len() > 100), "{file}");
     }
 
+    assert_the_demo_plays(&folder.path().join("usr/bin/moofcast"));
+}
+
+/// The repository has what a commit would, so a file that the build needs and git ignores is missed.
+#[test]
+#[ignore = "builds moofcast again"]
+fn the_demo_plays_after_cargo_install_from_git() {
+    let (folder, scratch) = (TempDir::new().unwrap(), Path::new(env!("CARGO_TARGET_TMPDIR")));
+    let repository = scratch.join("moofcast.git");
+    for step in
+        ["init", "add --all", "-c user.name=test -c user.email= commit --allow-empty --no-gpg-sign -m test"]
+    {
+        let mut git = Command::new("git");
+        output_of(
+            git.current_dir(in_checkout(""))
+                .env("GIT_DIR", &repository)
+                .env("GIT_WORK_TREE", ".")
+                .env_remove("GIT_INDEX_FILE")
+                .args(step.split(' ')),
+        );
+    }
+    // It shares this build's dependencies, and gives way to the tests that run in real time beside it.
+    let mut install = Command::new("nice");
+    install.args([env!("CARGO"), "install", "--locked", "--debug", "moofcast", "--git"]);
+    install.arg(format!("file://{}", repository.display())).arg("--root").arg(folder.path());
+    install.env("CARGO_BUILD_BUILD_DIR", scratch.parent().unwrap()).env_remove("CARGO_TARGET_DIR");
+    media::output_of(install.current_dir(&folder));
+    assert_the_demo_plays(&folder.path().join("bin/moofcast"));
+}
+
+fn assert_the_demo_plays(binary: &Path) {
     let _alone = BROWSERS.lock();
-    let mut demo = Command::new(folder.path().join("usr/bin/moofcast"));
+    let mut demo = Command::new(binary);
     let mut demo = Process::spawn(demo.args(["demo", "--listen", "127.0.0.1:0"]).current_dir("/"));
     let url = wait_for("the address", || {
         Some(demo.log().split_once("Open ")?.1.split_once("demo/ ")?.0.to_owned())

@@ -4,6 +4,8 @@ use std::fs;
 use std::path::{Path, PathBuf};
 use std::process::Command;
 
+use bytes::Bytes;
+use moofcast_packager::inspect;
 use serde_json::Value;
 use tempfile::tempdir;
 
@@ -68,6 +70,39 @@ fn either_form_plays_from_each_fragment_with_the_source_s_bytes_and_its_rights()
             assert!(sound.len() > 90 && sounds.windows(sound.len()).any(|run| run == sound), "{query}");
             media::assert_in_sync(&file, &file);
         }
+    }
+}
+
+#[test]
+fn viewers_who_join_at_20_moments_get_the_source_s_bytes_in_sync_from_time_zero() {
+    let (folder, origin) = (tempdir().unwrap(), Origin::start());
+    let source = Clip::new().seconds(120).with("-g 10").write(&folder, "source.mp4");
+    let input = format!("input.uri = \"file://{}\"\npackaging.segment = \"400ms\"\n", source.display());
+    let copy = "video = [{ name = \"video\", codec = \"copy\" }]\naudio = [{ codec = \"copy\" }]";
+    let mut channel = Channel::start(&format!("{input}{copy}{}", origin.table()));
+    stream::wait_until_all_listed(&origin.stream_url(), channel.wait_for_segments(1));
+
+    let join = |_| {
+        channel.wait_for_segments(1);
+        let mut viewer =
+            http::agent().get(format!("{}transfer.cgi?file=live:test", origin.url)).call().unwrap();
+        std::thread::spawn(move || viewer.body_mut().read_to_vec().unwrap())
+    };
+    let viewers: Vec<_> = (0..20).map(join).collect();
+    channel.wait_for_segments(8);
+    channel.end();
+
+    let sent = ["v", "a"].map(|stream| (stream, packets(&source, stream)));
+    for viewer in viewers {
+        let (received, capture) = (Bytes::from(viewer.join().unwrap()), folder.path().join("capture.mp4"));
+        assert_eq!(inspect(&received).unwrap().faults, [""; 0]);
+        fs::write(&capture, received).unwrap();
+        assert_eq!(media::decode(&capture)[0]["start_pts"], 0);
+        for (stream, sent) in &sent {
+            let got = packets(&capture, stream);
+            assert!(got.len() >= 75 && sent.windows(got.len()).any(|run| run == got), "{stream}");
+        }
+        media::assert_in_sync(&capture, &capture);
     }
 }
 
