@@ -6,7 +6,8 @@ use std::sync::Arc;
 use crate::cutter::Cut;
 use crate::j124::Rights;
 use crate::segment::Position;
-use crate::text::{CaptionTrack, Region, tx3g, webvtt};
+use crate::text::tx3g::Typesetter;
+use crate::text::{Canvas, Timeline, webvtt};
 use crate::{
     Chunk, Ending, Format, Formats, Init, Kind, Lineup, Name, Output, Programme, Rendition, Sample, Time,
     Timescale, Track,
@@ -18,6 +19,7 @@ pub(crate) struct Assembler {
     first_caption_track: Option<usize>,
     multiplex: Option<Multiplex>,
     lead_timescale: Timescale,
+    picture: Canvas,
     open: VecDeque<OpenSegment>,
     /// How far the lead has been presented.
     end: Time,
@@ -30,7 +32,7 @@ pub(crate) struct Assembler {
 struct Multiplex {
     /// The programme's tracks that it carries.
     sources: Vec<usize>,
-    region: Option<Region>,
+    text: Option<Typesetter>,
 }
 
 struct OpenSegment {
@@ -49,12 +51,13 @@ const MULTIPLEX_TEXT: usize = usize::MAX;
 const SHORTEST_TEXT_CHUNK: Time = Time::from_millis(150);
 
 impl Assembler {
-    pub fn new(programme: Programme, formats: Formats, captions: &[CaptionTrack], rights: &Rights) -> Self {
+    pub fn new(programme: Programme, formats: Formats, captions: &[Timeline], rights: &Rights) -> Self {
         let Programme { tracks, cutting, max_segment } = programme;
-        let mut renditions = Vec::new();
+        let (mut renditions, picture) = (Vec::new(), Canvas::of_picture(tracks[0].1.video()));
+        let captions = || captions.iter().map(|timeline| &timeline.track);
         if formats.cmaf {
             let texts =
-                captions.iter().map(|c| (c.name.clone(), Track::text(Format::WebVtt, c.language.clone())));
+                captions().map(|c| (c.name.clone(), Track::text(Format::WebVtt(c.role), c.language.clone())));
             let all = tracks.iter().cloned().chain(texts);
             renditions.extend(all.map(|(name, track)| Rendition { name, init: Init::new(&[track]) }));
         }
@@ -62,17 +65,20 @@ impl Assembler {
             let first_of = |kind| tracks.iter().position(|(_, track)| track.kind() == kind);
             let sources: Vec<usize> = [Kind::Video, Kind::Audio].into_iter().filter_map(first_of).collect();
             let mut carried: Vec<Track> = sources.iter().map(|&source| tracks[source].1.clone()).collect();
-            let region = Region::for_captions_on(tracks[0].1.video());
-            carried
-                .extend(captions.first().map(|c| Track::text(Format::TimedText(region), c.language.clone())));
+            let text = captions().next().map(|first| {
+                let typesetter = Typesetter::new(first, picture);
+                carried.push(Track::text(Format::TimedText(typesetter.format()), first.language.clone()));
+                typesetter
+            });
             renditions.push(Rendition { name: Name::j124(), init: Init::with_rights(&carried, rights) });
-            Multiplex { sources, region: captions.first().map(|_| region) }
+            Multiplex { sources, text }
         });
         Self {
             lineup: Arc::new(Lineup { renditions, segment: cutting.segments.step(), max_segment }),
             first_caption_track: formats.cmaf.then_some(tracks.len()),
             multiplex,
             lead_timescale: tracks[0].1.timescale,
+            picture,
             open: VecDeque::new(),
             end: Time::MIN,
             ending: None,
@@ -95,7 +101,7 @@ impl Assembler {
         !self.open.is_empty()
     }
 
-    pub fn assemble(&mut self, cuts: Vec<Cut>, captions: &mut [CaptionTrack]) -> Vec<Output> {
+    pub fn assemble(&mut self, cuts: Vec<Cut>, captions: &mut [Timeline]) -> Vec<Output> {
         let mut cuts = cuts.into_iter().peekable();
         while let Some(cut) = cuts.next() {
             match cut {
@@ -165,20 +171,18 @@ impl Assembler {
     }
 
     /// Writes the text of the newest segment, now that it is known to end at `end`.
-    fn write_captions(&mut self, end: Time, captions: &mut [CaptionTrack]) {
+    fn write_captions(&mut self, end: Time, captions: &mut [Timeline]) {
         let Some(&OpenSegment { number, start, .. }) = self.open.back() else { return };
         self.text_chunks(end, true, captions);
-        for (index, track) in captions.iter_mut().enumerate() {
-            let showings = track.take(start, end);
-            if let Some(region) = self.multiplex.as_ref().and_then(|m| m.region).filter(|_| index == 0) {
-                let samples = showings.iter().map(|s| s.sample(tx3g::write_sample(&s.cue, region))).collect();
-                self.segment(number).collected.insert(MULTIPLEX_TEXT, samples);
-            }
+        if let Some(typesetter) = self.multiplex.as_ref().and_then(|multiplex| multiplex.text.as_ref()) {
+            let samples = captions[0].settle(start, end).iter().map(|s| typesetter.sample(s)).collect();
+            self.segment(number).collected.insert(MULTIPLEX_TEXT, samples);
         }
+        captions.iter_mut().for_each(|track| track.forget_before(end));
     }
 
     /// A low-latency player is less than a segment behind, so text goes out in chunks with the lead.
-    fn keep_text_up(&mut self, number: u64, end: Time, captions: &[CaptionTrack]) {
+    fn keep_text_up(&mut self, number: u64, end: Time, captions: &mut [Timeline]) {
         let is_due = |open: &OpenSegment| open.number == number && end - open.text_end >= SHORTEST_TEXT_CHUNK;
         if self.open.back().is_some_and(is_due) {
             self.text_chunks(end, false, captions);
@@ -186,15 +190,15 @@ impl Assembler {
     }
 
     /// Carries the newest segment of each caption track on to `end`.
-    fn text_chunks(&mut self, end: Time, closes: bool, captions: &[CaptionTrack]) {
+    fn text_chunks(&mut self, end: Time, closes: bool, captions: &mut [Timeline]) {
         let Some((open, first)) = self.open.back_mut().zip(self.first_caption_track) else { return };
         let from = std::mem::replace(&mut open.text_end, end);
         let (number, is_first) = (open.number, from == open.start);
         let position = self.position(number, is_first, closes);
-        for (index, track) in captions.iter().enumerate() {
-            // From a copy, since the multiplex takes the segment's cues whole.
-            let showings = track.clone().take(from, end);
-            let samples: Vec<_> = showings.iter().map(|s| s.sample(webvtt::write_sample(&s.cue))).collect();
+        for (index, track) in captions.iter_mut().enumerate() {
+            let showings = track.settle(from, end);
+            let samples: Vec<_> =
+                showings.iter().map(|s| s.sample(webvtt::write_sample(&s.cue, self.picture))).collect();
             if is_first && samples.is_empty() {
                 continue;
             }
@@ -205,13 +209,14 @@ impl Assembler {
         }
     }
 
-    fn seal(&mut self, captions: &mut [CaptionTrack]) {
+    fn seal(&mut self, captions: &mut [Timeline]) {
         if self.open.len() == 1 {
             self.write_captions(self.end, captions);
         }
         let Some(OpenSegment { number, mut collected, .. }) = self.open.pop_front() else { return };
         if let Some(multiplex) = &self.multiplex {
-            let sources = multiplex.sources.iter().copied().chain(multiplex.region.map(|_| MULTIPLEX_TEXT));
+            let sources =
+                multiplex.sources.iter().copied().chain(multiplex.text.as_ref().map(|_| MULTIPLEX_TEXT));
             let samples = sources.map(|source| collected.remove(&source).unwrap_or_default()).collect();
             self.whole_segment(number, self.lineup.renditions.len() - 1, samples);
         }

@@ -37,7 +37,7 @@ impl Init {
     /// A limit goes between `ftyp` and `moov`, as it does in a J.124 file.
     pub(crate) fn with_rights(tracks: &[Track], rights: &Rights) -> Self {
         let brands: &[&[u8; 4]] = match tracks {
-            [Track { format: Format::WebVtt, .. }] => &[b"cmfc", b"iso6", b"cwvt"],
+            [Track { format: Format::WebVtt(_), .. }] => &[b"cmfc", b"iso6", b"cwvt"],
             [_] => &[b"cmfc", b"iso6"],
             _ => &[b"iso6", b"mp42"],
         };

@@ -19,10 +19,13 @@ impl Language {
         lookup(self.0.split('-').next()?)
     }
 
+    pub(crate) fn three_letters(&self) -> &'static str {
+        self.primary().map_or("und", |language| language.to_639_3())
+    }
+
     /// Three letters of five bits each, as `mdhd` holds them.
     pub(crate) fn packed(&self) -> u16 {
-        let code = self.primary().map_or("und", |language| language.to_639_3());
-        code.bytes().fold(0, |packed, letter| packed << 5 | u16::from(letter - 0x60))
+        self.three_letters().bytes().fold(0, |packed, letter| packed << 5 | u16::from(letter - 0x60))
     }
 
     pub(crate) fn unpacked(packed: u16) -> Self {

@@ -18,7 +18,7 @@ mod name;
 mod packager;
 mod salvage;
 mod segment;
-mod text;
+pub mod text;
 mod time;
 mod track;
 
@@ -32,6 +32,12 @@ pub use language::Language;
 pub use name::Name;
 pub use packager::{Chunk, Ending, Formats, Lineup, Output, Packager, Programme, Rendition};
 pub use segment::{END_OF_TRACK, Segment, Upload};
-pub use text::{Cue, CueError, Span, webvtt_file};
+pub use text::{Cue, webvtt_file};
 pub use time::{FrameRate, Grid, Time, Timescale};
 pub use track::{Bitrate, Colour, Format, Kind, Sample, Track, Video};
+
+#[cfg(test)]
+fn seeded() -> proptest::test_runner::Config {
+    let rng_seed = proptest::test_runner::RngSeed::Fixed(124);
+    proptest::test_runner::Config { cases: 200, rng_seed, failure_persistence: None, ..Default::default() }
+}

@@ -10,8 +10,8 @@ use crate::cutter::Cutter;
 use crate::j124::Rights;
 use crate::manifest::Extent;
 use crate::segment::{Position, write_chunk};
-use crate::text::CaptionTrack;
-use crate::{Cue, Cutting, Init, Language, Name, Sample, Time, Track};
+use crate::text::{Captioning, Timeline};
+use crate::{Cue, Cutting, Init, Name, Sample, Time, Track};
 
 /// Tracks that run without a break or a change of format.
 #[derive(Clone, Debug)]
@@ -118,14 +118,13 @@ impl Formats {
 pub struct Packager {
     formats: Formats,
     rights: Rights,
-    captions: Vec<CaptionTrack>,
+    captions: Vec<Timeline>,
     running: Option<(Cutter, Assembler)>,
 }
 
 impl Packager {
-    pub fn new(formats: Formats, captions: impl IntoIterator<Item = (Name, Language)>) -> Self {
-        let captions =
-            captions.into_iter().map(|(name, language)| CaptionTrack::new(name, language)).collect();
+    pub fn new(formats: Formats, captions: impl IntoIterator<Item = impl Into<Captioning>>) -> Self {
+        let captions = captions.into_iter().map(|track| Timeline::new(track.into())).collect();
         Self { formats, rights: Rights::default(), captions, running: None }
     }
 
@@ -158,6 +157,16 @@ impl Packager {
     /// Shows a cue on a caption track from the next picture on.
     pub fn show(&mut self, captions: usize, cue: Cue, duration: Option<Time>) {
         self.captions[captions].show(cue, duration);
+    }
+
+    /// Shows a cue from `start`. Returns whether it is in time; if not, it shows from the next picture.
+    pub fn show_at(&mut self, captions: usize, start: Time, cue: Cue, duration: Option<Time>) -> bool {
+        self.captions[captions].show_at(start, cue, duration)
+    }
+
+    /// What each caption track shows with the newest picture.
+    pub fn on_screen(&self) -> impl Iterator<Item = Option<&str>> {
+        self.captions.iter().map(|track| track.on_screen().map(Cue::text))
     }
 
     /// Lets the segment in progress run to its natural end, whose `Seal` is the last output.

@@ -3,8 +3,8 @@
 use bytes::Bytes;
 
 use crate::segment::Position;
-use crate::text::{CaptionTrack, tx3g, webvtt};
-use crate::{Chunk, Cue, Format, Kind, Language, Lineup, Name, Sample, Segment, Time};
+use crate::text::{Showing, tx3g, webvtt};
+use crate::{Chunk, Format, Kind, Lineup, Name, Sample, Segment, Time};
 
 impl Lineup {
     /// `segments` holds what each track has, which may be nothing. Returns where the number
@@ -20,17 +20,14 @@ impl Lineup {
         let end = lead.and_then(|lead| Some(lead.timescale.time(first_of(lead.kind())?.last()?.end())));
         let Some(end) = end else { return (start, Vec::new()) };
 
-        let silence = |data: Bytes| -> Vec<Sample> {
-            let showings = CaptionTrack::new(Name::j124(), Language::default()).take(start, end);
-            showings.iter().map(|showing| showing.sample(data.clone())).collect()
-        };
+        let silence = |data| Vec::from_iter(Showing::nothing(start, end).map(|showing| showing.sample(data)));
         let is_derived = |name: &Name, kind| *name == Name::j124() || kind == Kind::Text;
         let missing =
             tracks().filter(|(_, (r, bytes))| bytes.is_empty() && is_derived(&r.name, r.init.kind()));
         let chunks = missing.filter_map(|(track, (rendition, _))| {
             let samples = rendition.init.tracks().map(|track| match track.format {
-                Format::WebVtt => silence(webvtt::write_sample(&Cue::default())),
-                Format::TimedText(region) => silence(tx3g::write_sample(&Cue::default(), region)),
+                Format::WebVtt(_) => silence(webvtt::CLEAR),
+                Format::TimedText(_) => silence(tx3g::CLEAR),
                 _ => first_of(track.kind()).unwrap_or_default(),
             });
             let samples: Vec<Vec<Sample>> = samples.collect();

@@ -3,7 +3,7 @@
 use bytes::Bytes;
 use serde::{Deserialize, Serialize};
 
-use crate::text::Region;
+use crate::text::{Embedded, Role, TimedText};
 use crate::{Aac, FrameRate, Language, Timescale, VideoCodec};
 
 /// One coded picture, audio frame or text sample. Times are ticks of its track.
@@ -58,9 +58,9 @@ pub enum Format {
     Video(Video),
     Audio(Aac),
     /// `wvtt`
-    WebVtt,
+    WebVtt(Role),
     /// `tx3g`
-    TimedText(Region),
+    TimedText(TimedText),
 }
 
 /// Ordered as tracks are in files and manifests.
@@ -81,6 +81,8 @@ pub struct Video {
     pub pixel_aspect: (u32, u32),
     pub colour: Option<Colour>,
     pub frame_rate: Option<FrameRate>,
+    /// The caption services in its own bitstream.
+    pub captions: Vec<Embedded>,
 }
 
 /// Code points of ITU-T H.273.
@@ -114,7 +116,7 @@ impl Track {
         match self.format {
             Format::Video(_) => Kind::Video,
             Format::Audio(_) => Kind::Audio,
-            Format::WebVtt | Format::TimedText(_) => Kind::Text,
+            Format::WebVtt(_) | Format::TimedText(_) => Kind::Text,
         }
     }
 
@@ -130,7 +132,7 @@ impl Track {
         match &self.format {
             Format::Video(video) => video.codec.codec_string(),
             Format::Audio(aac) => aac.codec_string(),
-            Format::WebVtt => "wvtt".to_owned(),
+            Format::WebVtt(_) => "wvtt".to_owned(),
             Format::TimedText(_) => "tx3g".to_owned(),
         }
     }

@@ -9,7 +9,8 @@
 use super::moof::Defaults;
 use super::{Malformed, Mdat, Reader, Run, Writer, sample_entry, sample_table};
 use crate::j124::Copyright;
-use crate::text::Region;
+use crate::text::tx3g::Region;
+use crate::text::{Embedded, Role};
 use crate::{Format, FrameRate, Kind, Language, Time, Timescale, Track};
 
 pub(crate) const MOVIE_TIMESCALE: Timescale = Timescale::MPEG;
@@ -59,7 +60,7 @@ pub(crate) fn write<'w>(w: &'w mut Writer, tracks: &[Track], contents: &Contents
                 write_tkhd(w, index as u32 + 1, track, length(index));
                 w.each(contents.edits.get(index).filter(|e| e.delay > Time::ZERO || e.skip > 0), write_edts);
                 write_mdia(w, track, &runs[index], contents.payload);
-                w.when(track.format == Format::WebVtt, write_caption_role)
+                write_kinds(w, &track.format)
             });
         }
         w.when(!contents.is_whole, |w| write_mvex(w, tracks, contents.total));
@@ -90,17 +91,18 @@ fn write_matrix(w: &mut Writer, x: u16, y: u16) -> &mut Writer {
 
 fn write_tkhd<'w>(w: &'w mut Writer, id: u32, track: &Track, duration: Time) -> &'w mut Writer {
     const ENABLED_IN_MOVIE: u32 = 3;
-    const IN_FRONT: u16 = (-1i16).cast_unsigned();
     let area = match &track.format {
-        Format::Video(video) => Region { width: video.display_width(), height: video.height, x: 0, y: 0 },
-        Format::TimedText(region) => *region,
-        Format::Audio(_) | Format::WebVtt => Region::default(),
+        Format::Video(video) => {
+            Region { width: video.display_width(), height: video.height, ..Region::default() }
+        }
+        Format::TimedText(text) => text.region,
+        Format::WebVtt(_) => Region { layer: -1, ..Region::default() },
+        Format::Audio(_) => Region::default(),
     };
-    let layer = if track.kind() == Kind::Text { IN_FRONT } else { 0 };
     let volume = if track.kind() == Kind::Audio { 1 << 8 } else { 0 };
     w.full(b"tkhd", 1, ENABLED_IN_MOVIE, |w| {
         w.zeros(16).u32(id).u32(0).i64(MOVIE_TIMESCALE.ticks(duration));
-        write_matrix(w.zeros(8).u16(layer).u16(0).u16(volume).u16(0), area.x, area.y);
+        write_matrix(w.zeros(8).u16(area.layer.cast_unsigned()).u16(0).u16(volume).u16(0), area.x, area.y);
         w.u16(area.width).u16(0).u16(area.height).u16(0)
     })
 }
@@ -140,15 +142,27 @@ fn write_mdia<'w>(w: &'w mut Writer, track: &Track, runs: &[Run], payload: u64) 
             };
             w.nest(b"dinf", |w| w.full(b"dref", 0, 0, |w| w.u32(1).full(b"url ", 0, SELF_CONTAINED, |w| w)));
             w.nest(b"stbl", |w| {
-                w.full(b"stsd", 0, 0, |w| sample_entry::write(w.u32(1), track));
+                w.full(b"stsd", 0, 0, |w| sample_entry::write(w, track));
                 sample_table::write(w, runs, payload)
             })
         })
     })
 }
 
-fn write_caption_role(w: &mut Writer) -> &mut Writer {
-    w.nest(b"udta", |w| w.full(b"kind", 0, 0, |w| w.bytes(b"urn:mpeg:dash:role:2011\0caption\0")))
+/// They hold what the manifests say of captions, since manifests are derived from init segments.
+fn write_kinds<'w>(w: &'w mut Writer, format: &Format) -> &'w mut Writer {
+    let kinds = match format {
+        Format::Video(video) => video.captions.iter().map(|c| (c.scheme(), c.value())).collect(),
+        Format::WebVtt(role) => vec![(Role::SCHEME, role.name().to_owned())],
+        Format::Audio(_) | Format::TimedText(_) => Vec::new(),
+    };
+    w.when(!kinds.is_empty(), |w| {
+        w.nest(b"udta", |w| {
+            w.each(kinds, |w, (scheme, value)| {
+                w.full(b"kind", 0, 0, |w| w.bytes(scheme.as_bytes()).u8(0).bytes(value.as_bytes()).u8(0))
+            })
+        })
+    })
 }
 
 /// A track as it was read, with what its fragments need.
@@ -186,8 +200,11 @@ fn read_trak(trak: &Reader, trexes: &[Reader]) -> Result<Trak, Malformed> {
     let minf = trak.need("mdia/minf")?;
     let mut stsd = minf.need("stbl/stsd")?;
     let entries = stsd.skip(8)?.children()?;
-    let first_entry = entries.first().ok_or_else(|| stsd.header.fault("is empty"))?;
-    let (mut format, bitrate) = sample_entry::read(first_entry.clone(), region)?;
+    if entries.is_empty() {
+        return Err(stsd.header.fault("is empty"));
+    }
+    let (mut format, bitrate) = sample_entry::read(&entries, region)?;
+    read_kinds(trak, &mut format);
     if let Format::Video(video) = &mut format {
         video.frame_rate = FrameRate::new(timescale.get(), defaults.duration);
     }
@@ -219,12 +236,29 @@ pub(crate) fn read_edits(moov: &Reader) -> Result<Vec<Edit>, Malformed> {
     moov.all(b"trak")?.iter().map(read).collect()
 }
 
+/// User data that cannot be read says nothing.
+fn read_kinds(trak: &Reader, format: &mut Format) {
+    for kind in trak.need("udta").and_then(|udta| udta.all(b"kind")).unwrap_or_default() {
+        let body = kind.rest();
+        let text = String::from_utf8_lossy(body.get(4..).unwrap_or_default());
+        let Some((scheme, value)) = text.trim_end_matches('\0').split_once('\0') else { continue };
+        match format {
+            Format::Video(video) => video.captions.extend(Embedded::parse(scheme, value)),
+            Format::WebVtt(role) if scheme == Role::SCHEME => {
+                *role = Role::ALL.into_iter().find(|known| known.name() == value).unwrap_or(*role);
+            }
+            _ => {}
+        }
+    }
+}
+
 fn read_tkhd(mut tkhd: Reader) -> Result<(u32, Region), Malformed> {
     let (version, _) = tkhd.version_and_flags()?;
     let id = skip_dates(&mut tkhd, version)?.u32()?;
     tkhd.skip(4)?.versioned(version)?;
-    let (x, y) = (tkhd.skip(40)?.u16()?, tkhd.skip(2)?.u16()?);
-    Ok((id, Region { x, y, width: tkhd.skip(6)?.u16()?, height: tkhd.skip(2)?.u16()? }))
+    let layer = tkhd.skip(8)?.u16()?.cast_signed();
+    let (x, y) = (tkhd.skip(30)?.u16()?, tkhd.skip(2)?.u16()?);
+    Ok((id, Region { x, y, layer, width: tkhd.skip(6)?.u16()?, height: tkhd.skip(2)?.u16()? }))
 }
 
 fn read_mdhd(mut mdhd: Reader) -> Result<(Timescale, Language), Malformed> {

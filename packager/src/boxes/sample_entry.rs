@@ -3,7 +3,8 @@
 use bytes::Bytes;
 
 use super::{Malformed, Reader, Writer};
-use crate::text::{Region, tx3g};
+use crate::text::tx3g::{self, Region};
+use crate::text::{Role, TimedText};
 use crate::{Aac, Bitrate, Colour, Format, Track, Video, VideoCodec};
 
 // Descriptor tags and object types of ISO/IEC 14496-1.
@@ -14,23 +15,30 @@ const SYNC_LAYER_CONFIG: u8 = 6;
 const MPEG4_VISUAL: [u8; 2] = [0x20, 0x11];
 const MPEG4_AUDIO: [u8; 2] = [0x40, 0x15];
 
+/// The body of `stsd`.
 pub(super) fn write<'w>(w: &'w mut Writer, track: &Track) -> &'w mut Writer {
-    let kind = match &track.format {
-        Format::Video(Video { codec: VideoCodec::H264(_), .. }) => b"avc1",
-        Format::Video(Video { codec: VideoCodec::Mpeg4(_), .. }) => b"mp4v",
-        Format::Audio(_) => b"mp4a",
-        Format::WebVtt => b"wvtt",
-        Format::TimedText(_) => b"tx3g",
-    };
     let bitrate = track.bitrate;
+    match &track.format {
+        Format::Video(video) => {
+            let kind = if matches!(video.codec, VideoCodec::H264(_)) { b"avc1" } else { b"mp4v" };
+            entry(w.u32(1), kind, bitrate, |w| write_visual(w, video, bitrate))
+        }
+        Format::Audio(aac) => entry(w.u32(1), b"mp4a", bitrate, |w| write_audio(w, aac, bitrate)),
+        Format::WebVtt(_) => entry(w.u32(1), b"wvtt", bitrate, |w| w.nest(b"vttC", |w| w.bytes(b"WEBVTT"))),
+        Format::TimedText(text) => {
+            w.table(&text.entries, |w, fields| entry(w, b"tx3g", bitrate, |w| w.bytes(fields)))
+        }
+    }
+}
+
+fn entry<'w>(
+    w: &'w mut Writer,
+    kind: &[u8; 4],
+    bitrate: Bitrate,
+    fields: impl FnOnce(&mut Writer) -> &mut Writer,
+) -> &'w mut Writer {
     w.nest(kind, |w| {
-        w.zeros(6).u16(1); // data reference index
-        match &track.format {
-            Format::Video(video) => write_visual(w, video, bitrate),
-            Format::Audio(aac) => write_audio(w, aac, bitrate),
-            Format::WebVtt => w.nest(b"vttC", |w| w.bytes(b"WEBVTT")),
-            Format::TimedText(region) => tx3g::write_entry(w, *region),
-        };
+        fields(w.zeros(6).u16(1)); // data reference index
         w.nest(b"btrt", |w| w.u32(0).u32(bitrate.peak).u32(bitrate.average))
     })
 }
@@ -80,8 +88,9 @@ fn descriptor(w: &mut Writer, tag: u8, body: impl FnOnce(&mut Writer) -> &mut Wr
     )
 }
 
-/// Reads an entry, and leaves the frame rate to the caller. `region` comes from `tkhd`.
-pub(super) fn read(mut entry: Reader, region: Region) -> Result<(Format, Bitrate), Malformed> {
+/// Reads a track's entries, of which there is at least one. What other boxes add is left to the caller.
+pub(super) fn read(entries: &[Reader], region: Region) -> Result<(Format, Bitrate), Malformed> {
+    let mut entry = entries[0].clone();
     let kind = *entry.skip(8)?.kind();
     let format = match &kind {
         b"avc1" | b"avc3" | b"mp4v" => Format::Video(read_visual(&mut entry)?),
@@ -89,10 +98,13 @@ pub(super) fn read(mut entry: Reader, region: Region) -> Result<(Format, Bitrate
             let channels = entry.skip(8)?.u16()?;
             Format::Audio(Aac::new(read_esds(entry.skip(10)?.need("esds")?)?, channels)?)
         }
-        b"wvtt" => Format::WebVtt,
+        b"wvtt" => Format::WebVtt(Role::default()),
         b"tx3g" => {
-            entry.skip(tx3g::ENTRY_FIELDS_SIZE)?.need("ftab")?;
-            Format::TimedText(region)
+            entry.skip(tx3g::ENTRY_FIELDS_SIZE)?;
+            Format::TimedText(TimedText {
+                region,
+                entries: entries.iter().map(read_text).collect::<Result<_, _>>()?,
+            })
         }
         _ => {
             return Err(entry.header.fault("is not H.264, MPEG-4 Visual, AAC, WebVTT or tx3g").unsupported());
@@ -103,6 +115,13 @@ pub(super) fn read(mut entry: Reader, region: Region) -> Result<(Format, Bitrate
         None => Bitrate::default(),
     };
     Ok((format, bitrate))
+}
+
+/// The fields and the font table.
+fn read_text(entry: &Reader) -> Result<Bytes, Malformed> {
+    let mut entry = entry.clone();
+    let (fields, fonts) = (entry.skip(8)?.take(tx3g::ENTRY_FIELDS_SIZE)?, entry.need("ftab")?);
+    Ok(Writer::default().bytes(&fields).nest(b"ftab", |w| w.bytes(&fonts.rest())).finish())
 }
 
 fn read_visual(entry: &mut Reader) -> Result<Video, Malformed> {
@@ -124,7 +143,7 @@ fn read_visual(entry: &mut Reader) -> Result<Video, Malformed> {
         }),
         _ => None,
     };
-    Ok(Video { codec, width, height, pixel_aspect, colour, frame_rate: None })
+    Ok(Video { codec, width, height, pixel_aspect, colour, frame_rate: None, captions: Vec::new() })
 }
 
 /// The decoder's configuration.

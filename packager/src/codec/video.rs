@@ -61,6 +61,7 @@ impl Video {
             pixel_aspect: (pixel_aspect.0.max(1).into(), pixel_aspect.1.max(1).into()),
             colour,
             frame_rate,
+            captions: Vec::new(),
             codec: VideoCodec::H264(avcc),
         })
     }

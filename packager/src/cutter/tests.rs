@@ -1,16 +1,11 @@
 use bytes::Bytes;
 use proptest::prelude::*;
-use proptest::test_runner::{Config, RngSeed};
 
 use super::*;
 use crate::FrameRate;
 
 const NEW_YEAR: Time = Time::from_secs(1_767_225_601);
 const AAC_FRAME: u32 = 1024;
-
-fn seeded() -> Config {
-    Config { cases: 200, rng_seed: RngSeed::Fixed(124), failure_persistence: None, ..Config::default() }
-}
 
 /// An encoding channel that joins at `NEW_YEAR`. Tells `seen` each segment's track, number and samples.
 fn encode(
@@ -127,7 +122,7 @@ fn any_chunking() -> impl Strategy<Value = Chunking> {
 }
 
 proptest! {
-    #![proptest_config(seeded())]
+    #![proptest_config(crate::seeded())]
 
     #[test]
     fn each_sample_comes_out_once_in_order_in_segments_that_start_at_sync_samples(

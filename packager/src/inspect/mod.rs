@@ -6,14 +6,14 @@ mod rules;
 pub use report::Report;
 
 use bytes::Bytes;
-use report::{BoxInfo, CueInfo, TrackInfo};
+use report::{BoxInfo, Content, CueInfo, TrackInfo};
 
 use crate::boxes::moov::{self, Trak};
 use crate::boxes::{Header, Placed, Reader, moof, sample_table};
 use crate::j124::top_box::bytes as read;
 use crate::j124::{CopyGuard, Copyright};
 use crate::text::{tx3g, webvtt};
-use crate::{Format, Malformed, ReadAt, j124};
+use crate::{Format, Malformed, ReadAt, Sample, j124};
 
 /// Boxes other than `mdat` are read into memory, up to this size.
 const LARGEST_BOX: u64 = 256 << 20;
@@ -149,17 +149,23 @@ impl<F: ReadAt> Walk<'_, F> {
     fn read_cues(&mut self, index: usize, placed: &Placed) -> Result<(), Malformed> {
         let Trak { id, track, .. } = &self.traks[index];
         let data = || read(self.file, placed.offset, placed.size.min(LARGEST_TEXT_SAMPLE).into());
-        let texts = match track.format {
+        let cues: Vec<Content> = match &track.format {
             // Past the end of a file that is cut off, which is reported once.
             _ if placed.offset.saturating_add(placed.size.into()) > self.file.size() => return Ok(()),
-            Format::TimedText(_) => vec![tx3g::read_text(data()?)?],
-            Format::WebVtt => webvtt::read_payloads(data()?)?,
+            Format::TimedText(text) => {
+                let drawn = text.read(&Sample { data: data()?, ..placed.sample.clone() }, track.timescale)?;
+                vec![Content::TimedText(Box::new(drawn))]
+            }
+            Format::WebVtt(_) => {
+                let cues = webvtt::read_cues(data()?)?.into_iter();
+                cues.map(|(settings, text)| Content::WebVtt { text, settings }).collect()
+            }
             Format::Video(_) | Format::Audio(_) => return Ok(()),
         };
         let [start, end] =
             [placed.sample.dts, placed.sample.end()].map(|ticks| track.timescale.time(ticks).seconds());
-        let cues = texts.into_iter().filter(|text| !text.is_empty());
-        self.report.cues.extend(cues.map(|text| CueInfo { track: *id, start, end, text }));
+        let cues = cues.into_iter().filter(|content| !content.text().is_empty());
+        self.report.cues.extend(cues.map(|content| CueInfo { track: *id, start, end, content }));
         Ok(())
     }
 

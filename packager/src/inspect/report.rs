@@ -6,6 +6,7 @@ use serde::Serialize;
 
 use crate::boxes::Placed;
 use crate::j124::{CopyGuard, Copyright};
+use crate::text::Drawn;
 use crate::{Format, Kind, Language, Timescale, Track};
 
 /// The text form shows this many top-level boxes; JSON has them all.
@@ -67,7 +68,24 @@ pub(super) struct CueInfo {
     pub track: u32,
     pub start: f64,
     pub end: f64,
-    pub text: String,
+    #[serde(flatten)]
+    pub content: Content,
+}
+
+#[derive(Debug, Serialize)]
+#[serde(untagged)]
+pub(super) enum Content {
+    TimedText(Box<Drawn>),
+    WebVtt { text: String, settings: String },
+}
+
+impl Content {
+    pub fn text(&self) -> &str {
+        match self {
+            Self::TimedText(drawn) => &drawn.caption.text,
+            Self::WebVtt { text, .. } => text,
+        }
+    }
 }
 
 impl TrackInfo {
@@ -80,7 +98,7 @@ impl TrackInfo {
             Format::Audio(aac) => {
                 Some(Shape::Audio { sample_rate: aac.sample_rate.get(), channels: aac.channels })
             }
-            Format::WebVtt | Format::TimedText(_) => None,
+            Format::WebVtt(_) | Format::TimedText(_) => None,
         };
         Self {
             id,
@@ -157,7 +175,7 @@ impl fmt::Display for Report {
             writeln!(f, "\nCues")?;
         }
         for cue in &self.cues {
-            writeln!(f, "  {:.3} to {:.3}  {:?}", cue.start, cue.end, cue.text)?;
+            writeln!(f, "  {:.3} to {:.3}  {:?}", cue.start, cue.end, cue.content.text())?;
         }
         if self.faults.is_empty() {
             return writeln!(f, "\nNo broken rules{}.", if self.is_j124 { ", J.124's included" } else { "" });

@@ -8,6 +8,7 @@ use super::dash_chunks::{Chunks, UPDATE_PERIOD};
 use super::listing::Row;
 use super::xml::Element;
 use super::{Listing, Naming};
+use crate::text::{Embedded, Role};
 use crate::time::gcd;
 use crate::{Format, Init, Kind, Malformed, Name, Rendition, Time};
 
@@ -152,9 +153,10 @@ fn adaptation_sets(tracks: Vec<(&Name, &Init)>, describe: impl Fn(&Name, &Init) 
     let describe_set = |(id, set): (usize, &Vec<(&Name, &Init)>)| {
         let track = set[0].1.track();
         let is_first_of_kind = sets[..id].iter().all(|earlier| earlier[0].1.kind() != track.kind());
-        let (content_type, role) = match track.kind() {
-            Kind::Text => ("text", "caption"),
-            kind => (
+        let (content_type, role) = match (track.kind(), &track.format) {
+            (_, Format::WebVtt(role)) => ("text", role.name()),
+            (Kind::Text, _) => ("text", Role::Caption.name()),
+            (kind, _) => (
                 if kind == Kind::Video { "video" } else { "audio" },
                 if is_first_of_kind { "main" } else { "alternate" },
             ),
@@ -166,10 +168,20 @@ fn adaptation_sets(tracks: Vec<(&Name, &Init)>, describe: impl Fn(&Name, &Init) 
             .set_if("lang", (track.kind() != Kind::Video).then_some(&track.language))
             .set("segmentAlignment", true)
             .set("startWithSAP", 1)
-            .with([Element::descriptor("Role", "urn:mpeg:dash:role:2011", role)])
+            .with(accessibility(track.video().map_or(&[], |video| &video.captions)))
+            .with([Element::descriptor("Role", Role::SCHEME, role)])
             .with(set.iter().map(|(name, init)| describe(name, init)))
     };
     sets.iter().enumerate().map(describe_set).collect()
+}
+
+/// Declares the captions that video carries itself.
+fn accessibility(captions: &[Embedded]) -> impl Iterator<Item = Element> {
+    Embedded::SCHEMES.into_iter().filter_map(move |scheme| {
+        let values: Vec<String> =
+            captions.iter().filter(|c| c.scheme() == scheme).map(Embedded::value).collect();
+        (!values.is_empty()).then(|| Element::descriptor("Accessibility", scheme, values.join(";")))
+    })
 }
 
 fn representation(name: &Name, init: &Init, bandwidth: u64) -> Element {
@@ -195,7 +207,7 @@ fn representation(name: &Name, init: &Init, bandwidth: u64) -> Element {
                 aac.channels,
             )])
         }
-        Format::WebVtt | Format::TimedText(_) => element,
+        Format::WebVtt(_) | Format::TimedText(_) => element,
     }
 }
 

@@ -2,7 +2,11 @@
 
 use super::hls_parts::Parts;
 use super::{Listing, MEDIA_PLAYLIST, Naming};
-use crate::{Format, Init, Kind, Name};
+use crate::text::{Embedded, Role};
+use crate::{Format, Init, Kind, Name, Track};
+
+const FOR_THE_DEAF: &str =
+    "public.accessibility.transcribes-spoken-dialog,public.accessibility.describes-music-and-sound";
 
 /// The multivariant playlist, or `None` while there is neither video nor audio.
 pub fn master_playlist(listing: &Listing) -> Option<String> {
@@ -18,6 +22,9 @@ pub fn master_playlist(listing: &Listing) -> Option<String> {
         vec!["#EXTM3U".to_owned(), "#EXT-X-VERSION:6".to_owned(), "#EXT-X-INDEPENDENT-SEGMENTS".to_owned()];
     lines.extend(group("AUDIO", "audio", &audio));
     lines.extend(group("SUBTITLES", "captions", &text));
+    let embedded = variants.iter().filter_map(|(_, init)| init.track().video()).map(|video| &video.captions);
+    let embedded = embedded.max_by_key(|captions| captions.len()).map_or(&[][..], Vec::as_slice);
+    lines.extend(embedded.iter().map(closed_captions));
     for (name, init) in variants {
         let beside = if init.kind() == Kind::Video { audio.as_slice() } else { &[] };
         let largest =
@@ -41,9 +48,17 @@ pub fn master_playlist(listing: &Listing) -> Option<String> {
         }
         tag.extend((!audio.is_empty()).then_some(",AUDIO=\"audio\""));
         tag.extend((!text.is_empty()).then_some(",SUBTITLES=\"captions\""));
+        tag.extend((!embedded.is_empty()).then_some(",CLOSED-CAPTIONS=\"embedded\""));
         lines.extend([tag, format!("{name}/{MEDIA_PLAYLIST}")]);
     }
     Some(lines.join("\n") + "\n")
+}
+
+/// It is never chosen unasked, since the same words are usually a text track too.
+fn closed_captions(Embedded { service, language }: &Embedded) -> String {
+    let mut tag = format!("#EXT-X-MEDIA:TYPE=CLOSED-CAPTIONS,GROUP-ID=\"embedded\",NAME=\"{service}\"");
+    tag.extend((!language.is_undetermined()).then(|| format!(",LANGUAGE=\"{language}\"")));
+    tag + &format!(",DEFAULT=NO,AUTOSELECT=NO,INSTREAM-ID=\"{service}\"")
 }
 
 /// The `EXT-X-MEDIA` tags of a group, whose first member is the default.
@@ -54,14 +69,21 @@ fn group(kind: &str, id: &str, members: &[(&Name, &Init)]) -> Vec<String> {
         let is_unique =
             members.iter().filter(|(_, m)| m.track().language.english_name() == known_as).count() == 1;
         let label = known_as.filter(|_| is_unique).unwrap_or(name.as_str());
-        let is_first_in_language = members[..index].iter().all(|(_, m)| m.track().language != *language);
+        let format = &init.track().format;
+        let is_rival = |other: &Track| {
+            other.language == *language && (other.kind() != Kind::Text || other.format == *format)
+        };
+        let is_first_in_language = !members[..index].iter().any(|(_, m)| is_rival(m.track()));
         let answer = |yes: bool| if yes { "YES" } else { "NO" };
 
         let mut tag = format!("#EXT-X-MEDIA:TYPE={kind},GROUP-ID=\"{id}\",NAME=\"{label}\"");
         tag.extend((!language.is_undetermined()).then(|| format!(",LANGUAGE=\"{language}\"")));
         tag += &format!(",DEFAULT={},AUTOSELECT={}", answer(index == 0), answer(is_first_in_language));
-        if let Format::Audio(aac) = &init.track().format {
-            tag += &format!(",CHANNELS=\"{}\"", aac.channels);
+        match format {
+            Format::Audio(aac) => tag += &format!(",CHANNELS=\"{}\"", aac.channels),
+            Format::WebVtt(Role::Caption) => tag += &format!(",CHARACTERISTICS=\"{FOR_THE_DEAF}\""),
+            Format::WebVtt(Role::ForcedSubtitle) => tag += ",FORCED=YES",
+            _ => {}
         }
         tag + &format!(",URI=\"{name}/{MEDIA_PLAYLIST}\"")
     };

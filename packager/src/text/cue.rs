@@ -1,109 +1,105 @@
-//! What a caption says, and how it is styled.
+//! A caption that obeys the rules, the box that it takes, and how it is cut.
 
-use serde::Deserialize;
-use unicode_normalization::UnicodeNormalization;
+use unicode_width::UnicodeWidthStr;
 
-/// J.124's limit on the text of a sample.
-pub(crate) const MOST_BYTES: usize = 2048;
-const MOST_SPANS: usize = 256;
+use super::{Area, Caption, CueError, Look, Millis, Place, Span, Syllable, rules};
 
-/// Literal text in NFC, with `\n` between lines. An empty cue clears the screen.
-#[derive(Clone, Debug, Default, PartialEq, Eq)]
+/// A line's height, and a generous mean width of a letter, in font sizes.
+const LINE_HEIGHT: f64 = 1.25;
+const LETTER_WIDTH: f64 = 0.6;
+
+/// An empty cue clears the screen.
+#[derive(Clone, Debug, Default, PartialEq)]
 pub struct Cue {
-    pub(crate) text: String,
-    /// In order, not empty, and not overlapping.
-    pub(crate) spans: Vec<Span>,
+    pub(super) caption: Caption,
+    pub(super) look: Look,
 }
 
-/// A styled run. Offsets count code points; `end` is the first that is not covered.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Deserialize)]
-#[serde(deny_unknown_fields)]
-pub struct Span {
-    pub start: usize,
-    pub end: usize,
-    #[serde(default)]
-    pub bold: bool,
-    #[serde(default)]
-    pub italic: bool,
-    #[serde(default)]
-    pub underline: bool,
+/// The pixels on which cues are laid out.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Canvas {
+    pub width: u16,
+    pub height: u16,
+    pub usual_font_size: u8,
 }
 
-#[derive(Debug, PartialEq, Eq, thiserror::Error)]
-pub enum CueError {
-    #[error("the text has {0} bytes; a cue holds at most {MOST_BYTES}")]
-    TooLong(usize),
-    #[error("the text holds U+{:04X}, a control character or one that J.124 reserves", u32::from(*.0))]
-    Character(char),
-    #[error("there are {0} spans; a cue holds at most {MOST_SPANS}")]
-    TooManySpans(usize),
-    #[error("the span from {start} to {end} does not fit the text's {length} characters")]
-    SpanOutside { start: usize, end: usize, length: usize },
-    #[error("two spans cover character {0}; spans must not overlap")]
-    SpansOverlap(usize),
+impl Canvas {
+    pub fn of_picture(video: Option<&crate::Video>) -> Self {
+        let (width, height) = video.map_or((640, 360), |video| (video.display_width(), video.height));
+        Self { width, height, usual_font_size: (height / 20).clamp(8, 255) as u8 }
+    }
 }
 
 impl Cue {
-    /// Offsets in `spans` refer to `text` as it is given, before it is normalised.
-    pub fn new(text: &str, mut spans: Vec<Span>) -> Result<Self, CueError> {
-        let normal = normalise(text).trim_end_matches('\n').to_owned();
-        if normal.len() > MOST_BYTES {
-            return Err(CueError::TooLong(normal.len()));
-        }
-        let is_refused = |c: char| (c.is_control() && c != '\n') || ('\u{e000}'..='\u{e0ff}').contains(&c);
-        if let Some(refused) = normal.chars().find(|&c| is_refused(c)) {
-            return Err(CueError::Character(refused));
-        }
-        if spans.len() > MOST_SPANS {
-            return Err(CueError::TooManySpans(spans.len()));
-        }
+    /// A caption of the usual kind. Offsets refer to `text` as it is given, before it is normalised.
+    pub fn new(text: &str, spans: Vec<Span>) -> Result<Self, CueError> {
+        Self::checked(Caption { spans, ..Caption::plain(text) }, &Look::default(), None)
+    }
 
-        spans.sort_by_key(|span| (span.start, span.end));
-        if let Some(pair) = spans.windows(2).find(|pair| pair[1].start < pair[0].end) {
-            return Err(CueError::SpansOverlap(pair[1].start));
+    pub(super) fn checked(caption: Caption, look: &Look, duration: Option<Millis>) -> Result<Self, CueError> {
+        let caption = rules::check(caption, look, duration)?;
+        let look = Look { align: caption.align.unwrap_or(look.align), ..look.clone() };
+        Ok(if caption.text.is_empty() { Self::default() } else { Self { caption, look } })
+    }
+
+    pub fn text(&self) -> &str {
+        &self.caption.text
+    }
+
+    pub(super) fn wraps(&self) -> bool {
+        self.caption.wrap.unwrap_or(self.look.wrap)
+    }
+
+    /// A terminal paints the whole box, so for still lines it shrinks to about their height.
+    pub(super) fn text_box(&self, canvas: Canvas) -> Area {
+        let Self { caption, look } = self;
+        let area = caption.area.unwrap_or(look.area);
+        if look.vertical || (caption.area.is_some() && caption.place.is_none()) {
+            return area;
         }
-        let (length, normal_length) = (text.chars().count(), normal.chars().count());
-        let moved = |offset| {
-            normalise(&text.chars().take(offset).collect::<String>()).chars().count().min(normal_length)
+        let usual = look.size.unwrap_or(canvas.usual_font_size);
+        let size = f64::from(caption.spans.iter().filter_map(|span| span.size).fold(usual, u8::max));
+        let columns = area.width / 100.0 * f64::from(canvas.width) / (size * LETTER_WIDTH);
+        let rows =
+            |line: &str| if self.wraps() { (line.width() as f64 / columns).ceil().max(1.0) } else { 1.0 };
+        let lines: f64 = caption.text.split('\n').map(rows).sum();
+        let height = area.height.min((lines + 0.25) * LINE_HEIGHT * size * 100.0 / f64::from(canvas.height));
+        let above = match caption.place.unwrap_or(look.place) {
+            Place::Top => 0.0,
+            Place::Middle => (area.height - height) / 2.0,
+            Place::Bottom => area.height - height,
         };
-        for span in &mut spans {
-            if span.start > span.end || span.end > length {
-                return Err(CueError::SpanOutside { start: span.start, end: span.end, length });
-            }
-            (span.start, span.end) = (moved(span.start), moved(span.end));
-        }
-        spans.retain(|span| span.start < span.end && (span.bold || span.italic || span.underline));
-        Ok(Self { text: normal, spans })
+        Area { top: area.top + above, height, ..area }
+    }
+
+    /// The part from `from` to `to` of this cue, as a cue of its own. `length` is the whole cue's, if known.
+    pub(super) fn piece(&self, from: i64, to: i64, length: Option<i64>) -> Self {
+        let mut piece = self.clone();
+        piece.caption.karaoke = rebased(&self.caption.karaoke, from, to);
+        let Some(scroll) = self.look.scroll else { return piece };
+
+        // A terminal times a scroll by its sample, so only the outer pieces can move.
+        piece.look = self.look.scrolling(from == 0, length == Some(to));
+        let moves = |scroll: super::Scroll| i64::from(scroll.enters) + i64::from(scroll.leaves);
+        let rest = i64::from(self.caption.delay.unwrap_or_default().0);
+        let one_move = length.map(|length| (length - rest).max(0) / moves(scroll).max(1));
+        let moving = piece.look.scroll.zip(one_move).map(|(scroll, one_move)| moves(scroll) * one_move);
+        piece.caption.delay = moving.map(|moving| Millis((to - from - moving).max(0) as u32));
+        piece.caption.area = Some(self.caption.area.unwrap_or(self.look.area));
+        piece
     }
 }
 
-fn normalise(text: &str) -> String {
-    let text = text.strip_prefix('\u{feff}').unwrap_or(text).replace("\r\n", "\n");
-    text.replace(['\r', '\u{85}', '\u{2028}', '\u{2029}'], "\n").replace('\t', " ").nfc().collect()
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    fn bold(start: usize, end: usize) -> Span {
-        Span { start, end, bold: true, ..Span::default() }
-    }
-
-    #[test]
-    fn spans_follow_their_characters_through_normalisation() {
-        let cue = Cue::new("Cafe\u{301}\r\nnoir\r\n", vec![bold(7, 13)]).unwrap();
-        assert_eq!((cue.text.as_str(), cue.spans), ("Café\nnoir", vec![bold(5, 9)]));
-    }
-
-    #[test]
-    fn cues_that_no_format_can_carry_are_refused() {
-        assert_eq!(Cue::new(&"é".repeat(1025), vec![]), Err(CueError::TooLong(2050)));
-        assert_eq!(Cue::new("a\0", vec![]), Err(CueError::Character('\0')));
-        assert_eq!(Cue::new("abc", vec![bold(0, 2), bold(1, 3)]), Err(CueError::SpansOverlap(1)));
-        assert_eq!(
-            Cue::new("abc", vec![bold(0, 4)]),
-            Err(CueError::SpanOutside { start: 0, end: 4, length: 3 })
-        );
-    }
+/// Pauses fill the piece from the first syllable on, since they keep continuous karaoke highlighted.
+pub(super) fn rebased(syllables: &[Syllable], from: i64, to: i64) -> Vec<Syllable> {
+    let next_starts = syllables.iter().skip(1).map(|next| next.from.0.into()).chain([i64::MAX]);
+    let steps = syllables.iter().zip(next_starts).flat_map(|(syllable, next)| {
+        let (begins, ends) = (i64::from(syllable.from.0), i64::from(syllable.until.0));
+        [(syllable.start, syllable.end, begins, ends), (syllable.end, syllable.end, ends, next)]
+    });
+    let within = |time: i64| Millis((time.clamp(from, to) - from) as u32);
+    steps
+        .map(|(start, end, begins, ends)| Syllable { start, end, from: within(begins), until: within(ends) })
+        .filter(|step| step.from < step.until)
+        .collect()
 }

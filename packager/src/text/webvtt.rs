@@ -2,40 +2,99 @@
 
 use bytes::Bytes;
 
+use super::file::parse_time;
+use super::{Align, Canvas, Cue, Look, Rgba, Span};
 use crate::boxes::{Reader, Writer};
-use crate::{Cue, Malformed, Sample, Time, Timescale};
+use crate::{Malformed, Sample, Time, Timescale};
 
-pub(crate) fn write_sample(cue: &Cue) -> Bytes {
-    let mut w = Writer::default();
-    if cue.text.is_empty() {
-        w.nest(b"vtte", |w| w)
-    } else {
-        w.nest(b"vttc", |w| w.nest(b"payl", |w| w.bytes(payload(cue).as_bytes())))
+/// A sample without a cue.
+pub(crate) const CLEAR: Bytes = Bytes::from_static(b"\0\0\0\x08vtte");
+/// A terminal's choice of highlight is its own; this is ours.
+const USUAL_HIGHLIGHT: Rgba = Rgba::opaque(0xffff00);
+
+pub(crate) fn write_sample(cue: &Cue, picture: Canvas) -> Bytes {
+    if cue.text().is_empty() {
+        return CLEAR;
     }
+    let (mut w, settings) = (Writer::default(), settings(cue, picture));
+    w.nest(b"vttc", |w| {
+        // The timestamps in the text count from the sample's start.
+        w.when(cue.caption.karaoke.iter().any(|step| step.start < step.end), |w| {
+            w.nest(b"ctim", |w| w.bytes(timestamp(Time::ZERO).as_bytes()))
+        });
+        w.when(!settings.is_empty(), |w| w.nest(b"sttg", |w| w.bytes(settings.as_bytes())));
+        w.nest(b"payl", |w| w.bytes(payload(cue).as_bytes()))
+    })
     .finish()
+}
+
+/// A caption in the usual place has none, so that each player keeps it clear of its controls.
+/// Chromium ignores the alignment of `line` and `position`, so none is given.
+fn settings(cue: &Cue, picture: Canvas) -> String {
+    let Cue { caption, look } = cue;
+    let (usual, area) = (Look::default(), cue.text_box(picture));
+    let percent = |value: f64| (value.clamp(0.0, 100.0) * 100.0).round() / 100.0;
+    if look.vertical {
+        let [line, position, size] = [100.0 - area.left - area.width, area.top, area.height].map(percent);
+        return format!("vertical:rl line:{line}% position:{position}% size:{size}% align:start");
+    }
+    let (align, position) = match look.align {
+        Align::Left => ("left", area.left),
+        Align::Centre => ("center", area.left + area.width / 2.0),
+        Align::Right => ("right", area.left + area.width),
+    };
+    let [line, position, size] = [area.top, position, area.width].map(percent);
+    let across = format!("position:{position}% size:{size}% align:{align}");
+    let place = (caption.area.unwrap_or(look.area), caption.place.unwrap_or(look.place));
+    match place == (usual.area, usual.place) {
+        true if look.align == usual.align => String::new(),
+        true => across,
+        false => format!("line:{line}% {across}"),
+    }
 }
 
 /// Cue text in which nothing that the user wrote is markup.
 fn payload(cue: &Cue) -> String {
-    let mut marked = String::new();
-    for (offset, character) in cue.text.chars().enumerate() {
-        let span = cue.spans.iter().find(|span| (span.start..span.end).contains(&offset));
-        let tags = span.map(|s| [(s.bold, 'b'), (s.italic, 'i'), (s.underline, 'u')]).into_iter().flatten();
-        let tags = tags.filter_map(|(is_set, tag)| is_set.then_some(tag));
-        if span.is_some_and(|span| span.start == offset) {
-            marked.extend(tags.clone().map(|tag| format!("<{tag}>")));
+    let (caption, plain) = (&cue.caption, Span::default());
+    let (mut marked, mut open) = (String::new(), Vec::new());
+    let close =
+        |tags: &[String]| tags.iter().rev().map(|tag| format!("</{}>", &tag[..1])).collect::<String>();
+    for (offset, character) in caption.text.chars().enumerate() {
+        let span = caption.spans.iter().find(|span| (span.start..span.end).contains(&offset));
+        let tags = tags(span.unwrap_or(&plain), cue);
+        if tags != open {
+            marked += &close(&open);
+            marked.extend(tags.iter().map(|tag| format!("<{tag}>")));
+            open = tags;
         }
+        marked.extend(turn_of(offset, cue).map(|time| format!("<{}>", timestamp(time))));
         match character {
             '&' => marked.push_str("&amp;"),
             '<' => marked.push_str("&lt;"),
             '>' => marked.push_str("&gt;"),
             other => marked.push(other),
         }
-        if span.is_some_and(|span| span.end == offset + 1) {
-            marked.extend(tags.rev().map(|tag| format!("</{tag}>")));
-        }
     }
-    without_blank_lines(&marked)
+    without_blank_lines(&(marked + &close(&open)))
+}
+
+fn tags(span: &Span, cue: &Cue) -> Vec<String> {
+    let highlight = span.highlight.then(|| cue.caption.highlight_colour.unwrap_or(USUAL_HIGHLIGHT));
+    let colour = highlight.or(span.colour).unwrap_or(cue.look.colour).nearest_primary();
+    let faces = [(span.bold, "b"), (span.italic, "i"), (span.underline || span.link.is_some(), "u")];
+    let faces = faces.into_iter().filter(|&(is_set, _)| is_set).map(|(_, tag)| tag.to_owned());
+    (colour != "white").then(|| format!("c.{colour}")).into_iter().chain(faces).collect()
+}
+
+/// When the text from `offset` on stops being the future, if that changes there. What this piece of
+/// the cue does not reach is timed at its end.
+fn turn_of(offset: usize, cue: &Cue) -> Option<Time> {
+    let steps = &cue.caption.karaoke;
+    let starting = steps.iter().find(|step| step.start == offset && step.start < step.end);
+    let is_sung = || steps.iter().any(|step| step.start < step.end);
+    let unreached = steps.last().filter(|last| last.end == offset && is_sung()).map(|last| last.until);
+    let turn = starting.map(|step| step.from).or(unreached)?;
+    (turn.0 > 0).then(|| Time::from_millis(turn.0.into()))
 }
 
 /// A blank line would end the cue.
@@ -47,10 +106,11 @@ fn without_blank_lines(payload: &str) -> String {
         .join("\n")
 }
 
-/// The cue texts in a sample, with their markup.
-pub(crate) fn read_payloads(sample: Bytes) -> Result<Vec<String>, Malformed> {
-    let cues = Reader::top(sample).all(b"vttc")?;
-    cues.iter().map(|cue| Ok(String::from_utf8_lossy(&cue.need("payl")?.rest()).into_owned())).collect()
+/// Each cue in a sample: its settings, and its text with the markup.
+pub(crate) fn read_cues(sample: Bytes) -> Result<Vec<(String, String)>, Malformed> {
+    let text = |part: Reader| String::from_utf8_lossy(&part.rest()).into_owned();
+    let read = |cue: &Reader| Ok((cue.find("sttg")?.map(text).unwrap_or_default(), text(cue.need("payl")?)));
+    Reader::top(sample).all(b"vttc")?.iter().map(read).collect()
 }
 
 /// The `.vtt` segment that HLS lists in place of a `wvtt` segment with these samples.
@@ -62,15 +122,32 @@ pub fn webvtt_file(samples: &[Sample], timescale: Timescale) -> Result<String, M
     let local = |time: Time| timestamp(time - midnight);
     let mpeg_time = Timescale::MPEG.ticks(start) % (1 << 33);
     let mut file = format!("WEBVTT\nX-TIMESTAMP-MAP=MPEGTS:{mpeg_time},LOCAL:{}\n\n", local(start));
-    // Chunks split a cue, and it is joined again.
-    for pieces in samples.chunk_by(|a, b| a.data == b.data && a.end() == b.dts) {
+    // Chunks split a cue, and it is joined again, unless the times in its text count from each piece.
+    let is_timed =
+        |sample: &Sample| matches!(Reader::top(sample.data.clone()).find("vttc/ctim"), Ok(Some(_)));
+    for pieces in samples.chunk_by(|a, b| a.data == b.data && a.end() == b.dts && !is_timed(a)) {
         let (sample, last) = (&pieces[0], &pieces[pieces.len() - 1]);
         let (from, to) = (local(timescale.time(sample.dts)), local(timescale.time(last.end())));
-        for payload in read_payloads(sample.data.clone())? {
-            file += &format!("{from} --> {to}\n{}\n\n", without_blank_lines(&payload));
+        let written_at = Reader::top(sample.data.clone()).find("vttc/ctim")?;
+        let written_at = written_at.and_then(|ctim| parse_time(&String::from_utf8_lossy(&ctim.rest())));
+        for (settings, mut payload) in read_cues(sample.data.clone())? {
+            if let Some(written_at) = written_at {
+                payload = retimed(&payload, |time| local(timescale.time(sample.dts) + (time - written_at)));
+            }
+            let settings: String = settings.split_whitespace().flat_map(|setting| [" ", setting]).collect();
+            file += &format!("{from} --> {to}{settings}\n{}\n\n", without_blank_lines(&payload));
         }
     }
     Ok(file)
+}
+
+fn retimed(payload: &str, rewrite: impl Fn(Time) -> String) -> String {
+    let parts = payload.split('<').enumerate().map(|(index, part)| {
+        let timed =
+            part.split_once('>').filter(|_| index > 0).and_then(|(tag, rest)| Some((parse_time(tag)?, rest)));
+        timed.map_or_else(|| part.to_owned(), |(time, rest)| format!("{}>{rest}", rewrite(time)))
+    });
+    parts.collect::<Vec<_>>().join("<")
 }
 
 fn timestamp(time: Time) -> String {
@@ -87,20 +164,44 @@ fn timestamp(time: Time) -> String {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::Span;
+    use crate::text::Captioning;
+    use crate::{Language, Name};
+
+    const START: i64 = 1_767_225_602_000;
+
+    /// The `.vtt` cue for the part of a caption from `from` to `to`.
+    fn written(json: &str, from: i64, to: i64) -> String {
+        let track = Captioning::from((Name::literal("en"), Language::default()));
+        let cue = track.cue(serde_json::from_str(json).unwrap(), None).unwrap().piece(from, to, None);
+        let sample = Sample::new(START, (to - from) as u32, write_sample(&cue, Canvas::of_picture(None)));
+        let file = webvtt_file(&[sample], Timescale::MILLIS).unwrap();
+        let header = "WEBVTT\nX-TIMESTAMP-MAP=MPEGTS:7665209120,LOCAL:00:00:02.000\n\n00:00:02.000 --> ";
+        file.strip_prefix(header).unwrap().to_owned()
+    }
 
     #[test]
     fn text_stays_text_and_spans_become_tags() {
-        let span = Span { start: 0, end: 3, bold: true, italic: true, underline: false };
-        let cue = Cue::new("<b> & -->\n\nend", vec![span]).unwrap();
-        let samples = [
-            Sample::new(1_767_225_602_000, 500, write_sample(&Cue::default())),
-            Sample::new(1_767_225_602_500, 1500, write_sample(&cue)),
-        ];
+        let json = r##"{"text": "<b> & -->\n\nend", "spans": [
+            {"start": 0, "end": 3, "bold": true, "italic": true}, {"start": 11, "end": 14, "colour": "#e01010"}]}"##;
         assert_eq!(
-            webvtt_file(&samples, Timescale::MILLIS).unwrap(),
-            "WEBVTT\nX-TIMESTAMP-MAP=MPEGTS:7665209120,LOCAL:00:00:02.000\n\n\
-             00:00:02.500 --> 00:00:04.000\n<b><i>&lt;b&gt;</i></b> &amp; --&gt;\n&nbsp;\nend\n\n"
+            written(json, 0, 1500),
+            "00:00:03.500\n<b><i>&lt;b&gt;</i></b> &amp; --&gt;\n&nbsp;\n<c.red>end</c>\n\n"
         );
+    }
+
+    #[test]
+    fn a_place_becomes_settings() {
+        assert_eq!(
+            written(r#"{"text": "up", "place": "top", "align": "right"}"#, 0, 1000),
+            "00:00:03.000 line:5% position:90% size:80% align:right\nup\n\n"
+        );
+    }
+
+    #[test]
+    fn karaoke_is_timed_from_the_start_of_each_piece() {
+        let json = r#"{"text": "do re mi", "karaoke": [{"start": 0, "end": 2, "from": 0, "until": 1},
+            {"start": 3, "end": 5, "from": 1.5, "until": 3}, {"start": 6, "end": 8, "from": 3, "until": 4}]}"#;
+        assert_eq!(written(json, 0, 2000), "00:00:04.000\ndo <00:00:03.500>re<00:00:04.000> mi\n\n");
+        assert_eq!(written(json, 2000, 4000), "00:00:04.000\ndo re <00:00:03.000>mi\n\n");
     }
 }

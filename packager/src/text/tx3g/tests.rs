@@ -1,0 +1,161 @@
+use proptest::prelude::*;
+use serde_json::{Value, json};
+
+use super::{Drawn, Typesetter};
+use crate::text::{Canvas, Caption, Captioning, CueError, Millis, Rgba, Span, Syllable, Timeline};
+use crate::{Language, Name, Time, Timescale};
+
+fn track() -> Captioning {
+    Captioning::from((Name::literal("en"), Language::default()))
+}
+
+/// What a terminal reads, with its duration, of a caption that is cut at these milliseconds.
+fn pieces(caption: Caption, duration: u32, cuts: &[u32]) -> Result<Vec<(u32, Drawn)>, CueError> {
+    let time = |millis: u32| Time::from_millis(millis.into());
+    let (mut timeline, typesetter) =
+        (Timeline::new(track()), Typesetter::new(&track(), Canvas::of_picture(None)));
+    timeline.show_at(Time::ZERO, track().cue(caption, Some(Millis(duration)))?, Some(time(duration)));
+    let mut edges = [&[0, duration], cuts].concat();
+    edges.sort_unstable();
+    let showings = edges.windows(2).flat_map(|pair| timeline.settle(time(pair[0]), time(pair[1])));
+    // Reading checks the standard's rules.
+    let read = |sample: crate::Sample| {
+        (sample.duration, typesetter.format().read(&sample, Timescale::MILLIS).unwrap())
+    };
+    Ok(showings.map(|showing| typesetter.sample(&showing)).map(read).collect())
+}
+
+fn read_back(caption: &Value, cuts: &[u32]) -> Vec<Value> {
+    let pieces = pieces(serde_json::from_value(caption.clone()).unwrap(), 6000, cuts).unwrap();
+    pieces.iter().map(|(_, drawn)| serde_json::to_value(drawn).unwrap()).collect()
+}
+
+#[test]
+fn every_modifier_is_read_back() {
+    let caption = json!({
+        "text": "é 打开 😀 系统 ok",
+        "spans": [
+            {"start": 0, "end": 1, "italic": true, "underline": true, "font": "Serif", "size": 30},
+            {"start": 2, "end": 4, "link": "https://example.org/", "alt": "more", "highlight": true},
+            {"start": 7, "end": 9, "bold": true, "colour": "#102030ff", "blink": true},
+        ],
+        "karaoke": [{"start": 10, "end": 12, "from": 1.0, "until": 6.0}],
+        "highlight_colour": "#ff0000ff",
+        "box": {"left": 10.0, "top": 20.0, "width": 50.0, "height": 30.0},
+        "wrap": true,
+    });
+    let read = read_back(&caption, &[]);
+    caption
+        .as_object()
+        .unwrap()
+        .iter()
+        .for_each(|(field, value)| assert_eq!(&read[0][field], value, "{field}"));
+}
+
+#[test]
+fn a_scroll_enters_in_the_first_piece_and_leaves_in_the_last() {
+    let ticker = json!({"text": "Rain later", "kind": "ticker", "delay": 4});
+    let moves = |cuts| {
+        read_back(&ticker, cuts).iter().map(|p| json!([p["look"]["scroll"], p["delay"]])).collect::<Vec<_>>()
+    };
+    let scroll = |enters, leaves, delay| json!([{"towards": "left", "in": enters, "out": leaves}, delay]);
+    assert_eq!(moves(&[]), [scroll(true, true, 4.0)]);
+    assert_eq!(
+        moves(&[2000, 4500]),
+        [scroll(true, false, 1.0), json!([null, null]), scroll(false, true, 0.5)]
+    );
+}
+
+#[test]
+fn a_refusal_names_its_rule() {
+    let sung = json!([{"start": 0, "end": 2, "from": 0, "until": 1}]);
+    let cases = [
+        (
+            json!({"spans": [{"start": 1, "end": 3, "highlight": true}], "karaoke": sung}),
+            "both karaoke and a highlight",
+        ),
+        (
+            json!({"spans": [{"start": 1, "end": 3, "link": "tel:1"}], "karaoke": sung}),
+            "both karaoke and a link",
+        ),
+        (
+            json!({"spans": [{"start": 0, "end": 2, "bold": true}, {"start": 1, "end": 3, "size": 9}]}),
+            "two of one type",
+        ),
+        (json!({"spans": [{"start": 0, "end": 2, "link": "/page"}]}), "absolute URL"),
+        (json!({"spans": [{"start": 0, "end": 5, "bold": true}]}), "text's 4 characters"),
+        (json!({"spans": [{"start": 0, "end": 1, "font": "Futura"}]}), "not declared"),
+        (json!({"karaoke": [{"start": 0, "end": 2, "from": 0, "until": 7}]}), "within the cue's duration"),
+        (json!({"kind": "ticker", "karaoke": sung}), "scrolling text cannot have karaoke"),
+        (json!({"delay": 1}), "does not scroll"),
+    ];
+    for (mut caption, rule) in cases {
+        caption["text"] = "news".into();
+        let refusal = pieces(serde_json::from_value(caption).unwrap(), 6000, &[]).unwrap_err().to_string();
+        assert!(refusal.contains(rule), "{refusal}");
+    }
+}
+
+const LENGTH: usize = 12;
+const DURATION: u32 = 6000;
+
+prop_compose! {
+    fn any_span()(start in 0..LENGTH, length in 0..4_usize, kind in 0..6) -> Span {
+        let (colour, link) = ((kind == 1).then_some(Rgba::opaque(0x123456)), (kind == 2).then(|| "tel:1".to_owned()));
+        let (bold, highlight, blink) = (kind == 0, kind == 3, kind == 4);
+        Span { start, end: LENGTH.min(start + length), bold, colour, link, highlight, blink, ..Span::default() }
+    }
+}
+
+prop_compose! {
+    fn any_karaoke()(steps in prop::collection::vec((0..2_usize, 0..3_usize, 0..600_u32, 1..900_u32), 0..4)) -> Vec<Syllable> {
+        let (mut end, mut until) = (0, 0);
+        let next = |(skipped, length, pause, time)| {
+            let (start, from) = (end + skipped, until + pause);
+            (end, until) = (start + length, from + time);
+            Syllable { start, end, from: Millis(from), until: Millis(until) }
+        };
+        steps.into_iter().map(next).collect()
+    }
+}
+
+prop_compose! {
+    fn any_caption()(
+        text in "[a-c<&é打😀]([a-c <&é打😀\n]|e\u{301}|\r\n){11,20}",
+        kind in prop::sample::select(&["caption", "karaoke", "vertical", "ticker", "credits"][..]),
+        spans in prop::collection::vec(any_span(), 0..3),
+        karaoke in any_karaoke(),
+        delay in 0..DURATION,
+    ) -> Caption {
+        let scrolls = ["ticker", "credits"].contains(&kind);
+        let (delay, karaoke) = if scrolls { (Some(Millis(delay)), vec![]) } else { (None, karaoke) };
+        Caption { kind: Some(kind.to_owned()), spans, karaoke, delay, ..Caption::plain(text) }
+    }
+}
+
+fn sung_at(karaoke: &[Syllable], millis: u32) -> Option<(usize, usize)> {
+    let is_due = |step: &&Syllable| step.start < step.end && (step.from.0..step.until.0).contains(&millis);
+    karaoke.iter().find(is_due).map(|step| (step.start, step.end))
+}
+
+proptest! {
+    #![proptest_config(crate::seeded())]
+    #[test]
+    fn any_accepted_cue_split_anywhere_obeys_the_rules_and_keeps_its_text_and_time(
+        caption in any_caption(),
+        cuts in prop::collection::vec(0..DURATION, 0..5),
+    ) {
+        let accepted = track().cue(caption.clone(), Some(Millis(DURATION)));
+        prop_assume!(accepted.is_ok());
+        let (whole, mut start) = (accepted.unwrap().caption, 0);
+        for (duration, Drawn { caption: piece, .. }) in pieces(caption, DURATION, &cuts).unwrap() {
+            prop_assert_eq!((&piece.text, &piece.spans), (&whole.text, &whole.spans));
+            prop_assert!(piece.delay.is_none_or(|delay| delay.0 <= duration));
+            for at in (0..duration).step_by(50).chain([duration - 1]) {
+                prop_assert_eq!(sung_at(&piece.karaoke, at), sung_at(&whole.karaoke, start + at));
+            }
+            start += duration;
+        }
+        prop_assert_eq!(start, DURATION);
+    }
+}
