@@ -6,7 +6,7 @@ const PLAYERS = ["hls", "dash", "video", "page"];
 
 export const USAGE =
   `usage: node tests/browser/play.js --player ${PLAYERS.join("|")} --url URL ` +
-  "[--caption TEXT] [--colour RRGGBB] [--low-latency] [--seconds 3] [--screenshot FILE.png]";
+  "[--caption TEXT [--drawn]] [--colour RRGGBB] [--low-latency] [--seconds 3] [--screenshot FILE.png]";
 
 /** @typedef {ReturnType<typeof readOptions>} Options */
 
@@ -14,7 +14,8 @@ export const USAGE =
 export function readOptions(args) {
   const names = ["player", "url", "caption", "colour", "seconds", "screenshot"];
   const texts = Object.fromEntries(names.map((name) => [name, { type: "string" }]));
-  const { values } = parseArgs({ args, options: { ...texts, "low-latency": { type: "boolean" } } });
+  const flags = { "low-latency": { type: "boolean" }, drawn: { type: "boolean" } };
+  const { values } = parseArgs({ args, options: { ...texts, ...flags } });
   const seconds = Number(values.seconds ?? 3);
   if (!PLAYERS.includes(values.player)) throw new Error(`--player must be one of ${PLAYERS.join(", ")}`);
   if (!/^https?:\/\/./.test(values.url ?? "")) throw new Error("--url must be an http or https address");

@@ -2,8 +2,9 @@
 //
 // It prints "playing" once the picture moves. With --colour, only the time for which the picture has
 // that colour counts as played. On success it prints one line of JSON, {played, width, height, frames,
-// audioBytes, caption, live}, and exits with 0. It exits with 1 and the player's errors if playback
-// fails, and with 2 on wrong options. `live` sums up what hls.js or dash.js did once the picture moved.
+// audioBytes, caption, captionedFrom, drawn, live}, and exits with 0. It exits with 1 and the player's errors
+// if playback fails, and with 2 on wrong options. `live` sums up what hls.js or dash.js did once the picture
+// moved, `captionedFrom` is the media time of its first cue, and `drawn` is the page's own `tx3g` text.
 
 import { setTimeout as sleep } from "node:timers/promises";
 
@@ -39,12 +40,13 @@ function collectErrors(page, errors) {
  * @param {(Observation & { played: number }) | undefined} seen
  * @param {Options} options
  */
-function unmet(seen, { seconds, caption, "low-latency": wantsLowLatency }) {
+function unmet(seen, { seconds, caption, drawn, "low-latency": wantsLowLatency }) {
   if (!seen) return "a video element";
   if (seen.played < seconds) return `${seconds} s of playback`;
   if (seen.width > 0 ? seen.frames === 0 : seen.audioBytes === 0) return "decoded frames or sound";
   if (wantsLowLatency && !seen.isLowLatency) return "low-latency mode";
   if (caption !== undefined && !seen.captions.includes(caption)) return `the caption ${JSON.stringify(caption)}`;
+  if (drawn && seen.drawn !== caption) return "the page to draw it";
   return undefined;
 }
 
@@ -121,14 +123,15 @@ async function play(options, errors) {
     const page = await browser.newPage({ viewport: { width: 1280, height: 800 }, ignoreHTTPSErrors: true });
     collectErrors(page, errors);
     const { player, url, screenshot } = options;
-    const deadline = Date.now() + TIMEOUT_MS;
+    const deadline = Date.now() + TIMEOUT_MS + 1000 * options.seconds;
     const address = player === "page" ? url : `${host.url}?${new URLSearchParams({ player, url })}`;
     const response = await page.goto(address, { waitUntil: "commit", timeout: TIMEOUT_MS });
     if (!response.ok()) throw new Error(`${address} answered ${response.status()}`);
     try {
-      const { played, width, height, frames, audioBytes, captions, live } = await watch(page, options, deadline);
+      const seen = await watch(page, options, deadline);
+      const { played, width, height, frames, audioBytes, captions, captionedFrom, drawn, live } = seen;
       const caption = options.caption ?? captions[0] ?? null;
-      return { played: Number(played.toFixed(3)), width, height, frames, audioBytes, caption, live };
+      return { played: Number(played.toFixed(3)), width, height, frames, audioBytes, caption, captionedFrom, drawn, live };
     } finally {
       if (screenshot) await page.screenshot({ path: screenshot });
     }

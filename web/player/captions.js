@@ -1,6 +1,6 @@
 // Turns WebVTT segments into the cues of a text track.
 
-/** @typedef {{ start: number, end: number, text: string }} Cue `text` is WebVTT cue text, never HTML. */
+/** @typedef {{ start: number, end: number, text: string, settings: string }} Cue `text` is WebVTT cue text, never HTML. */
 
 /** Cue times and segment times are each rounded to milliseconds. */
 const JOIN_TOLERANCE = 0.01;
@@ -18,11 +18,24 @@ export function parseCues(file, segmentStart) {
   if (!header.startsWith("WEBVTT")) throw new Error("the reply is not WebVTT");
   const local = seconds(/LOCAL:([\d:.]+)/.exec(header)?.[1] ?? "0");
   return blocks.flatMap((block) => {
-    const [, from, to, text] = /^([\d:.]+) --> ([\d:.]+).*\n([^]+?)\n?$/.exec(block) ?? [];
-    if (!text) return [];
+    const [, from, to, settings, marked] = /^([\d:.]+) --> ([\d:.]+) ?(.*)\n([^]+?)\n?$/.exec(block) ?? [];
+    if (!marked) return [];
+    // Karaoke is left to the terminal.
+    const text = marked.replaceAll(/<[\d:.]+>/g, "");
     const [start, end] = [from, to].map((time) => segmentStart + (seconds(time) - local));
-    return start < end ? [{ start, end, text }] : [];
+    return start < end ? [{ start, end, text, settings }] : [];
   });
+}
+
+/**
+ * A cue's settings as the properties of a `VTTCue`.
+ * @param {string} settings
+ */
+export function placement(settings) {
+  const pairs = settings.split(" ").map((setting) => setting.split(":"));
+  const known = pairs.filter(([name]) => ["vertical", "line", "position", "size", "align"].includes(name));
+  const values = known.map(([name, value]) => [name, value.endsWith("%") ? parseFloat(value) : value]);
+  return { snapToLines: !settings.includes("line:"), ...Object.fromEntries(values) };
 }
 
 /** @param {string} timestamp */

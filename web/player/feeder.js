@@ -3,8 +3,9 @@
 // A feeder serves one set of tracks on one timeline. When `suits` says no, or `feed` throws a
 // PlaybackError, its owner closes it and makes another.
 
-import { CueList, parseCues } from "./captions.js";
+import { CueList, parseCues, placement } from "./captions.js";
 import { joinTime, liveEdge, parsePlaylist, seekTarget, segmentDuration, segmentsBetween } from "./playlist.js";
+import { Terminal } from "./terminal.js";
 
 /** @import { Playlist, Rendition, Track } from "./playlist.js" */
 /** @typedef {{ tracks: (Track & { playlist: Playlist })[], captions: Rendition[] }} Offer What the origin has now. */
@@ -151,6 +152,7 @@ class MediaFeed {
 class CaptionFeed {
   #url;
   #cues;
+  #terminal;
   #zero;
   #fedUntil;
   #isBusy = false;
@@ -160,8 +162,9 @@ class CaptionFeed {
    * @param {HTMLVideoElement} video
    * @param {Rendition} rendition
    * @param {number} zero The media time at which the element's timeline starts.
+   * @param {boolean} isInJ124 J.124 carries one language, the first.
    */
-  constructor(video, { url, name, language, isDefault }, zero) {
+  constructor(video, { url, name, language, isDefault }, zero, isInJ124) {
     // A text track cannot be removed. Using it again also keeps the viewer's choice.
     let track = [...video.textTracks].find(({ label }) => label === name);
     if (!track) {
@@ -169,7 +172,10 @@ class CaptionFeed {
       track.mode = isDefault ? "showing" : "disabled";
     }
     this.#url = url;
-    this.#cues = new CueList(track, ({ start, end, text }) => new VTTCue(start, end, text));
+    this.#cues = new CueList(track, ({ start, end, text, settings }) =>
+      Object.assign(new VTTCue(start, end, text), placement(settings)),
+    );
+    this.#terminal = isInJ124 ? new Terminal(video, track, zero) : undefined;
     this.#zero = this.#fedUntil = zero;
   }
 
@@ -180,6 +186,7 @@ class CaptionFeed {
    */
   async feed(from, until) {
     this.#cues.removeBefore(from - this.#zero);
+    this.#terminal?.removeBefore(from);
     if (this.#isBusy || !this.#cues.isWanted) return;
     this.#isBusy = true;
     try {
@@ -188,7 +195,13 @@ class CaptionFeed {
         const file = await fetchText(url).catch(unlessNotFound);
         if (this.#isClosed) return;
         this.#fedUntil = end;
-        if (file) parseCues(file, start - this.#zero).forEach((cue) => this.#cues.add(cue));
+        const cues = file ? parseCues(file, start - this.#zero) : [];
+        cues.forEach((cue) => this.#cues.add(cue));
+        if (cues.length > 0 && this.#terminal) {
+          // A channel without the J.124 format has none.
+          const schedule = await fetchText(url.replace(/[^/]+\/(\d+)\.vtt$/, "j124/$1.json")).catch(unlessNotFound);
+          if (schedule) this.#terminal.add({ ...JSON.parse(schedule), start, end });
+        }
       }
     } catch (error) {
       console.warn("Captions could not be loaded:", error);
@@ -200,6 +213,7 @@ class CaptionFeed {
   close() {
     this.#isClosed = true;
     this.#cues.removeBefore(Infinity);
+    this.#terminal?.close();
   }
 }
 
@@ -281,7 +295,8 @@ export class Feeder {
 
   /** @param {Rendition} rendition */
   #captionFeed(rendition) {
-    const feed = this.#captions.get(rendition.url) ?? new CaptionFeed(this.#video, rendition, this.#zero);
+    const isFirst = this.#captions.size === 0;
+    const feed = this.#captions.get(rendition.url) ?? new CaptionFeed(this.#video, rendition, this.#zero, isFirst);
     this.#captions.set(rendition.url, feed);
     return feed;
   }

@@ -1,7 +1,7 @@
 import assert from "node:assert/strict";
 import { test } from "node:test";
 
-import { CueList, parseCues } from "../player/captions.js";
+import { CueList, parseCues, placement } from "../player/captions.js";
 
 const header = (local) => `WEBVTT\nX-TIMESTAMP-MAP=MPEGTS:7665209120,LOCAL:${local}\n\n`;
 
@@ -15,15 +15,21 @@ function cueList() {
 test("cue times count from the segment's start, and escaped text stays escaped", () => {
   const text = "<b><i>&lt;b&gt;</i></b> &amp; --&gt;\n&nbsp;\nend";
   const file = `${header("00:00:02.000")}00:00:02.500 --> 00:00:04.000\n${text}\n\n`;
-  assert.deepEqual(parseCues(file, 100), [{ start: 100.5, end: 102, text }]);
+  assert.deepEqual(parseCues(file, 100), [{ start: 100.5, end: 102, text, settings: "" }]);
 });
 
 test("a segment may cross midnight", () => {
   const file = `${header("23:59:59.000")}23:59:59.500 --> 24:00:00.000\nold\n\n24:00:00.000 --> 24:00:01.000\nnew\n`;
   assert.deepEqual(parseCues(file, 10), [
-    { start: 10.5, end: 11, text: "old" },
-    { start: 11, end: 12, text: "new" },
+    { start: 10.5, end: 11, text: "old", settings: "" },
+    { start: 11, end: 12, text: "new", settings: "" },
   ]);
+});
+
+test("settings place a cue", () => {
+  const [{ settings }] = parseCues(`${header("00:00:00.000")}00:00:00.000 --> 00:00:01.000 line:5% align:left\nup`, 0);
+  assert.deepEqual(placement(settings), { snapToLines: false, line: 5, align: "left" });
+  assert.deepEqual(placement(""), { snapToLines: true });
 });
 
 test("a segment without captions has no cues, and other text is refused", () => {

@@ -8,6 +8,8 @@ export function observe() {
   const canvas = new OffscreenCanvas(1, 1).getContext("2d", { willReadFrequently: true });
   canvas.drawImage(video, 0, 0, 1, 1);
   const { isLowLatency = false, mediaTime } = window.liveState?.() ?? {};
+  const activeCues = showing.flatMap((track) => [...track.activeCues]);
+  const allCues = showing.flatMap((track) => [...track.cues]);
   return {
     isLowLatency,
     latency: Date.now() / 1000 - mediaTime,
@@ -16,7 +18,9 @@ export function observe() {
     height: video.videoHeight,
     frames: video.webkitDecodedFrameCount,
     audioBytes: video.webkitAudioDecodedByteCount,
-    captions: showing.flatMap((track) => [...track.activeCues].map((cue) => cue.getCueAsHTML().textContent)),
+    captions: activeCues.map((cue) => cue.getCueAsHTML().textContent),
+    captionedFrom: Math.min(...allCues.map((cue) => cue.startTime)) + mediaTime - video.currentTime,
+    drawn: document.querySelector(".terminal")?.textContent,
     currentTime: video.currentTime,
     clock: performance.now() / 1000,
     isPlaying: !video.paused && !video.seeking,
