@@ -2,6 +2,7 @@
 
 mod allocator;
 mod api;
+mod captions;
 mod channel;
 mod commands;
 mod config;

@@ -47,6 +47,16 @@ pub enum Event {
         track: usize,
         sample: Sample,
     },
+    /// The CEA-608 and CEA-708 bytes of the picture at `at`, before its sample.
+    Captions {
+        at: Time,
+        cc_data: Vec<[u8; 3]>,
+    },
+    /// The main input is a file, and its frame at `position` goes on air at `at`.
+    Played {
+        position: Time,
+        at: Time,
+    },
     /// The run is over, and another may start after a gap.
     Break,
     /// How much of a file has been read, from 0 to 1.
@@ -67,4 +77,7 @@ pub struct Run {
     pub start: Time,
     /// Whether the first track is copied video, whose sync samples decide where segments end.
     pub is_copy: bool,
+    /// Whether the source's pictures have room for these captions.
+    pub has_cea608: bool,
+    pub has_cea708: bool,
 }

@@ -81,6 +81,8 @@ pub enum Resource {
     Init(Name, String),
     Segment(Name, u64),
     WebVtt(Name, u64),
+    /// What a J.124 terminal draws during a segment.
+    Drawn(Name, u64),
     /// By the tick at which it starts.
     Part(Name, i64),
     WebVttPart(Name, i64),
@@ -104,6 +106,7 @@ impl Resource {
         match file.rsplit_once('.')? {
             _ if file == MEDIA_PLAYLIST => Some(Self::MediaPlaylist(track)),
             (stem, "vtt") => Some(Self::WebVtt(track, number(stem)?)),
+            (stem, "json") => Some(Self::Drawn(track, number(stem)?)),
             (_, extension) if !MEDIA_EXTENSIONS.contains(&extension) => None,
             ("init", _) => Some(Self::CurrentInit(track)),
             (stem, _) => Some(match stem.strip_prefix("init-") {

@@ -16,6 +16,8 @@ pub fn asset(path: &str) -> Option<Response> {
         "feeder.js" => (SCRIPT, include_str!("../../web/player/feeder.js")),
         "playlist.js" => (SCRIPT, include_str!("../../web/player/playlist.js")),
         "captions.js" => (SCRIPT, include_str!("../../web/player/captions.js")),
+        "terminal.js" => (SCRIPT, include_str!("../../web/player/terminal.js")),
+        "typesetting.js" => (SCRIPT, include_str!("../../web/player/typesetting.js")),
         _ => return None,
     };
     let headers =

@@ -10,7 +10,7 @@ use axum::http::request::Parts;
 use axum::response::{IntoResponse, Response};
 use bytes::Bytes;
 use moofcast_packager::manifest::{FORETOLD, Object};
-use moofcast_packager::{Format, Init, Name, Segment, webvtt_file};
+use moofcast_packager::{Format, Init, Name, Segment, text, webvtt_file};
 use tokio_util::io::ReaderStream;
 
 use crate::address::Resource;
@@ -70,6 +70,14 @@ pub async fn get(
             let stored = if_found(channel.segment(track, *number, init.clone()).await)?;
             Ok(respond(segment(track, *number), webvtt(&stored.ok_or(NO_SUCH_SEGMENT)?, init)?))
         }
+        Resource::Drawn(track, number) => {
+            let init = ledger.init(track).ok_or(NO_SUCH_SEGMENT)?;
+            let stored = if_found(channel.segment(track, *number, init.clone()).await)?;
+            let drawn = text::drawn(init, &stored.ok_or(NO_SUCH_SEGMENT)?).map_err(io::Error::other)?;
+            let json = serde_json::to_vec(&drawn.ok_or(Refusal::NotFound("this track has no timed text"))?);
+            let object = Object { content_type: "application/json", ..segment(track, *number) };
+            Ok(respond(object, json.map_err(io::Error::other)?))
+        }
         Resource::Part(track, start) => {
             Ok(cache_for(6, &view, respond(object(track), part(&channel, track, *start).await?)))
         }
@@ -103,7 +111,7 @@ async fn part(channel: &Channel, track: &Name, start: i64) -> Result<Bytes, Refu
 }
 
 fn text_init<'a>(ledger: &'a Ledger, track: &Name) -> Result<&'a Init, Refusal> {
-    let init = ledger.init(track).filter(|init| init.track().format == Format::WebVtt);
+    let init = ledger.init(track).filter(|init| matches!(init.track().format, Format::WebVtt(_)));
     init.ok_or(Refusal::NotFound("this is not a WebVTT track"))
 }
 

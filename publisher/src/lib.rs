@@ -28,4 +28,4 @@ pub use secret::Secret;
 pub use settings::{Credentials, Destination, Http, Origin, Protocol, S3, SpoolLimits, Tls};
 pub use spool::{Fate, Mark, SpoolStatus};
 pub use state_dir::StateDir;
-pub use transport::{Cause, Fault, fetch};
+pub use transport::{Caller, Cause, Fault};

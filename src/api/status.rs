@@ -12,6 +12,7 @@ use moofcast_publisher::{OriginStatus, SpoolStatus};
 use serde::Serialize;
 
 use super::Rejection;
+use crate::captions::TrackStatus;
 use crate::channel::{Channel, Flow};
 use crate::config::Link;
 use crate::monitor::{self, Alarm, Event, Reading, Traffic};
@@ -37,6 +38,7 @@ struct Status {
     /// The number of the segment that is being made.
     segment: Option<u64>,
     tracks: Vec<Track>,
+    captions: Vec<TrackStatus>,
     spool: SpoolStatus,
     origins: Vec<Origin>,
     links: Vec<Link>,
@@ -108,6 +110,7 @@ pub(super) async fn status(State(channel): State<Arc<Channel>>) -> impl IntoResp
         signal: ingest.signal.clone(),
         segment: newest.as_ref().map(|(number, _)| *number),
         tracks: newest.iter().flat_map(|(_, lineup)| &lineup.renditions).map(track).collect(),
+        captions: channel.captions.status(),
         spool: publisher.spool.clone(),
         origins: publisher.origins.iter().map(origin).collect(),
         links: built_in.into_iter().flatten().chain(channel.playback.lock().clone()).collect(),

@@ -14,7 +14,7 @@ use axum::Router;
 use crossbeam_channel::Sender;
 use moofcast_ingest::Live;
 use moofcast_origin::Token;
-use moofcast_packager::{Ending, Formats, Language, Name, Packager};
+use moofcast_packager::{Ending, Formats, Name, Packager};
 use moofcast_publisher::{Credentials, Destination, Http, Origin, Publisher, Secret, StateDir, Tls};
 use parking_lot::Mutex;
 use tokio::sync::oneshot;
@@ -26,13 +26,15 @@ pub use self::pulse::Flow;
 use self::pulse::Pulse;
 use self::reload::Reloader;
 use self::timeline::Timeline;
+use crate::captions::{self, Desk, Prompter};
 use crate::config::{self, Config, Link};
 use crate::monitor::{History, Monitor};
 use crate::runtime::Signals;
 use crate::server::Server;
 use crate::{api, service};
 
-const ORDER_QUEUE: usize = 256;
+/// Room for a burst of cues.
+const ORDER_QUEUE: usize = 1024;
 /// With the last segment's own time, these keep a stop within a segment's length and two seconds.
 const LAST_DELIVERY: Duration = Duration::from_millis(700);
 const LAST_WRITE: Duration = Duration::from_millis(400);
@@ -42,7 +44,7 @@ const FINAL_PATIENCE: Duration = Duration::from_secs(60);
 /// What the API sees of a running channel.
 pub struct Channel {
     pub name: Name,
-    pub captions: Vec<(Name, Language)>,
+    pub captions: Arc<Desk>,
     pub has_backup: bool,
     pub has_slate: bool,
     pub serves_itself: bool,
@@ -102,8 +104,13 @@ pub async fn start(mut config: Config, new_timeline: bool) -> anyhow::Result<Run
     }
 
     let pulse = Arc::new(Pulse::new(&tracks, &registry)?);
+    let (orders, inbox) = crossbeam_channel::bounded(ORDER_QUEUE);
+    let prompter = Prompter::new(config.captions, &registry)?;
+    let captions = Arc::new(prompter.desk(orders.clone()));
+    captions::open_ports(&captions).await?;
     let packaging = Packaging {
-        packager: Packager::new(formats, config.captions.clone()).with_rights(config.j124.rights.clone()),
+        packager: Packager::new(formats, prompter.tracks()).with_rights(config.j124.rights.clone()),
+        prompter,
         segment: config.plan.renditions.segment,
         max_segment: config.max_segment,
         chunks: config.chunks,
@@ -117,12 +124,11 @@ pub async fn start(mut config: Config, new_timeline: bool) -> anyhow::Result<Run
         Live::start(config.plan, packaging.timeline.format(), publisher.mark().time, &registry)?;
     let sync_requests = live.sync_requests();
     publisher.force_sync_with(move |track| sync_requests.ask(track));
-    let (orders, inbox) = crossbeam_channel::bounded(ORDER_QUEUE);
     let (outcome, finished) = oneshot::channel();
     let thread = std::thread::Builder::new().name("packaging".to_owned());
     thread.spawn(move || outcome.send(packaging.run(&events, &inbox))).context("cannot start a thread")?;
 
-    let Config { name, captions, playback, .. } = config;
+    let Config { name, playback, .. } = config;
     let channel = Channel {
         name,
         captions,
@@ -153,7 +159,8 @@ fn track_names(config: &Config, formats: Formats) -> Vec<Name> {
     let renditions = &config.plan.renditions;
     let names = renditions.video.iter().map(|video| video.name.clone());
     let names = names.chain(renditions.audio.iter().map(|audio| audio.name.clone()));
-    let names = names.chain(config.captions.iter().map(|(name, _)| name.clone())).chain([Name::j124()]);
+    let names =
+        names.chain(config.captions.iter().map(|captions| captions.track.name.clone())).chain([Name::j124()]);
     names.filter(|name| formats.includes(name)).collect()
 }
 

@@ -5,27 +5,25 @@ use std::time::{Duration, Instant};
 
 use crossbeam_channel::{Receiver, at, never, select};
 use moofcast_ingest::{Error, Event, Run};
-use moofcast_packager::{Chunking, Cue, Cutting, Ending, Numbering, Output, Packager, Programme, Time};
+use moofcast_packager::{Chunking, Cutting, Ending, Numbering, Output, Packager, Programme};
 use moofcast_publisher::{Mark, Publisher};
 
 use super::pulse::Pulse;
 use super::timeline::Timeline;
+use crate::captions::{Posting, Prompter};
 
 /// How long after its due time the last segment is closed with what it has.
 const GRACE: Duration = Duration::from_millis(500);
 
 pub enum Order {
-    Show {
-        track: usize,
-        cue: Cue,
-        duration: Option<Time>,
-    },
+    Show(Box<Posting>),
     /// Let the segment in progress finish, and stop.
     Finish(Ending),
 }
 
 pub struct Packaging {
     pub packager: Packager,
+    pub prompter: Prompter,
     pub segment: Duration,
     pub max_segment: Duration,
     pub chunks: Chunking,
@@ -80,9 +78,16 @@ impl Packaging {
         let outputs = match event {
             Event::Sample { track, sample } => {
                 self.pulse.beat(track);
-                self.packager.push(track, sample)
+                let outputs = self.packager.push(track, sample);
+                self.prompter.look(&self.packager);
+                outputs
             }
-            Event::Start(run) => {
+            Event::Captions { at, cc_data } => return self.prompter.decode(&cc_data, at, &mut self.packager),
+            Event::Played { position, at } => {
+                return self.prompter.follow_file(position, at, &mut self.packager);
+            }
+            Event::Start(mut run) => {
+                self.prompter.declare(&mut run);
                 // The run before must have its numbers counted before this one's are chosen.
                 self.handle(Event::Break, progress);
                 self.pulse.begin_run(run.tracks.len(), run.is_copy, self.segment);
@@ -102,7 +107,7 @@ impl Packaging {
 
     fn obey(&mut self, order: Order, progress: &mut Progress) {
         match (order, &mut progress.goal) {
-            (Order::Show { track, cue, duration }, _) => self.packager.show(track, cue, duration),
+            (Order::Show(posting), _) => self.prompter.show(*posting, &mut self.packager),
             // A second signal asks for haste.
             (Order::Finish(Ending::Pause), Some((_, by))) => *by = Instant::now(),
             (Order::Finish(Ending::Final), Some(_)) => {}
@@ -115,7 +120,7 @@ impl Packaging {
         }
     }
 
-    fn programme(&mut self, Run { tracks, segments, start, is_copy }: Run) -> Programme {
+    fn programme(&mut self, Run { tracks, segments, start, is_copy, .. }: Run) -> Programme {
         let on_grid = segments.floor(start).max(0).unsigned_abs();
         let unused = self.publisher.mark().next_number;
         let (numbering, max_segment) = if is_copy {

@@ -7,9 +7,11 @@ use std::time::Duration;
 
 use anyhow::Context;
 use moofcast_ingest::Location;
-use moofcast_packager::{Cue, Ending};
+use moofcast_packager::Ending;
+use moofcast_packager::text::Millis;
 use tokio::time::sleep;
 
+use crate::captions::{Request, Source, Words};
 use crate::channel::{self, Channel, Order};
 use crate::config::Config;
 use crate::runtime;
@@ -22,13 +24,26 @@ input = { uri = "test://", loop = true }
 captions = [{ language = "en" }]
 "#;
 
-const CAPTIONS: [&str; 4] = [
-    "This is moofcast, live.",
-    "These captions travel as WebVTT for DASH and HLS,\nand as timed text in the J.124 stream.",
-    "Send your own to /api/captions.",
-    "Stop the demo with Ctrl-C.",
+/// Each shows for so many seconds.
+const CAPTIONS: [(u64, &str); 6] = [
+    (4, r#"{"text": "This is moofcast, live."}"#),
+    (
+        4,
+        r#"{"text": "These captions travel as WebVTT for DASH and HLS,\nand as timed text in the J.124 stream."}"#,
+    ),
+    (
+        4,
+        r#"{"text": "Send your own to /api/captions.", "spans": [{"start": 17, "end": 30, "colour": "cyan"}]}"#,
+    ),
+    (
+        4,
+        r#"{"text": "Sing a-long with me", "kind": "karaoke", "karaoke": [
+            {"start": 0, "end": 5, "from": 0.5, "until": 1.1}, {"start": 5, "end": 12, "from": 1.1, "until": 2.1},
+            {"start": 12, "end": 17, "from": 2.1, "until": 2.7}, {"start": 17, "end": 19, "from": 2.7, "until": 3.5}]}"#,
+    ),
+    (8, r#"{"text": "A ticker scrolls in, rests, and scrolls out.", "kind": "ticker"}"#),
+    (4, r#"{"text": "Stop the demo with Ctrl-C."}"#),
 ];
-const CAPTION_INTERVAL: Duration = Duration::from_secs(4);
 
 #[derive(clap::Args)]
 pub struct Options {
@@ -74,10 +89,12 @@ pub fn run(options: Options) -> anyhow::Result<()> {
 }
 
 async fn caption(channel: Arc<Channel>) {
-    for text in CAPTIONS.iter().cycle() {
-        let cue = Cue::new(text, Vec::new()).expect("the demo's captions are plain text");
-        let _ = channel.orders.try_send(Order::Show { track: 0, cue, duration: None });
-        sleep(CAPTION_INTERVAL).await;
+    for &(seconds, json) in CAPTIONS.iter().cycle() {
+        let words = Words::PopOn(serde_json::from_str(json).expect("the demo's captions are well formed"));
+        let request = Request { words, at: None, duration: Some(Millis(seconds as u32 * 1000)) };
+        // It fails only when the channel is stopping.
+        let _ = channel.captions.post(0, Source::Api, request);
+        sleep(Duration::from_secs(seconds)).await;
     }
 }
 

@@ -1,5 +1,6 @@
 //! One module for each command.
 
+mod captions;
 mod check;
 mod demo;
 mod devices;
@@ -21,6 +22,8 @@ pub enum Command {
     Run(run::Options),
     /// Show whether a channel is on air, and if not, why
     Status(status::Options),
+    /// Send standard input or a file to a running channel, as captions
+    Captions(captions::Options),
     /// Find mistakes before going on air, and try each origin
     Check(check::Options),
     /// List capture devices and encoders, as lines for a configuration
@@ -45,6 +48,7 @@ impl Command {
             Self::Init(options) => init::run(options),
             Self::Run(options) => run::run(options),
             Self::Status(options) => status::run(options),
+            Self::Captions(options) => captions::run(options),
             Self::Check(options) => check::run(options),
             Self::Devices => devices::run(),
             Self::Origin(options) => origin::run(options),

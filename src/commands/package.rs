@@ -1,7 +1,9 @@
 //! `moofcast package`: a file through the live path's encoders and packager, as fast as they go.
 
+mod caption_files;
 mod cmaf_folder;
 mod j124_file;
+mod packaging;
 
 use std::io;
 use std::os::unix::fs::MetadataExt;
@@ -11,13 +13,15 @@ use std::time::Duration;
 use anyhow::{Context, bail};
 use crossbeam_channel::{Receiver, select_biased};
 use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
-use moofcast_ingest::{AudioCodec, AudioSpec, Event, Renditions, Run, VideoCodec, VideoSpec};
+use moofcast_ingest::{AudioCodec, AudioSpec, Event, Renditions, VideoCodec, VideoSpec};
+use moofcast_packager::Output;
 use moofcast_packager::j124::{CopyGuard, Copyright, Rights};
-use moofcast_packager::{Chunking, Cutting, Ending, Formats, Numbering, Output, Packager, Programme, Time};
 use tokio::signal::unix::{SignalKind, signal};
 
+use self::caption_files::CaptionFiles;
 use self::cmaf_folder::CmafFolder;
 use self::j124_file::J124File;
+use self::packaging::Packaging;
 use crate::failure::Mistake;
 
 const SEGMENT: Duration = Duration::from_secs(2);
@@ -37,6 +41,8 @@ pub struct Options {
     /// What to encode the picture as; the sound becomes AAC
     #[arg(long, value_enum, default_value_t = Codec::H264)]
     codec: Codec,
+    #[command(flatten)]
+    captions: CaptionFiles,
     /// Write J.124 without fragments, as an ordinary MP4 file
     #[arg(long)]
     unfragmented: bool,
@@ -73,6 +79,7 @@ pub fn run(options: Options) -> anyhow::Result<()> {
     let Options { input, output, format, .. } = &options;
     let rights = options.rights()?;
     check_output(input, output, *format)?;
+    let mut files = options.captions.load(*format == Format::J124)?;
     let cannot_read = || format!("cannot read {}", input.display());
     let cannot_write = || format!("cannot write {}", output.display());
     let interrupted = interruption().context("cannot watch for signals")?;
@@ -81,9 +88,7 @@ pub fn run(options: Options) -> anyhow::Result<()> {
         Format::J124 => Box::new(J124File::create(output, options.unfragmented).with_context(cannot_write)?),
         Format::Cmaf => Box::new(CmafFolder::create(output).with_context(cannot_write)?),
     };
-    let mut packager =
-        Packager::new(Formats { cmaf: *format == Format::Cmaf, j124: *format == Format::J124 }, [])
-            .with_rights(rights);
+    let mut packaging: Option<Packaging> = None;
     let progress = progress_bar();
     loop {
         let event = select_biased! {
@@ -92,15 +97,16 @@ pub fn run(options: Options) -> anyhow::Result<()> {
         };
         let has_ended = matches!(event, Event::Ended);
         let outputs = match event {
-            Event::Start(run) => packager.start(programme(run, *format)),
-            Event::Sample { track, sample } => packager.push(track, sample),
-            Event::Ended => packager.finish(Ending::Final),
+            Event::Start(run) => {
+                packaging = Some(Packaging::start(run, std::mem::take(&mut files), *format, rights.clone())?);
+                continue;
+            }
             Event::Failed(error) => return Err(error).with_context(cannot_read),
             Event::Progress(done) => {
                 progress.set_position((done * 100.0) as u64);
                 continue;
             }
-            Event::Format(_) | Event::Break => continue,
+            event => packaging.as_mut().map(|packaging| packaging.take(event)).unwrap_or_default(),
         };
         outputs.into_iter().try_for_each(|output| destination.write(output)).with_context(cannot_write)?;
         if has_ended {
@@ -133,17 +139,6 @@ impl Options {
             segment: SEGMENT,
             frame_rate: None,
         }
-    }
-}
-
-fn programme(run: Run, format: Format) -> Programme {
-    // J.124 hides the sound's priming with an edit list. A CMAF track has no time before zero.
-    let from = if format == Format::J124 { Time::MIN } else { Time::ZERO };
-    let numbering = Numbering::Consecutive { first: 0 };
-    Programme {
-        tracks: run.tracks,
-        max_segment: run.segments.step(),
-        cutting: Cutting { segments: run.segments, chunks: Chunking::Segment, numbering, from },
     }
 }
 

@@ -6,7 +6,7 @@ use std::io::{IsTerminal, Write};
 use std::path::{Path, PathBuf};
 
 use anyhow::Context;
-use moofcast_publisher::{Tls, fetch};
+use moofcast_publisher::{Caller, Tls};
 use url::Url;
 
 use self::report::Report;
@@ -31,9 +31,10 @@ pub fn run(options: Options) -> anyhow::Result<()> {
     let url = locate(&options.channel)?;
     let place = url.origin().ascii_serialization();
     runtime::run(async |mut signals| {
-        let (status_url, tls) = (url.join("api/status")?, Tls { ca: options.ca, identity: None });
+        let (status_url, caller) =
+            (url.join("api/status")?, Caller::new(&Tls { ca: options.ca, identity: None })?);
         let json = tokio::select! {
-            json = fetch(status_url, &tls) => json.with_context(|| format!("no channel answers at {place}"))?,
+            json = caller.get(status_url) => json.with_context(|| format!("no channel answers at {place}"))?,
             () = signals.next() => anyhow::bail!("interrupted"),
         };
         let report: Report = serde_json::from_slice(&json)
@@ -50,7 +51,7 @@ pub fn run(options: Options) -> anyhow::Result<()> {
 }
 
 /// The URL of a channel's console.
-fn locate(channel: &str) -> Result<Url, Mistake> {
+pub(super) fn locate(channel: &str) -> Result<Url, Mistake> {
     let installed = Path::new("/etc/moofcast").join(format!("{channel}.toml"));
     let url = if channel.starts_with("http://") || channel.starts_with("https://") {
         format!("{}/", channel.trim_end_matches('/'))

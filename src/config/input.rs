@@ -36,6 +36,10 @@ pub struct Input {
 }
 
 impl Input {
+    pub fn is_file(&self) -> bool {
+        self.uri.get_ref().0.is_file()
+    }
+
     pub fn resolve(self, mut renditions: Renditions, source: &Source) -> Result<LivePlan, Mistake> {
         if self.backup.is_none() {
             source

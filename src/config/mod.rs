@@ -2,6 +2,7 @@
 
 mod address;
 mod built_in;
+mod captions;
 mod input;
 mod j124;
 mod origin;
@@ -20,7 +21,7 @@ use std::path::{Path, PathBuf};
 use std::time::Duration;
 
 use moofcast_ingest::{LivePlan, Renditions};
-use moofcast_packager::{Chunking, Language, Name};
+use moofcast_packager::{Chunking, Name};
 use moofcast_publisher::{Origin, Protocol, SpoolLimits};
 use serde::Deserialize;
 use toml::Spanned;
@@ -31,9 +32,9 @@ pub use self::j124::Roll;
 pub use self::origin::usual as usual_origin;
 pub use self::playback::{BUILT_IN, Link};
 use self::source::Source;
-use self::tracks::{Audio, Captions, Tables, Tracks, Video};
+use self::tracks::{Audio, Tables, Tracks, Video};
 use self::values::{Chunk, DAY, SECOND, SecretValue, Span, Text};
-pub use self::values::{Retention, Size, Window};
+pub use self::values::{FileOffset, Retention, Size, Window};
 pub use self::written::Written;
 use crate::failure::Mistake;
 use crate::server::{Address, Identity};
@@ -51,7 +52,7 @@ pub struct Config {
     pub chunks: Chunking,
     /// The longest that a segment of copied video is expected to be.
     pub max_segment: Duration,
-    pub captions: Vec<(Name, Language)>,
+    pub captions: Vec<crate::captions::Settings>,
     pub j124: j124::J124,
     pub spool: SpoolLimits,
     /// With none, the built-in origin serves the channel.
@@ -74,7 +75,7 @@ struct File {
     packaging: Packaging,
     video: Tables<Video>,
     audio: Tables<Audio>,
-    captions: Tables<Captions>,
+    captions: Tables<captions::Captions>,
     #[serde(default)]
     j124: j124::Table,
     #[serde(default)]
@@ -137,7 +138,7 @@ impl Config {
         }
 
         let Tracks { video, audio, captions } =
-            Tracks::resolve(file.video, file.audio, file.captions, source)?;
+            Tracks::resolve(file.video, file.audio, file.captions, file.input.is_file(), source)?;
         let usual = SpoolLimits::default();
         let (origins, playback) = origins(file.origin, segment, source)?;
         Ok(Self {

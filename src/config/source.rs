@@ -5,6 +5,7 @@ use std::io::Read;
 use std::ops::Range;
 use std::path::{Path, PathBuf};
 
+use moofcast_packager::text::{self, FileError};
 use moofcast_publisher::Secret;
 use serde::de::DeserializeOwned;
 use toml::Spanned;
@@ -21,7 +22,7 @@ pub struct Source {
 }
 
 impl Source {
-    /// Takes UTF-8, and the UTF-16 with a byte order mark that Windows tools write.
+    /// Takes the file in any form in which Windows editors save it.
     pub fn read(path: &Path) -> Result<Self, Mistake> {
         let unreadable = |cause: &dyn Display| Mistake(format!("cannot read {}: {cause}", path.display()));
         let mut bytes = Vec::new();
@@ -29,11 +30,15 @@ impl Source {
         if read.map_err(|error| unreadable(&error))? as u64 > LONGEST {
             return Err(unreadable(&"it is over a megabyte, so it is not a configuration"));
         }
-        let (text, _, is_malformed) = encoding_rs::UTF_8.decode(&bytes);
-        let source = Self::new(path, text.into_owned());
-        match source.text.find(['\u{fffd}', '\0']).filter(|_| is_malformed || source.text.contains('\0')) {
-            Some(at) => Err(source.mistake(at..at, "this is not UTF-8 text; save the file as UTF-8")),
-            None => Ok(source),
+        match text::decode(&bytes, None) {
+            Ok((text, guess)) => {
+                // A wrong guess would spoil a path or a notice, but the letters are most often in a comment.
+                guess.inspect(|guess| {
+                    tracing::warn!("{} is not Unicode, and is read as {guess}", path.display())
+                });
+                Ok(Self::new(path, text))
+            }
+            Err(FileError { line, cause }) => Err(Mistake(format!("{}:{line}: {cause}", path.display()))),
         }
     }
 

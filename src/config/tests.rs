@@ -23,7 +23,7 @@ fn a_name_and_an_input_are_enough() {
     assert!(config.state_dir.ends_with("news") && config.origins.is_empty());
     assert_eq!((config.plan.renditions.segment, config.chunks), (SEGMENT, Chunking::Every(CHUNK)));
     assert!(config.plan.renditions.video[0].optional && config.plan.renditions.audio[0].optional);
-    assert_eq!(config.captions[0].0.as_str(), "captions");
+    assert_eq!(config.captions[0].track.name.as_str(), "captions");
 }
 
 #[test]

@@ -9,8 +9,10 @@ use moofcast_packager::{FrameRate, Language, Name, Time};
 use serde::Deserialize;
 use toml::Spanned;
 
+use super::captions::{self, Captions};
 use super::source::{Source, at, value};
-use super::values::{Bitrate, Delay, Plain, Text};
+use super::values::{Bitrate, Offset, Plain, SECOND, Text};
+use crate::captions::Settings;
 use crate::failure::Mistake;
 
 const MOST_TRACKS: usize = 28;
@@ -54,15 +56,7 @@ pub struct Audio {
     track: Option<NonZeroUsize>,
     channels: Option<Spanned<Layout>>,
     pick: Option<Spanned<Vec<NonZeroUsize>>>,
-    delay: Option<Text<Delay>>,
-}
-
-#[derive(Deserialize)]
-#[serde(deny_unknown_fields, expecting = "a table, [[captions]]")]
-pub struct Captions {
-    name: Option<Name>,
-    #[serde(default)]
-    language: Language,
+    delay: Option<Text<Offset<{ 2 * SECOND }>>>,
 }
 
 /// The tables of one kind. `None` if the file says nothing of them, which asks for the default.
@@ -71,17 +65,7 @@ pub type Tables<T> = Option<Vec<Spanned<T>>>;
 pub struct Tracks {
     pub video: Vec<VideoSpec>,
     pub audio: Vec<AudioSpec>,
-    pub captions: Vec<(Name, Language)>,
-}
-
-impl Default for Tracks {
-    fn default() -> Self {
-        Self {
-            video: vec![VideoSpec::like_source(VideoCodec::H264)],
-            audio: vec![AudioSpec::like_source(AudioCodec::Aac)],
-            captions: vec![(Name::literal("captions"), Language::default())],
-        }
-    }
+    pub captions: Vec<Settings>,
 }
 
 impl Tracks {
@@ -89,19 +73,20 @@ impl Tracks {
         video: Tables<Video>,
         audio: Tables<Audio>,
         captions: Tables<Captions>,
+        input_is_file: bool,
         source: &Source,
     ) -> Result<Self, Mistake> {
-        let usual = Self::default();
-        let video = each(video, usual.video, |table| table.resolve(source))?;
-        let audio = each(audio, usual.audio, |table| table.resolve(source))?;
-        let captions = each(captions, usual.captions, |table| Ok(table.resolve()))?;
+        let video = each(video, VideoSpec::like_source(VideoCodec::H264), |table| table.resolve(source))?;
+        let audio = each(audio, AudioSpec::like_source(AudioCodec::Aac), |table| table.resolve(source))?;
+        let captions = captions.unwrap_or_else(|| vec![Spanned::new(0..0, Captions::default())]);
+        let captions = captions::resolve(captions, input_is_file, source)?;
         if video.is_empty() && audio.is_empty() {
             return Err(source.mistake(0..0, "a channel needs video or audio"));
         }
 
         let mut names: Vec<_> = (video.iter().map(|(at, spec)| (at, &spec.name)))
             .chain(audio.iter().map(|(at, spec)| (at, &spec.name)))
-            .chain(captions.iter().map(|(at, (name, _))| (at, name)))
+            .chain(captions.iter().map(|(at, settings)| (at, &settings.track.name)))
             .collect();
         names.sort_by_key(|(at, _)| at.start);
         for (index, &(at, name)) in names.iter().enumerate() {
@@ -120,14 +105,14 @@ impl Tracks {
 /// Each table's result, with the table's place in the file.
 fn each<T, S>(
     tables: Tables<T>,
-    usual: Vec<S>,
+    usual: S,
     resolve: impl Fn(T) -> Result<S, Mistake>,
 ) -> Result<Vec<(Range<usize>, S)>, Mistake> {
     match tables {
         Some(tables) => {
             tables.into_iter().map(|table| Ok((table.span(), resolve(table.into_inner())?))).collect()
         }
-        None => Ok(usual.into_iter().map(|spec| (0..0, spec)).collect()),
+        None => Ok(vec![(0..0, usual)]),
     }
 }
 
@@ -214,13 +199,5 @@ impl Audio {
             delay: self.delay.map_or(Time::ZERO, |Text(delay)| delay.0),
             ..usual
         })
-    }
-}
-
-impl Captions {
-    fn resolve(self) -> (Name, Language) {
-        let named_for_language = format!("captions-{}", self.language).parse().ok();
-        let usual = named_for_language.filter(|_| !self.language.is_undetermined());
-        (self.name.or(usual).unwrap_or_else(|| Name::literal("captions")), self.language)
     }
 }

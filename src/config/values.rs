@@ -49,13 +49,16 @@ impl<const LEAST: u64, const MOST: u64> FromStr for Span<LEAST, MOST> {
     fn from_str(text: &str) -> Result<Self, String> {
         let allowed = Duration::from_millis(LEAST)..=Duration::from_millis(MOST);
         humantime::parse_duration(text).ok().filter(|duration| allowed.contains(duration)).map(Self).ok_or_else(|| {
-            let shown = |duration: &Duration| match duration.as_millis() as u64 {
-                days if days >= DAY => format!("{}d", days / DAY),
-                _ => humantime::format_duration(*duration).to_string(),
-            };
-            let (least, most) = (shown(allowed.start()), shown(allowed.end()));
+            let (least, most) = (shown(*allowed.start()), shown(*allowed.end()));
             format!("{text:.40?} is not allowed; give a duration with its unit, from \"{least}\" to \"{most}\"")
         })
+    }
+}
+
+fn shown(duration: Duration) -> String {
+    match duration.as_millis() as u64 {
+        days if days >= DAY => format!("{}d", days / DAY),
+        _ => humantime::format_duration(duration).to_string(),
     }
 }
 
@@ -91,19 +94,23 @@ impl FromStr for Chunk {
     }
 }
 
-/// How much later sound goes out; earlier, with a minus sign.
-pub struct Delay(pub Time);
+/// How much later something goes out, by up to `MOST` milliseconds; earlier, with a minus sign.
+#[derive(Clone, Copy)]
+pub struct Offset<const MOST: u64>(pub Time);
 
-impl FromStr for Delay {
+pub type FileOffset = Offset<DAY>;
+
+impl<const MOST: u64> FromStr for Offset<MOST> {
     type Err = String;
     fn from_str(text: &str) -> Result<Self, String> {
         let (sign, amount) =
             text.strip_prefix('-').map_or((1, text.trim_start_matches('+')), |amount| (-1, amount));
-        Span::<0, { 2 * SECOND }>::from_str(amount)
-            .map(|span| Self(Time::from(span.0).scaled(sign, 1)))
-            .map_err(|_| {
-                format!("{text:.40?} is not allowed; give a duration from \"-2s\" to \"2s\", as in \"40ms\"")
-            })
+        Span::<0, MOST>::from_str(amount).map(|span| Self(Time::from(span.0).scaled(sign, 1))).map_err(|_| {
+            let most = shown(Duration::from_millis(MOST));
+            format!(
+                "{text:.40?} is not allowed; give a duration from \"-{most}\" to \"{most}\", as in \"40ms\""
+            )
+        })
     }
 }
 

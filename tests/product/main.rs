@@ -3,6 +3,7 @@
 
 mod api;
 mod backchannel;
+mod captions;
 mod channel;
 mod command_line;
 mod console;

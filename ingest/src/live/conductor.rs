@@ -286,7 +286,12 @@ impl Conductor {
         if self.stage.is_none() && frame.stream == Stream::CodedVideo {
             self.start_copying(index, &frame)?;
         }
-        self.stage.as_mut().map_or(Ok(()), |stage| stage.push(&frame))?;
+        if let Some(stage) = &mut self.stage {
+            if let Some(position) = self.inputs[index].position.filter(|_| index == 0) {
+                stage.tell(Event::Played { position, at: frame.dts });
+            }
+            stage.push(&frame)?;
+        }
         if !frame.stream.is_video() {
             self.recent_sound.drain(..self.recent_sound.len().saturating_sub(RECENT_SOUND));
             self.recent_sound.push_back(frame);

@@ -33,6 +33,8 @@ pub(super) struct Input {
     pub survey: Survey,
     /// Set when the source's time has been tied to the channel's anew; the conductor clears it.
     pub is_reanchored: bool,
+    /// Where in its file the frame last given lies, if it is of the first stream.
+    pub position: Option<Time>,
     has_ended: bool,
     wanted: BTreeSet<Stream>,
     lost_after: Time,
@@ -69,6 +71,13 @@ struct Passes {
     spans: BTreeMap<Stream, (Time, Time)>,
 }
 
+impl Passes {
+    fn position(&self, frame: &Frame) -> Option<Time> {
+        let (&stream, &(first, _)) = self.spans.first_key_value()?;
+        (frame.stream == stream).then_some(frame.dts - self.shift - first)
+    }
+}
+
 impl Input {
     pub fn start(
         choice: Choice,
@@ -92,6 +101,7 @@ impl Input {
             source,
             survey: Survey::new(wanted.clone()),
             is_reanchored: false,
+            position: None,
             has_ended: false,
             wanted,
             lost_after,
@@ -234,6 +244,7 @@ impl Input {
             self.is_reanchored = true;
             return None;
         }
+        self.position = self.passes.position(&frame).filter(|_| self.spec.location.is_file());
         Some(frame.shifted(offset))
     }
 

@@ -109,7 +109,7 @@ impl Reader {
                 let device = ("device-number", &*device.to_string());
                 let video = element(
                     "decklinkvideosrc",
-                    &[device, ("mode", mode), ("drop-no-signal-frames", "true")],
+                    &[device, ("mode", mode), ("drop-no-signal-frames", "true"), ("output-cc", "true")],
                 )?;
                 vec![
                     vec![video],

@@ -6,6 +6,7 @@
 mod backlog;
 mod copied_audio;
 mod copied_video;
+mod embedded;
 mod encoder;
 mod mix;
 mod outlet;
@@ -106,6 +107,7 @@ impl Run<'_> {
 pub(crate) struct Stage {
     lanes: Vec<(Stream, Box<dyn Lane>)>,
     outlet: Arc<Outlet>,
+    captions: embedded::Reader,
     /// How far each stream has come.
     reached: BTreeMap<Stream, Time>,
     attendance: Attendance<Stream>,
@@ -137,9 +139,15 @@ impl Stage {
             .iter()
             .map(|(spec, _)| spec.name.clone())
             .chain(audio.iter().map(|(spec, _)| spec.name.clone()));
+        // Decoded pictures are in order already, and only they have the captions of MPEG-2 or SDI.
+        let captioned = video.last().map_or(Stream::Picture, |(spec, _)| spec.stream());
+        let cc_data =
+            source.frame(captioned).map(|frame| embedded::triplets(&frame.sample)).unwrap_or_default();
+        let (has_cea608, has_cea708) =
+            (cc_data.iter().any(embedded::is_cea608), !cc_data.iter().all(embedded::is_cea608));
         let outlet = Outlet::new(
             names.collect(),
-            crate::Run { tracks: Vec::new(), segments, start, is_copy },
+            crate::Run { tracks: Vec::new(), segments, start, is_copy, has_cea608, has_cea708 },
             floor,
             setting.events.clone(),
         );
@@ -179,6 +187,7 @@ impl Stage {
         Ok(Self {
             lanes,
             outlet,
+            captions: embedded::Reader::new(captioned),
             attendance,
             is_live: run.is_live(),
             reached: BTreeMap::new(),
@@ -203,6 +212,7 @@ impl Stage {
         let reached = self.reached.entry(frame.stream).or_insert(Time::MIN);
         *reached = frame.end().max(*reached);
         self.attendance.see(frame.stream, frame.dts);
+        self.captions.see(frame).into_iter().for_each(|event| self.outlet.tell(event));
         for (stream, lane) in &mut self.lanes {
             if self.attendance.is_missing(*stream) {
                 self.metrics.repaired(Repair::TrackFilled);
@@ -211,6 +221,11 @@ impl Stage {
             lane.push(frame)?;
         }
         Ok(())
+    }
+
+    /// Sends an event in its place among the samples.
+    pub fn tell(&self, event: Event) {
+        self.outlet.tell(event);
     }
 
     /// Puts the slate and silence on every track up to `until`.
@@ -226,6 +241,7 @@ impl Stage {
     pub fn finish(mut self) -> Result<Floor, Error> {
         /// Sound that outlasts the picture by less than this is only the last frame's overhang.
         const OVERHANG: Time = Time::from_millis(500);
+        self.captions.finish().into_iter().for_each(|event| self.outlet.tell(event));
         let end = self.reached.values().copied().max().unwrap_or(self.start);
         for (stream, lane) in &mut self.lanes {
             // A feed that breaks off has not yet sent the sound for its last pictures.

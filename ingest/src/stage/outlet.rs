@@ -73,9 +73,16 @@ impl Outlet {
         }
         let end = if kind == Kind::Audio { &mut state.end.audio } else { &mut state.end.video };
         *end = timescale.time(sample.end()).max(*end);
-        let event = Event::Sample { track, sample };
+        self.pass(&mut state, Event::Sample { track, sample });
+    }
+
+    pub fn tell(&self, event: Event) {
+        self.pass(&mut self.state.lock(), event);
+    }
+
+    fn pass(&self, state: &mut State, event: Event) {
         match &mut state.waiting {
-            Some((_, samples)) => samples.push(event),
+            Some((_, events)) => events.push(event),
             None => self.emit(event),
         }
     }

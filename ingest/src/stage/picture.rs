@@ -90,6 +90,7 @@ impl PictureLane {
             if is_our_rate && has_begun {
                 self.metrics.repaired(Repair::PictureDropped);
             }
+            self.encoder.relay_captions(&frame.sample);
             return Ok(());
         }
         self.shown.get_or_insert((frame.sample.clone(), false));
@@ -99,8 +100,13 @@ impl PictureLane {
             }
             self.encode_frame()?;
         }
-        self.shown = Some((frame.sample.clone(), false));
+        self.show(frame);
         self.encode_frame()
+    }
+
+    fn show(&mut self, frame: &Frame) {
+        self.encoder.relay_captions(&frame.sample);
+        self.shown = Some((frame.sample.clone(), false));
     }
 }
 
@@ -122,7 +128,7 @@ impl Lane for PictureLane {
                         self.encode(end)?;
                     }
                 }
-                self.shown = Some((frame.sample.clone(), false));
+                self.show(frame);
             }
             _ => {}
         }

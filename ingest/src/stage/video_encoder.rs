@@ -9,6 +9,7 @@ use parking_lot::Mutex;
 
 use super::Run;
 use super::backlog::{Backlog, Slot};
+use super::embedded::{Relay, triplets};
 use super::encoder::Encoder;
 use super::outlet::Outlet;
 use super::video_codecs::{BUFFER, encoding_elements};
@@ -25,6 +26,7 @@ pub(super) struct VideoEncoder {
     backlog: Arc<Mutex<Backlog>>,
     /// The source's caps, and the same with our frame rate.
     caps: Option<(gst::Caps, gst::Caps)>,
+    captions: Relay,
     metrics: Arc<Metrics>,
 }
 
@@ -63,8 +65,14 @@ impl VideoEncoder {
             zero: run.start,
             backlog,
             caps: None,
+            captions: Relay::default(),
             metrics: run.setting.metrics.clone(),
         })
+    }
+
+    /// Has this picture's captions go out with the next that is pushed, whichever that is.
+    pub fn relay_captions(&mut self, picture: &gst::Sample) {
+        self.captions.take_in(triplets(picture));
     }
 
     pub fn push(&mut self, picture: &gst::Sample, slot: Slot) -> Result<(), Error> {
@@ -74,8 +82,7 @@ impl VideoEncoder {
             return Ok(());
         }
         let pts = clock_time(slot.start - self.zero);
-        // The copy shares the picture's memory.
-        let mut buffer = source.copy();
+        let mut buffer = self.captions.load(source);
         let timed = buffer.make_mut();
         timed.set_pts(pts);
         timed.set_dts(None);
@@ -150,5 +157,13 @@ fn describe(codec: VideoCodec, format: Picture, sample: &gst::Sample) -> Option<
         VideoCodec::Mpeg4 => moofcast_packager::VideoCodec::Mpeg4(codec_data(sample)?),
         _ => moofcast_packager::VideoCodec::H264(codec_data(sample)?),
     };
-    Some(Video { codec, width, height, pixel_aspect, colour: Some(Colour::BT709), frame_rate: Some(rate) })
+    Some(Video {
+        codec,
+        width,
+        height,
+        pixel_aspect,
+        colour: Some(Colour::BT709),
+        frame_rate: Some(rate),
+        captions: Vec::new(),
+    })
 }

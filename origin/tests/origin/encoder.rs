@@ -87,6 +87,7 @@ impl Encoder {
 
     fn programme(self) -> Programme {
         let video = Format::Video(Video {
+            captions: Vec::new(),
             codec: VideoCodec::H264(Bytes::from_static(&[1, 0x64, 0, 0x1f, 0xff, 0xe0, 0])),
             width: self.width,
             height: 360,

@@ -1,8 +1,8 @@
 //! Single requests to an origin. Each is tried once, and ends within a bound.
 
+mod caller;
 mod connection;
 mod fault;
-mod fetch;
 mod folder;
 mod http;
 mod s3;
@@ -16,8 +16,8 @@ use futures_util::{Stream, StreamExt, stream};
 use moofcast_packager::Kind;
 use moofcast_packager::manifest::Object;
 
+pub use self::caller::Caller;
 pub use self::fault::{Cause, Fault};
-pub use self::fetch::fetch;
 use crate::spool::{Row, Spool};
 use crate::{Destination, Origin};
 
