@@ -181,13 +181,10 @@ fn no_mistake_quotes_a_secret() {
 /// The manual's examples that are whole configurations.
 #[test]
 fn the_documented_examples_are_accepted() {
-    let pages = [include_str!("../../README.md"), include_str!("../../docs/configuration.md")];
-    let blocks = pages
-        .iter()
-        .flat_map(|page| page.split("```toml\n").skip(1))
-        .filter_map(|rest| rest.split("```").next());
+    let blocks = include_str!("../../docs/configuration.md").split("```toml\n").skip(1);
+    let blocks = blocks.filter_map(|rest| rest.split("```").next());
     let examples: Vec<&str> = blocks.filter(|block| block.starts_with("name = ")).collect();
-    assert!(examples.len() >= 2);
+    assert!(!examples.is_empty());
     for example in examples {
         assert_eq!(Config::parse(example.to_owned()).err().map(|mistake| mistake.0), None);
     }

@@ -66,7 +66,13 @@ fn captions_reach_the_track_of_their_language_as_literal_text() {
 
     let long = "x".repeat(3000);
     for (route, content_type, body, status, cause) in [
-        ("api/captions?language=de", "text/plain", "Guten Abend", 404, "has: en, fr"),
+        (
+            "api/captions?language=de",
+            "text/plain",
+            "Guten Abend",
+            404,
+            "has: en (captions-en), fr (captions-fr)",
+        ),
         ("api/captions", "application/json", r#"{"txt": "x"}"#, 400, "unknown field `txt`"),
         (
             "api/captions",

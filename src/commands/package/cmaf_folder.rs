@@ -8,7 +8,7 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use moofcast_packager::manifest::{self, Extent, Held, Listing, Naming};
-use moofcast_packager::{Chunk, Lineup, Output, Rendition, Time};
+use moofcast_packager::{Chunk, Kind, Lineup, Output, Rendition, Segment, Time, webvtt_file};
 use tempfile::TempDir;
 
 use super::{Destination, place_of};
@@ -50,6 +50,16 @@ impl CmafFolder {
         let mut file = fs::OpenOptions::new().create(true).append(true).open(path)?;
         io::Write::write_all(&mut file, &chunk.bytes.concat())
     }
+
+    /// HLS takes a text segment as a WebVTT file.
+    fn write_webvtt(&self, Rendition { name, init }: &Rendition, number: u64) -> io::Result<()> {
+        let folder = self.draft.path().join(name.as_str());
+        let bytes = fs::read(folder.join(self.naming.segment_file(number, Kind::Text)))?;
+        let file = Segment::parse(init, &bytes.into())
+            .and_then(|segment| webvtt_file(&segment.tracks[0], init.track().timescale))
+            .map_err(io::Error::other)?;
+        fs::write(folder.join(self.naming.webvtt_file(number)), file)
+    }
 }
 
 impl Destination for CmafFolder {
@@ -65,11 +75,15 @@ impl Destination for CmafFolder {
                 *extent = extent.then(chunk.extent);
             }
             (Output::Seal { number, .. }, Some(lineup)) => {
-                let held = self.unlisted.remove(&number).into_iter().flatten().map(|(track, extent)| {
-                    let Rendition { name, init } = lineup.renditions[track].clone();
-                    Held { track: name, init, extent }
-                });
-                self.listing.append(number, held.collect());
+                let mut held = Vec::new();
+                for (track, extent) in self.unlisted.remove(&number).into_iter().flatten() {
+                    let rendition = lineup.renditions[track].clone();
+                    if rendition.init.kind() == Kind::Text {
+                        self.write_webvtt(&rendition, number)?;
+                    }
+                    held.push(Held { track: rendition.name, init: rendition.init, extent });
+                }
+                self.listing.append(number, held);
             }
             _ => {}
         }

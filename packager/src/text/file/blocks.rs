@@ -27,7 +27,11 @@ pub(super) fn split(text: &str) -> Result<File<'_>, FileError> {
     let (mut after_times, mut expected_number) = (0, None);
     for (index, &line) in lines.iter().enumerate().filter(|(_, line)| looks_like_times(line)) {
         let mut between = &lines[after_times..index];
-        let label = take_label(&mut between, is_webvtt, expected_number);
+        let label = match file.cues.is_empty() {
+            // Before the first cue, a number cannot be a cue's text.
+            true => between.iter().rfind(|line| !line.is_empty()).and_then(|line| line.parse().ok()),
+            false => take_label(&mut between, is_webvtt, expected_number),
+        };
         expected_number = label.or(expected_number).map(|number| number.saturating_add(1));
         file.take_text(between)?;
         file.cues.push(read_times(line, index + 1)?);

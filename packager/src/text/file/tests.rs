@@ -79,7 +79,7 @@ proptest! {
     #[test]
     fn what_is_read_is_in_order_and_can_go_on_air(
         file in "WEBVTT\n(\n0:0[0-4] --> 0:0[4-9]( line:-?[0-9]{1,2}| size:[0-9]{1,2}%| align:end)?\n\
-                 (</?[biuc]>|<c.bg_red>|<0:0[0-9].5>|<rt>|&amp;|[é打 <&{\n]){0,12}\n){1,4}",
+                 (</?[biuc]>|<c[.]bg_red>|<0:0[0-9][.]5>|<rt>|&amp;|[é打 <&{\n]){0,12}\n){1,4}",
     ) {
         let captions = read_file(&file).unwrap();
         prop_assert!(captions.is_sorted_by(|a, b| a.end <= b.start));
