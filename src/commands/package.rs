@@ -14,8 +14,8 @@ use anyhow::{Context, bail};
 use crossbeam_channel::{Receiver, select_biased};
 use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
 use moofcast_ingest::{AudioCodec, AudioSpec, Event, Renditions, VideoCodec, VideoSpec};
-use moofcast_packager::Output;
 use moofcast_packager::j124::{CopyGuard, Copyright, Rights};
+use moofcast_packager::{Output, Time};
 use tokio::signal::unix::{SignalKind, signal};
 
 use self::caption_files::CaptionFiles;
@@ -88,7 +88,7 @@ pub fn run(options: Options) -> anyhow::Result<()> {
         Format::J124 => Box::new(J124File::create(output, options.unfragmented).with_context(cannot_write)?),
         Format::Cmaf => Box::new(CmafFolder::create(output).with_context(cannot_write)?),
     };
-    let mut packaging: Option<Packaging> = None;
+    let (mut packaging, mut file_start): (Option<Packaging>, _) = (None, Time::ZERO);
     let progress = progress_bar();
     loop {
         let event = select_biased! {
@@ -98,7 +98,12 @@ pub fn run(options: Options) -> anyhow::Result<()> {
         let has_ended = matches!(event, Event::Ended);
         let outputs = match event {
             Event::Start(run) => {
-                packaging = Some(Packaging::start(run, std::mem::take(&mut files), *format, rights.clone())?);
+                let files = std::mem::take(&mut files);
+                packaging = Some(Packaging::start(run, files, file_start, *format, rights.clone())?);
+                continue;
+            }
+            Event::Played { position, at } => {
+                file_start = at - position;
                 continue;
             }
             Event::Failed(error) => return Err(error).with_context(cannot_read),

@@ -91,6 +91,11 @@ fn start(setting: &Setting, survey: &Survey, opening: Vec<Frame>) -> Result<(Sta
         None => earliest.max(Time::ZERO),
     };
     let start = first_of(Stream::CodedVideo).map_or(Time::ZERO, |pts| pts - zero);
+    // Times in a caption file count from the first thing that is shown or heard.
+    let first_shown = opening.iter().map(|frame| frame.pts).min().unwrap_or_default();
+    let video = first_of(Stream::CodedVideo).or(first_of(Stream::Picture));
+    let begins = video.filter(|&video| video - first_shown < PRIMING).unwrap_or(first_shown.max(zero));
+    let _ = setting.events.send(Event::Played { position: Time::ZERO, at: begins - zero });
     let mut stage = Stage::new(setting, &format, survey, start, Floor::NONE)?;
     opening.into_iter().try_for_each(|frame| push(&mut stage, frame.shifted(Time::ZERO - zero)))?;
     Ok((stage, Time::ZERO - zero))

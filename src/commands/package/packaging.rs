@@ -14,6 +14,8 @@ use crate::captions::{self, Embedded, Prompter, Settings};
 pub struct Packaging {
     packager: Packager,
     prompter: Prompter,
+    /// The time that the caption files call zero.
+    file_start: Time,
     /// Of each track.
     timescales: Vec<Timescale>,
 }
@@ -23,6 +25,7 @@ impl Packaging {
     pub fn start(
         mut run: Run,
         mut files: Vec<Settings>,
+        file_start: Time,
         format: Format,
         rights: Rights,
     ) -> anyhow::Result<Self> {
@@ -36,16 +39,17 @@ impl Packaging {
         let mut packager = Packager::new(formats, prompter.tracks()).with_rights(rights);
         let timescales = run.tracks.iter().map(|(_, track)| track.timescale).collect();
         packager.start(programme(run, format));
-        Ok(Self { packager, prompter, timescales })
+        Ok(Self { packager, prompter, file_start, timescales })
     }
 
     pub fn take(&mut self, event: Event) -> Vec<Output> {
-        let Self { packager, prompter, timescales } = self;
+        let Self { packager, prompter, file_start, timescales } = self;
         match event {
             Event::Sample { track, sample } => {
                 if track == 0 {
                     let shown_until = sample.end() + i64::from(sample.composition_offset.max(0));
-                    prompter.hand_over(Time::ZERO, timescales[0].time(shown_until), Time::ZERO, packager);
+                    let position = timescales[0].time(shown_until) - *file_start;
+                    prompter.hand_over(Time::ZERO, position, *file_start, packager);
                 }
                 return packager.push(track, sample);
             }

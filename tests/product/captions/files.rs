@@ -1,6 +1,7 @@
 //! SubRip files through `package`, and `tx3g` to and from FFmpeg.
 
 use std::fs;
+use std::path::Path;
 
 use serde_json::json;
 use tempfile::tempdir;
@@ -15,15 +16,24 @@ const FILE: &str = "1\n00:00:00,200 --> 00:00:01,500\né 打开 😀 <b>系统</
 #[test]
 fn ffmpeg_reads_our_timed_text_and_we_read_its() {
     let folder = tempdir().unwrap();
-    let [captions, ours, theirs] =
-        ["news.SRT", "ours.mp4", "theirs.mp4"].map(|name| folder.path().join(name));
-    let input = Clip::new().seconds(4).write(&folder, "in.mp4");
+    let [captions, ours, whole, theirs] =
+        ["news.SRT", "ours.mp4", "whole.mp4", "theirs.mp4"].map(|name| folder.path().join(name));
+    // Reordered pictures start later than they are decoded, which must not move the cues.
+    let input = Clip::new().seconds(4).with("-bf 2").write(&folder, "in.mp4");
     fs::write(&captions, FILE).unwrap();
 
-    output_of(
-        moofcast().args(["package", "--copy", "--captions"]).args([&captions, &input]).arg("-o").arg(&ours),
-    );
-    assert_eq!(subrip(&["-i", ours.to_str().unwrap()]), FILE);
+    let package = |options: &[&str], output: &Path| {
+        let mut command = moofcast();
+        command.args(["package", "--copy", "--captions"]).args([&captions, &input]);
+        output_of(command.args(options).arg("-o").arg(output));
+        subrip(&["-i", output.to_str().unwrap()])
+    };
+    assert_eq!(package(&["--unfragmented"], &whole), FILE);
+    // FFmpeg 5.1 gives no duration to text in fragments, not even its own.
+    let without_ends = |cues: &str| -> Vec<String> {
+        cues.lines().filter_map(|line| line.split(" --> ").next()).map(str::to_owned).collect()
+    };
+    assert_eq!(without_ends(&package(&[], &ours)), without_ends(FILE));
 
     output_of(
         ffmpeg("error")
