@@ -79,7 +79,7 @@ fn captions_reach_the_track_of_their_language_as_literal_text() {
             "application/json",
             r#"{"text": "x", "duration": -1}"#,
             400,
-            "duration is in seconds",
+            "-1 is not allowed; times are in seconds",
         ),
         ("api/captions", "text/plain", &long, 400, "at most 2048"),
         ("api/captions?duration=x", "text/plain", "x", 400, "{\"error\":"),

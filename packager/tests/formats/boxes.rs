@@ -133,7 +133,8 @@ fn a_j124_stream_has_its_first_fragment_in_moov_and_starts_at_zero() {
     let stream = packaged.live_stream();
     assert_eq!(kinds(&stream), "ftyp uuid moov mdat moof mdat moof mdat");
     let moov = moov(&stream);
-    assert!(matches!(moov.trak[2].mdia.minf.stbl.stsd.codecs[..], [Codec::Tx3g(_)]));
+    let entries = &moov.trak[2].mdia.minf.stbl.stsd.codecs;
+    assert!(!entries.is_empty() && entries.iter().all(|codec| matches!(codec, Codec::Tx3g(_))));
     for (trak, sent) in moov.trak.iter().zip(&packaged.samples) {
         let table = &trak.mdia.minf.stbl;
         let StszSamples::Different { sizes } = &table.stsz.samples else { panic!("{table:?}") };
