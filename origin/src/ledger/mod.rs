@@ -281,7 +281,12 @@ impl Ledger {
         }
         let held =
             row.into_iter().map(|(track, Candidate { init, extent, .. })| Held { track, init, extent });
-        self.listing.append(number, held.collect());
+        let mut held: Vec<Held> = held.collect();
+        // The sender's order says which sound and which captions are the default.
+        held.sort_by_key(|held| {
+            self.announced.iter().position(|name| *name == held.track).unwrap_or(usize::MAX)
+        });
+        self.listing.append(number, held);
         Settled { number, skipped, missing }
     }
 

@@ -89,7 +89,11 @@ fn report(mut player: Process) -> Value {
 #[test]
 fn the_player_page_draws_timed_text_as_text() {
     let _alone = BROWSERS.lock();
-    let channel = Channel::start(TEST_CARD);
+    // The first track is the default and the one in J.124, though the second's name sorts before it.
+    let channel = Channel::start(
+        r#"input.uri = "test://?size=320x180"
+           captions = [{ language = "en" }, { language = "de" }]"#,
+    );
     stream::wait_until_all_listed(&channel.stream_url(), channel.wait_for_segments(2));
     let text = "<img src=x> & more";
     assert_eq!(post(&channel, &json!({"text": text, "kind": "ticker"})).0, 200);
