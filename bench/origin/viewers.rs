@@ -106,7 +106,11 @@ struct Viewer {
 impl Viewer {
     fn new(url: &str, track: &str, init: &Init, until: Instant) -> Self {
         let (first_chunk_at, next_start, played, latest, bytes) = Default::default();
-        let (agent, url, track, init) = (http::agent(), url.to_owned(), track.to_owned(), init.clone());
+        // With a timeout that covers resolving, ureq would start a thread for each request.
+        let patience = Some(JOINING + 2 * WATCHING);
+        let config = ureq::Agent::config_builder().http_status_as_error(false).proxy(None);
+        let agent = config.timeout_recv_response(patience).timeout_recv_body(patience).build().into();
+        let (url, track, init) = (url.to_owned(), track.to_owned(), init.clone());
         Self { agent, url, track, init, until, first_chunk_at, next_start, played, latest, bytes }
     }
 
