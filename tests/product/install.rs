@@ -123,3 +123,12 @@ fn status_says_what_is_on_air_and_why() {
     assert_eq!(nobody.wait().code(), Some(1));
     assert!(nobody.log().contains("no channel answers at http://127.0.0.1:"), "{}", nobody.log());
 }
+
+#[test]
+fn a_short_file_that_is_read_at_once_still_has_a_bit_rate() {
+    let folder = TempDir::new().unwrap();
+    let file = media::Clip::new().seconds(8).write(&folder, "short.mp4");
+    let channel = Channel::start(&format!("input = {{ uri = \"file://{}\", loop = true }}", file.display()));
+    channel.wait_for_segments(2);
+    wait_for("a bit rate", || channel.status()["inputs"][0]["bitrate"].as_u64().filter(|&rate| rate > 0));
+}

@@ -98,6 +98,8 @@ impl Router {
         let caps = caps_of(pad);
         let limits = [("max-size-bytes", "16777216"), ("max-size-buffers", "2000"), ("max-size-time", "0")];
         let (queue, tee) = (element("queue", &limits)?, element("tee", &[("allow-not-linked", "true")])?);
+        // After the queue, which swallows a short file at once and would leave it no bit rate.
+        queue.src_pads().iter().for_each(|pad| self.count_bytes(pad));
         chain(bin, Some(pad), &[queue, tee.clone()])?;
         let outlet = || tee.request_pad_simple("src_%u");
 
@@ -127,6 +129,14 @@ impl Router {
         Ok([forms::raw(stream, &self.spec)?, vec![self.sink(stream)]].concat())
     }
 
+    fn count_bytes(&self, pad: &gst::Pad) {
+        let received = self.received.clone();
+        pad.add_probe(gst::PadProbeType::BUFFER, move |_, info| {
+            received.inc_by(info.buffer().map_or(0, |buffer| buffer.size() as u64));
+            gst::PadProbeReturn::Ok
+        });
+    }
+
     /// Done before the decoders, which would flatten a jump backwards.
     fn mend_timestamps(self: &Arc<Self>, pad: &gst::Pad, id: usize) {
         let router = self.clone();
@@ -135,7 +145,6 @@ impl Router {
             let Some((buffer, segment)) = info.buffer_mut().zip(segment) else {
                 return gst::PadProbeReturn::Ok;
             };
-            router.received.inc_by(buffer.size() as u64);
             let Some(time) = running_time(segment.segment(), buffer.dts_or_pts()) else {
                 return gst::PadProbeReturn::Ok;
             };
