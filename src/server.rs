@@ -2,6 +2,7 @@
 
 mod attention;
 mod connection;
+mod lingering;
 #[cfg(test)]
 mod tests;
 mod tls;

@@ -20,6 +20,7 @@ use tokio::sync::Semaphore;
 use tokio::time::timeout;
 
 use super::attention::{Attended, Attention};
+use super::lingering::Lingering;
 use super::tls::{HTTP2, Identity};
 
 /// How long a client may take over a request's headers, sit idle, or leave a response unread.
@@ -93,11 +94,15 @@ impl Site {
 
     async fn answer(
         self,
-        mut request: Request<Incoming>,
+        request: Request<Incoming>,
         transport: Transport,
         attention: Attention,
     ) -> Result<Response, Infallible> {
         let _turn = attention.turn();
+        let mut request = request.map(|body| match transport {
+            Transport::TlsHttp2 => Body::new(Lingering::from(body)),
+            Transport::Plain | Transport::Tls => Body::new(body),
+        });
         let mut place = None;
         if is_viewing(&request) {
             place = self.requests.and_then(|room| room.try_acquire_owned().ok());
@@ -121,7 +126,7 @@ impl Site {
 }
 
 /// A crowd of viewers must keep out neither a sender nor an operator.
-fn is_viewing(request: &Request<Incoming>) -> bool {
+fn is_viewing(request: &Request<Body>) -> bool {
     let first_folder = request.uri().path().split('/').nth(1).unwrap_or_default();
     request.method().is_safe() && !moofcast_origin::RESERVED_NAMES.contains(&first_folder)
 }

@@ -85,7 +85,11 @@ fn the_guard_against_other_sites_sees_the_host_under_http_2() {
         curl(folder.path(), &format!("{site}api/input"), &options)
     };
     assert!(post(&["-H", &format!("Origin: {}", site.trim_end_matches('/'))]).ends_with("2 200"));
-    assert!(post(&["-H", "Origin: https://elsewhere.test"]).ends_with("2 403"));
+    // The refusal races with the request's body, and must get through whichever wins.
+    for _ in 0..30 {
+        let answer = post(&["-H", "Origin: https://elsewhere.test"]);
+        assert!(answer.ends_with("2 403"), "{answer}");
+    }
     assert!(post(&["-H", "Origin: https://rebound.test", "-H", "Host: rebound.test"]).ends_with("2 403"));
 }
 
