@@ -87,8 +87,10 @@ impl Site {
             }
         };
         tokio::select! {
-            outcome = conversation => outcome.map_err(io::Error::other),
+            // Woken by the timer, hyper may ask a body for more, which would pass for the client's move.
+            biased;
             () = attention.lapse(CLIENT_PATIENCE) => Err(io::ErrorKind::TimedOut.into()),
+            outcome = conversation => outcome.map_err(io::Error::other),
         }
     }
 
