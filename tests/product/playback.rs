@@ -116,7 +116,9 @@ fn each_player_gets_across_a_crash_of_the_channel() {
     broadcast.channel.restart();
     broadcast.feed = feed(BLUE, &broadcast.destination);
     broadcast.caption("We are back");
+    let playlist = format!("{}video/index.m3u8", broadcast.origin.stream_url());
+    wait_for("the discontinuity", || {
+        http::get(&playlist).text().contains("#EXT-X-DISCONTINUITY\n").then_some(())
+    });
     assert_all_play(players);
-    let playlist = http::get(&format!("{}video/index.m3u8", broadcast.origin.stream_url())).text();
-    assert!(playlist.contains("#EXT-X-DISCONTINUITY\n"), "{playlist}");
 }
