@@ -8,7 +8,7 @@ use serde_json::Value;
 
 use crate::support::channel::{Channel, Origin};
 use crate::support::media::Clip;
-use crate::support::{Process, http, stream, wait_for};
+use crate::support::{Process, stream, wait_for};
 
 const PLAYERS: [(&str, &str); 4] =
     [("hls", "master.m3u8"), ("dash", "manifest.mpd"), ("page", ""), ("video", "live.mp4")];
@@ -116,9 +116,9 @@ fn each_player_gets_across_a_crash_of_the_channel() {
     broadcast.channel.restart();
     broadcast.feed = feed(BLUE, &broadcast.destination);
     broadcast.caption("We are back");
-    let playlist = format!("{}video/index.m3u8", broadcast.origin.stream_url());
     wait_for("the discontinuity", || {
-        http::get(&playlist).text().contains("#EXT-X-DISCONTINUITY\n").then_some(())
+        let playlist = stream::playlist(&broadcast.origin.stream_url(), "video")?;
+        playlist.segments.into_iter().find(|entry| entry.discontinuity)
     });
     assert_all_play(players);
 }
