@@ -4,8 +4,8 @@ use std::time::Duration;
 
 use gst::prelude::*;
 
-use crate::Error;
 use crate::gstreamer::{self, Notice, Pipeline, chain, element, filter};
+use crate::{Error, VideoCodec};
 
 /// Each encoder is given this long to encode a few pictures.
 const TRIAL: Duration = Duration::from_secs(10);
@@ -23,11 +23,16 @@ pub struct Devices {
     pub inputs: Vec<Device>,
     /// The H.264 encoders that work here. Many are installed without their hardware.
     pub encoders: Vec<Device>,
+    pub hevc_encoders: Vec<Device>,
 }
 
 pub fn devices() -> Result<Devices, Error> {
     gstreamer::require(["videotestsrc", "videoconvertscale"])?;
-    Ok(Devices { inputs: inputs(), encoders: encoders() })
+    Ok(Devices {
+        inputs: inputs(),
+        encoders: encoders(VideoCodec::H264),
+        hevc_encoders: encoders(VideoCodec::Hevc),
+    })
 }
 
 fn inputs() -> Vec<Device> {
@@ -63,16 +68,17 @@ fn uri(element: &str, device: &str) -> Option<String> {
     }
 }
 
-pub(crate) fn encodes_h264(factory: &gst::ElementFactory) -> bool {
+pub(crate) fn encodes(factory: &gst::ElementFactory, codec: VideoCodec) -> bool {
+    let media_type = if codec == VideoCodec::Hevc { "video/x-h265" } else { "video/x-h264" };
     factory.has_type(gst::ElementFactoryType::ENCODER)
-        && factory.can_src_any_caps(&gst::Caps::new_empty_simple("video/x-h264"))
+        && factory.can_src_any_caps(&gst::Caps::new_empty_simple(media_type))
 }
 
-fn encoders() -> Vec<Device> {
+fn encoders(codec: VideoCodec) -> Vec<Device> {
     let all =
         gst::ElementFactory::factories_with_type(gst::ElementFactoryType::VIDEO_ENCODER, gst::Rank::NONE);
     all.iter()
-        .filter(|factory| encodes_h264(factory) && works(&factory.name()).unwrap_or(false))
+        .filter(|factory| encodes(factory, codec) && works(&factory.name()).unwrap_or(false))
         .map(|factory| Device { description: factory.longname().to_owned(), name: factory.name().into() })
         .collect()
 }

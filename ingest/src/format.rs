@@ -5,6 +5,7 @@ use std::collections::BTreeMap;
 use moofcast_packager::{FrameRate, Grid};
 use serde::{Deserialize, Serialize};
 
+use crate::colour::Coding;
 use crate::gstreamer::{field, fraction};
 use crate::source::{Frame, Stream, Survey};
 use crate::{Layout, Renditions, VideoSpec};
@@ -96,7 +97,7 @@ impl ChannelFormat {
         let frames = self
             .picture
             .iter()
-            .flat_map(|picture| renditions.video.iter().map(|v| picture.as_rendition(v).rate.grid()));
+            .flat_map(|picture| renditions.video.iter().map(|v| picture.as_rendition(v).slowest_grid(v)));
         let configured = Grid::every(renditions.segment);
         frames.max_by_key(|frames| frames.step()).map_or(configured, |frames| configured.snapped_to(frames))
     }
@@ -122,19 +123,23 @@ impl Picture {
         Self { width: even(width), height: even(height), pixel_aspect, ..self }
     }
 
-    /// About 3 Mb/s for 720p25 and 5.5 Mb/s for 1080p25, to the nearest 100 kb/s.
-    pub fn usual_bitrate(self) -> u32 {
-        let pixels = f64::from(self.width) * f64::from(self.height) / (1280.0 * 720.0);
-        (30.0 * pixels.powf(0.75) * (self.rate.per_second() / 25.0).sqrt()).round().max(2.0) as u32 * 100_000
+    /// The frames of the rendition's slowest track.
+    pub fn slowest_grid(self, spec: &VideoSpec) -> Grid {
+        self.rate.halved().filter(|_| spec.hevc.half_rate.is_some()).unwrap_or(self.rate).grid()
     }
 
     /// Everything is fixed, so that no change of source makes an encoder start again.
-    pub fn caps(self) -> String {
-        let (Self { width, height, pixel_aspect: (across, down), .. }, (frames, seconds)) =
-            (self, self.rate.fraction());
+    pub fn caps(self, coding: Coding) -> String {
+        let (frames, seconds) = self.rate.fraction();
+        format!("{}, framerate={frames}/{seconds}, interlace-mode=progressive", self.caps_at_any_rate(coding))
+    }
+
+    pub fn caps_at_any_rate(self, coding: Coding) -> String {
+        let Self { width, height, pixel_aspect: (across, down), .. } = self;
         format!(
-            "video/x-raw, format=I420, width={width}, height={height}, pixel-aspect-ratio={across}/{down}, \
-             framerate={frames}/{seconds}, colorimetry=bt709, chroma-site=mpeg2, interlace-mode=progressive"
+            "video/x-raw, {}, width={width}, height={height}, pixel-aspect-ratio={across}/{down}, \
+             chroma-site=mpeg2",
+            coding.fields()
         )
     }
 }

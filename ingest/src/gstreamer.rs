@@ -21,10 +21,10 @@ const PACKAGES: [(&str, &str); 8] = [
     ),
     (
         "gstreamer1.0-plugins-bad",
-        "decklinkaudiosrc decklinkvideosrc errorignore h264parse hlsdemux rtmp2src rtmpsrc srtsrc tsdemux",
+        "decklinkaudiosrc decklinkvideosrc errorignore h264parse h265parse hlsdemux rtmp2src rtmpsrc srtsrc tsdemux x265enc",
     ),
     ("gstreamer1.0-plugins-ugly", "x264enc"),
-    ("gstreamer1.0-libav", "avdec_aac avdec_h264 avenc_aac avenc_mpeg4"),
+    ("gstreamer1.0-libav", "avdec_aac avdec_h264 avdec_h265 avenc_aac avenc_mpeg4"),
     ("gstreamer1.0-x", "textoverlay"),
     ("gstreamer1.0-alsa", "alsasrc"),
 ];

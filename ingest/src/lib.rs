@@ -8,6 +8,7 @@
 //! This is the only crate that uses GStreamer. Its decisions about time are pure, in `timing`;
 //! `watch` measures what the stage puts out.
 
+mod colour;
 mod devices;
 mod error;
 mod format;
@@ -28,7 +29,7 @@ pub use error::Error;
 pub use format::ChannelFormat;
 pub use live::{InputStatus, Live, LivePlan, Status};
 pub use offline::transcode;
-pub use plan::{AudioCodec, AudioSpec, Layout, Renditions, VideoCodec, VideoSpec};
+pub use plan::{AudioCodec, AudioSpec, HevcSpec, Layout, Renditions, VideoCodec, VideoSpec};
 pub use source::{Location, SourceSpec};
 pub use stage::SyncRequests;
 pub use timing::Choice;

@@ -3,9 +3,11 @@
 use std::collections::BTreeSet;
 use std::time::Duration;
 
-use moofcast_packager::{FrameRate, Language, Name, Time};
+use moofcast_packager::{DvbProfile, FrameRate, HevcEntry, Language, Name, Time};
 use serde::{Deserialize, Serialize};
 
+use crate::colour::{Coding, Space};
+use crate::format::Picture;
 use crate::source::Stream;
 use crate::{Error, gstreamer};
 
@@ -24,6 +26,7 @@ pub struct Renditions {
 pub enum VideoCodec {
     #[default]
     H264,
+    Hevc,
     Mpeg4,
     Copy,
 }
@@ -50,10 +53,23 @@ pub struct VideoSpec {
     pub preset: Option<String>,
     pub profile: Option<String>,
     pub b_frames: u8,
-    /// An H.264 encoder element other than `x264enc`.
+    /// An encoder element other than `x264enc` or `x265enc`.
     pub encoder: Option<String>,
     /// Properties of the encoder element, set last.
     pub encoder_options: Vec<(String, String)>,
+    pub hevc: HevcSpec,
+}
+
+/// A copy heeds the first two.
+#[derive(Clone, Debug, Default)]
+pub struct HevcSpec {
+    pub entry: HevcEntry,
+    pub dvb_profile: DvbProfile,
+    pub is_main_10: bool,
+    /// It implies Main 10.
+    pub is_hlg10: bool,
+    /// The track for the lower of two temporal layers.
+    pub half_rate: Option<Name>,
 }
 
 #[derive(Clone, Debug)]
@@ -113,7 +129,29 @@ impl VideoSpec {
             b_frames: 0,
             encoder: None,
             encoder_options: Vec::new(),
+            hevc: HevcSpec::default(),
         }
+    }
+
+    pub fn tracks(&self) -> impl Iterator<Item = &Name> {
+        std::iter::once(&self.name).chain(&self.hevc.half_rate)
+    }
+
+    pub fn uses_x265(&self) -> bool {
+        self.codec == VideoCodec::Hevc && self.encoder.as_ref().is_none_or(|name| name == "x265enc")
+    }
+
+    /// Unless it is set: about 3 Mb/s for 720p25 and 5.5 Mb/s for 1080p25, and two thirds of that for HEVC.
+    pub(crate) fn bitrate_at(&self, format: Picture) -> u32 {
+        let pixels = f64::from(format.width) * f64::from(format.height) / (1280.0 * 720.0);
+        let at_720p25 = if self.codec == VideoCodec::Hevc { 20.0 } else { 30.0 };
+        let steps = at_720p25 * pixels.powf(0.75) * (format.rate.per_second() / 25.0).sqrt();
+        self.bitrate.unwrap_or(steps.round().clamp(2.0, 1000.0) as u32 * 100_000)
+    }
+
+    pub(crate) fn coding(&self) -> Coding {
+        let HevcSpec { is_main_10, is_hlg10, .. } = self.hevc;
+        Coding { space: if is_hlg10 { Space::HLG } else { Space::SDR }, is_deep: is_main_10 || is_hlg10 }
     }
 
     pub(crate) fn stream(&self) -> Stream {

@@ -7,6 +7,7 @@
 mod assembler;
 mod boxes;
 mod codec;
+mod colour;
 mod cutter;
 mod framer;
 mod init;
@@ -23,18 +24,20 @@ mod time;
 mod track;
 
 pub use boxes::{Malformed, ReadAt};
+pub use codec::hevc::{Hevc, HevcEntry, HevcHeaders, HevcPicture, HevcWriter};
 pub use codec::{Aac, VideoCodec};
+pub use colour::{Colour, DvbProfile};
 pub use cutter::{Chunking, Cutting, Numbering};
 pub use framer::{ChunkFacts, Frame, Framer};
 pub use init::{Init, InitId};
-pub use inspect::{Report, inspect};
+pub use inspect::{Folder, FolderReport, Report, inspect, inspect_folder};
 pub use language::Language;
 pub use name::Name;
 pub use packager::{Chunk, Ending, Formats, Lineup, Output, Packager, Programme, Rendition};
 pub use segment::{END_OF_TRACK, Segment, Upload};
 pub use text::{Cue, webvtt_file};
 pub use time::{FrameRate, Grid, Time, Timescale};
-pub use track::{Bitrate, Colour, Format, Kind, Sample, Track, Video};
+pub use track::{Bitrate, Format, Kind, Sample, Track, Video};
 
 #[cfg(test)]
 fn seeded() -> proptest::test_runner::Config {

@@ -205,6 +205,11 @@ impl FrameRate {
         (self.frames, self.seconds)
     }
 
+    /// `None` below 2 frames a second.
+    pub fn halved(self) -> Option<Self> {
+        Self::new(self.frames, self.seconds.checked_mul(2)?)
+    }
+
     pub fn per_second(self) -> f64 {
         f64::from(self.frames) / f64::from(self.seconds)
     }

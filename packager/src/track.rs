@@ -4,7 +4,7 @@ use bytes::Bytes;
 use serde::{Deserialize, Serialize};
 
 use crate::text::{Embedded, Role, TimedText};
-use crate::{Aac, FrameRate, Language, Timescale, VideoCodec};
+use crate::{Aac, Colour, FrameRate, Language, Timescale, VideoCodec};
 
 /// One coded picture, audio frame or text sample. Times are ticks of its track.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -83,19 +83,6 @@ pub struct Video {
     pub frame_rate: Option<FrameRate>,
     /// The caption services in its own bitstream.
     pub captions: Vec<Embedded>,
-}
-
-/// Code points of ITU-T H.273.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct Colour {
-    pub primaries: u16,
-    pub transfer: u16,
-    pub matrix: u16,
-    pub full_range: bool,
-}
-
-impl Colour {
-    pub const BT709: Self = Self { primaries: 1, transfer: 1, matrix: 1, full_range: false };
 }
 
 impl Video {

@@ -75,7 +75,7 @@ impl Prompter {
         let declared: Vec<text::Embedded> = declared.collect();
         for (_, track) in &mut run.tracks {
             if let Format::Video(video) = &mut track.format
-                && matches!(video.codec, VideoCodec::H264(_))
+                && matches!(video.codec, VideoCodec::H264(_) | VideoCodec::Hevc(_))
             {
                 video.captions.clone_from(&declared);
             }

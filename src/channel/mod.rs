@@ -157,7 +157,7 @@ pub async fn start(mut config: Config, new_timeline: bool) -> anyhow::Result<Run
 /// Every track that the channel may publish.
 fn track_names(config: &Config, formats: Formats) -> Vec<Name> {
     let renditions = &config.plan.renditions;
-    let names = renditions.video.iter().map(|video| video.name.clone());
+    let names = renditions.video.iter().flat_map(|video| video.tracks().cloned());
     let names = names.chain(renditions.audio.iter().map(|audio| audio.name.clone()));
     let names =
         names.chain(config.captions.iter().map(|captions| captions.track.name.clone())).chain([Name::j124()]);

@@ -16,6 +16,8 @@ pub fn run() -> anyhow::Result<()> {
     text.extend(devices.inputs.iter().chain([&test_card]).map(|input| line("uri", input)));
     text += "\n# H.264 encoders that work here. Put one under [[video]]; x264enc is the default.\n";
     text.extend(devices.encoders.iter().map(|encoder| line("encoder", encoder)));
+    text += "\n# HEVC encoders that work here, for codec = \"hevc\"; x265enc is the default.\n";
+    text.extend(devices.hevc_encoders.iter().map(|encoder| line("encoder", encoder)));
     Ok(io::stdout().write_all(text.as_bytes())?)
 }
 

@@ -1,4 +1,4 @@
-//! `moofcast inspect`: a file's boxes, tracks and cues, and the rules that it breaks; or H.271 messages.
+//! `moofcast inspect`: a file's or a DASH folder's boxes, tracks and cues, and the rules that it breaks; or H.271 messages.
 
 mod messages;
 
@@ -11,14 +11,15 @@ use std::path::{Path, PathBuf};
 use anyhow::{Context, bail, ensure};
 use bytes::Bytes;
 use moofcast_backchannel::Message;
-use moofcast_packager::{ReadAt, Report};
+use moofcast_packager::{Folder, FolderReport, ReadAt, Report, manifest};
 use serde::Serialize;
 
 const LARGEST_MESSAGE_FILE: u64 = 1 << 20;
+const LARGEST_MPD: u64 = 16 << 20;
 
 #[derive(clap::Args)]
 pub struct Options {
-    /// An MP4 file, a captured stream, an init segment followed by segments, or H.271 messages
+    /// An MP4 file, a captured stream, an init segment followed by segments, a DASH folder or MPD, or H.271 messages
     file: PathBuf,
     /// Print everything, as JSON
     #[arg(long)]
@@ -30,17 +31,19 @@ pub struct Options {
 
 enum Contents {
     Boxes(Report),
+    Folder(FolderReport),
     Messages(Vec<Message>),
 }
 
 pub fn run(Options { file, json, codec }: Options) -> anyhow::Result<()> {
-    match inspect(&file).with_context(|| format!("cannot read {}", file.display()))? {
-        Contents::Messages(messages) => print(&messages::Report::new(messages, codec), json)?,
-        Contents::Boxes(report) => {
-            print(&report, json)?;
-            ensure!(report.faults.is_empty(), "{} breaks a rule: {}", file.display(), report.faults[0]);
+    let faults = match inspect(&file).with_context(|| format!("cannot read {}", file.display()))? {
+        Contents::Messages(messages) => {
+            print(&messages::Report::new(messages, codec), json).map(|()| Vec::new())?
         }
-    }
+        Contents::Boxes(report) => print(&report, json).map(|()| report.faults)?,
+        Contents::Folder(report) => print(&report, json).map(|()| report.faults)?,
+    };
+    ensure!(faults.is_empty(), "{} breaks a rule: {}", file.display(), faults[0]);
     Ok(())
 }
 
@@ -54,10 +57,12 @@ fn print(report: &(impl Serialize + Display), json: bool) -> anyhow::Result<()> 
 }
 
 fn inspect(path: &Path) -> anyhow::Result<Contents> {
-    // Asked first, since opening a pipe would wait for its writer.
-    let metadata = path.metadata()?;
-    ensure!(metadata.is_file(), "it is not a file");
-    let file = OnDisk { file: File::open(path)?, size: metadata.len() };
+    if path.is_dir() {
+        return inspect_mpd(&path.join(manifest::MPD)).context(manifest::MPD);
+    } else if path.extension().is_some_and(|extension| extension == "mpd") {
+        return inspect_mpd(path);
+    }
+    let file = OnDisk::open(path)?;
     let not_boxes = match moofcast_packager::inspect(&file) {
         Ok(report) => return Ok(Contents::Boxes(report)),
         Err(fault) if !(1..=LARGEST_MESSAGE_FILE).contains(&file.size) => return Err(fault.into()),
@@ -74,9 +79,36 @@ fn inspect(path: &Path) -> anyhow::Result<Contents> {
     }
 }
 
+fn inspect_mpd(path: &Path) -> anyhow::Result<Contents> {
+    let file = OnDisk::open(path)?;
+    ensure!(file.size <= LARGEST_MPD, "it is over {} MiB", LARGEST_MPD >> 20);
+    let mpd = file.read_at(0, file.size as usize)?;
+    Ok(Contents::Folder(moofcast_packager::inspect_folder(&String::from_utf8_lossy(&mpd), &Beside(path))?))
+}
+
+/// The folder that holds this file.
+struct Beside<'a>(&'a Path);
+
+impl Folder for Beside<'_> {
+    fn open(&self, path: &str) -> io::Result<impl ReadAt> {
+        OnDisk::open(&self.0.with_file_name(path))
+    }
+}
+
 struct OnDisk {
     file: File,
     size: u64,
+}
+
+impl OnDisk {
+    fn open(path: &Path) -> io::Result<Self> {
+        // Asked first, since opening a pipe would wait for its writer.
+        let metadata = path.metadata()?;
+        if !metadata.is_file() {
+            return Err(io::Error::other("it is not a file"));
+        }
+        Ok(Self { file: File::open(path)?, size: metadata.len() })
+    }
 }
 
 impl ReadAt for OnDisk {

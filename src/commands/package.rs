@@ -4,6 +4,7 @@ mod caption_files;
 mod cmaf_folder;
 mod j124_file;
 mod packaging;
+mod picture;
 
 use std::io;
 use std::os::unix::fs::MetadataExt;
@@ -13,7 +14,7 @@ use std::time::Duration;
 use anyhow::{Context, bail};
 use crossbeam_channel::{Receiver, select_biased};
 use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
-use moofcast_ingest::{AudioCodec, AudioSpec, Event, Renditions, VideoCodec, VideoSpec};
+use moofcast_ingest::{AudioCodec, AudioSpec, Event, Renditions};
 use moofcast_packager::j124::{CopyGuard, Copyright, Rights};
 use moofcast_packager::{Output, Time};
 use tokio::signal::unix::{SignalKind, signal};
@@ -22,6 +23,7 @@ use self::caption_files::CaptionFiles;
 use self::cmaf_folder::CmafFolder;
 use self::j124_file::J124File;
 use self::packaging::Packaging;
+use self::picture::PictureOptions;
 use crate::failure::Mistake;
 
 const SEGMENT: Duration = Duration::from_secs(2);
@@ -35,12 +37,8 @@ pub struct Options {
     output: PathBuf,
     #[arg(long, value_enum, default_value_t = Format::J124)]
     format: Format,
-    /// Keep the H.264 and AAC as they are
-    #[arg(long, conflicts_with = "codec")]
-    copy: bool,
-    /// What to encode the picture as; the sound becomes AAC
-    #[arg(long, value_enum, default_value_t = Codec::H264)]
-    codec: Codec,
+    #[command(flatten)]
+    picture: PictureOptions,
     #[command(flatten)]
     captions: CaptionFiles,
     /// Write J.124 without fragments, as an ordinary MP4 file
@@ -62,13 +60,6 @@ enum Format {
     Cmaf,
 }
 
-#[derive(Clone, Copy, clap::ValueEnum)]
-enum Codec {
-    H264,
-    /// MPEG-4 Visual, for J.124 terminals of 2004
-    Mpeg4,
-}
-
 /// Writes under a temporary name, and leaves nothing behind unless it is kept.
 trait Destination {
     fn write(&mut self, output: Output) -> io::Result<()>;
@@ -77,13 +68,13 @@ trait Destination {
 
 pub fn run(options: Options) -> anyhow::Result<()> {
     let Options { input, output, format, .. } = &options;
-    let rights = options.rights()?;
+    let (rights, renditions) = (options.rights()?, options.renditions()?);
     check_output(input, output, *format)?;
     let mut files = options.captions.load(*format == Format::J124)?;
     let cannot_read = || format!("cannot read {}", input.display());
     let cannot_write = || format!("cannot write {}", output.display());
     let interrupted = interruption().context("cannot watch for signals")?;
-    let events = moofcast_ingest::transcode(input, options.renditions()).with_context(cannot_read)?;
+    let events = moofcast_ingest::transcode(input, renditions).with_context(cannot_read)?;
     let mut destination: Box<dyn Destination> = match format {
         Format::J124 => Box::new(J124File::create(output, options.unfragmented).with_context(cannot_write)?),
         Format::Cmaf => Box::new(CmafFolder::create(output).with_context(cannot_write)?),
@@ -132,18 +123,14 @@ impl Options {
         Ok(Rights { copy_guard: self.copy_guard.unwrap_or_default(), copyright: self.copyright.clone() })
     }
 
-    fn renditions(&self) -> Renditions {
-        let (video, audio) = match self.codec {
-            _ if self.copy => (VideoCodec::Copy, AudioCodec::Copy),
-            Codec::H264 => (VideoCodec::H264, AudioCodec::Aac),
-            Codec::Mpeg4 => (VideoCodec::Mpeg4, AudioCodec::Aac),
-        };
-        Renditions {
-            video: vec![VideoSpec::like_source(video)],
+    fn renditions(&self) -> Result<Renditions, Mistake> {
+        let audio = if self.picture.copy { AudioCodec::Copy } else { AudioCodec::Aac };
+        Ok(Renditions {
+            video: vec![self.picture.spec(self.format)?],
             audio: vec![AudioSpec::like_source(audio)],
             segment: SEGMENT,
             frame_rate: None,
-        }
+        })
     }
 }
 

@@ -107,7 +107,20 @@ fn a_mistake_gets_its_line_and_what_is_allowed() {
         ("[packaging]\nmax_segment = \"1s\"", ":5: max_segment: this must be at least `segment`"),
         (
             "[[video]]\ncodec = \"vp9\"",
-            ":5: codec: unknown value `vp9`, expected one of `h264`, `mpeg4`, `copy`",
+            ":5: codec: unknown value `vp9`, expected one of `h264`, `hevc`, `mpeg4`, `copy`",
+        ),
+        ("[[video]]\nhdr = 'hlg10'", ":5: hdr: this is for codec = \"hevc\""),
+        ("[[video]]\ncodec = 'copy'\nhdr = 'hlg10'", ":6: hdr: a copy keeps the source's colours"),
+        ("[[video]]\ncodec = 'hevc'\nhdr = 'hlg10'\nprofile = 'main'", ":7: profile: HLG10 needs"),
+        ("[[video]]\ncodec = 'hevc'\nhdr = 'hlg10'\ndvb_profile = 2020", ":7: dvb_profile: use 2017 or 2014"),
+        ("[[video]]\ncodec = 'hevc'\ntemporal_layers = 3", ":6: temporal_layers: give 1 or 2"),
+        (
+            "[[video]]\ncodec = 'hevc'\ntemporal_layers = 2\nencoder = 'vah265enc'",
+            ":6: temporal_layers: only x265enc",
+        ),
+        (
+            "[[video]]\ncodec = 'hevc'\ntemporal_layers = 2\n[[video]]\nname = 'video-half'",
+            ":7: another track is called",
         ),
         ("[video]\nheight = 720", ":4: write [[video]], with two brackets"),
         ("[[video]]\nheight = 721", ":5: height: give an even number from 16 to 8192"),

@@ -10,6 +10,7 @@ mod console;
 mod copy;
 mod endurance;
 mod failover;
+mod hevc;
 mod inspect;
 mod install;
 mod j124;

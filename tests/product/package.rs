@@ -8,7 +8,8 @@ use tempfile::{TempDir, tempdir};
 use crate::support::media::{Clip, assert_in_sync, beeps, decode, ffmpeg, flashes, frame_count, output_of};
 use crate::support::{Process, moofcast, wait_for};
 
-const WAYS: [(&str, &str); 3] = [("--codec=h264", "h264"), ("--codec=mpeg4", "mpeg4"), ("--copy", "h264")];
+const WAYS: [(&str, &str); 4] =
+    [("--codec=h264", "h264"), ("--codec=hevc", "hevc"), ("--codec=mpeg4", "mpeg4"), ("--copy", "h264")];
 const B_FRAMES: &str = "-preset veryfast -x264-params bframes=3:b-adapt=0:scenecut=0";
 
 fn command(input: &Path, output: &Path, options: &[&str]) -> Command {

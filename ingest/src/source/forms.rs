@@ -5,7 +5,7 @@ use super::{SAMPLE_RATE, SourceSpec, Stream};
 use crate::Error;
 use crate::gstreamer::{element, filter};
 
-pub(super) fn media_type(caps: &gst::Caps) -> &str {
+pub(super) fn media_type(caps: &gst::CapsRef) -> &str {
     caps.structure(0).map_or("", |structure| structure.name().as_str())
 }
 
@@ -15,6 +15,7 @@ pub(super) fn coded(caps: &gst::Caps) -> Result<Vec<gst::Element>, Error> {
     let is_latm = caps.structure(0).is_some_and(|structure| structure.get("stream-format") == Ok("loas"));
     let (parser, format) = match (media_type(caps), mpeg_version) {
         ("video/x-h264", _) => ("h264parse", "video/x-h264, stream-format=avc, alignment=au"),
+        ("video/x-h265", _) => ("h265parse", "video/x-h265, stream-format={hev1, hvc1}, alignment=au"),
         ("audio/mpeg", _) if is_latm => {
             return Err(Error::Source("AAC in LATM cannot be copied, so encode it".to_owned()));
         }
@@ -26,7 +27,7 @@ pub(super) fn coded(caps: &gst::Caps) -> Result<Vec<gst::Element>, Error> {
                 _ => other.to_owned(),
             };
             return Err(Error::Source(format!(
-                "{codec} cannot be copied; only H.264 and AAC can, so encode it"
+                "{codec} cannot be copied; only H.264, HEVC and AAC can, so encode it"
             )));
         }
     };

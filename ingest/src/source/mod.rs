@@ -1,5 +1,6 @@
 //! Sources: from a socket, a file or a device to frames on the source's own, unbroken time.
 
+mod alternative_transfer;
 mod demuxers;
 mod forms;
 mod framer;
@@ -70,6 +71,10 @@ impl Frame {
 
     pub fn is_sync(&self) -> bool {
         self.sample.buffer().is_some_and(|buffer| !buffer.flags().contains(gst::BufferFlags::DELTA_UNIT))
+    }
+
+    pub fn is_hevc(&self) -> bool {
+        self.sample.caps().is_some_and(|caps| forms::media_type(caps) == "video/x-h265")
     }
 
     pub fn shifted(self, by: Time) -> Self {

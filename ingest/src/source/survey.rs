@@ -47,6 +47,10 @@ impl Survey {
             let times = self.times.entry(frame.stream).or_default();
             times.extend((times.len() < TIMED_FRAMES).then_some(frame.dts));
         }
+        // Only a sync sample has all that describes coded video.
+        if frame.stream == Stream::CodedVideo && !frame.is_sync() && self.latest.contains_key(&frame.stream) {
+            return false;
+        }
         let before = self.latest.insert(frame.stream, frame.clone());
         before.is_some_and(|before| before.sample.caps() != frame.sample.caps())
     }
@@ -71,7 +75,7 @@ impl Survey {
         frame_rate(&self.frame(stream)?.sample).or_else(|| measured_rate(self.times.get(&stream)?))
     }
 
-    /// The latest frame of each stream that has come.
+    /// The latest frame of each stream that has come; of coded video, the latest sync sample.
     pub fn frames(&self) -> impl Iterator<Item = &Frame> {
         self.latest.values()
     }

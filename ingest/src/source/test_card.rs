@@ -4,6 +4,7 @@ use gst::prelude::*;
 use moofcast_packager::FrameRate;
 
 use crate::Error;
+use crate::colour::Coding;
 use crate::format::Picture;
 use crate::gstreamer::{element, filter, src_pad};
 
@@ -29,7 +30,7 @@ pub(super) fn picture(width: u16, height: u16, rate: Option<FrameRate>) -> Resul
         gst::PadProbeReturn::Ok
     });
     // The filter comes last, so that the text is drawn on the picture and not attached to it.
-    Ok(vec![bars, clock, filter(format.caps())?])
+    Ok(vec![bars, clock, filter(format.caps(Coding::USUAL))?])
 }
 
 pub(super) fn sound() -> Result<Vec<gst::Element>, Error> {

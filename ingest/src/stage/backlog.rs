@@ -65,6 +65,11 @@ impl Backlog {
         self.taken.pop_front()
     }
 
+    /// Whether no picture before the next sync sample is still to be answered.
+    pub fn is_group_answered(&self) -> bool {
+        self.taken.front().is_none_or(|slot| slot.is_sync)
+    }
+
     fn leave_out_stale(&mut self, now: Instant) {
         let is_stale = |&mut (slot, since): &mut (Slot, Instant)| !slot.is_sync && now - since > MOST_DELAY;
         while let Some(before) = self.taken.back_mut().filter(|_| self.is_live)

@@ -1,13 +1,13 @@
-//! H.264 as it came, with a duration for each frame.
+//! H.264 or HEVC as it came, with a duration for each frame.
 
 use std::sync::Arc;
 
-use moofcast_packager::{Bitrate, Format, Language, Sample, Time, Timescale, Track, Video, VideoCodec};
+use moofcast_packager::{Bitrate, Format, Language, Sample, Time, Timescale, Track, Video};
 
+use super::copied_codec::CopiedCodec;
 use super::outlet::Outlet;
 use super::{Lane, Run};
 use crate::format::Picture;
-use crate::gstreamer::{codec_data, share};
 use crate::source::{Frame, Stream};
 use crate::watch::PictureWatch;
 use crate::{Error, VideoSpec};
@@ -20,7 +20,7 @@ const LONGEST_GROUP: Time = Time::from_secs(30);
 pub(super) struct CopiedVideo {
     track: usize,
     outlet: Arc<Outlet>,
-    video: Video,
+    codec: CopiedCodec,
     timescale: Timescale,
     is_live: bool,
     start: Time,
@@ -28,19 +28,6 @@ pub(super) struct CopiedVideo {
     held: Option<Sample>,
     last_sync: Time,
     watch: Option<PictureWatch>,
-}
-
-fn describe(frame: &Frame) -> Result<Video, Error> {
-    Video::from_avcc(codec_data(&frame.sample).unwrap_or_default())
-        .map_err(|error| Error::Source(error.to_string()))
-}
-
-/// The part of `avcC` up to the end of its first sequence parameter set. Picture parameter sets may
-/// change without a new init segment, since the samples carry them too.
-fn sequence_header(video: &Video) -> &[u8] {
-    let (VideoCodec::H264(avcc) | VideoCodec::Mpeg4(avcc)) = &video.codec;
-    let length = avcc.get(6..8).map_or(0, |length| usize::from(length[0]) << 8 | usize::from(length[1]));
-    avcc.get(..8 + length).unwrap_or(avcc)
 }
 
 impl CopiedVideo {
@@ -51,25 +38,27 @@ impl CopiedVideo {
         format: Picture,
         example: &Frame,
     ) -> Result<Self, Error> {
+        let codec = CopiedCodec::new(spec, example)?;
+        let decoder = if example.is_hevc() { "avdec_h265" } else { "avdec_h264" };
         let video =
-            Video { pixel_aspect: format.pixel_aspect, frame_rate: Some(format.rate), ..describe(example)? };
+            Video { pixel_aspect: format.pixel_aspect, frame_rate: Some(format.rate), ..codec.video() };
         let (timescale, declared) = (format.rate.timescale(), spec.bitrate.unwrap_or(0));
         let bitrate = Bitrate { average: declared, peak: declared };
         run.outlet.describe(
             track,
-            Track { timescale, language: Language::default(), bitrate, format: Format::Video(video.clone()) },
+            Track { timescale, language: Language::default(), bitrate, format: Format::Video(video) },
         );
         let (outlet, is_live) = (run.outlet.clone(), run.is_live());
         Ok(Self {
             track,
             outlet,
-            video,
+            codec,
             timescale,
             is_live,
             start: run.start,
             held: None,
             last_sync: run.start,
-            watch: run.picture_watch(track, spec, format)?,
+            watch: run.picture_watch(track, spec, format, Some(decoder))?,
         })
     }
 }
@@ -79,10 +68,7 @@ impl Lane for CopiedVideo {
         let hole = self.held.as_ref().map_or(Time::ZERO, |held| frame.dts - self.timescale.time(held.end()));
         let is_broken = self.is_live && (hole > LONGEST_HOLD || frame.dts - self.last_sync > LONGEST_GROUP);
         let is_coded_video = frame.stream == Stream::CodedVideo;
-        let has_changed = || {
-            frame.is_sync()
-                && describe(frame).is_ok_and(|video| sequence_header(&video) != sequence_header(&self.video))
-        };
+        let has_changed = || frame.is_sync() && self.codec.has_changed(frame);
         !(is_coded_video && (is_broken || has_changed()))
     }
 
@@ -91,7 +77,7 @@ impl Lane for CopiedVideo {
         if frame.stream != Stream::CodedVideo || (self.held.is_none() && !can_start) {
             return Ok(());
         }
-        let Some(data) = frame.sample.buffer_owned().and_then(share) else { return Ok(()) };
+        let Some(data) = self.codec.sample_of(frame) else { return Ok(()) };
         let [mut dts, pts, duration] =
             [frame.dts, frame.pts, frame.duration].map(|time| self.timescale.ticks(time));
         if let Some(before) = self.held.take() {

@@ -1,6 +1,7 @@
 //! A pipeline of its own for one encoder: `appsrc ! ... ! appsink`.
 
 use std::collections::VecDeque;
+use std::sync::{Arc, OnceLock};
 use std::time::{Duration, Instant};
 
 use gst::prelude::*;
@@ -19,6 +20,8 @@ pub(super) struct Encoder {
     pipeline: Pipeline,
     inlet: gst_app::AppSrc,
     is_live: bool,
+    /// Why its output could not be used.
+    refusal: Arc<OnceLock<String>>,
     /// When each buffer that still waits in `inlet` was pushed.
     queued: VecDeque<Instant>,
 }
@@ -28,13 +31,22 @@ impl Encoder {
         track: &Name,
         is_live: bool,
         elements: Vec<gst::Element>,
-        on_sample: impl FnMut(gst::Sample) + Send + 'static,
+        mut on_sample: impl FnMut(gst::Sample) -> Result<(), String> + Send + 'static,
     ) -> Result<Self, Error> {
         let inlet = gst_app::AppSrc::builder().format(gst::Format::Time).max_bytes(0).build();
-        let sink = gstreamer::sink(on_sample, || ());
+        let refusal = Arc::new(OnceLock::new());
+        let refused = refusal.clone();
+        let sink =
+            gstreamer::sink(move |sample| _ = on_sample(sample).map_err(|cause| refused.set(cause)), || ());
         let elements: Vec<_> = [inlet.clone().upcast()].into_iter().chain(elements).chain([sink]).collect();
-        let encoder =
-            Self { track: track.clone(), pipeline: Pipeline::new(), inlet, is_live, queued: VecDeque::new() };
+        let encoder = Self {
+            track: track.clone(),
+            pipeline: Pipeline::new(),
+            inlet,
+            is_live,
+            refusal,
+            queued: VecDeque::new(),
+        };
         chain(encoder.pipeline.bin(), None, &elements).map_err(|error| encoder.failed(error))?;
         encoder.pipeline.play().map_err(|cause| encoder.failed(cause))?;
         Ok(encoder)
@@ -42,6 +54,10 @@ impl Encoder {
 
     pub fn failed(&self, cause: impl ToString) -> Error {
         Error::Encoder { track: self.track.to_string(), cause: cause.to_string() }
+    }
+
+    fn check_output(&self) -> Result<(), Error> {
+        self.refusal.get().map_or(Ok(()), |cause| Err(self.failed(cause)))
     }
 
     /// How long the oldest buffer has waited for the encoder to take it.
@@ -52,6 +68,7 @@ impl Encoder {
     }
 
     pub fn push(&mut self, buffer: &gst::Buffer, caps: &gst::Caps) -> Result<(), Error> {
+        self.check_output()?;
         let mut wait = Duration::ZERO;
         loop {
             if let Some(Notice::Failed { cause, .. }) = self.pipeline.notice(wait) {
@@ -84,7 +101,7 @@ impl Encoder {
     pub fn finish(&self) -> Result<(), Error> {
         self.inlet.end_of_stream().map_err(|error| self.failed(error))?;
         match self.pipeline.notice(STUCK) {
-            Some(Notice::Ended) => Ok(()),
+            Some(Notice::Ended) => self.check_output(),
             Some(Notice::Failed { cause, .. }) => Err(self.failed(cause)),
             None => Err(self.failed("it does not finish")),
         }

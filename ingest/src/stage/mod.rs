@@ -5,9 +5,11 @@
 
 mod backlog;
 mod copied_audio;
+mod copied_codec;
 mod copied_video;
 mod embedded;
 mod encoder;
+mod half_rate;
 mod mix;
 mod outlet;
 mod picture;
@@ -16,6 +18,7 @@ mod sound;
 mod sync_requests;
 mod video_codecs;
 mod video_encoder;
+mod video_output;
 
 use std::collections::BTreeMap;
 use std::sync::Arc;
@@ -92,10 +95,10 @@ impl Run<'_> {
         track: usize,
         spec: &VideoSpec,
         format: Picture,
+        decoder: Option<&str>,
     ) -> Result<Option<PictureWatch>, Error> {
-        let (live, is_coded) = (self.setting.live.as_ref(), spec.codec == VideoCodec::Copy);
-        let watched = live.filter(|_| track == self.watched);
-        watched.map(|live| PictureWatch::start(&live.watch, &spec.name, format, is_coded)).transpose()
+        let watched = self.setting.live.as_ref().filter(|_| track == self.watched);
+        watched.map(|live| PictureWatch::start(&live.watch, &spec.name, format, decoder)).transpose()
     }
 
     fn sound_watch(&self, spec: &AudioSpec) -> Result<Option<SoundWatch>, Error> {
@@ -137,7 +140,7 @@ impl Stage {
         let segments = format.segments(&setting.renditions);
         let names = video
             .iter()
-            .map(|(spec, _)| spec.name.clone())
+            .flat_map(|(spec, _)| spec.tracks().cloned())
             .chain(audio.iter().map(|(spec, _)| spec.name.clone()));
         // Decoded pictures are in order already, and only they have the captions of MPEG-2 or SDI.
         let captioned = video.last().map_or(Stream::Picture, |(spec, _)| spec.stream());
@@ -159,26 +162,28 @@ impl Stage {
         };
 
         let mut lanes: Vec<(Stream, Box<dyn Lane>)> = Vec::new();
+        let mut track = 0;
         for (spec, picture) in video {
             let lane: Box<dyn Lane> = match spec.codec {
                 VideoCodec::Copy => Box::new(CopiedVideo::new(
                     &run,
-                    lanes.len(),
+                    track,
                     spec,
                     picture,
                     to_copy(spec.stream(), &spec.name)?,
                 )?),
-                _ => Box::new(PictureLane::new(&run, lanes.len(), spec, picture)?),
+                _ => Box::new(PictureLane::new(&run, track, spec, picture)?),
             };
             lanes.push((spec.stream(), lane));
+            track += spec.tracks().count();
         }
-        for (spec, layout) in audio {
+        for (track, (spec, layout)) in (track..).zip(audio) {
             let lane: Box<dyn Lane> = match spec.codec {
                 AudioCodec::Copy => {
-                    Box::new(CopiedAudio::new(&run, lanes.len(), spec, to_copy(spec.stream(), &spec.name)?)?)
+                    Box::new(CopiedAudio::new(&run, track, spec, to_copy(spec.stream(), &spec.name)?)?)
                 }
                 AudioCodec::Aac => {
-                    Box::new(SoundLane::new(&run, lanes.len(), spec, spec.layout.unwrap_or(layout))?)
+                    Box::new(SoundLane::new(&run, track, spec, spec.layout.unwrap_or(layout))?)
                 }
             };
             lanes.push((spec.stream(), lane));

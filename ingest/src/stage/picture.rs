@@ -22,6 +22,9 @@ pub(super) struct PictureLane {
     next: Time,
     pace: Pace,
     forcing: Forcing,
+    has_layers: bool,
+    /// Whether the next picture falls in the upper of two temporal layers.
+    is_upper: bool,
     /// What was shown last, and whether that was the slate.
     shown: Option<(gst::Sample, bool)>,
     slate: Option<gst::Sample>,
@@ -39,7 +42,7 @@ enum Pace {
 impl PictureLane {
     pub fn new(run: &Run, track: usize, spec: &VideoSpec, channel: Picture) -> Result<Self, Error> {
         let format = channel.as_rendition(spec);
-        if run.segments.snapped_to(format.rate.grid()).step() != run.segments.step() {
+        if run.segments.snapped_to(format.slowest_grid(spec)).step() != run.segments.step() {
             return Err(Error::Setup(format!(
                 "a segment is not a whole number of frames of {}; each frame rate must be a multiple of the lowest",
                 spec.name
@@ -55,9 +58,11 @@ impl PictureLane {
                 Pace::Grid { segments: run.segments }
             },
             forcing: run.setting.live.as_ref().map(|live| live.sync_requests.of(spec)).unwrap_or_default(),
+            has_layers: spec.hevc.half_rate.is_some(),
+            is_upper: false,
             shown: None,
             slate: run.setting.live.as_ref().map(|live| live.slate.picture(channel)).transpose()?,
-            watch: run.picture_watch(track, spec, format)?,
+            watch: run.picture_watch(track, spec, format, None)?,
             metrics: run.setting.metrics.clone(),
         })
     }
@@ -70,9 +75,12 @@ impl PictureLane {
             Pace::Grid { segments } => segments.time(segments.floor(start)) == start,
             Pace::Source { syncs } => syncs.drain(..syncs.partition_point(|&sync| sync <= start)).count() > 0,
         };
-        let is_sync = self.forcing.is_sync(start, is_due);
+        // A request waits for the lower layer, whose pictures stay evenly spaced.
+        let is_lower = is_due || !self.is_upper;
+        let is_sync = is_lower && self.forcing.is_sync(start, is_due);
+        self.is_upper = self.has_layers && is_lower;
         self.watch.iter_mut().for_each(|watch| watch.see(picture, start));
-        self.encoder.push(picture, Slot { start, end, is_sync, is_slate: *is_slate })
+        self.encoder.push(picture, Slot { start, end, is_sync, is_slate: *is_slate }, is_lower)
     }
 
     fn encode_frame(&mut self) -> Result<(), Error> {

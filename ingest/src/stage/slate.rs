@@ -5,6 +5,7 @@ use std::path::Path;
 use gst::prelude::*;
 
 use crate::Error;
+use crate::colour::Coding;
 use crate::format::Picture;
 use crate::gstreamer::{Notice, Pipeline, chain, element, filter};
 
@@ -36,7 +37,7 @@ impl Slate {
             "textoverlay",
             &[("text", "We'll be right back"), ("font-desc", "Sans Bold 22"), ("valignment", "center")],
         )?;
-        first_picture(&[], vec![ground, filter(format.caps())?, words])
+        first_picture(&[], vec![ground, filter(format.caps(Coding::USUAL))?, words])
     }
 }
 

@@ -71,7 +71,10 @@ impl SoundLane {
             format!(", channel-mask=(bitmask){:#x}", (1 << channels) - 1)
         };
         Ok(Self {
-            encoder: Encoder::start(&spec.name, run.is_live(), elements, move |sample| _ = take(sample))?,
+            encoder: Encoder::start(&spec.name, run.is_live(), elements, move |sample| {
+                take(sample);
+                Ok(())
+            })?,
             spec: spec.clone(),
             layout,
             caps: format!(

@@ -17,8 +17,11 @@ pub struct SyncRequests(BTreeMap<Name, Arc<AtomicBool>>);
 impl SyncRequests {
     pub(crate) fn new(renditions: &Renditions) -> Self {
         let encoded = renditions.video.iter().filter(|spec| spec.codec != VideoCodec::Copy);
-        let mut tracks: BTreeMap<Name, Arc<AtomicBool>> =
-            encoded.map(|spec| (spec.name.clone(), Arc::default())).collect();
+        let mut tracks = BTreeMap::new();
+        for spec in encoded {
+            let is_asked = Arc::<AtomicBool>::default();
+            tracks.extend(spec.tracks().map(|name| (name.clone(), is_asked.clone())));
+        }
         let multiplexed = renditions.video.iter().min_by_key(|spec| spec.stream());
         tracks.extend(multiplexed.and_then(|spec| Some((Name::j124(), tracks.get(&spec.name)?.clone()))));
         Self(tracks)

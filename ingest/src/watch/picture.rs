@@ -11,6 +11,7 @@ use super::alarm::Stopwatch;
 use super::tap::Tap;
 use super::{Fault, Watch, luma};
 use crate::Error;
+use crate::colour::{self, Coding};
 use crate::format::Picture;
 use crate::gstreamer::{self, element, filter, share, src_pad};
 use crate::source::Frame;
@@ -29,35 +30,41 @@ pub(crate) struct PictureWatch {
 }
 
 impl PictureWatch {
-    /// `is_coded` if it will be given H.264, and no pictures.
-    pub fn start(watch: &Arc<Watch>, track: &Name, format: Picture, is_coded: bool) -> Result<Self, Error> {
+    /// With a `decoder`, it is given coded frames, and no pictures.
+    pub fn start(
+        watch: &Arc<Watch>,
+        track: &Name,
+        format: Picture,
+        decoder: Option<&str>,
+    ) -> Result<Self, Error> {
         let small = format.resized(Some(WIDTH.min(format.width.next_multiple_of(4))), None);
         let mut elements = Vec::new();
-        if is_coded {
+        if let Some(decoder) = decoder {
             let (decoder, mut looks) =
-                (element("avdec_h264", &[("max-threads", "1")])?, Schedule::every(LOOK_EVERY));
+                (element(decoder, &[("max-threads", "1")])?, Schedule::every(LOOK_EVERY));
             sift(&decoder, move |_, time| looks.is_due(time));
             elements.push(decoder);
         }
-        let (width, height) = (small.width, small.height);
-        let shape = format!("width={width}, height={height}, pixel-aspect-ratio=1/1");
-        // JPEG has the matrix of BT.601; the range is widened only after the luma has been judged.
-        let sized = filter(format!("video/x-raw, format=I420, colorimetry=bt709, {shape}"))?;
-        let mut judge = Judge::new(watch, track, usize::from(width) * usize::from(height));
+        elements.extend(colour::fit(
+            Picture { pixel_aspect: (1, 1), ..small },
+            Coding::USUAL,
+            "bilinear2",
+            None,
+        )?);
+        let mut judge = Judge::new(watch, track, usize::from(small.width) * usize::from(small.height));
         let mut previews = Schedule::every(PREVIEW_EVERY);
-        sift(&sized, move |picture, time| {
+        sift(&elements[elements.len() - 1], move |picture, time| {
             judge.look(picture, time);
             previews.is_due(time)
         });
+        // JPEG has the matrix of BT.601; the range is widened only after the luma has been judged.
         elements.extend([
-            element("videoconvertscale", &[("method", "bilinear2")])?,
-            sized,
             element("videoconvertscale", &[])?,
             filter("video/x-raw, format=I420, colorimetry=1:4:7:1")?,
             element("jpegenc", &[])?,
         ]);
         let watch = watch.clone();
-        let tap = Tap::start(if is_coded { 64 } else { 2 }, elements, move |jpeg| {
+        let tap = Tap::start(if decoder.is_some() { 64 } else { 2 }, elements, move |jpeg| {
             *watch.preview.lock() = jpeg.buffer_owned().and_then(share)
         })?;
         Ok(Self { tap, looks: Schedule::every(LOOK_EVERY), decoding: Range::default() })

@@ -11,7 +11,7 @@ use super::{Malformed, Mdat, Reader, Run, Writer, sample_entry, sample_table};
 use crate::j124::Copyright;
 use crate::text::tx3g::Region;
 use crate::text::{Embedded, Role};
-use crate::{Format, FrameRate, Kind, Language, Time, Timescale, Track};
+use crate::{DvbProfile, Format, FrameRate, Kind, Language, Time, Timescale, Track, Video, VideoCodec};
 
 pub(crate) const MOVIE_TIMESCALE: Timescale = Timescale::MPEG;
 /// Of a row of `elst` as it is written here, which starts with the length.
@@ -149,10 +149,14 @@ fn write_mdia<'w>(w: &'w mut Writer, track: &Track, runs: &[Run], payload: u64) 
     })
 }
 
-/// They hold what the manifests say of captions, since manifests are derived from init segments.
+/// They hold what the manifests say of captions and profiles, since manifests are derived from init segments.
 fn write_kinds<'w>(w: &'w mut Writer, format: &Format) -> &'w mut Writer {
     let kinds = match format {
-        Format::Video(video) => video.captions.iter().map(|c| (c.scheme(), c.value())).collect(),
+        Format::Video(video) => {
+            let profile = video.hevc().map(|hevc| hevc.dvb_profile).filter(|&p| p != DvbProfile::default());
+            let profile = profile.map(|profile| (profile.urn(), String::new()));
+            video.captions.iter().map(|c| (c.scheme(), c.value())).chain(profile).collect()
+        }
         Format::WebVtt(role) => vec![(Role::SCHEME, role.name().to_owned())],
         Format::Audio(_) | Format::TimedText(_) => Vec::new(),
     };
@@ -241,8 +245,14 @@ fn read_kinds(trak: &Reader, format: &mut Format) {
     for kind in trak.need("udta").and_then(|udta| udta.all(b"kind")).unwrap_or_default() {
         let body = kind.rest();
         let text = String::from_utf8_lossy(body.get(4..).unwrap_or_default());
-        let Some((scheme, value)) = text.trim_end_matches('\0').split_once('\0') else { continue };
+        let Some((scheme, value)) = text.split_once('\0') else { continue };
+        let value = value.trim_end_matches('\0');
         match format {
+            Format::Video(Video { codec: VideoCodec::Hevc(hevc), .. })
+                if scheme == DvbProfile::Of2014.urn() =>
+            {
+                hevc.dvb_profile = DvbProfile::Of2014;
+            }
             Format::Video(video) => video.captions.extend(Embedded::parse(scheme, value)),
             Format::WebVtt(role) if scheme == Role::SCHEME => {
                 *role = Role::ALL.into_iter().find(|known| known.name() == value).unwrap_or(*role);

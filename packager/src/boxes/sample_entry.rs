@@ -1,11 +1,11 @@
-//! Sample entries: `avc1`, `mp4v`, `mp4a`, `wvtt` and `tx3g`.
+//! Sample entries: `avc1`, `hvc1`, `hev1`, `mp4v`, `mp4a`, `wvtt` and `tx3g`.
 
 use bytes::Bytes;
 
 use super::{Malformed, Reader, Writer};
 use crate::text::tx3g::{self, Region};
 use crate::text::{Role, TimedText};
-use crate::{Aac, Bitrate, Colour, Format, Track, Video, VideoCodec};
+use crate::{Aac, Bitrate, Colour, DvbProfile, Format, Hevc, HevcEntry, Track, Video, VideoCodec};
 
 // Descriptor tags and object types of ISO/IEC 14496-1.
 const ES_DESCRIPTOR: u8 = 3;
@@ -20,7 +20,11 @@ pub(super) fn write<'w>(w: &'w mut Writer, track: &Track) -> &'w mut Writer {
     let bitrate = track.bitrate;
     match &track.format {
         Format::Video(video) => {
-            let kind = if matches!(video.codec, VideoCodec::H264(_)) { b"avc1" } else { b"mp4v" };
+            let kind = match &video.codec {
+                VideoCodec::H264(_) => b"avc1",
+                VideoCodec::Hevc(hevc) => hevc.entry.name(),
+                VideoCodec::Mpeg4(_) => b"mp4v",
+            };
             entry(w.u32(1), kind, bitrate, |w| write_visual(w, video, bitrate))
         }
         Format::Audio(aac) => entry(w.u32(1), b"mp4a", bitrate, |w| write_audio(w, aac, bitrate)),
@@ -49,6 +53,7 @@ fn write_visual<'w>(w: &'w mut Writer, video: &Video, bitrate: Bitrate) -> &'w m
     w.zeros(32).u16(24).u16(0xffff); // no compressor name; depth; no colour table
     match &video.codec {
         VideoCodec::H264(avcc) => w.nest(b"avcC", |w| w.bytes(avcc)),
+        VideoCodec::Hevc(hevc) => w.nest(b"hvcC", |w| w.bytes(&hevc.record)),
         VideoCodec::Mpeg4(headers) => write_esds(w, MPEG4_VISUAL, headers, bitrate),
     };
     w.each(video.colour, |w, colour| {
@@ -93,7 +98,7 @@ pub(super) fn read(entries: &[Reader], region: Region) -> Result<(Format, Bitrat
     let mut entry = entries[0].clone();
     let kind = *entry.skip(8)?.kind();
     let format = match &kind {
-        b"avc1" | b"avc3" | b"mp4v" => Format::Video(read_visual(&mut entry)?),
+        b"avc1" | b"avc3" | b"hvc1" | b"hev1" | b"mp4v" => Format::Video(read_visual(&mut entry)?),
         b"mp4a" => {
             let channels = entry.skip(8)?.u16()?;
             Format::Audio(Aac::new(read_esds(entry.skip(10)?.need("esds")?)?, channels)?)
@@ -107,7 +112,10 @@ pub(super) fn read(entries: &[Reader], region: Region) -> Result<(Format, Bitrat
             })
         }
         _ => {
-            return Err(entry.header.fault("is not H.264, MPEG-4 Visual, AAC, WebVTT or tx3g").unsupported());
+            return Err(entry
+                .header
+                .fault("is not H.264, HEVC, MPEG-4 Visual, AAC, WebVTT or tx3g")
+                .unsupported());
         }
     };
     let bitrate = match entry.find("btrt")? {
@@ -128,6 +136,10 @@ fn read_visual(entry: &mut Reader) -> Result<Video, Malformed> {
     let (width, height) = (entry.skip(16)?.u16()?, entry.u16()?);
     let codec = match entry.skip(50)?.kind() {
         b"mp4v" => VideoCodec::Mpeg4(read_esds(entry.need("esds")?)?),
+        kind @ (b"hvc1" | b"hev1") => {
+            let kind = if kind == b"hvc1" { HevcEntry::Hvc1 } else { HevcEntry::Hev1 };
+            VideoCodec::Hevc(Hevc::new(kind, DvbProfile::default(), entry.need("hvcC")?.rest())?)
+        }
         _ => VideoCodec::H264(entry.need("avcC")?.rest()),
     };
     let pixel_aspect = match entry.find("pasp")? {

@@ -1,14 +1,15 @@
-//! H.264 and MPEG-4 Visual decoder configurations.
+//! H.264, HEVC and MPEG-4 Visual decoder configurations.
 
 use bytes::Bytes;
 use h264_reader::avcc::AvcDecoderConfigurationRecord;
 
-use crate::{Colour, FrameRate, Malformed, Video};
+use crate::{Colour, FrameRate, Hevc, Malformed, Video};
 
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub enum VideoCodec {
     /// The body of `avcC`.
     H264(Bytes),
+    Hevc(Hevc),
     /// The visual object sequence headers, as `esds` holds them.
     Mpeg4(Bytes),
 }
@@ -21,6 +22,7 @@ impl VideoCodec {
                     avcc.iter().skip(1).take(3).map(|b| format!("{b:02x}")).collect();
                 format!("avc1.{profile_and_level}")
             }
+            Self::Hevc(hevc) => hevc.codec_string(),
             Self::Mpeg4(headers) => match headers.windows(5).find(|w| w.starts_with(&[0, 0, 1, 0xb0])) {
                 Some(sequence_start) => format!("mp4v.20.{}", sequence_start[4]),
                 None => "mp4v.20".to_owned(),

@@ -1,11 +1,19 @@
 //! Describes a file: its boxes, tracks and cues, and the rules that it breaks.
 
+mod addressing;
+mod folder;
+mod hevc;
+mod mpd_rules;
+mod picture;
 mod report;
 mod rules;
 
+pub use folder::{Folder, FolderReport, inspect_folder};
 pub use report::Report;
 
 use bytes::Bytes;
+use hevc::HevcCheck;
+use picture::PictureInfo;
 use report::{BoxInfo, Content, CueInfo, TrackInfo};
 
 use crate::boxes::moov::{self, Trak};
@@ -18,6 +26,7 @@ use crate::{Format, Malformed, ReadAt, Sample, j124};
 /// Boxes other than `mdat` are read into memory, up to this size.
 const LARGEST_BOX: u64 = 256 << 20;
 const LARGEST_TEXT_SAMPLE: u32 = 1 << 20;
+const LARGEST_PICTURE: u32 = 64 << 20;
 const CONTAINERS: [&[u8; 4]; 12] = [
     b"moov", b"trak", b"edts", b"mdia", b"minf", b"dinf", b"stbl", b"mvex", b"moof", b"traf", b"mfra",
     b"udta",
@@ -25,6 +34,11 @@ const CONTAINERS: [&[u8; 4]; 12] = [
 
 /// Fails only if the file cannot be read or is not made of boxes; other faults are in the report.
 pub fn inspect(file: &impl ReadAt) -> Result<Report, Malformed> {
+    inspect_segments(file, &[])
+}
+
+/// `starts` are the offsets at which segments are known to start, in order.
+fn inspect_segments(file: &impl ReadAt, starts: &[u64]) -> Result<Report, Malformed> {
     let mut walk = Walk {
         file,
         report: Report::default(),
@@ -32,6 +46,8 @@ pub fn inspect(file: &impl ReadAt) -> Result<Report, Malformed> {
         order: Vec::new(),
         described: None,
         sequence: None,
+        hevc: Vec::new(),
+        starts_segment: true,
     };
     let mut offset = 0;
     while offset < file.size() {
@@ -47,6 +63,7 @@ pub fn inspect(file: &impl ReadAt) -> Result<Report, Malformed> {
                 break;
             }
         };
+        walk.starts_segment |= starts.binary_search(&offset).is_ok();
         if let Err(fault) = walk.visit(header) {
             walk.report.faults.push(fault.to_string());
         }
@@ -64,6 +81,10 @@ struct Walk<'a, F> {
     /// Each track's samples in the `moov` or `moof` whose `mdat` is still to come.
     described: Option<Vec<Vec<Placed>>>,
     sequence: Option<u32>,
+    /// For each track.
+    hevc: Vec<Option<HevcCheck>>,
+    /// Whether the next samples are the first of a segment.
+    starts_segment: bool,
 }
 
 impl<F: ReadAt> Walk<'_, F> {
@@ -80,6 +101,7 @@ impl<F: ReadAt> Walk<'_, F> {
         match top.kind() {
             b"ftyp" => self.report.is_j124 = top.has_brand(j124::BRAND),
             b"uuid" if is_copy_guard => self.report.copy_guard = Some(CopyGuard::read(top)?),
+            b"styp" => self.starts_segment |= top.has_brand(b"cmfs"),
             b"moov" => self.movie(&top)?,
             b"moof" if !self.traks.is_empty() => self.fragment(&top)?,
             b"mdat" => {
@@ -96,6 +118,7 @@ impl<F: ReadAt> Walk<'_, F> {
 
     fn movie(&mut self, moov: &Reader) -> Result<(), Malformed> {
         self.traks = moov::read(moov)?;
+        self.hevc = self.traks.iter().map(|trak| HevcCheck::new(trak.track.video()?)).collect();
         self.report.copyright = Copyright::read(moov);
         self.report.tracks = self.traks.iter().map(|trak| TrackInfo::new(trak.id, &trak.track)).collect();
         let tables = self.traks.iter().map(|trak| sample_table::read(&trak.minf.need("stbl")?));
@@ -143,7 +166,25 @@ impl<F: ReadAt> Walk<'_, F> {
                 self.report.faults.push(format!("the text sample at byte {}: {fault}", placed.offset));
             }
         }
+        self.check_hevc(&samples);
         self.described = Some(samples);
+    }
+
+    fn check_hevc(&mut self, samples: &[Vec<Placed>]) {
+        for (check, samples) in self.hevc.iter_mut().zip(samples) {
+            let Some(check) = check else { continue };
+            for (index, placed) in samples.iter().enumerate().filter(|(_, p)| p.size <= LARGEST_PICTURE) {
+                // One that lies past the end of the file is reported as that.
+                if let Ok(sample) = read(self.file, placed.offset, placed.size.into()) {
+                    check.see(
+                        &sample,
+                        placed.offset,
+                        index == 0 && (self.starts_segment || self.report.is_j124),
+                    );
+                }
+            }
+        }
+        self.starts_segment &= samples.iter().all(Vec::is_empty);
     }
 
     fn read_cues(&mut self, index: usize, placed: &Placed) -> Result<(), Malformed> {
@@ -173,6 +214,11 @@ impl<F: ReadAt> Walk<'_, F> {
         if self.report.boxes.is_empty() {
             return Err(Malformed::new("it is empty"));
         }
+        for ((info, trak), hevc) in self.report.tracks.iter_mut().zip(&self.traks).zip(&self.hevc) {
+            info.picture = trak.track.video().map(|video| PictureInfo::new(video, hevc.as_ref()));
+            let faults = hevc.iter().flat_map(HevcCheck::faults);
+            self.report.faults.extend(faults.map(|fault| format!("track {}: {fault}", trak.id)));
+        }
         if self.report.is_j124 {
             self.report.faults.extend(rules::j124_file(&self.order, &self.report.tracks));
         }
@@ -185,7 +231,7 @@ fn tree(parent: &Reader, depth: usize) -> BoxInfo {
     let fields = match parent.kind() {
         kind if CONTAINERS.contains(&kind) => Some(0),
         b"stsd" | b"dref" | b"wvtt" => Some(8),
-        b"avc1" | b"avc3" | b"mp4v" => Some(78),
+        b"avc1" | b"avc3" | b"hvc1" | b"hev1" | b"mp4v" => Some(78),
         b"mp4a" => Some(28),
         b"tx3g" => Some(8 + tx3g::ENTRY_FIELDS_SIZE),
         _ => None,

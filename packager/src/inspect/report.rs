@@ -4,6 +4,7 @@ use std::fmt;
 
 use serde::Serialize;
 
+use super::picture::PictureInfo;
 use crate::boxes::Placed;
 use crate::j124::{CopyGuard, Copyright};
 use crate::text::Drawn;
@@ -40,12 +41,14 @@ pub(super) struct BoxInfo {
 pub(super) struct TrackInfo {
     id: u32,
     kind: Kind,
-    codec: String,
+    pub codec: String,
     language: Language,
     timescale: u32,
     #[serde(flatten)]
     shape: Option<Shape>,
-    samples: usize,
+    #[serde(flatten)]
+    pub picture: Option<PictureInfo>,
+    pub samples: usize,
     sync_samples: usize,
     bytes: u64,
     /// In seconds, as is `duration`.
@@ -107,6 +110,7 @@ impl TrackInfo {
             language: track.language.clone(),
             timescale: track.timescale.get(),
             shape,
+            picture: None,
             samples: 0,
             sync_samples: 0,
             bytes: 0,
@@ -155,32 +159,41 @@ impl fmt::Display for Report {
         } else {
             writeln!(f, "\nTracks, in {} fragments", self.fragments)?;
         }
-        for track in &self.tracks {
-            let TrackInfo { id, codec, language, samples, sync_samples, start, duration, .. } = track;
-            let shape = match &track.shape {
-                Some(Shape::Video { width, height, pixel_aspect }) => {
-                    format!("{width}x{height}, pixels {pixel_aspect}, ")
-                }
-                Some(Shape::Audio { sample_rate, channels }) => {
-                    format!("{sample_rate} Hz, {channels} channels, ")
-                }
-                None => String::new(),
-            };
-            writeln!(
-                f,
-                "  {id}  {codec}, {shape}{language}, {samples} samples ({sync_samples} sync), {duration:.3} s from {start:.3}"
-            )?;
-        }
+        self.tracks.iter().try_for_each(|track| write!(f, "{track}"))?;
         if !self.cues.is_empty() {
             writeln!(f, "\nCues")?;
         }
         for cue in &self.cues {
             writeln!(f, "  {:.3} to {:.3}  {:?}", cue.start, cue.end, cue.content.text())?;
         }
-        if self.faults.is_empty() {
-            return writeln!(f, "\nNo broken rules{}.", if self.is_j124 { ", J.124's included" } else { "" });
-        }
-        writeln!(f, "\nBroken rules")?;
-        self.faults.iter().try_for_each(|fault| writeln!(f, "  {fault}"))
+        write_faults(f, &self.faults, if self.is_j124 { ", J.124's included" } else { "" })
     }
+}
+
+impl fmt::Display for TrackInfo {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let TrackInfo { id, codec, language, samples, sync_samples, start, duration, .. } = self;
+        let shape = match &self.shape {
+            Some(Shape::Video { width, height, pixel_aspect }) => {
+                format!("{width}x{height}, pixels {pixel_aspect}, ")
+            }
+            Some(Shape::Audio { sample_rate, channels }) => {
+                format!("{sample_rate} Hz, {channels} channels, ")
+            }
+            None => String::new(),
+        };
+        writeln!(
+            f,
+            "  {id}  {codec}, {shape}{language}, {samples} samples ({sync_samples} sync), {duration:.3} s from {start:.3}"
+        )?;
+        self.picture.iter().try_for_each(|picture| writeln!(f, "     {picture}"))
+    }
+}
+
+pub(super) fn write_faults(f: &mut fmt::Formatter<'_>, faults: &[String], scope: &str) -> fmt::Result {
+    if faults.is_empty() {
+        return writeln!(f, "\nNo broken rules{scope}.");
+    }
+    writeln!(f, "\nBroken rules")?;
+    faults.iter().try_for_each(|fault| writeln!(f, "  {fault}"))
 }

@@ -5,12 +5,15 @@
 //! Period has no duration and runs on through the gap: dash.js can hang in seeking to an earlier end.
 
 use super::dash_chunks::{Chunks, UPDATE_PERIOD};
+use super::dash_colour::{self, Signalling};
 use super::listing::Row;
 use super::xml::Element;
 use super::{Listing, Naming};
 use crate::text::{Embedded, Role};
 use crate::time::gcd;
 use crate::{Format, Init, Kind, Malformed, Name, Rendition, Time};
+
+const LIVE_PROFILE: &str = "urn:mpeg:dash:profile:isoff-live:2011";
 
 /// The MPD for viewers, or `None` while nothing is listed. `now` sets the player's clock.
 pub fn mpd(listing: &Listing, naming: Naming, now: Time) -> Option<String> {
@@ -65,7 +68,9 @@ pub(super) fn document(listing: &Listing, naming: Naming, now: Time, chunks: Chu
             .with(chunks.clock())
             .with([Element::descriptor("UTCTiming", "urn:mpeg:dash:utc:direct:2014", now.to_utc())])
     };
-    Some(document.to_document())
+    let inits = rows.chunk_by(|a, b| a.period == b.period).flat_map(|rows| &rows[0].entries);
+    let profiles = dash_colour::profiles(inits.filter_map(|entry| listing.init(entry)));
+    Some(document.extend("profiles", profiles).to_document())
 }
 
 /// The time shift buffer's depth and the presentation delay. Players count both back from their clock,
@@ -88,6 +93,7 @@ pub fn announcement(renditions: &[&Rendition], max_segment: Time, naming: Naming
     });
     root(if ended { "static" } else { "dynamic" }, max_segment, Chunks::default())
         .set("availabilityStartTime", Time::ZERO.to_utc())
+        .extend("profiles", dash_colour::profiles(renditions.iter().map(|rendition| &rendition.init)))
         .set("maxSegmentDuration", duration(max_segment))
         .with([Element::new("Period").set("id", 0).set("start", "PT0S").with(sets)])
         .to_document()
@@ -105,9 +111,7 @@ pub struct Announcement {
 impl Announcement {
     pub fn parse(mpd: &[u8]) -> Result<Self, Malformed> {
         let text = String::from_utf8_lossy(mpd);
-        let options = roxmltree::ParsingOptions { nodes_limit: 100_000, ..Default::default() };
-        let document = roxmltree::Document::parse_with_options(&text, options)
-            .map_err(|error| Malformed::new(format!("the MPD is not XML: {error}")))?;
+        let document = parse_mpd(&text)?;
         let root = document.root_element();
         let period = root.children().rfind(|node| node.tag_name().name() == "Period");
         let representations =
@@ -122,10 +126,16 @@ impl Announcement {
     }
 }
 
+pub(crate) fn parse_mpd(text: &str) -> Result<roxmltree::Document<'_>, Malformed> {
+    let options = roxmltree::ParsingOptions { nodes_limit: 100_000, ..Default::default() };
+    roxmltree::Document::parse_with_options(text, options)
+        .map_err(|error| Malformed::new(format!("the MPD is not XML: {error}")))
+}
+
 fn root(kind: &str, longest_segment: Time, chunks: Chunks) -> Element {
     Element::new("MPD")
         .set("xmlns", "urn:mpeg:dash:schema:mpd:2011")
-        .set("profiles", format_args!("urn:mpeg:dash:profile:isoff-live:2011{}", chunks.profile()))
+        .set("profiles", format_args!("{LIVE_PROFILE}{}", chunks.profile()))
         .set("type", kind)
         .set("minBufferTime", duration(longest_segment))
 }
@@ -137,11 +147,15 @@ fn adaptation_sets(tracks: Vec<(&Name, &Init)>, describe: impl Fn(&Name, &Init) 
         let same_format = match (&a_track.format, &b_track.format) {
             (Format::Video(a), Format::Video(b)) => {
                 std::mem::discriminant(&a.codec) == std::mem::discriminant(&b.codec)
+                    && a.hevc().map(|hevc| hevc.entry) == b.hevc().map(|hevc| hevc.entry)
             }
             (Format::Audio(a), Format::Audio(b)) => a == b,
             _ => false,
         };
-        same_format && a_track.language == b_track.language && a.tracks().count() == b.tracks().count()
+        same_format
+            && Signalling::of(a) == Signalling::of(b)
+            && a_track.language == b_track.language
+            && a.tracks().count() == b.tracks().count()
     };
     let mut sets: Vec<Vec<(&Name, &Init)>> = Vec::new();
     for (name, init) in tracks {
@@ -161,13 +175,17 @@ fn adaptation_sets(tracks: Vec<(&Name, &Init)>, describe: impl Fn(&Name, &Init) 
                 if is_first_of_kind { "main" } else { "alternate" },
             ),
         };
+        let colour = Signalling::of(set[0].1);
+        let profiles = colour.profile.map(|dvb| format!("{LIVE_PROFILE},{}", dvb.urn()));
         Element::new("AdaptationSet")
             .set("id", id)
+            .set_if("profiles", profiles)
             .set("contentType", content_type)
             .set("mimeType", track.kind().mime_type())
             .set_if("lang", (track.kind() != Kind::Video).then_some(&track.language))
             .set("segmentAlignment", true)
             .set("startWithSAP", 1)
+            .with(colour.descriptors())
             .with(accessibility(track.video().map_or(&[], |video| &video.captions)))
             .with([Element::descriptor("Role", Role::SCHEME, role)])
             .with(set.iter().map(|(name, init)| describe(name, init)))
@@ -199,6 +217,7 @@ fn representation(name: &Name, init: &Init, bandwidth: u64) -> Element {
                 .set("height", video.height)
                 .set("sar", format_args!("{}:{}", across / divisor, down / divisor))
                 .set_if("frameRate", video.frame_rate)
+                .with(dash_colour::temporal_layer(video))
         }
         Format::Audio(aac) => {
             element.set("audioSamplingRate", aac.sample_rate.get()).with([Element::descriptor(

@@ -2,6 +2,7 @@
 
 use super::hls_parts::Parts;
 use super::{Listing, MEDIA_PLAYLIST, Naming};
+use crate::colour::Range;
 use crate::text::{Embedded, Role};
 use crate::{Format, Init, Kind, Name, Track};
 
@@ -25,6 +26,9 @@ pub fn master_playlist(listing: &Listing) -> Option<String> {
     let embedded = variants.iter().filter_map(|(_, init)| init.track().video()).map(|video| &video.captions);
     let embedded = embedded.max_by_key(|captions| captions.len()).map_or(&[][..], Vec::as_slice);
     lines.extend(embedded.iter().map(closed_captions));
+    // SDR needs no word, unless there is something to tell it from.
+    let has_ranges =
+        variants.iter().filter_map(|(_, init)| init.track().video()).any(|video| video.range() != Range::Sdr);
     for (name, init) in variants {
         let beside = if init.kind() == Kind::Video { audio.as_slice() } else { &[] };
         let largest =
@@ -45,6 +49,7 @@ pub fn master_playlist(listing: &Listing) -> Option<String> {
         if let Some(video) = init.track().video() {
             tag += &format!(",RESOLUTION={}x{}", video.display_width(), video.height);
             tag.extend(video.frame_rate.map(|rate| format!(",FRAME-RATE={:.3}", rate.per_second())));
+            tag.extend(has_ranges.then(|| format!(",VIDEO-RANGE={}", video.range().in_hls())));
         }
         tag.extend((!audio.is_empty()).then_some(",AUDIO=\"audio\""));
         tag.extend((!text.is_empty()).then_some(",SUBTITLES=\"captions\""));

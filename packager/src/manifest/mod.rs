@@ -2,6 +2,7 @@
 
 mod dash;
 mod dash_chunks;
+pub(crate) mod dash_colour;
 mod edge;
 mod hls;
 mod hls_parts;
@@ -9,6 +10,7 @@ mod listing;
 mod naming;
 mod xml;
 
+pub(crate) use dash::parse_mpd;
 pub use dash::{Announcement, announcement, mpd};
 pub use dash_chunks::FORETOLD;
 pub use edge::{Edge, Part, Parted, TrackEdge};

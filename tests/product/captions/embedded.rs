@@ -68,8 +68,12 @@ const H264: &str = "-c:v libx264 -preset veryfast -g 30 -x264-params bframes=2:b
 
 #[test]
 fn the_words_are_those_of_ffmpeg_and_the_bytes_survive() {
-    for (codec, way) in [(H264, "--copy"), (H264, "--codec=h264"), ("-c:v mpeg2video -bf 2", "--codec=h264")]
-    {
+    for (codec, way) in [
+        (H264, "--copy"),
+        (H264, "--codec=h264"),
+        (H264, "--codec=hevc"),
+        ("-c:v mpeg2video -bf 2", "--codec=h264"),
+    ] {
         let folder = tempdir().unwrap();
         let (feed, output) = (captioned(folder.path(), codec), folder.path().join("out.mp4"));
         assert_eq!(lines_by_ffmpeg(&feed), LINES);

@@ -13,7 +13,8 @@ use moofcast_packager::Time;
 
 use super::{Router, caps_of};
 use crate::Error;
-use crate::gstreamer::{self, chain, clock_time, element, running_time};
+use crate::gstreamer::{self, chain, clock_time, element, running_time, src_pad};
+use crate::source::alternative_transfer::AlternativeTransfer;
 use crate::source::forms::{self, media_type};
 use crate::source::framer::Framer;
 use crate::source::{Message, Stream};
@@ -100,12 +101,15 @@ impl Router {
         let (queue, tee) = (element("queue", &limits)?, element("tee", &[("allow-not-linked", "true")])?);
         // After the queue, which swallows a short file at once and would leave it no bit rate.
         queue.src_pads().iter().for_each(|pad| self.count_bytes(pad));
+        let transfer = AlternativeTransfer::follow(&src_pad(&queue), &caps);
         chain(bin, Some(pad), &[queue, tee.clone()])?;
         let outlet = || tee.request_pad_simple("src_%u");
 
         if let Some(stream) = uses.coded {
             match forms::coded(&caps) {
-                Ok(parser) => chain(bin, outlet().as_ref(), &[parser, vec![self.sink(stream)]].concat())?,
+                Ok(parser) => {
+                    chain(bin, outlet().as_ref(), &[parser, vec![self.sink(stream, &transfer)]].concat())?
+                }
                 Err(error) => {
                     self.end(stream);
                     self.send(Message::Fault(error));
@@ -114,19 +118,23 @@ impl Router {
         }
         let Some(stream) = uses.raw else { return Ok(()) };
         if media_type(&caps).ends_with("/x-raw") {
-            return chain(bin, outlet().as_ref(), &self.converters(stream)?);
+            return chain(bin, outlet().as_ref(), &self.converters(stream, &transfer)?);
         }
         // Otherwise it pauses the pipeline until it has data, which a paused sink on its tee would hold up.
         let decoder = element("decodebin", &[("async-handling", "true"), ("force-sw-decoders", "true")])?;
         let router = self.clone();
         decoder.connect_pad_added(move |decoder, pad| {
-            router.in_bin(decoder, |bin| chain(bin, Some(pad), &router.converters(stream)?))
+            router.in_bin(decoder, |bin| chain(bin, Some(pad), &router.converters(stream, &transfer)?))
         });
         chain(bin, outlet().as_ref(), &self.shielded(decoder, uses)?)
     }
 
-    fn converters(self: &Arc<Self>, stream: Stream) -> Result<Vec<gst::Element>, Error> {
-        Ok([forms::raw(stream, &self.spec)?, vec![self.sink(stream)]].concat())
+    fn converters(
+        self: &Arc<Self>,
+        stream: Stream,
+        transfer: &AlternativeTransfer,
+    ) -> Result<Vec<gst::Element>, Error> {
+        Ok([forms::raw(stream, &self.spec)?, vec![self.sink(stream, transfer)]].concat())
     }
 
     fn count_bytes(&self, pad: &gst::Pad) {
@@ -164,11 +172,11 @@ impl Router {
         });
     }
 
-    fn sink(self: &Arc<Self>, stream: Stream) -> gst::Element {
-        let (router, ending) = (self.clone(), self.clone());
+    fn sink(self: &Arc<Self>, stream: Stream, transfer: &AlternativeTransfer) -> gst::Element {
+        let (router, ending, transfer) = (self.clone(), self.clone(), transfer.clone());
         let mut framer = Framer::new(stream);
         let on_sample = move |sample| {
-            let Some(frame) = framer.frame(sample) else { return };
+            let Some(frame) = framer.frame(transfer.relabel(sample)) else { return };
             let mut state = router.state();
             state.last_frame = Some(Instant::now());
             state.delivering.insert(stream);

@@ -1,0 +1,178 @@
+//! Converts the samples of 4:2:0 pictures from one colour space to another, by way of display light.
+
+use super::light::{Matrix, dot};
+use super::space::Space;
+
+/// In ten bits.
+const BLACK: f32 = 64.0;
+const LUMA_SPAN: f32 = 876.0;
+const NEUTRAL: f32 = 512.0;
+const CHROMA_SPAN: f32 = 896.0;
+const SIGNAL_STEPS: usize = 4096;
+/// Each step is taken for this many pixels of a row, so that the compiler can use vector instructions.
+pub(super) const BATCH: usize = 32;
+
+type Batch = [f32; BATCH];
+
+/// Two rows of luma and their one of chroma, in the levels of ten bits, padded to whole batches.
+#[derive(Clone, Debug, Default)]
+pub(super) struct Rows {
+    pub luma: [Vec<f32>; 2],
+    pub blue: Vec<f32>,
+    pub red: Vec<f32>,
+}
+
+pub(super) struct Conversion {
+    source_luma: [f32; 3],
+    /// By signal.
+    linear: Box<[f32; SIGNAL_STEPS]>,
+    gamut: Matrix,
+    /// By luminance. The same for red, green and blue, so that hues stay.
+    gain: Curve,
+    signal: Curve,
+    target_luma: [f32; 3],
+}
+
+impl Conversion {
+    pub fn new(source: Space, target: Space) -> Self {
+        let linear = |step| source.transfer.linear(step as f32 / (SIGNAL_STEPS - 1) as f32);
+        Self {
+            source_luma: source.gamut.luma(),
+            linear: Box::new(std::array::from_fn(linear)),
+            gamut: source.gamut.matrix_to(target.gamut),
+            gain: Curve::of(|luminance| source.transfer.luminance_in(target.transfer, luminance) / luminance),
+            signal: Curve::of(|linear| target.transfer.signal(linear)),
+            target_luma: target.gamut.luma(),
+        }
+    }
+
+    pub fn apply(&self, Rows { luma: [upper, lower], blue, red }: &mut Rows) {
+        let luma = upper.as_chunks_mut().0.iter_mut().zip(lower.as_chunks_mut().0);
+        let chroma = blue.as_chunks_mut().0.iter_mut().zip(red.as_chunks_mut().0);
+        for ((upper, lower), (blue, red)) in luma.zip(chroma) {
+            self.block([upper, lower], blue, red);
+        }
+    }
+
+    fn block(&self, luma: [&mut Batch; 2], blue: &mut [f32; BATCH / 2], red: &mut [f32; BATCH / 2]) {
+        let [of_red, of_green, of_blue] = self.source_luma;
+        let to_red = batch(|x| (red[x / 2] - NEUTRAL) * (2.0 / CHROMA_SPAN * (1.0 - of_red)));
+        let to_blue = batch(|x| (blue[x / 2] - NEUTRAL) * (2.0 / CHROMA_SPAN * (1.0 - of_blue)));
+        let to_green = batch(|x| -of_red / of_green * to_red[x] - of_blue / of_green * to_blue[x]);
+        let (mut red_sum, mut blue_sum) = ([0.0; BATCH], [0.0; BATCH]);
+        for luma in luma {
+            let linear = |offset: &Batch| {
+                self.linear_of(&batch(|x| (luma[x] - BLACK) * (1.0 / LUMA_SPAN) + offset[x]))
+            };
+            let signals = self.signals_of(&[linear(&to_red), linear(&to_green), linear(&to_blue)]);
+            let after = mix(self.target_luma, &signals);
+            *luma = batch(|x| BLACK + LUMA_SPAN * after[x]);
+            red_sum = batch(|x| red_sum[x] + signals[0][x] - after[x]);
+            blue_sum = batch(|x| blue_sum[x] + signals[2][x] - after[x]);
+        }
+        for (chroma, sum, weight) in
+            [(red, red_sum, self.target_luma[0]), (blue, blue_sum, self.target_luma[2])]
+        {
+            let scale = CHROMA_SPAN / 8.0 / (1.0 - weight);
+            *chroma = std::array::from_fn(|x| NEUTRAL + scale * (sum[2 * x] + sum[2 * x + 1]));
+        }
+    }
+
+    fn linear_of(&self, signals: &Batch) -> Batch {
+        let steps = batch(|x| rounded(signals[x].clamp(0.0, 1.0) * (SIGNAL_STEPS - 1) as f32));
+        batch(|x| self.linear[steps[x] as usize % SIGNAL_STEPS])
+    }
+
+    /// What lies outside the target's gamut is clipped.
+    fn signals_of(&self, source: &[Batch; 3]) -> [Batch; 3] {
+        let target = [mix(self.gamut[0], source), mix(self.gamut[1], source), mix(self.gamut[2], source)];
+        let gain = self.gain.at(&mix(self.target_luma, &target));
+        let signal = |linear: &Batch| self.signal.at(&batch(|x| gain[x] * linear[x]));
+        [signal(&target[0]), signal(&target[1]), signal(&target[2])]
+    }
+}
+
+#[inline(always)]
+fn batch<T: Copy + Default>(each: impl Fn(usize) -> T) -> [T; BATCH] {
+    let mut values = [T::default(); BATCH];
+    for (x, value) in values.iter_mut().enumerate() {
+        *value = each(x);
+    }
+    values
+}
+
+#[inline(always)]
+fn mix(weights: [f32; 3], [red, green, blue]: &[Batch; 3]) -> Batch {
+    batch(|x| dot(weights, [red[x], green[x], blue[x]]))
+}
+
+/// For a value from 0 to 65535. Unlike a cast, it compiles to vector instructions.
+#[inline(always)]
+pub(super) fn rounded(value: f32) -> u32 {
+    const WHOLE_NUMBERS_FROM: f32 = (1 << 23) as f32;
+    (value + WHOLE_NUMBERS_FROM).to_bits() & 0xffff
+}
+
+/// A function of linear values from 0 to 1, in a table with as many steps in each octave. The top
+/// bits of a float are the index, so that the shadows, where these curves are steep, get their share.
+struct Curve(Box<[f32; Self::STEPS]>);
+
+impl Curve {
+    const SHIFT: u32 = f32::MANTISSA_DIGITS - 1 - 9;
+    const STEPS: usize = 32 << 9;
+    const FIRST: u32 = (1f32.to_bits() >> Self::SHIFT) - Self::STEPS as u32;
+
+    fn of(function: impl Fn(f32) -> f32) -> Self {
+        Self(Box::new(std::array::from_fn(|step| function(Self::middle_of(step)))))
+    }
+
+    const fn middle_of(step: usize) -> f32 {
+        f32::from_bits((2 * (Self::FIRST + step as u32) + 1) << (Self::SHIFT - 1))
+    }
+
+    fn at(&self, linear: &Batch) -> Batch {
+        let (least, most) = (Self::middle_of(0), Self::middle_of(Self::STEPS - 1));
+        let steps =
+            batch(|x| (linear[x].clamp(least, most).to_bits() >> Self::SHIFT).wrapping_sub(Self::FIRST));
+        batch(|x| self.0[steps[x] as usize % Self::STEPS])
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::super::space::{Gamut, Transfer};
+    use super::*;
+
+    const PQ: Space = Space { transfer: Transfer::Pq, ..Space::HLG };
+
+    fn convert(source: Space, target: Space, [luma, blue, red]: [u16; 3]) -> [u16; 3] {
+        let row = vec![f32::from(luma); BATCH];
+        let mut rows =
+            Rows { luma: [row.clone(), row], blue: vec![blue.into(); BATCH], red: vec![red.into(); BATCH] };
+        Conversion::new(source, target).apply(&mut rows);
+        [rows.luma[1][1], rows.blue[0], rows.red[0]].map(|level| level.round() as u16)
+    }
+
+    #[test]
+    fn black_and_reference_white_land_on_the_levels_of_bt_2408() {
+        let grey = |luma| [luma, 512, 512];
+        for source in [Space::SDR, PQ, Space { gamut: Gamut::DisplayP3, ..Space::SDR }] {
+            assert_eq!(convert(source, Space::HLG, grey(64)), grey(64));
+        }
+        assert_eq!(convert(Space::SDR, Space::HLG, grey(940)), grey(721), "75%");
+        assert_eq!(convert(PQ, Space::HLG, grey(573)), grey(721), "58% of PQ");
+        assert_eq!(convert(PQ, Space::HLG, grey(940)), grey(940));
+        assert_eq!(
+            [0, 64, 721, 940, 1023].map(|luma| convert(Space::HLG, Space::SDR, grey(luma))[0]),
+            [64, 64, 863, 940, 940]
+        );
+    }
+
+    #[test]
+    fn what_lies_below_the_knee_comes_back_from_hlg_as_it_was() {
+        for colour in [[721, 512, 512], [100, 512, 512], [560, 450, 590], [300, 600, 440]] {
+            let back = convert(Space::HLG, Space::SDR, convert(Space::SDR, Space::HLG, colour));
+            assert!(back.iter().zip(colour).all(|(back, level)| back.abs_diff(level) <= 2), "{back:?}");
+        }
+    }
+}

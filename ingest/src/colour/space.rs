@@ -1,0 +1,105 @@
+//! What a picture's samples mean, as GStreamer's caps say it.
+
+use std::fmt;
+
+use gst_video::{
+    VideoColorMatrix, VideoColorPrimaries, VideoColorRange, VideoColorimetry, VideoTransferFunction,
+};
+
+/// The primaries of BT.601 count as BT.709's, as they do throughout television.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum Gamut {
+    Bt709,
+    DisplayP3,
+    Bt2020,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum Transfer {
+    Sdr,
+    Hlg,
+    Pq,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) struct Space {
+    pub(super) gamut: Gamut,
+    pub(super) transfer: Transfer,
+}
+
+/// Narrow-range 4:2:0, with the matrix of BT.709 for that gamut, and else that of BT.2020.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) struct Coding {
+    pub space: Space,
+    /// Ten bits, and not eight.
+    pub is_deep: bool,
+}
+
+impl Space {
+    pub const SDR: Self = Self { gamut: Gamut::Bt709, transfer: Transfer::Sdr };
+    pub const HLG: Self = Self { gamut: Gamut::Bt2020, transfer: Transfer::Hlg };
+
+    fn of(colorimetry: VideoColorimetry) -> Self {
+        let transfer = match colorimetry.transfer() {
+            VideoTransferFunction::AribStdB67 => Transfer::Hlg,
+            VideoTransferFunction::Smpte2084 => Transfer::Pq,
+            _ => Transfer::Sdr,
+        };
+        let gamut = match colorimetry.primaries() {
+            VideoColorPrimaries::Bt2020 => Gamut::Bt2020,
+            VideoColorPrimaries::Smpteeg432 => Gamut::DisplayP3,
+            VideoColorPrimaries::Unknown if transfer != Transfer::Sdr => Gamut::Bt2020,
+            _ => Gamut::Bt709,
+        };
+        Self { gamut, transfer }
+    }
+
+    fn colorimetry(self) -> VideoColorimetry {
+        let (matrix, primaries) = match self.gamut {
+            Gamut::Bt709 => (VideoColorMatrix::Bt709, VideoColorPrimaries::Bt709),
+            Gamut::DisplayP3 => (VideoColorMatrix::Bt2020, VideoColorPrimaries::Smpteeg432),
+            Gamut::Bt2020 => (VideoColorMatrix::Bt2020, VideoColorPrimaries::Bt2020),
+        };
+        let transfer = match self.transfer {
+            Transfer::Sdr => VideoTransferFunction::Bt709,
+            Transfer::Hlg => VideoTransferFunction::AribStdB67,
+            Transfer::Pq => VideoTransferFunction::Smpte2084,
+        };
+        VideoColorimetry::new(VideoColorRange::Range16_235, matrix, transfer, primaries)
+    }
+}
+
+impl Coding {
+    pub const USUAL: Self = Self { space: Space::SDR, is_deep: false };
+
+    /// The one that holds all of these raw pictures. What states no colours is SDR.
+    pub(super) fn of(caps: &gst::CapsRef) -> Self {
+        gst_video::VideoInfo::from_caps(caps).map_or(Self::USUAL, |info| Self::of_info(&info))
+    }
+
+    pub(super) fn of_info(info: &gst_video::VideoInfo) -> Self {
+        Self { space: Space::of(info.colorimetry()), is_deep: info.format_info().bits() > 8 }
+    }
+
+    /// As fields of caps.
+    pub fn fields(self) -> String {
+        let format = if self.is_deep { "I420_10LE" } else { "I420" };
+        format!("format={format}, colorimetry=(string){}", self.space.colorimetry())
+    }
+}
+
+impl fmt::Display for Coding {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let transfer = match self.space.transfer {
+            Transfer::Sdr => "SDR",
+            Transfer::Hlg => "HLG",
+            Transfer::Pq => "PQ",
+        };
+        let gamut = match self.space.gamut {
+            Gamut::Bt709 => "BT.709",
+            Gamut::DisplayP3 => "Display P3",
+            Gamut::Bt2020 => "BT.2020",
+        };
+        write!(f, "{}-bit {transfer} {gamut}", if self.is_deep { 10 } else { 8 })
+    }
+}
