@@ -1,4 +1,4 @@
-//! Formats: time, tracks and samples; boxes; cutting; timed text; manifests.
+//! Formats: time, tracks and samples; boxes; cutting; timed text; manifests; composition.
 //!
 //! Nothing here touches a file, a socket, a thread or a clock. The calling rule: give a
 //! [`Packager`] each track's samples in decode order, and act on every [`Output`] that a call
@@ -8,6 +8,7 @@ mod assembler;
 mod boxes;
 mod codec;
 mod colour;
+pub mod composition;
 mod cutter;
 mod framer;
 mod init;

@@ -8,7 +8,7 @@ mod hls;
 mod hls_parts;
 mod listing;
 mod naming;
-mod xml;
+pub(crate) mod xml;
 
 pub(crate) use dash::parse_mpd;
 pub use dash::{Announcement, announcement, mpd};

@@ -3,16 +3,18 @@
 use std::fmt::Display;
 
 use quick_xml::Writer;
+use quick_xml::events::BytesText;
 
-pub(super) struct Element {
+pub(crate) struct Element {
     name: &'static str,
     attributes: Vec<(&'static str, String)>,
     children: Vec<Element>,
+    text: String,
 }
 
 impl Element {
     pub fn new(name: &'static str) -> Self {
-        Self { name, attributes: Vec::new(), children: Vec::new() }
+        Self { name, attributes: Vec::new(), children: Vec::new(), text: String::new() }
     }
 
     /// A DASH descriptor.
@@ -42,6 +44,11 @@ impl Element {
         self
     }
 
+    /// Gives it text in place of children.
+    pub fn saying(self, text: &str) -> Self {
+        Self { text: text.to_owned(), ..self }
+    }
+
     /// Puts a child before the others, where the schema wants it.
     pub fn led_by(mut self, child: Option<Self>) -> Self {
         self.children.splice(..0, child);
@@ -57,7 +64,9 @@ impl Element {
     fn write(&self, writer: &mut Writer<Vec<u8>>) -> std::io::Result<()> {
         let attributes = self.attributes.iter().map(|(name, value)| (*name, value.as_str()));
         let element = writer.create_element(self.name).with_attributes(attributes);
-        if self.children.is_empty() {
+        if !self.text.is_empty() {
+            element.write_text_content(BytesText::new(&self.text))?;
+        } else if self.children.is_empty() {
             element.write_empty()?;
         } else {
             element.write_inner_content(|writer| {

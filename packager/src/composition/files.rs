@@ -1,0 +1,88 @@
+//! What a composition's files are called at an origin, beside the manifests.
+
+use std::fmt;
+use std::str::FromStr;
+
+use crate::manifest::Object;
+
+pub const DOCUMENT: &str = "composition.xml";
+pub const PAGE: &str = "composition.html";
+/// Folders, which no track may be named after.
+pub const ENGINE: &str = "composition";
+pub const ASSETS: &str = "assets";
+pub const LARGEST_ASSET: usize = 32 << 20;
+
+const TYPES: [(&str, &str); 22] = [
+    ("avif", "image/avif"),
+    ("css", "text/css; charset=utf-8"),
+    ("gif", "image/gif"),
+    ("html", "text/html; charset=utf-8"),
+    ("ico", "image/x-icon"),
+    ("jpeg", "image/jpeg"),
+    ("jpg", "image/jpeg"),
+    ("js", "text/javascript; charset=utf-8"),
+    ("json", "application/json"),
+    ("m4a", "audio/mp4"),
+    ("m4s", "video/iso.segment"),
+    ("mp3", "audio/mpeg"),
+    ("mp4", "video/mp4"),
+    ("mpd", "application/dash+xml"),
+    ("png", "image/png"),
+    ("svg", "image/svg+xml"),
+    ("txt", "text/plain; charset=utf-8"),
+    ("vtt", "text/vtt; charset=utf-8"),
+    ("webm", "video/webm"),
+    ("webp", "image/webp"),
+    ("woff2", "font/woff2"),
+    ("xml", "application/xml"),
+];
+
+/// The path of one of those files below its channel. It needs no escaping, and never leads upward.
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub struct FilePath(String);
+
+impl FilePath {
+    /// A path that the program itself chose.
+    pub fn literal(path: &str) -> Self {
+        path.parse().expect("the program's own paths are valid")
+    }
+
+    pub fn as_str(&self) -> &str {
+        &self.0
+    }
+
+    pub fn is_in(&self, folder: &str) -> bool {
+        self.0.split_once('/').is_some_and(|(first, _)| first == folder)
+    }
+
+    pub fn object(&self) -> Object {
+        let extension = self.0.rsplit('.').next().unwrap_or_default();
+        let known = TYPES.iter().find(|(known, _)| known.eq_ignore_ascii_case(extension));
+        Object {
+            content_type: known.map_or("application/octet-stream", |(_, content_type)| content_type),
+            cache_control: if self.0 == DOCUMENT { "max-age=1" } else { "max-age=60" },
+        }
+    }
+}
+
+impl FromStr for FilePath {
+    type Err = String;
+
+    fn from_str(text: &str) -> Result<Self, String> {
+        let path = Self(text.to_owned());
+        let is_plain = |name: &str| {
+            name.starts_with(|c| c != '.') && name.chars().all(|c| c.is_ascii_alphanumeric() || "_-.".contains(c))
+        };
+        let is_placed = [DOCUMENT, PAGE].contains(&text) || path.is_in(ENGINE) || path.is_in(ASSETS);
+        if is_placed && text.len() <= 200 && text.split('/').all(is_plain) {
+            return Ok(path);
+        }
+        Err(format!("{text:.70?} is not a usable path; use up to 200 of A-Z, a-z, 0-9, -, _ and ."))
+    }
+}
+
+impl fmt::Display for FilePath {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.pad(&self.0)
+    }
+}
