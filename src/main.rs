@@ -5,6 +5,7 @@ mod api;
 mod captions;
 mod channel;
 mod commands;
+mod composition;
 mod config;
 mod failure;
 mod monitor;

@@ -1,6 +1,7 @@
 //! What a path names. Only names, numbers and checksums come out, so no path leaves the store.
 
 use moofcast_packager::Name;
+use moofcast_packager::composition::FilePath;
 use moofcast_packager::manifest::{MASTER_PLAYLIST, MEDIA_PLAYLIST, MPD};
 
 /// The paths of the program that hosts the origin, which no channel may be called.
@@ -21,6 +22,7 @@ pub fn channel(text: &str) -> Result<Name, String> {
 #[derive(Debug, PartialEq)]
 pub enum Destination {
     Mpd,
+    Composition(FilePath),
     /// Without a number, the body says what it is: an init segment, or media numbered by `mfhd`.
     Track {
         track: Name,
@@ -32,6 +34,9 @@ pub enum Destination {
 
 impl Destination {
     pub fn parse(path: &str) -> Result<Self, String> {
+        if let Ok(file) = path.parse() {
+            return Ok(Self::Composition(file));
+        }
         let (folder, file) =
             path.rsplit_once('/').map_or((None, path), |(folder, file)| (Some(folder), file));
         if let Some(stream) = file.strip_prefix("Streams(").and_then(|rest| rest.strip_suffix(')'))

@@ -14,6 +14,8 @@ mod arrival;
 mod back_channel;
 mod budget;
 mod channel;
+mod composition;
+mod download;
 mod incoming;
 mod intake;
 mod j124;
@@ -27,6 +29,7 @@ mod parts;
 mod receive;
 mod refusal;
 mod routes;
+mod screens;
 mod serve;
 mod store;
 mod view;
@@ -38,6 +41,7 @@ use std::time::Duration;
 pub use access::Token;
 pub use address::RESERVED_NAMES;
 pub use j124::Recording;
+pub use page::{PLAYER_FILES, PLAYER_PAGE};
 
 #[derive(Clone)]
 pub struct Settings {

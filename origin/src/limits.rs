@@ -39,5 +39,13 @@ pub const LIVE_BACKLOG: u64 = 30;
 /// How long the endless stream waits for its next fragment: enough for an encoder to restart.
 pub const LIVE_SILENCE: Duration = Duration::from_secs(120);
 
+/// Of one channel's composition, with those that it no longer sends.
+pub const FILES: usize = 1024;
+/// That wait for another screen or are joined to one. Each holds one note.
+pub const SCREENS: usize = 4096;
+pub const NOTE_BYTES: usize = MIB / 64;
+/// How long a silent screen still counts as there.
+pub const NOTE_LIFE: Duration = Duration::from_secs(10);
+
 /// How much of a segment one reader holds in memory.
 pub const READ_BYTES: usize = MIB / 16;

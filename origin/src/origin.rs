@@ -16,6 +16,7 @@ use crate::ledger::Ledger;
 use crate::metrics::Metrics;
 use crate::parts::Showcase;
 use crate::refusal::Refusal;
+use crate::screens::Notes;
 use crate::store::Store;
 use crate::{Error, Settings, budget, limits};
 
@@ -32,9 +33,10 @@ pub struct Origin {
     pub live_viewers: Arc<Semaphore>,
     pub replays: Arc<Semaphore>,
     pub recorders: Recorders,
+    pub notes: Notes,
     channels: RwLock<BTreeMap<Name, Arc<Channel>>>,
     written: Notify,
-    store: Arc<Store>,
+    pub store: Arc<Store>,
 }
 
 impl Origin {
@@ -55,6 +57,7 @@ impl Origin {
             live_viewers: Arc::new(Semaphore::new(limits::LIVE_VIEWERS)),
             replays: Arc::new(Semaphore::new(limits::REPLAYS)),
             recorders,
+            notes: Notes::default(),
             written: Notify::new(),
             settings,
             metrics,

@@ -2,23 +2,50 @@
 
 use axum::http::header::{CACHE_CONTROL, CONTENT_SECURITY_POLICY, CONTENT_TYPE};
 use axum::response::{IntoResponse, Response};
+use moofcast_packager::composition::FilePath;
 
-const POLICY: &str = "default-src 'none'; script-src 'self'; style-src 'self'; connect-src 'self'; \
-                      media-src 'self' blob:; img-src data:; base-uri 'none'; form-action 'none'";
-const SCRIPT: &str = "text/javascript; charset=utf-8";
+/// A composition may show pictures and media from any site, but only our own scripts run.
+const POLICY: &str = "default-src 'none'; script-src 'self'; style-src 'self'; connect-src *; \
+                      media-src * blob:; img-src * data:; base-uri 'none'; form-action 'none'";
+
+pub const PLAYER_PAGE: &str = include_str!("../../web/player/index.html");
+
+macro_rules! files {
+    ($($path:literal),*) => { &[$(($path, include_str!(concat!("../../web/player/", $path)))),*] };
+}
+
+/// The player's and the composition engine's, each with its path below a channel.
+pub const PLAYER_FILES: &[(&str, &str)] = files![
+    "captions.js",
+    "feeder.js",
+    "player.css",
+    "player.js",
+    "playlist.js",
+    "terminal.js",
+    "typesetting.js",
+    "composition/arranging.js",
+    "composition/clock.js",
+    "composition/document.js",
+    "composition/engine.js",
+    "composition/geometry.js",
+    "composition/media.js",
+    "composition/mpd.js",
+    "composition/parts.js",
+    "composition/scene.js",
+    "composition/screens.js",
+    "composition/stage.js",
+    "composition/stream.js",
+    "composition/timing.js"
+];
 
 /// `path` is what follows the channel's name.
 pub fn asset(path: &str) -> Option<Response> {
     let (content_type, text) = match path {
-        "" => ("text/html; charset=utf-8", include_str!("../../web/player/index.html")),
-        "player.css" => ("text/css; charset=utf-8", include_str!("../../web/player/player.css")),
-        "player.js" => (SCRIPT, include_str!("../../web/player/player.js")),
-        "feeder.js" => (SCRIPT, include_str!("../../web/player/feeder.js")),
-        "playlist.js" => (SCRIPT, include_str!("../../web/player/playlist.js")),
-        "captions.js" => (SCRIPT, include_str!("../../web/player/captions.js")),
-        "terminal.js" => (SCRIPT, include_str!("../../web/player/terminal.js")),
-        "typesetting.js" => (SCRIPT, include_str!("../../web/player/typesetting.js")),
-        _ => return None,
+        "" => ("text/html; charset=utf-8", PLAYER_PAGE),
+        _ => {
+            let (_, text) = PLAYER_FILES.iter().find(|(known, _)| *known == path)?;
+            (FilePath::literal(path).object().content_type, *text)
+        }
     };
     let headers =
         [(CONTENT_TYPE, content_type), (CACHE_CONTROL, "no-cache"), (CONTENT_SECURITY_POLICY, POLICY)];

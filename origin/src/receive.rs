@@ -13,9 +13,9 @@ use crate::channel::Media;
 use crate::incoming::Incoming;
 use crate::intake::Intake;
 use crate::ledger::Candidate;
-use crate::limits;
 use crate::origin::Origin;
 use crate::refusal::Refusal;
+use crate::{composition, limits};
 
 /// Returns once what was sent is on disk. An empty body is a probe, and changes nothing.
 pub async fn upload(
@@ -38,6 +38,7 @@ pub async fn upload(
             let announcement = Announcement::parse(&unzipped(mpd)?)?;
             origin.write(origin.channel_or_new(channel)?, |channel| channel.announce(announcement)).await
         }
+        Destination::Composition(path) => composition::receive(origin, channel, path, body).await,
         Destination::Ignored => Intake::new(origin, body, limits::MANIFEST_BYTES)?.all().await.map(drop),
     }
 }

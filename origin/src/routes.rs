@@ -9,7 +9,7 @@ use axum::http::request::Parts;
 use axum::http::{HeaderValue, Method, StatusCode, header};
 use axum::middleware::map_response;
 use axum::response::{IntoResponse, Redirect, Response};
-use axum::routing::{MethodRouter, get};
+use axum::routing::{MethodRouter, get, post};
 use futures_util::StreamExt;
 use serde::Deserialize;
 
@@ -17,7 +17,7 @@ use crate::address::{self, Destination};
 use crate::channel::Channel;
 use crate::origin::Origin;
 use crate::refusal::Refusal;
-use crate::{access, back_channel, j124, limits, manifests, page, receive, serve};
+use crate::{access, back_channel, composition, j124, limits, manifests, page, receive, screens, serve};
 
 pub fn router(origin: Arc<Origin>) -> Router {
     let in_channel = |read: MethodRouter<_>| read.post(write).put(write).delete(write).options(preflight);
@@ -25,6 +25,7 @@ pub fn router(origin: Arc<Origin>) -> Router {
         .route("/transfer.cgi", get(j124::transfer).options(preflight))
         .route("/{channel}/live.mp4", get(j124::live).options(preflight))
         .route("/{channel}/recordings.json", get(j124::list).options(preflight))
+        .route("/{channel}/screens/{code}/{side}", post(screens::exchange))
         .route("/{channel}", in_channel(get(file_or_folder)))
         .route("/{channel}/", in_channel(get(read)))
         .route("/{channel}/{*path}", in_channel(get(read)))
@@ -46,11 +47,12 @@ async fn read(
     Path(address): Path<Address>,
     request: Parts,
 ) -> Result<Response, Refusal> {
-    address::channel(&address.channel).map_err(|_| NO_SUCH_CHANNEL)?;
-    match page::asset(&address.path) {
-        Some(asset) => Ok(asset),
-        None if address.path == address::CLOCK => Ok(manifests::clock()),
-        None => serve::get(&origin, find(&origin, &address.channel)?, &address.path, &request).await,
+    let channel = address::channel(&address.channel).map_err(|_| NO_SUCH_CHANNEL)?;
+    match (page::asset(&address.path), address.path.parse()) {
+        (Some(asset), _) => Ok(asset),
+        (_, Ok(file)) => composition::get(&origin, &channel, &file, &request.headers).await,
+        _ if address.path == address::CLOCK => Ok(manifests::clock()),
+        _ => serve::get(&origin, find(&origin, &address.channel)?, &address.path, &request).await,
     }
 }
 

@@ -5,6 +5,7 @@
 //! CHANNEL/ledger.json
 //! CHANNEL/TRACK/init-CHECKSUM.mp4
 //! CHANNEL/TRACK/NUMBER.m4s
+//! CHANNEL/.composition/PATH
 //! ```
 //!
 //! A file is written and synced in `.incoming`, then renamed, and its folder is synced; so it is
@@ -16,6 +17,7 @@ use std::path::{Path, PathBuf};
 use std::time::SystemTime;
 
 use moofcast_packager::Name;
+use moofcast_packager::composition::FilePath;
 use parking_lot::Mutex;
 use tempfile::NamedTempFile;
 
@@ -23,6 +25,8 @@ use crate::ledger::Ledger;
 use crate::{Error, address};
 
 pub const VERSION: &str = "1";
+/// No track can have this name, so retention leaves it alone.
+const COMPOSITION: &str = ".composition";
 const INCOMING: &str = ".incoming";
 
 pub struct Store {
@@ -91,6 +95,16 @@ impl Store {
 
     pub fn init_path(&self, channel: &Name, track: &Name, checksum: impl std::fmt::Display) -> PathBuf {
         self.track_dir(channel, track).join(format!("init-{checksum}.mp4"))
+    }
+
+    /// One flat folder, so that no old file can be in the way of a new folder. No path has a `+`.
+    pub fn file_path(&self, channel: &Name, path: &FilePath) -> PathBuf {
+        self.dir.join(channel.as_str()).join(COMPOSITION).join(path.as_str().replace('/', "+"))
+    }
+
+    pub fn count_files(&self, channel: &Name) -> io::Result<usize> {
+        Ok(if_found(fs::read_dir(self.dir.join(channel.as_str()).join(COMPOSITION)))?
+            .map_or(0, Iterator::count))
     }
 
     pub fn write(&self, path: &Path, bytes: &[u8]) -> io::Result<()> {

@@ -20,7 +20,7 @@ mod throttle;
 mod transport;
 
 pub use back_channel::Reaction;
-pub use delivery::OriginStatus;
+pub use delivery::{Composition, OriginStatus};
 pub use error::Error;
 pub use probe::{ProbeError, probe};
 pub use publisher::{Publisher, Status};

@@ -16,7 +16,7 @@ use crate::delivery::{Courier, Cursor, cursor_file};
 use crate::metrics::Metrics;
 use crate::spool::Spool;
 use crate::transport::{self, Transport};
-use crate::{Error, Mark, Origin, OriginStatus, SpoolLimits, SpoolStatus, StateDir};
+use crate::{Composition, Error, Mark, Origin, OriginStatus, SpoolLimits, SpoolStatus, StateDir};
 
 const POLL: Duration = Duration::from_millis(10);
 
@@ -134,6 +134,11 @@ impl Publisher {
     /// Takes the packager's next output. It never blocks, and may be called from any thread.
     pub fn publish(&self, output: Output) {
         self.spool.append(output);
+    }
+
+    /// Has every origin that can serve it hold this version. It never blocks.
+    pub fn publish_composition(&self, composition: Composition) {
+        self.spool.composition.send_replace(Some(composition));
     }
 
     /// Says, once, how to ask a track's encoder for a sync sample. `ask` returns whether it has one.

@@ -23,9 +23,12 @@ const FILES: &[(&str, &str)] = files![
     "console.js",
     "controls.js",
     "dom.js",
+    "layouts.js",
     "lists.js",
     "monitor.js",
+    "orders.js",
     "path.js",
+    "presets.js",
     "status.js",
     "wording.js"
 ];

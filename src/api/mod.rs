@@ -2,6 +2,7 @@
 
 mod backchannel;
 mod captions;
+mod composition;
 mod console;
 mod status;
 
@@ -14,7 +15,7 @@ use axum::extract::{Request, State};
 use axum::http::{StatusCode, header};
 use axum::middleware::{self, Next};
 use axum::response::{IntoResponse, Response};
-use axum::routing::{get, post};
+use axum::routing::{delete, get, post};
 use axum::{Json, Router};
 use moofcast_ingest::Choice;
 use moofcast_origin::Token;
@@ -66,10 +67,13 @@ pub fn routes(channel: Arc<Channel>, registry: Registry, token: Option<Token>) -
     Router::new()
         .route("/api/backchannel/{track}", post(backchannel::hear))
         .route("/api/captions", post(captions::show))
+        .route("/api/composition", post(composition::add))
+        .route("/api/composition", delete(composition::reset))
         .route("/api/end", post(end))
         .route("/api/input", post(pin))
         .route_layer(middleware::from_fn_with_state(token, guard))
         .route("/", get(console::page))
+        .route("/api/composition", get(composition::show))
         .route("/api/console/{file}", get(console::file))
         .route("/api/openapi.json", get(console::openapi))
         .route("/api/preview.jpg", get(status::preview))
@@ -133,8 +137,12 @@ fn order(channel: &Channel, order: Order) -> Result<(), Rejection> {
 }
 
 async fn read(body: Body) -> Result<Bytes, Rejection> {
-    let bytes = tokio::time::timeout(BODY_PATIENCE, axum::body::to_bytes(body, LONGEST_BODY)).await;
-    bytes.map_err(|_| Rejection(StatusCode::REQUEST_TIMEOUT, "the body did not arrive".to_owned()))?.map_err(
-        |_| Rejection(StatusCode::PAYLOAD_TOO_LARGE, format!("a body has at most {LONGEST_BODY} bytes")),
-    )
+    read_up_to(LONGEST_BODY, body).await
+}
+
+async fn read_up_to(most: usize, body: Body) -> Result<Bytes, Rejection> {
+    let bytes = tokio::time::timeout(BODY_PATIENCE, axum::body::to_bytes(body, most)).await;
+    bytes
+        .map_err(|_| Rejection(StatusCode::REQUEST_TIMEOUT, "the body did not arrive".to_owned()))?
+        .map_err(|_| Rejection(StatusCode::PAYLOAD_TOO_LARGE, format!("a body has at most {most} bytes")))
 }

@@ -7,14 +7,14 @@ mod timeline;
 
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
-use std::time::Duration;
+use std::time::{Duration, SystemTime};
 
 use anyhow::{Context, anyhow, bail};
 use axum::Router;
 use crossbeam_channel::Sender;
 use moofcast_ingest::Live;
 use moofcast_origin::Token;
-use moofcast_packager::{Ending, Formats, Name, Packager};
+use moofcast_packager::{Ending, Formats, Name, Packager, Time};
 use moofcast_publisher::{Credentials, Destination, Http, Origin, Publisher, Secret, StateDir, Tls};
 use parking_lot::Mutex;
 use tokio::sync::oneshot;
@@ -27,6 +27,7 @@ use self::pulse::Pulse;
 use self::reload::Reloader;
 use self::timeline::Timeline;
 use crate::captions::{self, Desk, Prompter};
+use crate::composition::Composer;
 use crate::config::{self, Config, Link};
 use crate::monitor::{History, Monitor};
 use crate::runtime::Signals;
@@ -48,6 +49,7 @@ pub struct Channel {
     pub has_backup: bool,
     pub has_slate: bool,
     pub serves_itself: bool,
+    pub composer: Arc<Composer>,
     pub live: Live,
     pub publisher: Arc<Publisher>,
     pub pulse: Arc<Pulse>,
@@ -59,6 +61,19 @@ pub struct Channel {
     pub lost_after: Duration,
     pub playback: Mutex<Vec<Link>>,
     pub history: Mutex<History>,
+}
+
+impl Channel {
+    /// The time on the programme's clock, which what is in front of the camera now will carry.
+    pub fn now(&self) -> Time {
+        self.pulse
+            .time_of_copy()
+            .unwrap_or_else(|| machine_time() + self.live.status().clock_behind.unwrap_or_default())
+    }
+}
+
+fn machine_time() -> Time {
+    SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default().into()
 }
 
 pub struct Running {
@@ -103,6 +118,9 @@ pub async fn start(mut config: Config, new_timeline: bool) -> anyhow::Result<Run
         publisher.start_new_timeline();
     }
 
+    let now = machine_time().max(publisher.mark().time);
+    let composer = Composer::start(config.composition, &state, publisher.clone(), now, new_timeline)?;
+
     let pulse = Arc::new(Pulse::new(&tracks, &registry)?);
     let (orders, inbox) = crossbeam_channel::bounded(ORDER_QUEUE);
     let prompter = Prompter::new(config.captions, &registry)?;
@@ -135,6 +153,7 @@ pub async fn start(mut config: Config, new_timeline: bool) -> anyhow::Result<Run
         has_backup,
         has_slate,
         serves_itself,
+        composer,
         live,
         publisher,
         pulse,

@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 use std::sync::Arc;
-use std::time::{Duration, Instant, SystemTime};
+use std::time::{Duration, Instant};
 
 use moofcast_packager::{Chunk, Lineup, Name, Output, Time};
 use parking_lot::Mutex;
@@ -41,6 +41,8 @@ struct State {
     /// When each track of this run last had a sample.
     beats: Vec<Instant>,
     is_copy: bool,
+    /// Where the last chunk of this run ended, and when it was cut.
+    reached: Option<(Time, Instant)>,
     flows: BTreeMap<Name, Flow>,
     newest: Option<(u64, Arc<Lineup>)>,
     open: BTreeMap<u64, Open>,
@@ -70,6 +72,7 @@ impl Pulse {
         let mut state = self.state.lock();
         state.beats.clear();
         state.flows.clear();
+        state.reached = None;
     }
 
     pub fn beat(&self, track: usize) {
@@ -91,7 +94,11 @@ impl Pulse {
                 let Some(open) = state.open.get_mut(number) else { return };
                 *open.sizes.entry(*track).or_default() += extent.size;
                 let rendition = &open.lineup.renditions[*track];
-                let now = Time::from(SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default());
+                let now = super::machine_time();
+                if *track == 0 {
+                    state.reached =
+                        Some((rendition.init.track().timescale.time(extent.end()), Instant::now()));
+                }
                 let delay = (now - rendition.init.track().timescale.time(extent.start)).seconds().max(0.0);
                 state.flows.entry(rendition.name.clone()).or_default().delay_seconds = delay;
                 self.delays.with_label_values(&[rendition.name.as_str()]).set(delay);
@@ -117,6 +124,12 @@ impl Pulse {
         let state = self.state.lock();
         let beat = if state.is_copy { state.beats.iter().max() } else { state.beats.iter().min() };
         beat.map_or(Duration::ZERO, Instant::elapsed)
+    }
+
+    /// Copied video keeps its source's clock, which drifts from the machine's.
+    pub fn time_of_copy(&self) -> Option<Time> {
+        let state = self.state.lock();
+        state.reached.filter(|_| state.is_copy).map(|(end, cut)| end + cut.elapsed().into())
     }
 
     pub fn flow(&self, track: &Name) -> Flow {

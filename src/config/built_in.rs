@@ -1,6 +1,7 @@
 //! `[built_in_origin]`: the origin that serves a channel which has no `[[origin]]`.
 
 use std::path::PathBuf;
+use std::time::Duration;
 
 use moofcast_origin::{Recording, Settings, Token};
 use serde::Deserialize;
@@ -18,10 +19,14 @@ pub struct BuiltInOrigin {
 }
 
 impl BuiltInOrigin {
+    pub fn window(&self) -> Duration {
+        self.window.as_ref().map_or(WINDOW, |Text(span)| span.0)
+    }
+
     pub fn settings(&self, dir: PathBuf, token: Option<Token>, recording: Option<Recording>) -> Settings {
         Settings {
             dir,
-            window: self.window.as_ref().map_or(WINDOW, |Text(span)| span.0),
+            window: self.window(),
             retention: self.retention.as_ref().map_or(Some(RETENTION), |Text(retention)| retention.0),
             max_size: self.max_size.as_ref().map(|Text(size)| size.0),
             low_latency: self.low_latency.unwrap_or(true),

@@ -3,6 +3,7 @@
 mod address;
 mod built_in;
 mod captions;
+mod composition;
 mod input;
 mod j124;
 mod origin;
@@ -56,6 +57,7 @@ pub struct Config {
     /// The longest that a segment of copied video is expected to be.
     pub max_segment: Duration,
     pub captions: Vec<crate::captions::Settings>,
+    pub composition: crate::composition::Settings,
     pub j124: j124::J124,
     pub spool: SpoolLimits,
     /// With none, the built-in origin serves the channel.
@@ -79,6 +81,7 @@ struct File {
     video: Tables<Video>,
     audio: Tables<Audio>,
     captions: Tables<captions::Captions>,
+    composition: Option<composition::Table>,
     #[serde(default)]
     j124: j124::Table,
     #[serde(default)]
@@ -144,6 +147,7 @@ impl Config {
             Tracks::resolve(file.video, file.audio, file.captions, file.input.is_file(), source)?;
         let usual = SpoolLimits::default();
         let (origins, playback) = origins(file.origin, segment, source)?;
+        let built_in_origin = source::value(file.built_in_origin).unwrap_or_default();
         Ok(Self {
             state_dir: match file.state_dir {
                 Some(path) => source.path(&path),
@@ -165,10 +169,11 @@ impl Config {
                 ..usual
             },
             j124: file.j124.resolve(&origins, source)?,
+            composition: composition::resolve(file.composition, &origins, built_in_origin.window(), source)?,
             origins,
             playback,
             written: Written::new(source.parse()?, source),
-            built_in_origin: source::value(file.built_in_origin).unwrap_or_default(),
+            built_in_origin,
         })
     }
 }

@@ -4,6 +4,7 @@ use std::num::NonZeroUsize;
 use std::ops::Range;
 
 use moofcast_ingest::{AudioCodec, AudioSpec, Layout, VideoCodec, VideoSpec};
+use moofcast_packager::composition::{ASSETS, ENGINE};
 use moofcast_packager::{Language, Name, Time};
 use serde::Deserialize;
 use toml::Spanned;
@@ -68,6 +69,11 @@ impl Tracks {
                 return Err(
                     source.mistake(at.clone(), format!("another track is called \"{name}\"; set a name"))
                 );
+            } else if [ASSETS, ENGINE].contains(&name.as_str()) {
+                return Err(source.mistake(
+                    at.clone(),
+                    format!("\"{name}\" is a folder of the composition; choose another name"),
+                ));
             } else if index == MOST_TRACKS {
                 return Err(source.mistake(at.clone(), format!("a channel has at most {MOST_TRACKS} tracks")));
             }

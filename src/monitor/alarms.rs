@@ -60,6 +60,14 @@ pub fn of(reading: &Reading) -> Vec<Alarm> {
     }
     of_publisher(reading, &mut alarms);
     of_ingest(&reading.ingest, &mut alarms);
+    // An origin that is down has an alarm of its own.
+    for origin in reading.publisher.origins.iter().filter(|origin| origin.up) {
+        let advice = "Viewers there may see an old layout. Let the origin take this kind and size of file.";
+        let alarm = |error| {
+            Alarm::warning("composition", format!("origin {} did not take {error}", origin.name), advice)
+        };
+        alarms.extend(origin.composition_error.iter().map(|error| alarm(error).about(&origin.name)));
+    }
     let advice = "Have the source send key frames more often.";
     alarms.extend(reading.long_segment.iter().map(|message| Alarm::warning("long_segment", message, advice)));
     alarms

@@ -4,21 +4,13 @@
 // What it prints are cues for the test that started it. It exits with 0 if it saw all that it expected.
 
 import assert from "node:assert/strict";
-import { setTimeout as sleep } from "node:timers/promises";
 
 import { launchChromium } from "./chromium.js";
 import { observe } from "./page/observe.js";
+import { openPage, see, until } from "./watching.js";
 
-const TIMEOUT_MS = 75_000;
 const CAPTION = "Good evening <b> & welcome";
 
-async function until(what, probe) {
-  for (const began = Date.now(); !(await probe()); await sleep(100)) {
-    assert.ok(Date.now() - began < TIMEOUT_MS, `gave up waiting for ${what}`);
-  }
-}
-
-const see = (page, selector, hasText) => page.locator(selector, { hasText }).first().waitFor();
 const published = (page) => page.frames().find((frame) => frame.url().endsWith("#picture"))?.evaluate(observe);
 
 /** Reaches a control with the Tab key alone. */
@@ -98,12 +90,8 @@ async function outage(page) {
 const [scenario, url] = process.argv.slice(2);
 const browser = await launchChromium();
 try {
-  const page = await browser.newPage();
-  page.setDefaultTimeout(TIMEOUT_MS);
   const faults = [];
-  page.on("pageerror", (error) => faults.push(error.message));
-  page.on("console", (message) => message.text().includes("Content Security Policy") && faults.push(message.text()));
-  await page.goto(url);
+  const page = await openPage(browser, url, faults);
   await { desk, outage, playback }[scenario](page);
   assert.deepEqual(faults, []);
 } finally {

@@ -6,6 +6,7 @@ mod backchannel;
 mod captions;
 mod channel;
 mod command_line;
+mod composition;
 mod console;
 mod copy;
 mod endurance;

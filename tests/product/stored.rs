@@ -4,12 +4,13 @@ use std::path::Path;
 use std::process::Command;
 
 use crate::support::channel::{Channel, NO_INPUT, Origin, Witness};
+use crate::support::in_checkout;
 use crate::support::media::output_of;
 use crate::support::stream::{self, Recording};
 
 fn replace(folder: &Path, stored: &str) {
     std::fs::remove_dir_all(folder).unwrap();
-    let stored = Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/stored").join(stored);
+    let stored = in_checkout("tests/stored").join(stored);
     output_of(Command::new("cp").arg("-r").arg(stored).arg(folder));
 }
 
@@ -36,4 +37,17 @@ fn a_spool_and_a_store_of_version_1_carry_on_where_they_stopped() {
     let resumed = Recording::fetch(&witness.stream_url(), "video");
     assert!(resumed.segments.keys().eq(&[FIRST + 4]), "the other origin had all but the last");
     assert!(!channel.process.log().contains("ignoring"));
+}
+
+#[test]
+fn a_composition_of_version_1_stays_on_air() {
+    let mut channel = Channel::start(NO_INPUT);
+    channel.process.stop();
+    std::fs::copy(
+        in_checkout("tests/stored/composition-v1.json"),
+        channel.state_dir().join("composition.json"),
+    )
+    .unwrap();
+    channel.restart();
+    assert_eq!(channel.status()["composition"], serde_json::json!({ "version": 1, "views": ["kept"] }));
 }

@@ -2,8 +2,10 @@
 
 import { showControls } from "./controls.js";
 import { find, make, show } from "./dom.js";
+import { showLayouts } from "./layouts.js";
 import { showLists } from "./lists.js";
 import { showMonitor } from "./monitor.js";
+import { noteStatus } from "./orders.js";
 import { showPath } from "./path.js";
 import { fetchStatus } from "./status.js";
 import { clock, duration, sentence } from "./wording.js";
@@ -23,7 +25,7 @@ const name = document.querySelector("h1")?.textContent;
 function showVerdict({ state, title, summary }, ...reason) {
   document.body.dataset.state = state;
   document.title = `${title} · ${name}`;
-  find("desk", HTMLFieldSetElement).disabled = state === "lost";
+  for (const id of ["desk", "presets"]) find(id, HTMLFieldSetElement).disabled = state === "lost";
   show("title", title);
   show("summary", summary);
   show("reason", ...reason);
@@ -38,7 +40,9 @@ function showStatus(status) {
   document.body.dataset.gravest = status.alarms.at(0)?.severity ?? "";
   show("clock", clock(status.time));
   show("about", `moofcast ${status.version}, running for ${duration(status.uptime_seconds)}`);
+  noteStatus(status);
   showControls(status);
+  showLayouts(status);
   showMonitor(status);
   showPath(status);
   showLists(status);

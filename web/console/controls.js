@@ -1,12 +1,10 @@
-// All that changes what is on air: the source, captions and the ticker.
+// The controls for the source, captions and the ticker.
 
 import { ask, find, make, show } from "./dom.js";
-import { capitalised, clock, confirmation, sourceState } from "./wording.js";
+import { order } from "./orders.js";
+import { capitalised, confirmation, sourceState } from "./wording.js";
 
 /** @import { Choice, Status } from "./status.js" */
-
-const TOKEN_KEY = "moofcast-token";
-const PATIENCE_MS = 5_000;
 
 const sources = [...find("sources", HTMLElement).querySelectorAll("button")];
 const [language, mode] = ["language", "mode"].map((id) => find(id, HTMLSelectElement));
@@ -14,8 +12,6 @@ const [caption, ticker] = [find("caption", HTMLTextAreaElement), find("ticker", 
 
 /** @type {Status | undefined} */
 let latest;
-/** Captions go one at a time, so that they arrive in the order in which they were typed. */
-let sending = Promise.resolve();
 
 /** @param {Status} status */
 export function showControls(status) {
@@ -38,52 +34,6 @@ function choiceOf(button) {
   return button.value === "automatic" ? null : /** @type {Choice} */ (button.value);
 }
 
-async function token() {
-  const field = find("token", HTMLInputElement);
-  if (!sessionStorage.getItem(TOKEN_KEY)) {
-    if (!(await ask(find("unlock", HTMLDialogElement)))) throw new Error("it needs the token");
-    sessionStorage.setItem(TOKEN_KEY, field.value);
-    field.value = "";
-  }
-  // A header holds bytes, and the channel compares them with its token's UTF-8.
-  return String.fromCharCode(...new TextEncoder().encode(sessionStorage.getItem(TOKEN_KEY) ?? ""));
-}
-
-/**
- * @param {string} route
- * @param {object} body
- */
-async function post(route, body) {
-  const headers = new Headers({ "content-type": "application/json" });
-  if (latest?.needs_token) headers.set("authorization", `Bearer ${await token()}`);
-  const request = { method: "POST", headers, body: JSON.stringify(body), signal: AbortSignal.timeout(PATIENCE_MS) };
-  const response = await fetch(route, request).catch((cause) => {
-    throw new Error("the channel did not answer, so look at what is on air", { cause });
-  });
-  if (response.ok) return;
-  if (response.status === 403) sessionStorage.removeItem(TOKEN_KEY);
-  const isJson = response.headers.get("content-type")?.includes("json");
-  throw new Error(isJson ? (await response.json()).error : (await response.text()).trim());
-}
-
-/**
- * Says how it went, and returns whether it worked.
- * @param {string} what
- * @param {string} route
- * @param {object} body
- */
-async function order(what, route, body) {
-  const time = clock(latest?.time ?? Date.now() / 1000);
-  try {
-    await post(route, body);
-    show("outcome", make("span.mark.good", `${time} ${what}.`));
-    return true;
-  } catch (error) {
-    show("outcome", make("span.mark.critical", `${time} Failed: ${error instanceof Error ? error.message : error}.`));
-    return false;
-  }
-}
-
 /** @param {Choice | null} pin */
 async function take(pin) {
   if (!latest || latest.pinned === pin) return;
@@ -100,21 +50,19 @@ async function take(pin) {
  */
 function setUpText(kind, field) {
   /** @param {string} text */
-  const send = (text) => {
+  const send = async (text) => {
     const manner = kind === "ticker" ? { kind } : text && mode.value === "roll-up" ? { mode: mode.value } : {};
     const body = { text, ...manner, language: language.hidden ? undefined : language.value };
-    sending = sending.then(async () => {
-      const isSent = await order(`${capitalised(kind)} ${text ? "sent" : "cleared"}`, "api/captions", body);
-      if (!isSent) field.value ||= text;
-    });
+    const isSent = await order(`${capitalised(kind)} ${text ? "sent" : "cleared"}`, "api/captions", body);
+    if (!isSent) field.value ||= text;
   };
   field.form?.addEventListener("submit", (event) => {
     event.preventDefault();
-    if (field.value.trim()) send(field.value);
+    if (field.value.trim()) void send(field.value);
     // A ticker's text stays, to be amended.
     if (kind === "caption") field.value = "";
   });
-  field.form?.querySelector("[value=clear]")?.addEventListener("click", () => send(""));
+  field.form?.querySelector("[value=clear]")?.addEventListener("click", () => void send(""));
 }
 
 sources.forEach((button) => button.addEventListener("click", () => void take(choiceOf(button))));

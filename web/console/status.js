@@ -51,6 +51,7 @@
  * @property {{ audio: Record<string, Levels> }} signal
  * @property {Track[]} tracks
  * @property {{ name: string, language: string, showing: string | null }[]} [captions]
+ * @property {{ version: number, views: string[] }} composition
  * @property {{ bytes: number, seconds: number, limit_seconds: number }} spool
  * @property {Origin[]} origins
  * @property {Link[]} links

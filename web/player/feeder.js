@@ -4,7 +4,7 @@
 // PlaybackError, its owner closes it and makes another.
 
 import { CueList, parseCues, placement } from "./captions.js";
-import { joinTime, liveEdge, parsePlaylist, seekTarget, segmentDuration, segmentsBetween } from "./playlist.js";
+import { chooseTracks, joinTime, liveEdge, parseMaster, parsePlaylist, seekTarget, segmentDuration, segmentsBetween, withoutAbsent } from "./playlist.js";
 import { Terminal } from "./terminal.js";
 
 /** @import { Playlist, Rendition, Track } from "./playlist.js" */
@@ -21,6 +21,8 @@ export class NotFound extends Error {}
 export class Unreachable extends Error {}
 /** The browser could not play what it was given. */
 export class PlaybackError extends Error {}
+/** The browser has none of the codecs. */
+export class Unsupported extends Error {}
 
 /**
  * @param {string} url
@@ -46,8 +48,24 @@ export async function fetchText(url) {
 }
 
 /** @param {string} url */
-export async function fetchPlaylist(url) {
+async function fetchPlaylist(url) {
   return parsePlaylist(await fetchText(url), url);
+}
+
+/**
+ * @param {string} masterUrl
+ * @param {(mimeType: string) => boolean} canPlay
+ * @returns {Promise<Offer>}
+ */
+export async function fetchOffer(masterUrl, canPlay) {
+  const master = parseMaster(await fetchText(masterUrl), masterUrl);
+  const chosen = chooseTracks(master, canPlay);
+  if (!chosen) {
+    const codecs = new Set(master.variants.flatMap((variant) => variant.codecs));
+    throw new Unsupported(`The channel is sent as HLS with ${[...codecs].join(", ")}.`);
+  }
+  const tracks = await Promise.all(chosen.map(async (track) => ({ ...track, playlist: await fetchPlaylist(track.url) })));
+  return { tracks: withoutAbsent(tracks), captions: master.captions };
 }
 
 /**
@@ -81,6 +99,7 @@ function throwIfFailed({ error }) {
 
 /** @param {HTMLVideoElement} video */
 function unload(video) {
+  delete video.dataset.epoch;
   video.removeAttribute("src");
   video.load();
 }
@@ -289,7 +308,10 @@ export class Feeder {
       this.#video.src = url;
     });
     URL.revokeObjectURL(url);
-    this.#source.duration = Infinity;
+    const { playlist } = this.#offer.tracks[0];
+    this.#source.duration = playlist.ended ? liveEdge(playlist) - this.#zero : Infinity;
+    // A composition reads the programme's clock from it.
+    this.#video.dataset.epoch = String(this.#zero);
     this.#media = this.#offer.tracks.map(({ mimeType }) => new MediaFeed(this.#source.addSourceBuffer(mimeType), this.#zero));
   }
 

@@ -1,9 +1,9 @@
 // The player page: follows the channel's playlists, and says what is going on.
 
-import { Feeder, NativeFeeder, NotFound, Unreachable, fetchPlaylist, fetchText } from "./feeder.js";
-import { chooseTracks, parseMaster, withoutAbsent } from "./playlist.js";
+// First, so that a second screen's link is there by the time it is copied.
+import "./composition/engine.js";
+import { Feeder, NativeFeeder, NotFound, Unreachable, Unsupported, fetchOffer } from "./feeder.js";
 
-/** @import { Offer } from "./feeder.js" */
 /** @typedef {keyof typeof WORDING} State */
 /** @typedef {{ state: State, detail?: string }} Status */
 
@@ -37,8 +37,6 @@ let polled = { state: "connecting" };
 let lastMovedAt = -Infinity;
 let feederMadeAt = 0;
 
-class Unsupported extends Error {}
-
 /** @param {string} id */
 function element(id) {
   const found = document.getElementById(id);
@@ -52,18 +50,6 @@ function canPlay(mimeType) {
   return ["application/vnd.apple.mpegurl", mimeType].every((type) => video.canPlayType(type) !== "");
 }
 
-/** @returns {Promise<Offer>} */
-async function fetchOffer() {
-  const master = parseMaster(await fetchText(masterUrl), masterUrl);
-  const chosen = chooseTracks(master, canPlay);
-  if (!chosen) {
-    const codecs = new Set(master.variants.flatMap((variant) => variant.codecs));
-    throw new Unsupported(`The channel is sent as HLS with ${[...codecs].join(", ")}.`);
-  }
-  const tracks = await Promise.all(chosen.map(async (track) => ({ ...track, playlist: await fetchPlaylist(track.url) })));
-  return { tracks: withoutAbsent(tracks), captions: master.captions };
-}
-
 function closeFeeder() {
   feeder?.close();
   feeder = undefined;
@@ -72,7 +58,7 @@ function closeFeeder() {
 /** @returns {Promise<Status>} */
 async function poll() {
   try {
-    const offer = await fetchOffer();
+    const offer = await fetchOffer(masterUrl, canPlay);
     if (!feeder?.suits(offer)) {
       closeFeeder();
       feeder = hasMediaSource ? new Feeder(video, offer) : new NativeFeeder(video, offer, masterUrl);
@@ -146,7 +132,7 @@ function showChannelName() {
 function setUpLink(row) {
   const [link, button] = [row.querySelector("a"), row.querySelector("button")];
   if (!link || !button) throw new Error("a link row needs a link and a button");
-  link.textContent = link.href;
+  if (link.href) link.textContent = link.href;
   button.addEventListener("click", async () => {
     button.textContent = (await copyText(link)) ? "Copied" : "Selected";
     setTimeout(() => (button.textContent = "Copy"), 1_500);

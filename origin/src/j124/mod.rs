@@ -3,7 +3,6 @@
 
 mod clip;
 mod disk;
-mod download;
 mod live;
 mod recorder;
 mod recordings;
@@ -23,6 +22,7 @@ use axum::response::{IntoResponse, Response};
 use bytes::Bytes;
 use futures_util::{Stream, TryStreamExt, stream};
 use moofcast_packager::j124::CopyGuard;
+use moofcast_packager::manifest::Object;
 use moofcast_packager::{Init, Time};
 use serde::Deserialize;
 use tokio::task::spawn_blocking;
@@ -30,6 +30,7 @@ use tokio::task::spawn_blocking;
 pub use self::recordings::{Recorders, Recording, keep_recording, list};
 use self::span::Span;
 use crate::channel::Channel;
+use crate::download;
 use crate::origin::Origin;
 use crate::refusal::Refusal;
 use crate::routes::find;
@@ -74,7 +75,12 @@ pub async fn file(origin: Arc<Origin>, name: String, request: Parts) -> Result<R
         let guard = CopyGuard::of_file(&file).map_err(Refusal::Unplayable)?;
         check_date(guard)?;
         match span {
-            None => download::serve(file, guard, &request.headers),
+            None => {
+                // A file may be replaced, or still be growing, so a cache must ask each time.
+                let cache_control = if guard == CopyGuard::None { "no-cache" } else { "no-store" };
+                let object = Object { content_type: "video/mp4", cache_control };
+                download::serve(file.file, &file.metadata, file.size, object, &request.headers)
+            }
             Some(span) => seek::serve(&origin, &name, file, span),
         }
     })

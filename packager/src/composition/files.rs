@@ -10,7 +10,12 @@ pub const PAGE: &str = "composition.html";
 /// Folders, which no track may be named after.
 pub const ENGINE: &str = "composition";
 pub const ASSETS: &str = "assets";
+/// A page that has this file beside it at an origin can run a composition.
+pub const ENGINE_ENTRY: &str = "composition/engine.js";
+pub const MOST_ASSETS: usize = 256;
+/// In bytes, for one and for all of a channel's together.
 pub const LARGEST_ASSET: usize = 32 << 20;
+pub const ALL_ASSETS: usize = 128 << 20;
 
 const TYPES: [(&str, &str); 22] = [
     ("avif", "image/avif"),
@@ -71,9 +76,12 @@ impl FromStr for FilePath {
     fn from_str(text: &str) -> Result<Self, String> {
         let path = Self(text.to_owned());
         let is_plain = |name: &str| {
-            name.starts_with(|c| c != '.') && name.chars().all(|c| c.is_ascii_alphanumeric() || "_-.".contains(c))
+            name.starts_with(|c| c != '.')
+                && name.chars().all(|c| c.is_ascii_alphanumeric() || "_-.".contains(c))
         };
-        let is_placed = [DOCUMENT, PAGE].contains(&text) || path.is_in(ENGINE) || path.is_in(ASSETS);
+        let is_of_player = !text.contains('/') && (text.ends_with(".js") || text.ends_with(".css"));
+        let is_placed =
+            [DOCUMENT, PAGE].contains(&text) || is_of_player || path.is_in(ENGINE) || path.is_in(ASSETS);
         if is_placed && text.len() <= 200 && text.split('/').all(is_plain) {
             return Ok(path);
         }

@@ -15,10 +15,14 @@ mod read;
 mod retire;
 mod revise;
 mod schedule;
+#[cfg(test)]
+mod tests;
 mod tree;
 mod write;
 
-pub use self::files::{ASSETS, DOCUMENT, ENGINE, FilePath, LARGEST_ASSET, PAGE};
+pub use self::files::{
+    ALL_ASSETS, ASSETS, DOCUMENT, ENGINE, ENGINE_ENTRY, FilePath, LARGEST_ASSET, MOST_ASSETS, PAGE,
+};
 use self::moment::Moment;
 pub use self::revise::Circumstances;
 use crate::Time;
@@ -27,6 +31,9 @@ use crate::Time;
 pub const MOST_COMMANDS: usize = 1000;
 /// In bytes, as it is written.
 pub const LARGEST_DOCUMENT: usize = 1 << 20;
+
+/// Of times in a `begin` or an `end`, and of sources in a `MediaSync`.
+const LONGEST_LIST: usize = 32;
 
 /// The id of the view that is written where there is none.
 const NO_VIEW: &str = "no-view";
@@ -88,7 +95,7 @@ struct View {
     style: Option<String>,
     role: Role,
     is_locked: bool,
-    /// It neither displaces the views of another role nor gives way to them.
+    /// It lies over the other views: it displaces none, gives way to none, and only borrows a page's `div`.
     is_overlay: bool,
     part: Option<Part>,
 }
@@ -177,6 +184,11 @@ impl Document {
         view + 1..view + 1 + self.commands[view].view().map_or(0, |_| following.count())
     }
 
+    /// Commands override each other only within one layer: a role's views, or its overlays.
+    fn layer(&self, index: usize) -> Option<(Role, bool)> {
+        self.commands[self.parent(index)?].view().map(|view| (view.role, view.is_overlay))
+    }
+
     fn index_of(&self, id: &str) -> Option<usize> {
         self.commands.iter().position(|command| is_named(&command.id, id))
     }
@@ -197,6 +209,17 @@ impl Command {
             Action::View(_) => &None,
             Action::Area(area) => &area.div,
             Action::Media(media) => &media.element,
+        }
+    }
+
+    /// Its `dur`; or, if it is given no end, that of its clips.
+    fn length(&self) -> Option<Time> {
+        match &self.action {
+            Action::Media(media) if self.dur.is_none() && self.end.is_empty() => {
+                let clip = media.clip_end? - media.clip_begin.unwrap_or_default();
+                Some(clip.scaled(media.sources.len().max(1) as i64, 1))
+            }
+            _ => self.dur,
         }
     }
 

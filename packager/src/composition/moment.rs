@@ -2,6 +2,7 @@
 
 use std::fmt;
 
+use super::LONGEST_LIST;
 use crate::Time;
 
 const DAY: Time = Time::from_secs(86_400);
@@ -42,7 +43,12 @@ impl Moment {
         let joined = text.split('+').map(str::trim).collect::<Vec<_>>().join("+");
         let words = joined.split([' ', ';']).filter(|word| !word.is_empty());
         let words = words.filter(|word| edge == Edge::Begin || !word.eq_ignore_ascii_case("indefinite"));
-        words.map(Self::parse).collect()
+        let moments: Vec<Self> = words.map(Self::parse).collect::<Result<_, _>>()?;
+        if moments.len() > LONGEST_LIST {
+            Err(format!("a list has at most {LONGEST_LIST} times"))
+        } else {
+            Ok(moments)
+        }
     }
 
     pub fn parse(word: &str) -> Result<Self, String> {
@@ -83,7 +89,9 @@ pub(super) fn length(text: &str) -> Result<Time, String> {
         _ => None,
     };
     count(bare).or_else(clock).ok_or_else(|| {
-        format!("{text:.60?} is not a length of time; write one of up to a year, as in 200ms, 1.5s, 2min or 1h")
+        format!(
+            "{text:.60?} is not a length of time; write one of up to a year, as in 200ms, 1.5s, 2min or 1h"
+        )
     })
 }
 

@@ -5,8 +5,8 @@ use std::collections::BTreeSet;
 use super::moment::{self, Edge, Moment};
 use super::tree::{self, Node};
 use super::{
-    Action, Area, Command, Content, ContentKind, Document, Error, LARGEST_DOCUMENT, MOST_COMMANDS, MediaSync,
-    Part, Reference, Role, Source, View,
+    Action, Area, Command, Content, ContentKind, Document, Error, LARGEST_DOCUMENT, LONGEST_LIST,
+    MOST_COMMANDS, MediaSync, Part, Reference, Role, Source, View,
 };
 
 type Outcome<T> = Result<T, String>;
@@ -127,7 +127,11 @@ fn area(node: &mut Node) -> Outcome<Action> {
         is_locked_to_view: node.parsed("isLockedToView", flag)?.unwrap_or(true),
         min_visibility: node.parsed("minVisibility", percentage)?.unwrap_or(0),
         plunges_out: node.parsed("plungeOut", |text| one_of(text, &plunges))?.unwrap_or(false),
-        contents: node.children.iter_mut().filter_map(|node| content(node).transpose()).collect::<Outcome<_>>()?,
+        contents: node
+            .children
+            .iter_mut()
+            .filter_map(|node| content(node).transpose())
+            .collect::<Outcome<_>>()?,
     }))
 }
 
@@ -161,6 +165,9 @@ fn media_sync(node: &mut Node) -> Outcome<Action> {
         return Err(node.fault("clipEnd must be after clipBegin"));
     }
     sources(node, &mut media.sources)?;
+    if media.sources.len() > LONGEST_LIST {
+        return Err(node.fault(&format!("a MediaSync has at most {LONGEST_LIST} sources")));
+    }
     Ok(Action::Media(media))
 }
 
@@ -175,7 +182,8 @@ fn sources(parent: &mut Node, found: &mut Vec<Source>) -> Outcome<()> {
 }
 
 fn part(node: &mut Node) -> Outcome<Option<Part>> {
-    let is_on_load = node.parsed("actuate", |text| one_of(text, &[("onLoad", true), ("onRequest", false)]))?;
+    let is_on_load =
+        node.parsed("actuate", |text| one_of(text, &[("onLoad", true), ("onRequest", false)]))?;
     Ok(node.parsed("href", url)?.map(|url| Part { url, is_on_load: is_on_load.unwrap_or(false) }))
 }
 
@@ -184,7 +192,8 @@ fn date(text: &str) -> Outcome<crate::Time> {
 }
 
 fn id(text: &str) -> Outcome<String> {
-    let refusal = || format!("{text:.60?} is not an id; use letters, digits, -, _ and ., starting with a letter");
+    let refusal =
+        || format!("{text:.60?} is not an id; use letters, digits, -, _ and ., starting with a letter");
     moment::is_id(text).then(|| text.to_owned()).ok_or_else(refusal)
 }
 
@@ -235,7 +244,8 @@ impl Node {
     fn address(&mut self) -> Outcome<Option<String>> {
         self.is_read = true;
         let text = Some(self.text.trim().to_owned()).filter(|text| !text.is_empty());
-        let text = text.or_else(|| ["mediaSrc", "src", "href", "url"].iter().find_map(|name| self.text_of(name)));
+        let text =
+            text.or_else(|| ["mediaSrc", "src", "href", "url"].iter().find_map(|name| self.text_of(name)));
         text.map(|text| url(&text).map_err(|cause| self.fault(&cause))).transpose()
     }
 

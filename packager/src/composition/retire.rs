@@ -9,8 +9,11 @@ use crate::Time;
 impl Document {
     pub(super) fn mark_obsolete(&mut self, now: Time) {
         let schedule = Schedule::of(self);
+        let layers: Vec<_> = (0..self.commands.len()).map(|index| self.layer(index)).collect();
         let mut ends: Vec<Option<Time>> = (0..self.commands.len())
-            .map(|index| schedule.end(index).into_iter().chain(self.overridden(index, &schedule)).min())
+            .map(|index| {
+                schedule.end(index).into_iter().chain(self.overridden(index, &schedule, &layers)).min()
+            })
             .collect();
         // A bare view is over with its last area, or each one with a fresh id would stay for ever.
         for (index, command) in self.commands.iter().enumerate() {
@@ -28,15 +31,19 @@ impl Document {
     }
 
     /// When a later command for the same element takes over from this one, for every viewer.
-    fn overridden(&self, index: usize, schedule: &Schedule) -> Option<Time> {
+    fn overridden(&self, index: usize, schedule: &Schedule, layers: &[Option<(Role, bool)>]) -> Option<Time> {
         let (command, target) = (&self.commands[index], self.commands[index].target().as_ref()?);
-        let role = |index| -> Option<Role> { Some(self.commands[self.parent(index)?].view()?.role) };
-        let rivals = (0..self.commands.len())
-            .filter(|&other| other != index && is_named(self.commands[other].target(), target) && role(other) == role(index));
+        let rivals = (0..self.commands.len()).filter(|&other| {
+            other != index
+                && is_named(self.commands[other].target(), target)
+                && layers[other] == layers[index]
+        });
         let takeovers = rivals.filter_map(|other| {
             let (begin, since) = (schedule.begin(other)?, self.commands[other].since?);
             let is_later = match schedule.begin(index) {
-                Some(own) => (own.max(command.since?), command.since?, index) < (begin.max(since), since, other),
+                Some(own) => {
+                    (own.max(command.since?), command.since?, index) < (begin.max(since), since, other)
+                }
                 None => command.since? < since,
             };
             let does_begin = schedule.end(other).is_none_or(|end| end >= begin.max(since));
@@ -49,11 +56,10 @@ impl Document {
     fn followers(&self, index: usize) -> Vec<usize> {
         let follows = |other: &usize| {
             let Command { begin, end, .. } = &self.commands[*other];
-            let mentions = |moment: &&Moment| {
-                matches!(moment, Moment::After { element, .. } if is_named(&self.commands[index].id, element) || is_named(self.commands[index].target(), element))
-            };
+            let mentions = |moment: &&Moment| matches!(moment, Moment::After { element, .. } if is_named(&self.commands[index].id, element) || is_named(self.commands[index].target(), element));
             let mut mentioning = begin.iter().chain(end).filter(mentions);
-            mentioning.any(|moment| self.followed(moment, *other).is_some_and(|(followed, _)| followed == index))
+            mentioning
+                .any(|moment| self.followed(moment, *other).is_some_and(|(followed, _)| followed == index))
         };
         (0..self.commands.len()).filter(follows).collect()
     }
@@ -61,7 +67,8 @@ impl Document {
     pub(super) fn drop_obsolete(&mut self, before: Time, page_ids: &[String]) {
         let schedule = Schedule::of(self);
         let is_old = |command: &Command| {
-            command.is_obsolete && command.obsolete_time.as_ref().and_then(Moment::fixed).is_some_and(|time| time < before)
+            command.is_obsolete
+                && command.obsolete_time.as_ref().and_then(Moment::fixed).is_some_and(|time| time < before)
         };
         let mut goes: Vec<bool> = self.commands.iter().map(is_old).collect();
         for index in (0..goes.len()).rev() {
@@ -75,14 +82,23 @@ impl Document {
                 let has_begun = |(followed, _): &(usize, _)| {
                     schedule.begin(*followed).is_some_and(|begin| Some(begin) <= schedule.end(*followed))
                 };
-                if let (Some(time), Moment::After { delay, .. }) = (followed.filter(has_begun).and_then(|point| schedule.at(point)), &*moment) {
+                if let (Some(time), Moment::After { delay, .. }) =
+                    (followed.filter(has_begun).and_then(|point| schedule.at(point)), &*moment)
+                {
                     *moment = Moment::At(time + *delay);
                 }
             }
         }
-        let (gone, kept): (Vec<_>, Vec<_>) = commands.into_iter().zip(goes).partition(|(_, goes)| *goes);
-        self.commands = kept.into_iter().map(|(command, _)| command).collect();
-        let is_gone = |id: &&String| self.gone.contains(id) || gone.iter().any(|(command, _)| is_named(command.target(), id));
+        let takes_out = |index: usize| {
+            goes[index] && self.layer(index).is_none_or(|layer| layer == (Role::Default, false))
+        };
+        let is_gone = |id: &&String| {
+            self.gone.contains(id)
+                || (0..goes.len())
+                    .any(|index| is_named(self.commands[index].target(), id) && takes_out(index))
+        };
         self.gone = page_ids.iter().filter(is_gone).cloned().collect();
+        self.commands =
+            commands.into_iter().zip(goes).filter_map(|(command, goes)| (!goes).then_some(command)).collect();
     }
 }

@@ -1,5 +1,7 @@
 //! A channel's next version: the last one, with new commands put on the programme's clock.
 
+use std::ops::Range;
+
 use super::moment::{Moment, Trigger};
 use super::schedule::Schedule;
 use super::{Action, Command, Document, Error, LARGEST_DOCUMENT, MOST_COMMANDS, NO_VIEW, is_named};
@@ -46,27 +48,19 @@ impl Document {
         if next.fits() { Ok(next) } else { Err(Error::Full) }
     }
 
-    /// The same version with every command withdrawn, to be revised at once. If the programme's clock
-    /// has been set back, no viewer is left on the old one, and they simply go.
-    pub fn cleared(&self, now: Time, is_new_timeline: bool) -> Self {
-        let mut cleared = Self { reference: None, gone: Vec::new(), ..self.clone() };
-        if is_new_timeline {
-            (cleared.commands, cleared.issued) = (Vec::new(), self.issued.map(|_| Time::ZERO));
-        }
-        (0..cleared.commands.len()).for_each(|index| cleared.expire(index, self.next_moment(now)));
-        cleared
+    /// The same version with no commands and no past, to be revised at once.
+    pub fn cleared(&self) -> Self {
+        Self { version: self.version, issued: self.issued.map(|_| Time::ZERO), ..Self::default() }
     }
 
-    /// The ids of the views that show now, as far as that can be known without a viewer.
-    pub fn views_on_air(&self, now: Time) -> Vec<String> {
-        let (schedule, now) = (Schedule::of(self), self.next_moment(now));
-        let is_on = |index| schedule.begin(index).is_some_and(|begin| begin <= now) && schedule.end(index).is_none_or(|end| end > now);
-        let views = self.commands.iter().enumerate().filter(|(index, command)| command.view().is_some() && is_on(*index));
-        views.filter_map(|(_, view)| view.id.clone()).collect()
-    }
-
-    pub fn is_empty(&self) -> bool {
-        self.commands.is_empty()
+    /// Each view's id and when it shows, for those whose begin is the same for every viewer.
+    pub fn timetable(&self) -> Vec<(String, Range<Time>)> {
+        let schedule = Schedule::of(self);
+        let entry = |(index, command): (usize, &Command)| {
+            let span = schedule.begin(index)?..schedule.end(index).unwrap_or(Time::MAX);
+            command.view().and(command.id.clone()).map(|id| (id, span))
+        };
+        self.commands.iter().enumerate().filter_map(entry).collect()
     }
 
     /// In whole milliseconds, as it is written, and later than the last version's.
@@ -87,7 +81,10 @@ impl Document {
         }
         let first = self.commands.len();
         let outer = known.unwrap_or_else(|| self.add(command, first, true, now));
-        let is_under_way = known.is_some_and(|view| Schedule::of(self).begin(view).is_some_and(|begin| begin <= now));
+        let has_begun = |view: usize| {
+            self.commands[view].begin.iter().any(|begin| begin.fixed().is_some_and(|begin| begin <= now))
+        };
+        let is_under_way = known.is_some_and(has_begun);
         for area in areas {
             if !self.commands[self.areas(outer)].contains(area) {
                 self.add(area, self.areas(outer).end, is_under_way, now);
@@ -100,12 +97,19 @@ impl Document {
         self.commands.iter().position(|known| known == command).or_else(|| {
             let index = self.index_of(command.id.as_ref()?)?;
             let known = &self.commands[index];
-            let is_open = |view: &Command| view.end.is_empty() && view.dur.is_none() && view.obsolete_time.is_none();
+            let is_open =
+                |view: &Command| view.end.is_empty() && view.dur.is_none() && view.obsolete_time.is_none();
             let (old, new) = (known.view()?, command.view()?);
-            let is_alike = old == new || (new.style.is_none() && *old == super::View { style: old.style.clone(), ..new.clone() });
+            let is_alike = old == new
+                || (new.style.is_none() && *old == super::View { style: old.style.clone(), ..new.clone() });
             let is_fixed = matches!(known.begin[..], [Moment::At(_)]);
-            (is_alike && new.part.is_none() && is_fixed && is_open(known) && is_open(command) && command.begin.is_empty())
-                .then_some(index)
+            (is_alike
+                && new.part.is_none()
+                && is_fixed
+                && is_open(known)
+                && is_open(command)
+                && command.begin.is_empty())
+            .then_some(index)
         })
     }
 
@@ -114,7 +118,8 @@ impl Document {
         let mut command = Command { since: Some(now), ..command.clone() };
         command.put_on_the_clock(now, counts_from_now);
         if let Some(old) = command.id.as_ref().and_then(|id| self.index_of(id)) {
-            let takes_over = command.begin.first().and_then(Moment::fixed).map_or(now, |begin| begin.max(now));
+            let takes_over =
+                command.begin.first().and_then(Moment::fixed).map_or(now, |begin| begin.max(now));
             self.expire(old, takes_over);
             self.rename(old, now);
         }
@@ -130,8 +135,10 @@ impl Document {
         };
         // A copy of one of our own old commands must not withdraw its successors.
         let is_copied = |known: &Command| withdrawal.since.is_none_or(|since| known.since == Some(since));
-        let meant = (0..self.commands.len()).filter(|&index| is_meant(&self.commands[index]) && is_copied(&self.commands[index]));
-        let asked = withdrawal.obsolete_time.clone().and_then(|moment| moment.on_the_clock(now, true, None).fixed());
+        let meant = (0..self.commands.len())
+            .filter(|&index| is_meant(&self.commands[index]) && is_copied(&self.commands[index]));
+        let asked =
+            withdrawal.obsolete_time.clone().and_then(|moment| moment.on_the_clock(now, true, None).fixed());
         for index in meant.collect::<Vec<_>>() {
             self.expire(index, asked.map_or(now, |time| time.max(now)));
         }
@@ -150,7 +157,9 @@ impl Document {
         let older = self.commands.iter_mut().filter(|command| command.since != Some(now));
         for moment in older.flat_map(Command::moments_mut) {
             match moment {
-                Moment::After { element, trigger: Trigger::Edge(_), .. } if element.eq_ignore_ascii_case(&old) => {
+                Moment::After { element, trigger: Trigger::Edge(_), .. }
+                    if element.eq_ignore_ascii_case(&old) =>
+                {
                     element.clone_from(&new);
                 }
                 _ => {}
@@ -162,7 +171,11 @@ impl Document {
     fn unused_id(&self, stem: &str) -> String {
         let first = format!("{stem}-v{}", self.version);
         let others = (2..).map(|count| format!("{first}-{count}"));
-        [first.clone()].into_iter().chain(others).find(|id| self.index_of(id).is_none()).expect("numbers do not run out")
+        [first.clone()]
+            .into_iter()
+            .chain(others)
+            .find(|id| self.index_of(id).is_none())
+            .expect("numbers do not run out")
     }
 
     /// Gives each view and area an id, and spells each mention of an id as its owner does.
@@ -194,7 +207,8 @@ impl Document {
     fn earliest_new_begin(&self, now: Time) -> Time {
         let schedule = Schedule::of(self);
         // A view shows nothing before its first area does.
-        let new = (0..self.commands.len()).filter(|&index| self.commands[index].since == Some(now) && self.areas(index).is_empty());
+        let new = (0..self.commands.len())
+            .filter(|&index| self.commands[index].since == Some(now) && self.areas(index).is_empty());
         new.map(|index| schedule.begin(index).unwrap_or(now)).min().unwrap_or(now)
     }
 
@@ -209,7 +223,8 @@ impl Command {
             self.begin.push(Moment::At(now));
         }
         let place = |moments: &mut Vec<Moment>, after| {
-            *moments = moments.drain(..).map(|moment| moment.on_the_clock(now, counts_from_now, after)).collect();
+            *moments =
+                moments.drain(..).map(|moment| moment.on_the_clock(now, counts_from_now, after)).collect();
         };
         place(&mut self.begin, None);
         place(&mut self.end, self.begin.iter().filter_map(Moment::fixed).min());

@@ -9,7 +9,7 @@ type Point = (usize, Edge);
 
 impl Document {
     /// The command that `name` means to the command at `from`: the one with that id, or else a `MediaSync`
-    /// for that element. Of several it is the last that came before. `web/composition/timing.js` agrees.
+    /// for that element. Of several it is the last that came before. `web/player/composition/timing.js` agrees.
     pub(super) fn meant_by(&self, name: &str, from: usize) -> Option<usize> {
         self.index_of(name).or_else(|| {
             let rank = |index: usize| (self.commands[index].since, index);
@@ -67,9 +67,13 @@ impl Document {
 
     pub(super) fn check_for_circles(&self) -> Result<(), String> {
         let Err(circle) = self.in_order() else { return Ok(()) };
-        let names: Vec<String> =
-            circle.iter().take(8).map(|(index, edge)| format!("{}.{edge}", self.commands[*index].name())).collect();
-        let through = if names.len() > 1 { format!(", through {}", names[1..].join(", ")) } else { String::new() };
+        let names: Vec<String> = circle
+            .iter()
+            .take(8)
+            .map(|(index, edge)| format!("{}.{edge}", self.commands[*index].name()))
+            .collect();
+        let through =
+            if names.len() > 1 { format!(", through {}", names[1..].join(", ")) } else { String::new() };
         Err(format!("{} waits on itself{through}", names[0]))
     }
 }
@@ -110,7 +114,8 @@ impl Schedule {
 
     fn find_begin(&self, document: &Document, index: usize) -> Option<Time> {
         let earliest = document.parent(index).map_or(Some(Time::MIN), |view| self.begin(view))?;
-        let mut times = document.commands[index].begin.iter().map(|moment| self.time(document, index, moment));
+        let mut times =
+            document.commands[index].begin.iter().map(|moment| self.time(document, index, moment));
         times.try_fold(earliest, |latest, time| Some(latest.max(time?)))
     }
 
@@ -118,7 +123,7 @@ impl Schedule {
         let command = &document.commands[index];
         let own = self.begin(index).and_then(|begin| {
             let listed = command.end.iter().filter_map(|moment| self.time(document, index, moment));
-            listed.filter(|&end| end >= begin).chain(command.dur.map(|dur| begin + dur)).min()
+            listed.filter(|&end| end >= begin).chain(command.length().map(|length| begin + length)).min()
         });
         let expiry = command.obsolete_time.as_ref().and_then(|moment| self.time(document, index, moment));
         own.into_iter().chain(expiry).min()

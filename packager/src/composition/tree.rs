@@ -2,9 +2,9 @@
 //!
 //! The standard's examples leave their namespace undeclared, which a namespace-aware parser refuses.
 
+use quick_xml::Reader;
 use quick_xml::escape::unescape;
 use quick_xml::events::{BytesStart, Event};
-use quick_xml::Reader;
 
 /// The format needs four levels.
 const DEEPEST: usize = 8;
@@ -98,7 +98,10 @@ fn unescaped(text: &str) -> Result<String, String> {
 
 /// One such character would make every browser refuse the whole document.
 fn writable(text: String) -> Result<String, String> {
-    match text.chars().find(|c| matches!(c, '\0'..='\x08' | '\x0b' | '\x0c' | '\x0e'..='\x1f' | '\u{fffe}' | '\u{ffff}')) {
+    match text
+        .chars()
+        .find(|c| matches!(c, '\0'..='\x08' | '\x0b' | '\x0c' | '\x0e'..='\x1f' | '\u{fffe}' | '\u{ffff}'))
+    {
         Some(c) => Err(format!("XML cannot hold the character U+{:04X}", u32::from(c))),
         None => Ok(text),
     }

@@ -11,8 +11,9 @@ impl Document {
             Element::new("reference").set_if("version", reference.version.as_ref()).saying(&reference.url)
         });
         let outermost = (0..self.commands.len()).filter(|&index| self.commands[index].area().is_none());
-        let commands = outermost
-            .map(|index| command(&self.commands[index]).with(self.commands[self.areas(index)].iter().map(command)));
+        let commands = outermost.map(|index| {
+            command(&self.commands[index]).with(self.commands[self.areas(index)].iter().map(command))
+        });
         // The schema asks for at least one view.
         let stand_in = self.commands.iter().all(|command| command.view().is_none());
         Element::new("CI")

@@ -2,6 +2,7 @@
 //! but the spool.
 
 mod arrears;
+mod composition;
 mod cursor;
 mod front;
 mod inventory;
@@ -11,14 +12,17 @@ mod patience;
 mod queue;
 mod sender;
 
+use std::collections::BTreeMap;
 use std::sync::Arc;
 use std::time::SystemTime;
 
+use moofcast_packager::composition::FilePath;
 use moofcast_packager::{Name, Time};
 use parking_lot::Mutex;
 use serde::Serialize;
 use tokio::sync::watch;
 
+pub use self::composition::Composition;
 pub(crate) use self::cursor::Cursor;
 use self::cursor::Debt;
 use self::link::Link;
@@ -42,6 +46,8 @@ pub struct OriginStatus {
     pub will_not_heal: bool,
     /// Whether it refused some of the last row that it was sent.
     pub refusing: bool,
+    /// A file of the composition that it has not taken, and why.
+    pub composition_error: Option<String>,
     pub refused_segments: usize,
     pub delivered_segments: u64,
     pub dropped_segments: u64,
@@ -62,6 +68,7 @@ pub(crate) struct Courier {
     listed: watch::Sender<()>,
     published: Mutex<Published>,
     last_refusal: Mutex<Option<Fault>>,
+    composition_faults: Mutex<BTreeMap<FilePath, Fault>>,
     refusal_log: Throttle,
     delay: Mutex<Option<f64>>,
     /// Held while the cursor is written, which can outlast the courier.
@@ -88,6 +95,7 @@ impl Courier {
             listed: Default::default(),
             published: Mutex::default(),
             last_refusal: Mutex::default(),
+            composition_faults: Mutex::default(),
             refusal_log: Throttle::default(),
             delay: Mutex::default(),
             cursor_file: Arc::default(),
@@ -111,6 +119,7 @@ impl Courier {
             self.carry_the_front(),
             self.pay_arrears(),
             self.keep_manifests(),
+            self.keep_composition(),
             self.keep_cursor(state)
         );
     }
@@ -173,6 +182,7 @@ impl Courier {
             will_not_heal: fault.as_ref().is_some_and(Fault::will_not_heal),
             fault,
             refusing,
+            composition_error: self.composition_error(),
             refused_segments,
             delivered_segments: metrics.delivered.get(),
             dropped_segments: metrics.dropped.get(),

@@ -63,6 +63,8 @@ pub(crate) struct Spool {
     disk: watch::Sender<(u64, Option<String>)>,
     /// The start of the newest row.
     live_edge: watch::Sender<Time>,
+    /// The newest version, which holds all that came before. Its owner stores it.
+    pub composition: watch::Sender<Option<crate::Composition>>,
     metrics: Arc<Metrics>,
     loss_log: Throttle,
     /// The rows that have been reported as incomplete.
@@ -92,6 +94,7 @@ impl Spool {
             mark: Mutex::new(mark),
             changes: Default::default(),
             disk: Default::default(),
+            composition: Default::default(),
             loss_log: Throttle::default(),
             salvaged: Mutex::default(),
             state,

@@ -1,5 +1,6 @@
-//! A file as it is, whole or a range of its bytes (appendix I; RFC 9110, sections 13 and 14).
+//! A file as it is, whole or a range of its bytes (J.124, appendix I; RFC 9110, sections 13 and 14).
 
+use std::fs::{File, Metadata};
 use std::io::{Seek, SeekFrom};
 use std::ops::Range;
 use std::os::unix::fs::MetadataExt;
@@ -8,23 +9,26 @@ use axum::body::Body;
 use axum::http::StatusCode;
 use axum::http::header::{self, HeaderMap};
 use axum::response::{IntoResponse, Response};
-use moofcast_packager::j124::CopyGuard;
+use moofcast_packager::manifest::Object;
 use tokio::io::AsyncReadExt;
 use tokio_util::io::ReaderStream;
 
-use super::disk::OnDisk;
 use crate::limits;
 use crate::refusal::Refusal;
 
-pub fn serve(disk: OnDisk, guard: CopyGuard, request: &HeaderMap) -> Result<Response, Refusal> {
-    let OnDisk { mut file, metadata, size } = disk;
+pub fn serve(
+    mut file: File,
+    metadata: &Metadata,
+    size: u64,
+    object: Object,
+    request: &HeaderMap,
+) -> Result<Response, Refusal> {
     let tag = format!("\"{size:x}-{:x}-{:x}\"", metadata.mtime(), metadata.mtime_nsec());
     let asked = |name| request.get(name).and_then(|value| value.to_str().ok());
     let headers = [
-        (header::CONTENT_TYPE, "video/mp4"),
+        (header::CONTENT_TYPE, object.content_type),
         (header::ACCEPT_RANGES, "bytes"),
-        // A file may be replaced, or still be growing, so a cache must ask each time.
-        (header::CACHE_CONTROL, if guard == CopyGuard::None { "no-cache" } else { "no-store" }),
+        (header::CACHE_CONTROL, object.cache_control),
         (header::ETAG, &tag),
     ];
     if asked(header::IF_NONE_MATCH).is_some_and(|tags| tags == "*" || tags.contains(&tag)) {

@@ -1,0 +1,29 @@
+// How much of a rectangle is left to see. Pure.
+
+/** @typedef {{ left: number, top: number, right: number, bottom: number }} Box */
+
+/**
+ * From 0 to 1. What lies outside `bounds` counts as covered.
+ * @param {Box} box
+ * @param {Box[]} covers
+ * @param {Box} bounds
+ */
+export function uncoveredShare(box, covers, bounds) {
+  /** The edges of all of them cut the box into cells, each of which is covered wholly or not at all. */
+  const strips = (/** @type {keyof Box} */ low, /** @type {keyof Box} */ high) => {
+    const edges = [box, bounds, ...covers].flatMap((other) => [other[low], other[high]]);
+    const cuts = [...new Set(edges)].filter((edge) => box[low] <= edge && edge <= box[high]).sort((a, b) => a - b);
+    return cuts.slice(1).map((edge, index) => ({ middle: (edge + cuts[index]) / 2, size: edge - cuts[index] }));
+  };
+  const rows = strips("top", "bottom");
+  let [seen, all] = [0, 0];
+  for (const column of strips("left", "right")) {
+    for (const row of rows) {
+      const holds = (/** @type {Box} */ { left, right, top, bottom }) =>
+        left < column.middle && column.middle < right && top < row.middle && row.middle < bottom;
+      all += column.size * row.size;
+      if (holds(bounds) && !covers.some(holds)) seen += column.size * row.size;
+    }
+  }
+  return all > 0 ? seen / all : 1;
+}
