@@ -35,9 +35,6 @@ pub use stage::SyncRequests;
 pub use timing::Choice;
 pub use watch::{Alarm, Fault, Levels, Signal};
 
-/// How many events may wait for the packager. Past it, the encoders wait.
-const EVENT_QUEUE: usize = 1024;
-
 #[derive(Debug)]
 pub enum Event {
     /// The format that an encoding channel settled on, to be kept for its next start.

@@ -68,6 +68,13 @@ impl Time {
     }
 }
 
+/// A clock that is set before 1970 gives zero.
+impl From<std::time::SystemTime> for Time {
+    fn from(time: std::time::SystemTime) -> Self {
+        time.duration_since(std::time::UNIX_EPOCH).unwrap_or_default().into()
+    }
+}
+
 impl From<Duration> for Time {
     fn from(duration: Duration) -> Self {
         Self(duration.as_nanos().try_into().unwrap_or(i64::MAX))

@@ -6,12 +6,13 @@ mod j124_file;
 mod packaging;
 mod picture;
 
-use std::io;
+use std::io::{self, IoSlice, Write};
 use std::os::unix::fs::MetadataExt;
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
 use anyhow::{Context, bail};
+use bytes::Bytes;
 use crossbeam_channel::{Receiver, select_biased};
 use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
 use moofcast_ingest::{AudioCodec, AudioSpec, Event, Renditions};
@@ -154,6 +155,20 @@ fn place_of(output: &Path) -> io::Result<(PathBuf, PathBuf)> {
     // Looked up here, so that the error does not name a temporary file.
     let folder = path.parent().unwrap_or(&path).canonicalize()?;
     Ok((path, folder))
+}
+
+/// Samples go from the demuxer's buffers to the file, with no copy between.
+fn write_parts(file: &mut impl Write, parts: &[Bytes]) -> io::Result<()> {
+    let mut slices: Vec<_> =
+        parts.iter().filter(|part| !part.is_empty()).map(|part| IoSlice::new(part)).collect();
+    let mut rest = &mut slices[..];
+    while !rest.is_empty() {
+        match file.write_vectored(rest)? {
+            0 => return Err(io::ErrorKind::WriteZero.into()),
+            written => IoSlice::advance_slices(&mut rest, written),
+        }
+    }
+    Ok(())
 }
 
 /// Gives a message when a signal asks the program to stop.

@@ -33,6 +33,7 @@ pub struct Input {
     lost_after: Option<Text<Span<100, { 60 * SECOND }>>>,
     steady_for: Option<Text<Span<0, { 3600 * SECOND }>>>,
     alarm_after: Option<Text<Span<SECOND, { 3600 * SECOND }>>>,
+    watch: Option<bool>,
 }
 
 impl Input {
@@ -78,6 +79,7 @@ impl Input {
             lost_after: self.lost_after.map_or(LOST_AFTER, |Text(span)| span.0),
             steady_for: self.steady_for.map_or(STEADY_FOR, |Text(span)| span.0),
             alarm_after: self.alarm_after.map_or(ALARM_AFTER, |Text(span)| span.0),
+            is_watched: self.watch.unwrap_or(true),
             renditions,
         })
     }

@@ -5,7 +5,7 @@ use tempfile::tempdir;
 use crate::repairs::WRAP;
 use crate::support::aired::{Aired, PATIENT};
 use crate::support::channel::{Channel, configure};
-use crate::support::feed::{AUDIO, Relay, Splice, local};
+use crate::support::feed::{AUDIO, Relay, Splice, VIDEO, local};
 use crate::support::media::{Clip, decode, output_of};
 use crate::support::moofcast;
 use crate::support::stream::Recording;
@@ -151,4 +151,66 @@ fn check_says_that_there_is_no_slate() {
     let folder = tempdir().unwrap();
     let config = configure(folder.path(), &format!("input.uri = '{}'\n{COPY}", local("udp")));
     assert!(output_of(moofcast().arg("check").arg(config)).0.contains("it has no slate"));
+}
+
+#[test]
+fn each_frame_of_a_variable_rate_keeps_its_own_duration() {
+    let (uri, channel) = channel("");
+    let uneven = Clip::new().picture("testsrc2=SHAPE,select='not(bitand(mod(n,7),2))*lt(mod(n,7),5)'");
+    let _sender = uneven.with("-fps_mode passthrough -g 9").send_ts(&uri);
+    channel.air(3.0);
+    let aired = channel.aired_unbroken();
+    let frames: Vec<_> =
+        aired.track("video").samples().map(|s| (s.duration / 3600, s.composition_offset)).collect();
+    assert!(frames.as_chunks().0.iter().all(|three| *three == [(1, 0), (3, 0), (3, 0)]), "{frames:?}");
+}
+
+/// Ends a PES packet in the middle of each frame, and joins every fourth frame to the one before.
+fn repacketise(relay: &Relay) {
+    let (mut counter, mut frames, mut packets_of_frame) = (0u8, 0, 0);
+    relay.harm(move |datagram| {
+        for mut packet in std::mem::take(datagram).chunks(188).map(<[u8]>::to_vec) {
+            let mut extra = Vec::new();
+            if u16::from_be_bytes([packet[1] & 0x1f, packet[2]]) != VIDEO || packet[3] & 0x10 == 0 {
+                datagram.extend(packet);
+                continue;
+            }
+            packets_of_frame += 1;
+            if packet[1] & 0x40 != 0 {
+                (frames, packets_of_frame) = (frames + 1, 0);
+            }
+            if packets_of_frame == 0 && frames % 4 == 0 {
+                // Its PES header becomes stuffing.
+                let header = if packet[3] & 0x20 == 0 { 4 } else { 5 + usize::from(packet[4]) };
+                let end = header + 9 + usize::from(packet[header + 8]);
+                packet[6..end].fill(0xff);
+                packet[1..6].copy_from_slice(&[1, 0, 0x30, end as u8 - 5, 0]);
+            } else if packets_of_frame == 1 {
+                extra =
+                    [&[0x47, 0x41, 0, 0x30, 174, 0][..], &[0xff; 173], &[0, 0, 1, 0xe0, 0, 0, 0x80, 0, 0]]
+                        .concat();
+            }
+            for mut packet in [extra, packet].into_iter().filter(|packet| !packet.is_empty()) {
+                counter = (counter + 1) % 16;
+                packet[3] = packet[3] & 0xf0 | counter;
+                datagram.extend(packet);
+            }
+        }
+    });
+}
+
+#[test]
+fn pes_packets_need_not_be_whole_frames() {
+    let (uri, channel) = channel("");
+    let relay = Relay::to(&uri);
+    repacketise(&relay);
+    let _sender = Clip::new().picture("testsrc2=SHAPE").with("-g 20").send_ts(&relay.uri);
+    channel.air(3.0);
+    let aired = channel.aired_unbroken();
+    assert!(
+        aired
+            .track("video")
+            .samples()
+            .all(|sample| (sample.duration, sample.composition_offset) == (3600, 0))
+    );
 }

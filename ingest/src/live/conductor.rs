@@ -16,6 +16,8 @@ use crate::timing::{Clock, Health, Switch};
 use crate::{ChannelFormat, Choice, Error, Event};
 
 const TICK: Time = Time::from_millis(20);
+/// A copy has no slate to make, so it looks up less often. The status is renewed at this pace too.
+const SLOW_TICK: Time = Time::from_millis(100);
 /// A channel that knows its format waits this long for its first source before it starts on the slate.
 const WAIT_FOR_A_SOURCE: Time = Time::from_secs(2);
 /// A paced source starts this far ahead, so that a late read does not make it miss a frame.
@@ -47,10 +49,6 @@ pub(super) struct Conductor {
     status: Arc<Mutex<Status>>,
 }
 
-fn machine_time() -> Time {
-    SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default().into()
-}
-
 impl Conductor {
     pub fn new(
         plan: LivePlan,
@@ -71,7 +69,7 @@ impl Conductor {
             )
         };
         let inputs = specs.map(start).collect::<Result<_, _>>()?;
-        let clock = Clock::new(machine_time(), floor);
+        let clock = Clock::new(Time::from(SystemTime::now()), floor);
         let mut conductor = Self {
             inputs,
             started: clock.now(),
@@ -120,7 +118,9 @@ impl Conductor {
         let elapsed = self.ticked.elapsed();
         self.ticked += elapsed;
         // After the process was suspended, too, there is no catching up.
-        if self.clock.advance(elapsed.into(), machine_time()) || elapsed > Duration::from_secs(5) {
+        if self.clock.advance(elapsed.into(), Time::from(SystemTime::now()))
+            || elapsed > Duration::from_secs(5)
+        {
             tracing::warn!("time has stepped forward; the stream goes on after a gap");
             self.inputs.iter_mut().for_each(Input::forget_anchor);
             self.break_run()?;
@@ -149,7 +149,8 @@ impl Conductor {
         for input in self.inputs.iter().filter(|input| input.wants_message()) {
             select.recv(&input.source.messages);
         }
-        let _ = select.ready_timeout((due - self.clock.now()).min(TICK).as_duration());
+        let tick = if self.is_copy() { SLOW_TICK } else { TICK };
+        let _ = select.ready_timeout((due - self.clock.now()).min(tick).as_duration());
     }
 
     fn read(&mut self, index: usize) -> Result<(), Error> {
@@ -214,6 +215,8 @@ impl Conductor {
         let mut status = self.status.lock();
         if std::mem::replace(&mut status.on_air, on_air) != on_air {
             tracing::info!("on air: {}", on_air.map_or("nothing", Choice::name));
+        } else if status.renewed.is_some_and(|renewed| Time::from(renewed.elapsed()) < SLOW_TICK) {
+            return;
         }
         status.inputs = self.inputs.iter().zip(health).map(|(input, health)| input.status(health)).collect();
         status.renewed = Some(Instant::now());

@@ -17,7 +17,10 @@ use self::conductor::Conductor;
 use crate::metrics::Metrics;
 use crate::stage::{OnAir, Setting, Slate, SyncRequests};
 use crate::watch::Watch;
-use crate::{ChannelFormat, Choice, EVENT_QUEUE, Error, Event, Renditions, Signal, SourceSpec};
+use crate::{ChannelFormat, Choice, Error, Event, Renditions, Signal, SourceSpec};
+
+/// How many events may wait for the packager. Past it, the encoders wait.
+const EVENT_QUEUE: usize = 1024;
 
 #[derive(Clone, Debug)]
 pub struct LivePlan {
@@ -31,6 +34,8 @@ pub struct LivePlan {
     pub steady_for: Duration,
     /// How long black, a frozen picture or silence lasts before it is an alarm.
     pub alarm_after: Duration,
+    /// Otherwise there are no levels, no preview and no such alarms, and a copy decodes nothing.
+    pub is_watched: bool,
     pub renditions: Renditions,
 }
 
@@ -94,7 +99,12 @@ impl Live {
         let watch = Watch::new(plan.alarm_after.into(), &plan.renditions, registry);
         let (slate, sync_requests) =
             (Slate::load(plan.slate.as_deref())?, SyncRequests::new(&plan.renditions));
-        let live = Some(OnAir { slate, watch: watch.clone(), sync_requests: sync_requests.clone() });
+        let live = Some(OnAir {
+            is_watched: plan.is_watched,
+            slate,
+            watch: watch.clone(),
+            sync_requests: sync_requests.clone(),
+        });
         let setting =
             Setting { renditions: plan.renditions.clone(), live, events, metrics: Metrics::new(registry) };
         let status = Arc::default();

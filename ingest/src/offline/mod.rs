@@ -11,8 +11,10 @@ use moofcast_packager::Time;
 use crate::metrics::Metrics;
 use crate::source::{Frame, Message, Source, Stream, Survey};
 use crate::stage::{Floor, Setting, Stage};
-use crate::{ChannelFormat, EVENT_QUEUE, Error, Event, Location, Renditions, SourceSpec};
+use crate::{ChannelFormat, Error, Event, Location, Renditions, SourceSpec};
 
+/// A file can wait, so few samples need to.
+const WAITING_EVENTS: usize = 64;
 /// Sound that starts less than this before the picture is priming, and no reason to hold the picture.
 const PRIMING: Time = Time::from_millis(100);
 /// A file's tracks may end this far short of its length.
@@ -28,7 +30,7 @@ pub fn transcode(path: &Path, renditions: Renditions) -> Result<Receiver<Event>,
     renditions.check()?;
     let metrics = Metrics::new(&prometheus::Registry::new());
     let source = Source::start("main", spec, renditions.streams(), Duration::ZERO, metrics.clone())?;
-    let (events, receiver) = crossbeam_channel::bounded(EVENT_QUEUE);
+    let (events, receiver) = crossbeam_channel::bounded(WAITING_EVENTS);
     std::thread::spawn(move || {
         let setting = Setting { renditions, live: None, events: events.clone(), metrics };
         let _ =

@@ -5,6 +5,7 @@ use std::sync::Arc;
 use gst::prelude::*;
 use parking_lot::Mutex;
 
+use super::aligner::align;
 use super::transport::{Scan, Scanner, unmirrored};
 use crate::Error;
 use crate::gstreamer::element;
@@ -37,7 +38,14 @@ pub(super) fn transport(programme: Option<u16>) -> Result<gst::Element, Error> {
 pub(super) fn live_transport(programme: Option<u16>, metrics: Arc<Metrics>) -> Result<gst::Element, Error> {
     let demuxer = transport(programme)?;
     demuxer.set_property("ignore-pcr", true);
-    let scanner = Mutex::new(Scanner::default());
+    let scanner = Arc::new(Mutex::new(Scanner::default()));
+    let ahead = scanner.clone();
+    demuxer.connect_pad_added(move |_, pad| {
+        // Its name ends with its PID.
+        let pid = pad.name().rsplit('_').next().and_then(|digits| u16::from_str_radix(digits, 16).ok());
+        let ahead = ahead.clone();
+        align(pad, move |size| ahead.lock().sequel(pid?, size));
+    });
     let sink = demuxer.static_pad("sink").expect("tsdemux has a sink pad");
     count_from_zero(&sink);
     sink.add_probe(gst::PadProbeType::BUFFER, move |_, info| {

@@ -23,11 +23,14 @@ struct Position {
     time: Time,
     /// It has a frame in hand, so it is not stalled, however long that takes to pass.
     is_passing: bool,
+    is_waiting: bool,
 }
 
 impl Gate {
     pub fn expect(&self, stream: Stream) {
-        self.streams.lock().insert(stream, Position { time: Time::MIN, is_passing: false });
+        self.streams
+            .lock()
+            .insert(stream, Position { time: Time::MIN, is_passing: false, is_waiting: false });
     }
 
     /// Runs `pass` once no other stream is far behind `time`. A stream's first frame never waits.
@@ -35,21 +38,31 @@ impl Gate {
         let mut streams = self.streams.lock();
         let is_first = streams.get(&stream).is_some_and(|position| position.time == Time::MIN);
         if !is_first {
-            streams.insert(stream, Position { time, is_passing: true });
-            self.moved.notify_all();
-            let is_behind = |position: &Position| position.time + MOST_AHEAD < time;
-            while streams.values().any(is_behind) {
+            let is_ahead = streams.values().any(|position| position.time + MOST_AHEAD < time);
+            self.note(&mut streams, stream, Position { time, is_passing: true, is_waiting: is_ahead });
+            // Until the others are level, and not just near, so that threads take turns seldom.
+            let is_behind = |position: &Position| position.time < time;
+            while is_ahead && streams.values().any(is_behind) {
                 if self.moved.wait_for(&mut streams, PATIENCE).timed_out()
                     && !streams.values().any(|p| is_behind(p) && p.is_passing)
                 {
                     streams.retain(|_, position| !is_behind(position));
+                    self.moved.notify_all();
                 }
             }
         }
         drop(streams);
         pass();
-        self.streams.lock().insert(stream, Position { time, is_passing: false });
-        self.moved.notify_all();
+        self.note(&mut self.streams.lock(), stream, Position { time, is_passing: false, is_waiting: false });
+    }
+
+    /// Wakes a stream that waits, once it is the last.
+    fn note(&self, streams: &mut BTreeMap<Stream, Position>, stream: Stream, position: Position) {
+        streams.insert(stream, position);
+        let earliest = streams.values().map(|position| position.time).min();
+        if streams.values().any(|position| position.is_waiting && Some(position.time) == earliest) {
+            self.moved.notify_all();
+        }
     }
 
     pub fn end(&self, stream: Stream) {

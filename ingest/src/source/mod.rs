@@ -1,5 +1,7 @@
 //! Sources: from a socket, a file or a device to frames on the source's own, unbroken time.
 
+mod access_units;
+mod aligner;
 mod alternative_transfer;
 mod demuxers;
 mod forms;
@@ -71,6 +73,11 @@ impl Frame {
 
     pub fn is_sync(&self) -> bool {
         self.sample.buffer().is_some_and(|buffer| !buffer.flags().contains(gst::BufferFlags::DELTA_UNIT))
+    }
+
+    /// The time to the next frame's decode time, if the source has told it already.
+    pub fn true_duration(&self) -> Option<Time> {
+        aligner::true_duration(self.sample.buffer()?)
     }
 
     pub fn is_hevc(&self) -> bool {

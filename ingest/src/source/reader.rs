@@ -8,12 +8,14 @@ use gst::prelude::*;
 
 use super::location::Kind;
 use super::router::{Pads, Router};
+use super::transport::may_start_unit;
 use super::{SourceSpec, test_card};
 use crate::Error;
 use crate::gstreamer::{Notice, Pipeline, chain, element, src_pad};
 
 /// How much of a link's data may wait for the demuxer.
 const MOST_QUEUED_BYTES: u64 = 16 << 20;
+const LARGEST_BATCH: usize = 64 << 10;
 const LATE_STREAM: Duration = Duration::from_secs(3);
 
 pub(super) struct Reader {
@@ -21,6 +23,8 @@ pub(super) struct Reader {
     router: Arc<Router>,
     /// Where a link's data goes in.
     inlet: Option<gst_app::AppSrc>,
+    /// What has not yet gone in. An RTP packet never waits, as it does not start like a transport packet.
+    batch: Vec<u8>,
     built: Instant,
     /// When every sink that the pipeline had by then had ended.
     ended: Cell<Option<Instant>>,
@@ -39,6 +43,7 @@ impl Reader {
             pipeline: Pipeline::new(),
             router,
             inlet: None,
+            batch: Vec::new(),
             built: Instant::now(),
             ended: Cell::new(None),
         };
@@ -163,12 +168,15 @@ impl Reader {
         Ok(())
     }
 
-    pub fn feed(&self, mut data: gst::Buffer) {
-        let buffer = data.make_mut();
-        buffer.set_pts(None);
-        buffer.set_dts(None);
-        // A pipeline that takes no more has failed, which `outcome` tells.
-        let _ = self.inlet.as_ref().map(|inlet| inlet.push_buffer(data));
+    /// The demuxer gives out a frame when the next begins, so it is not woken for what lies between.
+    /// `None` says that the link has paused.
+    pub fn feed(&mut self, data: Option<&[u8]>) {
+        self.batch.extend_from_slice(data.unwrap_or_default());
+        let is_due = data.is_none_or(may_start_unit) || self.batch.len() > LARGEST_BATCH;
+        if let Some(inlet) = self.inlet.as_ref().filter(|_| is_due && !self.batch.is_empty()) {
+            // A pipeline that takes no more has failed, which `outcome` tells.
+            let _ = inlet.push_buffer(gst::Buffer::from_mut_slice(std::mem::take(&mut self.batch)));
+        }
     }
 
     /// Waits up to `timeout` for something that the supervisor must act on.

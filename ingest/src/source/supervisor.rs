@@ -15,7 +15,9 @@ use crate::Error;
 use crate::metrics::Metrics;
 
 /// Frames that may wait for the channel. Raw pictures are large, so few.
+/// In frames. Decoded pictures are large.
 const QUEUE: usize = 16;
+const QUEUE_WITHOUT_PICTURES: usize = 96;
 const POLL: Duration = Duration::from_millis(20);
 const PAUSE_BEFORE_RETRY: Duration = Duration::from_millis(500);
 /// A link that is quiet for this long may come back with another sender.
@@ -39,7 +41,8 @@ impl Source {
         lost_after: Duration,
         metrics: Arc<Metrics>,
     ) -> Result<Self, Error> {
-        let (sender, messages) = crossbeam_channel::bounded(QUEUE);
+        let room = if wanted.contains(&Stream::Picture) { QUEUE } else { QUEUE_WITHOUT_PICTURES };
+        let (sender, messages) = crossbeam_channel::bounded(room);
         let (alive, stopped) = crossbeam_channel::bounded(0);
         let supervisor = Supervisor { input, spec, wanted, lost_after, messages: sender, metrics, stopped };
         let link = match supervisor.spec.location.check().and_then(|()| supervisor.open_link()) {
@@ -147,11 +150,12 @@ impl Supervisor {
         let mut reading: Option<Reader> = None;
         let (mut heard, mut looked) = (Instant::now(), Instant::now());
         while !self.is_stopped() {
-            if let Some(data) = link.read(POLL)? {
+            let data = link.read(POLL)?.and_then(|data| data.into_mapped_buffer_readable().ok());
+            if data.is_some() {
                 heard = Instant::now();
-                let reader = reading.take().map_or_else(|| self.start_reader(), Ok)?;
-                reading.insert(reader).feed(data);
+                reading = Some(reading.take().map_or_else(|| self.start_reader(), Ok)?);
             }
+            reading.iter_mut().for_each(|reader| reader.feed(data.as_deref()));
             let Some(reader) = reading.as_ref().filter(|_| looked.elapsed() >= POLL) else { continue };
             looked = Instant::now();
             let quiet = || {

@@ -2,9 +2,14 @@
 //!
 //! - does not count lost packets;
 //! - takes a table that follows a lost one for a new programme, and misses one that changes without a new version;
-//! - forgets a presentation time that wraps before its decode time does.
+//! - forgets a presentation time that wraps before its decode time does;
+//! - keeps to itself how the PES packet begins that ends the one before.
 
 use std::collections::BTreeMap;
+
+use moofcast_packager::{Time, Timescale};
+
+use super::access_units::Sequel;
 
 const PACKET: usize = 188;
 const SYNC_BYTE: u8 = 0x47;
@@ -13,6 +18,8 @@ const PAT: u8 = 0;
 const PMT: u8 = 2;
 const MOST_SECTIONS: usize = 1024;
 const WRAP: u64 = 1 << 33;
+/// A longer step is a jump in time, and no frame's duration.
+const LONGEST_STEP: Time = Time::from_secs(1);
 
 #[derive(Default)]
 pub(super) struct Scanner {
@@ -24,6 +31,15 @@ pub(super) struct Scanner {
     table_counters: BTreeMap<u16, u8>,
     /// How the latest of each of those tables' sections started.
     sections: BTreeMap<[u8; 4], Vec<u8>>,
+    /// By PID, each video PES packet that states no length, and so ends only when the next begins.
+    open: BTreeMap<u16, OpenPacket>,
+    /// Those that the latest scan ended: the PID, the payload's size, and how the next begins.
+    ended: Vec<(u16, usize, Sequel)>,
+}
+
+struct OpenPacket {
+    size: usize,
+    time: Option<u64>,
 }
 
 #[derive(Default)]
@@ -38,6 +54,7 @@ pub(super) struct Scan {
 impl Scanner {
     /// Scans the packets that `data` completes.
     pub fn scan(&mut self, data: &[u8]) -> Scan {
+        self.ended.clear();
         let mut bytes = std::mem::take(&mut self.unfinished);
         bytes.extend_from_slice(data);
         let (mut scan, mut rest) =
@@ -52,7 +69,11 @@ impl Scanner {
             if is_damaged_table(&mut packet) {
                 continue;
             }
-            scan.has_lost |= !self.follows(&packet);
+            if !self.follows(&packet) {
+                scan.has_lost = true;
+                self.open.remove(&pid(&packet));
+            }
+            self.follow_video(&mut packet);
             self.renumber_table(&mut packet);
             let times = time_fields(&mut packet);
             let dts = times.last().map(|field| gst::ClockTime::from_nseconds(read_time(field) * 100_000 / 9));
@@ -62,6 +83,31 @@ impl Scanner {
         }
         self.unfinished = rest.to_vec();
         scan
+    }
+
+    /// What follows the PES packet of this size, if the latest scan ended one.
+    pub fn sequel(&mut self, pid: u16, size: usize) -> Option<Sequel> {
+        let index = self.ended.iter().position(|ended| (ended.0, ended.1) == (pid, size))?;
+        Some(self.ended.remove(index).2)
+    }
+
+    fn follow_video(&mut self, packet: &mut [u8; PACKET]) {
+        let (pid, time) = (pid(packet), time_fields(packet).last().map(read_time));
+        let Some(start) = unit_start(packet) else {
+            self.open.entry(pid).and_modify(|open| open.size += payload(packet).len());
+            return;
+        };
+        let before = self.open.remove(&pid);
+        let [0, 0, 1, 0xe0..=0xef, high, low, _, _, header_size, ref rest @ ..] = *start else { return };
+        let Some(data) = rest.get(header_size.into()..) else { return };
+        if let Some((before, &opening)) = before.zip(data.first_chunk()) {
+            let step = time
+                .zip(before.time)
+                .map(|(time, before)| Timescale::MPEG.time((time.wrapping_sub(before) % WRAP) as i64));
+            let step = step.filter(|&step| step > Time::ZERO && step <= LONGEST_STEP);
+            self.ended.push((pid, before.size, Sequel { opening, step }));
+        }
+        self.open.extend(([high, low] == [0, 0]).then_some((pid, OpenPacket { size: data.len(), time })));
     }
 
     /// A packet may be sent twice, and one that has no payload is not counted.
@@ -112,15 +158,24 @@ fn checksum(bytes: &[u8]) -> u32 {
     bytes.iter().fold(u32::MAX, |sum, &byte| (0..8).fold(sum ^ u32::from(byte) << 24, shift))
 }
 
+/// False only if these are whole packets, in none of which a PES packet or a section starts.
+pub(super) fn may_start_unit(data: &[u8]) -> bool {
+    let (packets, rest) = data.as_chunks::<PACKET>();
+    !rest.is_empty() || packets.iter().any(|packet| packet[0] != SYNC_BYTE || packet[1] & 0x40 != 0)
+}
+
 fn pid(packet: &[u8; PACKET]) -> u16 {
     u16::from_be_bytes([packet[1] & 0x1f, packet[2]])
 }
 
+fn payload(packet: &mut [u8; PACKET]) -> &mut [u8] {
+    let start = if packet[3] & 0x20 != 0 { 5 + usize::from(packet[4]) } else { 4 };
+    packet.get_mut(start..).unwrap_or_default()
+}
+
 /// The payload of a packet in which a section or a PES packet starts.
 fn unit_start(packet: &mut [u8; PACKET]) -> Option<&mut [u8]> {
-    let (starts_unit, has_adaptation) = (packet[1] & 0x40 != 0, packet[3] & 0x20 != 0);
-    let payload = if has_adaptation { 5 + usize::from(packet[4]) } else { 4 };
-    packet.get_mut(payload..).filter(|_| starts_unit)
+    (packet[1] & 0x40 != 0).then(|| payload(packet))
 }
 
 /// The PTS, or the PTS and the DTS, of the PES packet that starts in this packet.

@@ -24,8 +24,10 @@ pub(super) struct CopiedVideo {
     timescale: Timescale,
     is_live: bool,
     start: Time,
-    /// The latest sample, whose duration the next one tells.
+    /// The latest sample, if only the next can tell its duration.
     held: Option<Sample>,
+    /// Where the latest sample ends.
+    end: Option<i64>,
     last_sync: Time,
     watch: Option<PictureWatch>,
 }
@@ -57,6 +59,7 @@ impl CopiedVideo {
             is_live,
             start: run.start,
             held: None,
+            end: None,
             last_sync: run.start,
             watch: run.picture_watch(track, spec, format, Some(decoder))?,
         })
@@ -65,7 +68,7 @@ impl CopiedVideo {
 
 impl Lane for CopiedVideo {
     fn accepts(&self, frame: &Frame) -> bool {
-        let hole = self.held.as_ref().map_or(Time::ZERO, |held| frame.dts - self.timescale.time(held.end()));
+        let hole = self.end.map_or(Time::ZERO, |end| frame.dts - self.timescale.time(end));
         let is_broken = self.is_live && (hole > LONGEST_HOLD || frame.dts - self.last_sync > LONGEST_GROUP);
         let is_coded_video = frame.stream == Stream::CodedVideo;
         let has_changed = || frame.is_sync() && self.codec.has_changed(frame);
@@ -74,30 +77,41 @@ impl Lane for CopiedVideo {
 
     fn push(&mut self, frame: &Frame) -> Result<(), Error> {
         let can_start = frame.is_sync() && frame.pts >= self.start;
-        if frame.stream != Stream::CodedVideo || (self.held.is_none() && !can_start) {
+        if frame.stream != Stream::CodedVideo || (self.end.is_none() && !can_start) {
             return Ok(());
         }
         let Some(data) = self.codec.sample_of(frame) else { return Ok(()) };
-        let [mut dts, pts, duration] =
-            [frame.dts, frame.pts, frame.duration].map(|time| self.timescale.ticks(time));
-        if let Some(before) = self.held.take() {
-            // No frame can be left out, so one that is out of order is moved as little as may be.
-            dts = dts.max(before.dts + 1);
-            self.outlet.send(
-                self.track,
-                Sample { duration: (dts - before.dts).try_into().unwrap_or(u32::MAX), ..before },
-            );
+        let [stated, mut pts] = [frame.dts, frame.pts].map(|time| self.timescale.ticks(time));
+        let dts = match self.held.take() {
+            Some(before) => {
+                // No frame can be left out, so one that is out of order is moved as little as may be.
+                let dts = stated.max(before.dts + 1);
+                let duration = (dts - before.dts).try_into().unwrap_or(u32::MAX);
+                self.outlet.send(self.track, Sample { duration, ..before });
+                dts
+            }
+            // If the frame that was announced is lost, this one is decoded in its place, and shown in its own.
+            None => self.end.unwrap_or(stated),
+        };
+        if dts.abs_diff(stated) == 1 && pts == stated {
+            pts = dts;
         }
         if frame.is_sync() {
             self.last_sync = frame.dts;
         }
         self.watch.iter_mut().for_each(|watch| watch.see_coded(frame));
-        let composition_offset = (pts - dts).try_into().unwrap_or(0);
-        self.held = Some(Sample {
-            composition_offset,
+        let true_duration = frame.true_duration().filter(|_| self.is_live);
+        let end = self.timescale.ticks(frame.dts + true_duration.unwrap_or(frame.duration));
+        let sample = Sample {
+            composition_offset: (pts - dts).try_into().unwrap_or(0),
             sync: frame.is_sync(),
-            ..Sample::new(dts, duration.max(1) as u32, data)
-        });
+            ..Sample::new(dts, (end - dts).max(1) as u32, data)
+        };
+        self.end = Some(sample.end());
+        match true_duration {
+            Some(_) => self.outlet.send(self.track, sample),
+            None => self.held = Some(sample),
+        }
         Ok(())
     }
 

@@ -71,6 +71,7 @@ pub(crate) struct Setting {
 pub(crate) struct OnAir {
     pub slate: Slate,
     pub watch: Arc<Watch>,
+    pub is_watched: bool,
     pub sync_requests: SyncRequests,
 }
 
@@ -97,12 +98,13 @@ impl Run<'_> {
         format: Picture,
         decoder: Option<&str>,
     ) -> Result<Option<PictureWatch>, Error> {
-        let watched = self.setting.live.as_ref().filter(|_| track == self.watched);
+        let watched = self.setting.live.as_ref().filter(|live| live.is_watched && track == self.watched);
         watched.map(|live| PictureWatch::start(&live.watch, &spec.name, format, decoder)).transpose()
     }
 
     fn sound_watch(&self, spec: &AudioSpec) -> Result<Option<SoundWatch>, Error> {
-        let (live, is_coded) = (self.setting.live.as_ref(), spec.codec == AudioCodec::Copy);
+        let (live, is_coded) =
+            (self.setting.live.as_ref().filter(|live| live.is_watched), spec.codec == AudioCodec::Copy);
         live.map(|live| SoundWatch::start(&live.watch, &spec.name, is_coded)).transpose()
     }
 }

@@ -2,6 +2,7 @@
 
 use std::ops::Range;
 use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::time::Duration;
 
 use gst::prelude::*;
@@ -20,13 +21,19 @@ use crate::source::Frame;
 const WIDTH: u16 = 640;
 /// Twice a second, so that what blinks once a second is not taken for frozen.
 const LOOK_EVERY: Duration = Duration::from_millis(500);
+/// Of coded frames.
+const MOST_QUEUED: usize = 64;
 const PREVIEW_EVERY: Duration = Duration::from_secs(1);
 
 pub(crate) struct PictureWatch {
     tap: Tap,
     looks: Schedule,
-    /// The times of the coded frames that are to be decoded.
+    /// The times of the coded frames that may be decoded.
     decoding: Range<Time>,
+    /// Those of them that have not been needed so far.
+    spare: Vec<Frame>,
+    /// Whether the latest picture that was judged was like the one before.
+    is_still: Arc<AtomicBool>,
 }
 
 impl PictureWatch {
@@ -52,6 +59,7 @@ impl PictureWatch {
             None,
         )?);
         let mut judge = Judge::new(watch, track, usize::from(small.width) * usize::from(small.height));
+        let is_still = judge.is_still.clone();
         let mut previews = Schedule::every(PREVIEW_EVERY);
         sift(&elements[elements.len() - 1], move |picture, time| {
             judge.look(picture, time);
@@ -64,10 +72,17 @@ impl PictureWatch {
             element("jpegenc", &[])?,
         ]);
         let watch = watch.clone();
-        let tap = Tap::start(if decoder.is_some() { 64 } else { 2 }, elements, move |jpeg| {
-            *watch.preview.lock() = jpeg.buffer_owned().and_then(share)
-        })?;
-        Ok(Self { tap, looks: Schedule::every(LOOK_EVERY), decoding: Range::default() })
+        let tap =
+            Tap::start(if decoder.is_some() { MOST_QUEUED as u64 } else { 2 }, elements, move |jpeg| {
+                *watch.preview.lock() = jpeg.buffer_owned().and_then(share)
+            })?;
+        Ok(Self {
+            tap,
+            looks: Schedule::every(LOOK_EVERY),
+            decoding: Range::default(),
+            spare: Vec::new(),
+            is_still,
+        })
     }
 
     pub fn see(&mut self, picture: &gst::Sample, time: Time) {
@@ -76,17 +91,23 @@ impl PictureWatch {
         }
     }
 
-    /// Only the start of each group of pictures is decoded: enough to see whether it moves.
+    /// Only sync samples are decoded. If one looks like the last, so is the start of its group, to see whether that moves.
     pub fn see_coded(&mut self, frame: &Frame) {
         if frame.is_sync() {
             self.decoding = frame.pts..frame.pts + Time::from(LOOK_EVERY) + frame.duration;
+            self.spare.clear();
         }
         // What follows a frame that was left out may depend on it.
         if frame.pts >= self.decoding.end {
             self.decoding = Range::default();
         }
-        if self.decoding.contains(&frame.pts) {
-            self.push(&frame.sample, frame.pts);
+        if !self.decoding.contains(&frame.pts) || self.spare.len() == MOST_QUEUED {
+            return;
+        }
+        self.spare.push(frame.clone());
+        // A decoder gives out the sync sample once it has the frames that are decoded by its time.
+        if frame.dts <= self.decoding.start || self.is_still.load(Relaxed) {
+            std::mem::take(&mut self.spare).iter().for_each(|frame| self.push(&frame.sample, frame.pts));
         }
     }
 
@@ -131,6 +152,7 @@ struct Judge {
     luma_size: usize,
     /// The last picture that moved. Comparing with it, and not with the one before, finds slow movement.
     reference: Vec<u8>,
+    is_still: Arc<AtomicBool>,
     black: Stopwatch,
     frozen: Stopwatch,
 }
@@ -142,6 +164,7 @@ impl Judge {
             track: track.clone(),
             luma_size,
             reference: Vec::new(),
+            is_still: Arc::default(),
             black: Stopwatch::new(watch.alarm_after),
             frozen: Stopwatch::new(watch.alarm_after),
         }
@@ -151,6 +174,7 @@ impl Judge {
         let Ok(planes) = picture.map_readable() else { return };
         let luma = planes.get(..self.luma_size).unwrap_or(&planes);
         let (is_black, is_still) = (luma::is_black(luma), luma::is_same(luma, &self.reference));
+        self.is_still.store(is_still, Relaxed);
         if !is_still {
             self.reference = luma.to_vec();
         }

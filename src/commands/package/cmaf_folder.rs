@@ -11,7 +11,7 @@ use moofcast_packager::manifest::{self, Extent, Held, Listing, Naming};
 use moofcast_packager::{Chunk, Kind, Lineup, Output, Rendition, Segment, Time, webvtt_file};
 use tempfile::TempDir;
 
-use super::{Destination, place_of};
+use super::{Destination, place_of, write_parts};
 
 pub struct CmafFolder {
     path: PathBuf,
@@ -48,7 +48,7 @@ impl CmafFolder {
     fn append(&self, Rendition { name, init }: &Rendition, number: u64, chunk: &Chunk) -> io::Result<()> {
         let path = self.draft.path().join(name.as_str()).join(self.naming.segment_file(number, init.kind()));
         let mut file = fs::OpenOptions::new().create(true).append(true).open(path)?;
-        io::Write::write_all(&mut file, &chunk.bytes.concat())
+        write_parts(&mut file, &chunk.bytes)
     }
 
     /// HLS takes a text segment as a WebVTT file.

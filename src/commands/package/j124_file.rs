@@ -1,20 +1,20 @@
 //! One J.124 file. Its header is known last: it is written again, or put in front of the media.
 
 use std::fs::{File, Permissions};
-use std::io::{self, BufWriter, Seek, Write};
+use std::io::{self, Seek, Write};
 use std::os::unix::fs::{FileExt, PermissionsExt};
 use std::path::{Path, PathBuf};
 
 use moofcast_packager::{Output, j124};
 use tempfile::NamedTempFile;
 
-use super::{Destination, place_of};
+use super::{Destination, place_of, write_parts};
 
 pub struct J124File {
     path: PathBuf,
     draft: NamedTempFile,
     /// Into the draft; or, for the unfragmented form, into a file without a name beside it.
-    media: BufWriter<File>,
+    media: File,
     is_unfragmented: bool,
     form: Option<Form>,
 }
@@ -32,7 +32,7 @@ impl J124File {
             tempfile::Builder::new().prefix(".moofcast-").permissions(as_umask_allows).tempfile_in(&folder);
         let draft = draft.map_err(|error| error.kind())?;
         let media = if is_unfragmented { tempfile::tempfile_in(folder) } else { draft.as_file().try_clone() };
-        Ok(Self { path, draft, media: BufWriter::new(media?), is_unfragmented, form: None })
+        Ok(Self { path, draft, media: media?, is_unfragmented, form: None })
     }
 }
 
@@ -51,11 +51,11 @@ impl Destination for J124File {
             (Output::Chunk { chunk, .. }, Some(Form::Unfragmented(whole))) => whole.push(chunk.samples),
             _ => return Ok(()),
         };
-        parts.iter().try_for_each(|part| self.media.write_all(part))
+        write_parts(&mut self.media, &parts)
     }
 
     fn keep(self: Box<Self>) -> io::Result<()> {
-        let (mut media, mut file) = (self.media.into_inner()?, self.draft.as_file());
+        let (mut media, mut file) = (self.media, self.draft.as_file());
         match self.form.ok_or_else(|| io::Error::other("the input gave no whole frame"))? {
             Form::Fragmented(stream) => {
                 media.write_all(&stream.index())?;

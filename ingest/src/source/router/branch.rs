@@ -38,7 +38,10 @@ impl Router {
         let Some(uses) = self.claim(caps) else {
             return chain(bin, Some(pad), &[element("fakesink", &[("sync", "false"), ("async", "false")])?]);
         };
-        if is_parsed {
+        // The branch has a parser for what it copies, and one is enough.
+        let is_only_copied =
+            uses.raw.is_none() && matches!(media_type(caps), "video/x-h264" | "video/x-h265");
+        if is_parsed || is_only_copied {
             return self.branch(bin, pad, uses);
         }
         // A parser for each stream, so that one which never sends holds up no other.
@@ -95,10 +98,10 @@ impl Router {
     }
 
     fn branch(self: &Arc<Self>, bin: &gst::Bin, pad: &gst::Pad, uses: Uses) -> Result<(), Error> {
-        self.mend_timestamps(pad, uses.id);
         let caps = caps_of(pad);
         let limits = [("max-size-bytes", "16777216"), ("max-size-buffers", "2000"), ("max-size-time", "0")];
         let (queue, tee) = (element("queue", &limits)?, element("tee", &[("allow-not-linked", "true")])?);
+        queue.sink_pads().iter().for_each(|pad| self.mend_timestamps(pad, uses.id));
         // After the queue, which swallows a short file at once and would leave it no bit rate.
         queue.src_pads().iter().for_each(|pad| self.count_bytes(pad));
         let transfer = AlternativeTransfer::follow(&src_pad(&queue), &caps);
