@@ -4,7 +4,7 @@ SHELL_SCRIPTS := .ci/run $(shell grep -rlE '^.!.*[/ ](ba)?sh$$' scripts deploy t
 NODE_MODULES := node_modules/.package-lock.json
 VENV := .venv/requirements.txt
 
-.PHONY: demo deb dashboards test test-long lint bench packages test-packages test-tools
+.PHONY: demo deb dashboards test test-long lint bench soak fuzz packages test-packages test-tools
 
 demo: packages
 	cargo build --locked
@@ -18,9 +18,10 @@ deb: packages
 dashboards: $(VENV)
 	.venv/bin/python -B deploy/grafana/build.py deploy/grafana/dashboards
 
+# Most product tests wait for media in real time, so more run at once than a small machine has cores.
 test: test-tools
 	npm test
-	cargo test --workspace --locked
+	RUST_TEST_THREADS=$${RUST_TEST_THREADS:-3} cargo test --workspace --locked --no-fail-fast
 
 test-long: test-tools
 	cargo test --workspace --locked -- --ignored
@@ -34,8 +35,16 @@ lint: test-tools
 	.venv/bin/mypy --strict --cache-dir target/mypy deploy/grafana
 	shellcheck $(SHELL_SCRIPTS)
 
+# `make bench PARTS="delay copy"` runs only those.
 bench: test-tools
-	cargo bench --locked --workspace --bench backlog --bench origin
+	cargo bench --locked --workspace --bench bench -- $(PARTS)
+
+soak: test-tools
+	cargo bench --locked --workspace --bench bench -- soak
+
+# `make fuzz TARGETS=boxes` runs only that.
+fuzz: test-packages
+	scripts/fuzz $(TARGETS)
 
 packages:
 	@scripts/install-packages build run

@@ -2,7 +2,7 @@
 //!
 //! The packager and the publisher carry an hour of a 3 Mb/s channel, as fast as the disk goes, to
 //! an origin on loopback. In one process the origin takes each segment at once; in another it
-//! answers 503 until the hour is over. Each reports its peak resident memory.
+//! answers 503 until the hour, or a tenth of it, is over. Each reports its peak resident memory.
 
 use std::error::Error;
 use std::process::Command;
@@ -21,10 +21,13 @@ use moofcast_packager::{
 };
 use moofcast_publisher::{Destination, Http, Origin, Protocol, Publisher, SpoolLimits, StateDir, Tls};
 
+use crate::meter::{goal, mebibytes};
+use crate::support::media::output_of;
+
 type Outcome<T> = Result<T, Box<dyn Error>>;
 
 const SEGMENT: Duration = Duration::from_secs(2);
-const SEGMENTS: i64 = 1800;
+const CASE: &str = "BACKLOG_CASE";
 const FRAMES_IN_SEGMENT: i64 = 50;
 const FRAME_TICKS: u32 = 3600;
 /// Each track's name and bit rate. The publisher does not look into samples, so they are filler.
@@ -38,28 +41,29 @@ struct Sink {
     bytes: AtomicU64,
 }
 
-fn main() -> Outcome<()> {
-    if let Ok(case) = std::env::var("BACKLOG_CASE") {
-        return tokio::runtime::Runtime::new()?.block_on(carry_an_hour(case == "outage"));
-    }
-    let peak = |case| -> Outcome<f64> {
-        let output = Command::new(std::env::current_exe()?).env("BACKLOG_CASE", case).output()?;
-        print!("{case:>9}: {}", String::from_utf8_lossy(&output.stderr));
-        Ok(String::from_utf8(output.stdout)?.trim().parse()?)
-    };
-    let (none, hour) = (peak("no outage")?, peak("outage")?);
-    println!(
-        "peak memory: {none:.1} MiB with no backlog, {hour:.1} MiB with an hour: {:+.1} MiB",
-        hour - none
-    );
-    if hour - none < MOST_EXTRA_MIB {
-        Ok(())
-    } else {
-        Err(format!("that is over {MOST_EXTRA_MIB} MiB").into())
-    }
+/// Returns whether this process was started to carry one case.
+pub fn run_as_child() -> bool {
+    let Ok(case) = std::env::var(CASE) else { return false };
+    let (minutes, has_outage) = case.split_once(' ').unwrap();
+    let carrying = carry(30 * minutes.parse::<i64>().unwrap(), has_outage.parse().unwrap());
+    tokio::runtime::Runtime::new().unwrap().block_on(carrying).unwrap();
+    true
 }
 
-async fn carry_an_hour(has_outage: bool) -> Outcome<()> {
+pub fn measure() -> bool {
+    let [none, short, hour] = [(60, false), (6, true), (60, true)].map(|(minutes, has_outage)| {
+        let mut child = Command::new(std::env::current_exe().unwrap());
+        let (figures, account) = output_of(child.env(CASE, format!("{minutes} {has_outage}")));
+        let figures: Vec<f64> = figures.split_whitespace().map(|figure| figure.parse().unwrap()).collect();
+        print!("{:.1} MiB at the peak; {account}", figures[0]);
+        figures
+    });
+    goal("the MiB that an hour adds", hour[0] - none[0], MOST_EXTRA_MIB)
+        & goal("the memory for ten times the backlog", hour[0] / short[0], 1.25)
+        & goal("the time for it", hour[1] / short[1], 10.0)
+}
+
+async fn carry(segments: i64, has_outage: bool) -> Outcome<()> {
     let sink = Arc::new(Sink { is_down: has_outage.into(), ..Sink::default() });
     let folder = tempfile::tempdir_in(env!("CARGO_TARGET_TMPDIR"))?;
     let origins = vec![serve(sink.clone()).await?];
@@ -72,7 +76,7 @@ async fn carry_an_hour(has_outage: bool) -> Outcome<()> {
 
     let mut packager = Packager::new(FORMATS, [(Name::literal("captions"), Language::default())]);
     packager.start(programme()?);
-    for frame in 0..SEGMENTS * FRAMES_IN_SEGMENT {
+    for frame in 0..segments * FRAMES_IN_SEGMENT {
         for (track, (_, bitrate)) in TRACKS.iter().enumerate() {
             let data = Bytes::from(vec![0x55; *bitrate as usize / 8 / 25]);
             let sample = Sample::new(frame * i64::from(FRAME_TICKS), FRAME_TICKS, data);
@@ -101,7 +105,7 @@ async fn carry_an_hour(has_outage: bool) -> Outcome<()> {
         sink.bytes.load(Relaxed) / 1_000_000,
         origin.dropped_segments
     );
-    println!("{}", peak_memory_mib().ok_or("no VmHWM in /proc/self/status")?);
+    println!("{} {}", mebibytes(std::process::id(), "VmHWM").unwrap(), began.elapsed().as_secs_f64());
     Ok(())
 }
 
@@ -151,9 +155,4 @@ fn programme() -> Outcome<Programme> {
         cutting: Cutting { segments, chunks, numbering: Numbering::Grid { offset: 0 }, from: Time::ZERO },
         max_segment: SEGMENT.into(),
     })
-}
-
-fn peak_memory_mib() -> Option<f64> {
-    let status = std::fs::read_to_string("/proc/self/status").ok()?;
-    Some(status.split_once("VmHWM:")?.1.split_whitespace().next()?.parse::<f64>().ok()? / 1024.0)
 }

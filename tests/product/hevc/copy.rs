@@ -9,7 +9,7 @@ use tempfile::tempdir;
 use super::{HLG10, PLAIN_HLG, PQ, SDR_2020};
 use super::{assert_hlg10, colour_descriptors, descriptors_of, joined, package, ten_bits};
 use crate::support::media::{decode, frame_count, output_of};
-use crate::support::{moofcast, shaka_packager};
+use crate::support::{moofcast, streamer_binary};
 
 fn codecs_in(mpd: &Path) -> String {
     let text = fs::read_to_string(mpd).unwrap();
@@ -19,7 +19,7 @@ fn codecs_in(mpd: &Path) -> String {
 fn codecs_by_shaka(file: &Path) -> String {
     let (output, mpd) = (file.with_extension("shaka.mp4"), file.with_extension("shaka.mpd"));
     let stream = format!("in={},stream=video,output={}", file.display(), output.display());
-    output_of(Command::new(shaka_packager()).arg(stream).arg("--mpd_output").arg(&mpd));
+    output_of(Command::new(streamer_binary("packager")).arg(stream).arg("--mpd_output").arg(&mpd));
     // It writes hexadecimal in small letters, and ISO/IEC 14496-15 in capitals.
     let codecs = codecs_in(&mpd);
     codecs[..4].to_owned() + &codecs[4..].to_uppercase()

@@ -9,13 +9,14 @@ use std::time::{Duration, Instant};
 use moofcast_packager::{Frame, Framer, Init, Time};
 use tempfile::TempDir;
 
+use crate::meter::{self, goal, mebibytes};
 use crate::support::channel::{Channel, Origin};
 use crate::support::media::Clip;
 use crate::support::{http, stream, wait_for};
 
 const VIEWERS: u32 = 500;
 const JOINING: Duration = Duration::from_secs(5);
-const WATCHING: Duration = Duration::from_secs(30);
+const WATCHING: Duration = Duration::from_secs(20);
 const BUFFER: Time = Time::from_millis(800);
 const GOAL_MIB: f64 = 150.0;
 
@@ -32,32 +33,39 @@ pub fn measure() -> bool {
         ("LL-HLS", hls, &["video", "audio"]),
     ];
     let misses = ways.into_iter().filter(|(name, way, tracks)| {
-        let origin = Origin::start_with(&["--window", "60s"]);
-        let copy = "video = [{ name = \"video\", codec = \"copy\" }]\naudio = [{ name = \"audio\", codec = \"copy\" }]";
-        let _channel = Channel::start(&format!("input = {{ uri = \"file://{}\" }}\n{copy}{}", file.display(), origin.table()));
-        let url = origin.stream_url();
-        wait_for("two segments", || stream::playlist(&url, "video").filter(|list| list.segments.len() >= 2));
-        !crowd(name, &origin, *way, tracks)
+        let [few, many] = [VIEWERS / 10, VIEWERS].map(|count| {
+            let origin = Origin::start_with(&["--window", "60s"]);
+            let copy =
+                "video = [{ name = 'video', codec = 'copy' }]\naudio = [{ name = 'audio', codec = 'copy' }]";
+            let _channel =
+                Channel::start(&format!("input.uri = 'file://{}'\n{copy}{}", file.display(), origin.table()));
+            let url = origin.stream_url();
+            wait_for("two segments", || {
+                stream::playlist(&url, "video").filter(|list| list.segments.len() >= 2)
+            });
+            crowd(name, count, &origin, *way, tracks)
+        });
+        !(goal("the CPU for ten times the viewers", many.0 / few.0, 10.0) && few.1 && many.1)
     });
-    println!("viewers: {VIEWERS} for {WATCHING:?}; the goal is no gap, in under {GOAL_MIB} MiB");
+    println!("each watches for {WATCHING:?}; the goal is no gap, in under {GOAL_MIB} MiB");
     misses.count() == 0
 }
 
-/// Returns whether the goal was met.
-fn crowd(name: &str, origin: &Origin, way: Way, tracks: &[&str]) -> bool {
+/// Returns the cores that the origin took, and whether the goal was met.
+fn crowd(name: &str, count: u32, origin: &Origin, way: Way, tracks: &[&str]) -> (f64, bool) {
     let (url, started) = (origin.stream_url(), Instant::now());
     let inits: Vec<_> = tracks
         .iter()
         .map(|track| Init::parse(http::get(&format!("{url}{track}/init.mp4")).body.into()).unwrap())
         .collect();
-    let cpu_seconds = || http::metric(&origin.url, "process_cpu_seconds_total").unwrap();
+    let cpu_seconds = || meter::cpu_seconds(origin.process.id());
     let cpu_before = cpu_seconds();
     let outcomes: Vec<Outcome<Viewer>> = std::thread::scope(|scope| {
-        let seats = (0..VIEWERS).flat_map(|nth| tracks.iter().zip(&inits).map(move |track| (nth, track)));
+        let seats = (0..count).flat_map(|nth| tracks.iter().zip(&inits).map(move |track| (nth, track)));
         let watch = |(nth, (track, init)): (u32, (&&str, &Init))| {
             let mut viewer = Viewer::new(&url, track, init, started + JOINING + WATCHING);
             scope.spawn(move || {
-                std::thread::sleep(JOINING * nth / VIEWERS);
+                std::thread::sleep(JOINING * nth / count);
                 way(&mut viewer)?;
                 // A stream that stopped for good has no late chunk to show for it.
                 viewer.note_lateness(viewer.until);
@@ -67,25 +75,23 @@ fn crowd(name: &str, origin: &Origin, way: Way, tracks: &[&str]) -> bool {
         seats.map(watch).collect::<Vec<_>>().into_iter().map(|thread| thread.join().unwrap()).collect()
     });
     let cores = (cpu_seconds() - cpu_before) / started.elapsed().as_secs_f64();
-    let status = std::fs::read_to_string(format!("/proc/{}/status", origin.process.id())).unwrap();
-    let peak_kib = status.split("VmHWM:").nth(1).unwrap().split_whitespace().next().unwrap();
-    let peak = peak_kib.parse::<f64>().unwrap() / 1024.0;
+    let peak = mebibytes(origin.process.id(), "VmHWM").unwrap();
 
     let viewers: Vec<&Viewer> = outcomes.iter().flatten().collect();
     let gaps = outcomes.len() - viewers.iter().filter(|viewer| viewer.latest <= BUFFER).count();
     let latest = viewers.iter().map(|viewer| viewer.latest).max().unwrap_or_default().seconds();
     let rate: f64 = viewers.iter().map(|viewer| 8e-6 * viewer.bytes as f64 / viewer.played.seconds()).sum();
     println!(
-        "{name:>8}: {gaps} streams with a gap; a chunk came at most {latest:.2} s late; {:.2} Mb/s each; \
+        "{name:>8}, {count} viewers: {gaps} streams with a gap; a chunk came at most {latest:.2} s late; {:.2} Mb/s each; \
          the origin took {peak:.0} MiB at its peak, and {cores:.2} cores",
-        rate / f64::from(VIEWERS)
+        rate / f64::from(count)
     );
     outcomes
         .iter()
         .filter_map(|outcome| outcome.as_ref().err())
         .take(3)
         .for_each(|cause| println!("{cause:>10}"));
-    gaps == 0 && peak < GOAL_MIB
+    (cores, gaps == 0 && peak < GOAL_MIB)
 }
 
 /// One track of one viewer, on a connection of its own.
