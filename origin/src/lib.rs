@@ -40,7 +40,7 @@ use std::time::Duration;
 
 pub use access::Token;
 pub use address::RESERVED_NAMES;
-pub use j124::Recording;
+pub use j124::{OnDisk, Recording};
 pub use page::{PLAYER_FILES, PLAYER_PAGE};
 
 #[derive(Clone)]

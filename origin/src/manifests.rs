@@ -148,5 +148,5 @@ fn clock_url(channel: &Channel, headers: &HeaderMap) -> Option<String> {
 }
 
 fn now() -> Time {
-    SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default().into()
+    SystemTime::now().into()
 }

@@ -18,6 +18,7 @@ macro_rules! files {
 pub const PLAYER_FILES: &[(&str, &str)] = files![
     "captions.js",
     "feeder.js",
+    "origin.js",
     "player.css",
     "player.js",
     "playlist.js",

@@ -103,7 +103,7 @@ impl Desk {
         let (settings, state) = &self.tracks[track];
         // Held until the cue is queued, so that roll-up lines reach the packager in order.
         let mut state = state.lock();
-        let now = SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default().into();
+        let now = SystemTime::now().into();
         let posted = state.take(settings, source, request, now).and_then(|(cue, at, duration)| {
             let order = Order::Show(Box::new(Posting { track, source, cue, at, duration }));
             self.orders.try_send(order).map_err(|_| Refusal::Unavailable)

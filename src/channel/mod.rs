@@ -66,14 +66,10 @@ pub struct Channel {
 impl Channel {
     /// The time on the programme's clock, which what is in front of the camera now will carry.
     pub fn now(&self) -> Time {
-        self.pulse
-            .time_of_copy()
-            .unwrap_or_else(|| machine_time() + self.live.status().clock_behind.unwrap_or_default())
+        self.pulse.time_of_copy().unwrap_or_else(|| {
+            Time::from(SystemTime::now()) + self.live.status().clock_behind.unwrap_or_default()
+        })
     }
-}
-
-fn machine_time() -> Time {
-    SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default().into()
 }
 
 pub struct Running {
@@ -118,7 +114,7 @@ pub async fn start(mut config: Config, new_timeline: bool) -> anyhow::Result<Run
         publisher.start_new_timeline();
     }
 
-    let now = machine_time().max(publisher.mark().time);
+    let now = Time::from(SystemTime::now()).max(publisher.mark().time);
     let composer = Composer::start(config.composition, &state, publisher.clone(), now, new_timeline)?;
 
     let pulse = Arc::new(Pulse::new(&tracks, &registry)?);

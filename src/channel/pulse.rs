@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 use std::sync::Arc;
-use std::time::{Duration, Instant};
+use std::time::{Duration, Instant, SystemTime};
 
 use moofcast_packager::{Chunk, Lineup, Name, Output, Time};
 use parking_lot::Mutex;
@@ -94,7 +94,7 @@ impl Pulse {
                 let Some(open) = state.open.get_mut(number) else { return };
                 *open.sizes.entry(*track).or_default() += extent.size;
                 let rendition = &open.lineup.renditions[*track];
-                let now = super::machine_time();
+                let now = Time::from(SystemTime::now());
                 if *track == 0 {
                     state.reached =
                         Some((rendition.init.track().timescale.time(extent.end()), Instant::now()));

@@ -5,12 +5,11 @@ mod messages;
 use std::fmt::Display;
 use std::fs::File;
 use std::io::{self, Write};
-use std::os::unix::fs::FileExt;
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, bail, ensure};
-use bytes::Bytes;
 use moofcast_backchannel::Message;
+use moofcast_origin::OnDisk;
 use moofcast_packager::{Folder, FolderReport, ReadAt, Report, manifest};
 use serde::Serialize;
 
@@ -62,16 +61,16 @@ fn inspect(path: &Path) -> anyhow::Result<Contents> {
     } else if path.extension().is_some_and(|extension| extension == "mpd") {
         return inspect_mpd(path);
     }
-    let file = OnDisk::open(path)?;
+    let file = open(path)?;
     let not_boxes = match moofcast_packager::inspect(&file) {
         Ok(report) => return Ok(Contents::Boxes(report)),
-        Err(fault) if !(1..=LARGEST_MESSAGE_FILE).contains(&file.size) => return Err(fault.into()),
+        Err(fault) if !(1..=LARGEST_MESSAGE_FILE).contains(&file.size()) => return Err(fault.into()),
         Err(fault) => fault,
     };
     // Messages have no signature, and much else would pass for reserved ones.
     let is_named_so = path.extension().is_some_and(|extension| extension == "h271");
     let is_defined = |message: &Message| !matches!(message, Message::Reserved { .. });
-    match moofcast_backchannel::read(&file.read_at(0, file.size as usize)?) {
+    match moofcast_backchannel::read(&file.read_at(0, file.size() as usize)?) {
         Ok(messages) if is_named_so || messages.iter().any(is_defined) => Ok(Contents::Messages(messages)),
         Ok(_) => Err(not_boxes.into()),
         Err(fault) if is_named_so => Err(fault.into()),
@@ -80,9 +79,9 @@ fn inspect(path: &Path) -> anyhow::Result<Contents> {
 }
 
 fn inspect_mpd(path: &Path) -> anyhow::Result<Contents> {
-    let file = OnDisk::open(path)?;
-    ensure!(file.size <= LARGEST_MPD, "it is over {} MiB", LARGEST_MPD >> 20);
-    let mpd = file.read_at(0, file.size as usize)?;
+    let file = open(path)?;
+    ensure!(file.size() <= LARGEST_MPD, "it is over {} MiB", LARGEST_MPD >> 20);
+    let mpd = file.read_at(0, file.size() as usize)?;
     Ok(Contents::Folder(moofcast_packager::inspect_folder(&String::from_utf8_lossy(&mpd), &Beside(path))?))
 }
 
@@ -91,34 +90,14 @@ struct Beside<'a>(&'a Path);
 
 impl Folder for Beside<'_> {
     fn open(&self, path: &str) -> io::Result<impl ReadAt> {
-        OnDisk::open(&self.0.with_file_name(path))
+        open(&self.0.with_file_name(path))
     }
 }
 
-struct OnDisk {
-    file: File,
-    size: u64,
-}
-
-impl OnDisk {
-    fn open(path: &Path) -> io::Result<Self> {
-        // Asked first, since opening a pipe would wait for its writer.
-        let metadata = path.metadata()?;
-        if !metadata.is_file() {
-            return Err(io::Error::other("it is not a file"));
-        }
-        Ok(Self { file: File::open(path)?, size: metadata.len() })
+fn open(path: &Path) -> io::Result<OnDisk> {
+    // Asked first, since opening a pipe would wait for its writer.
+    if !path.metadata()?.is_file() {
+        return Err(io::Error::other("it is not a file"));
     }
-}
-
-impl ReadAt for OnDisk {
-    fn size(&self) -> u64 {
-        self.size
-    }
-
-    fn read_at(&self, offset: u64, length: usize) -> io::Result<Bytes> {
-        let mut bytes = vec![0; length];
-        self.file.read_exact_at(&mut bytes, offset)?;
-        Ok(bytes.into())
-    }
+    OnDisk::new(File::open(path)?)
 }

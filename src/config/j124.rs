@@ -47,7 +47,7 @@ impl Table {
         }
         let keep = value(self.keep_recordings).and_then(|Text(keep)| keep.0);
         let copy_guard = value(self.copy_guard).map_or(CopyGuard::None, |Text(guard)| guard);
-        if copy_guard.has_expired(SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default().into()) {
+        if copy_guard.has_expired(SystemTime::now().into()) {
             tracing::warn!("the copy guard is {copy_guard}, which has passed; viewers will be refused");
         }
         Ok(J124 {

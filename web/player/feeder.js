@@ -1,80 +1,21 @@
-// Fetches what the playlists name and feeds it to a video element.
+// Feeds what the playlists name to a video element.
 //
 // A feeder serves one set of tracks on one timeline. When `suits` says no, or `feed` throws a
 // PlaybackError, its owner closes it and makes another.
 
 import { CueList, parseCues, placement } from "./captions.js";
-import { chooseTracks, joinTime, liveEdge, parseMaster, parsePlaylist, seekTarget, segmentDuration, segmentsBetween, withoutAbsent } from "./playlist.js";
+import { fetchMedia, fetchPlaylist, fetchText, unlessNotFound } from "./origin.js";
+import { joinTime, liveEdge, seekTarget, segmentDuration, segmentsBetween } from "./playlist.js";
 import { Terminal } from "./terminal.js";
 
-/** @import { Playlist, Rendition, Track } from "./playlist.js" */
-/** @typedef {{ tracks: (Track & { playlist: Playlist })[], captions: Rendition[] }} Offer What the origin has now. */
+/** @import { Offer } from "./origin.js" */
+/** @import { Playlist, Rendition } from "./playlist.js" */
 
 /** In seconds: how much to keep behind the live edge or the playhead, and to fetch ahead of it. */
 const BUFFER_SPAN = 30;
-const PLAYLIST_TIMEOUT_MS = 5_000;
-const SEGMENT_TIMEOUT_MS = 20_000;
 
-/** The origin answers, and does not have the object. */
-export class NotFound extends Error {}
-/** The origin does not answer, or answers with an error. */
-export class Unreachable extends Error {}
 /** The browser could not play what it was given. */
 export class PlaybackError extends Error {}
-/** The browser has none of the codecs. */
-export class Unsupported extends Error {}
-
-/**
- * @param {string} url
- * @param {RequestCache} cache
- * @param {number} timeoutMs
- */
-async function download(url, cache, timeoutMs) {
-  let response, body;
-  try {
-    response = await fetch(url, { cache, signal: AbortSignal.timeout(timeoutMs) });
-    body = await response.arrayBuffer();
-  } catch (cause) {
-    throw new Unreachable("It does not answer.", { cause });
-  }
-  if (response.status === 404) throw new NotFound(url);
-  if (!response.ok) throw new Unreachable(`It answers with status ${response.status}.`);
-  return body;
-}
-
-/** @param {string} url */
-export async function fetchText(url) {
-  return new TextDecoder().decode(await download(url, "no-cache", PLAYLIST_TIMEOUT_MS));
-}
-
-/** @param {string} url */
-async function fetchPlaylist(url) {
-  return parsePlaylist(await fetchText(url), url);
-}
-
-/**
- * @param {string} masterUrl
- * @param {(mimeType: string) => boolean} canPlay
- * @returns {Promise<Offer>}
- */
-export async function fetchOffer(masterUrl, canPlay) {
-  const master = parseMaster(await fetchText(masterUrl), masterUrl);
-  const chosen = chooseTracks(master, canPlay);
-  if (!chosen) {
-    const codecs = new Set(master.variants.flatMap((variant) => variant.codecs));
-    throw new Unsupported(`The channel is sent as HLS with ${[...codecs].join(", ")}.`);
-  }
-  const tracks = await Promise.all(chosen.map(async (track) => ({ ...track, playlist: await fetchPlaylist(track.url) })));
-  return { tracks: withoutAbsent(tracks), captions: master.captions };
-}
-
-/**
- * A segment can leave the origin's window between the playlist and the request for it.
- * @param {unknown} error
- */
-function unlessNotFound(error) {
-  if (!(error instanceof NotFound)) throw error;
-}
 
 /** @param {Offer} offer */
 function describeTracks({ tracks }) {
@@ -149,7 +90,7 @@ class MediaFeed {
 
   /** @param {string} url */
   async #append(url) {
-    const bytes = await download(url, "default", SEGMENT_TIMEOUT_MS);
+    const bytes = await fetchMedia(url);
     await this.#update(() => this.#buffer.appendBuffer(bytes));
   }
 

@@ -2,7 +2,8 @@
 
 // First, so that a second screen's link is there by the time it is copied.
 import "./composition/engine.js";
-import { Feeder, NativeFeeder, NotFound, Unreachable, Unsupported, fetchOffer } from "./feeder.js";
+import { Feeder, NativeFeeder } from "./feeder.js";
+import { NotFound, Unreachable, Unsupported, fetchOffer } from "./origin.js";
 
 /** @typedef {keyof typeof WORDING} State */
 /** @typedef {{ state: State, detail?: string }} Status */

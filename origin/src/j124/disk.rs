@@ -12,10 +12,10 @@ use rustix::fs::{Mode, OFlags};
 use crate::refusal::Refusal;
 
 pub struct OnDisk {
-    pub file: File,
-    pub metadata: Metadata,
+    pub(crate) file: File,
+    pub(crate) metadata: Metadata,
     /// How much of it is read.
-    pub size: u64,
+    pub(crate) size: u64,
 }
 
 impl OnDisk {

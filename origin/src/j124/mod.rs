@@ -27,6 +27,7 @@ use moofcast_packager::{Init, Time};
 use serde::Deserialize;
 use tokio::task::spawn_blocking;
 
+pub use self::disk::OnDisk;
 pub use self::recordings::{Recorders, Recording, keep_recording, list};
 use self::span::Span;
 use crate::channel::Channel;
@@ -100,7 +101,7 @@ fn check_date(guard: CopyGuard) -> Result<(), Refusal> {
 }
 
 fn now() -> Time {
-    SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default().into()
+    SystemTime::now().into()
 }
 
 async fn blocking<T: Send + 'static>(

@@ -58,10 +58,13 @@ async fn the_player_and_all_its_files_are_there_before_the_channel_is() {
     assert_eq!(origin.get("/news").await.headers()["location"], "news/");
     let page = origin.get("").await;
     assert!(page.headers()["content-security-policy"].to_str().unwrap().starts_with("default-src 'none'"));
-    for file in std::fs::read_dir(concat!(env!("CARGO_MANIFEST_DIR"), "/../web/player")).unwrap() {
-        let file = file.unwrap();
-        let path = file.file_name().to_str().unwrap().replace("index.html", "");
-        assert_eq!(origin.bytes(&path).await, std::fs::read(file.path()).unwrap());
+    for folder in ["", "composition/"] {
+        let files =
+            std::fs::read_dir(format!("{}/../web/player/{folder}", env!("CARGO_MANIFEST_DIR"))).unwrap();
+        for file in files.map(Result::unwrap).filter(|file| file.path().is_file()) {
+            let path = folder.to_owned() + &file.file_name().to_str().unwrap().replace("index.html", "");
+            assert_eq!(origin.bytes(&path).await, std::fs::read(file.path()).unwrap());
+        }
     }
 }
 

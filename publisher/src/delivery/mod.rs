@@ -242,5 +242,5 @@ impl Courier {
 }
 
 fn now() -> Time {
-    SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default().into()
+    SystemTime::now().into()
 }

@@ -2,7 +2,7 @@
 
 import { attributesOf, nameOf, parseXml } from "./document.js";
 
-/** @import { Offer } from "../feeder.js" */
+/** @import { Offer } from "../origin.js" */
 
 const MOST_SEGMENTS = 50_000;
 /** Of a live stream, in seconds. */

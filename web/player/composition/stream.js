@@ -1,6 +1,7 @@
 // Plays an MPD, or one of moofcast's HLS streams, with the player's feeder.
 
-import { Feeder, PlaybackError, fetchOffer, fetchText } from "../feeder.js";
+import { Feeder, PlaybackError } from "../feeder.js";
+import { fetchOffer, fetchText } from "../origin.js";
 import { readMpd } from "./mpd.js";
 
 /** @import { Source } from "./timing.js" */
