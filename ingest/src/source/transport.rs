@@ -3,6 +3,7 @@
 //! - does not count lost packets;
 //! - takes a table that follows a lost one for a new programme, and misses one that changes without a new version;
 //! - forgets a presentation time that wraps before its decode time does;
+//! - when told to ignore the PCR, sets its clock by any that a stuffing packet seems to hold;
 //! - keeps to itself how the PES packet begins that ends the one before.
 
 use std::collections::BTreeMap;
@@ -66,7 +67,7 @@ impl Scanner {
             }
             let mut packet = *packet;
             rest = after;
-            if is_damaged_table(&mut packet) {
+            if pid(&packet) == STUFFING_PID || is_damaged_table(&mut packet) {
                 continue;
             }
             if !self.follows(&packet) {
@@ -113,7 +114,7 @@ impl Scanner {
     /// A packet may be sent twice, and one that has no payload is not counted.
     fn follows(&mut self, packet: &[u8; PACKET]) -> bool {
         let (pid, counter) = (pid(packet), packet[3] & 0x0f);
-        if pid == STUFFING_PID || packet[3] & 0x10 == 0 {
+        if packet[3] & 0x10 == 0 {
             return true;
         }
         let is_announced = packet[3] & 0x20 != 0 && packet[4] > 0 && packet[5] & 0x80 != 0;
@@ -241,6 +242,13 @@ mod tests {
         let mut scanner = Scanner::default();
         let losses = [14, 15, 15, 0, 2, 3].map(|counter| scanner.scan(&packet(counter, 0, 0)).has_lost);
         assert_eq!(losses, [false, false, false, false, true, false]);
+    }
+
+    #[test]
+    fn stuffing_is_left_out() {
+        let mut stuffing = packet(0, 0, 0);
+        stuffing[1..3].copy_from_slice(&STUFFING_PID.to_be_bytes());
+        assert!(Scanner::default().scan(&stuffing).packets.is_empty());
     }
 
     fn table(counter: u8, stream_type: u8) -> Vec<u8> {
