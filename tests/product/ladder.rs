@@ -7,7 +7,7 @@ use tempfile::tempdir;
 use crate::support::aired::PATIENT;
 use crate::support::channel::{Channel, configure};
 use crate::support::feed::local;
-use crate::support::media::{Clip, decode};
+use crate::support::media::{Clip, decode, luma_range};
 use crate::support::stream::Recording;
 use crate::support::{Process, http, moofcast};
 
@@ -81,6 +81,19 @@ fn renditions_are_as_configured_aligned_and_true_to_their_bandwidth() {
             "{name}: {variant:?}"
         );
     }
+}
+
+#[test]
+fn a_picture_that_is_made_smaller_has_no_halo_at_its_edges() {
+    let uri = local("udp");
+    let channel =
+        Channel::on(&uri, &format!("{PATIENT}[[video]]\nname = 'small'\nheight = 48\nbitrate = '1M'"));
+    let edge = "nullsrc=SHAPE,geq=lum='if(lt(X,64),50,200)':cb=128:cr=128";
+    let _sender = Clip::new().size("192x96").picture(edge).with("-qp 1").send_ts(&uri);
+    channel.wait_on_air("main");
+    channel.air(1.0);
+    let [lowest, highest] = luma_range(channel.aired().file("small").path());
+    assert!((45.0..=50.0).contains(&lowest) && (200.0..=205.0).contains(&highest), "{lowest} to {highest}");
 }
 
 #[test]

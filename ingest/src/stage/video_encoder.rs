@@ -18,6 +18,9 @@ use crate::gstreamer::clock_time;
 use crate::metrics::{Metrics, Repair};
 use crate::{Error, VideoSpec, colour};
 
+/// Bicubic, with more taps the more a picture shrinks. With a fixed count, edges ring and fine detail aliases.
+const SCALING: &str = "catrom";
+
 pub(super) struct VideoEncoder {
     encoder: Encoder,
     output: Arc<Mutex<VideoOutput>>,
@@ -34,7 +37,7 @@ pub(super) struct VideoEncoder {
 impl VideoEncoder {
     pub fn new(run: &Run, track: usize, spec: &VideoSpec, format: Picture) -> Result<Self, Error> {
         let is_live = run.is_live();
-        let mut elements = colour::fit(format, spec.coding(), "4-tap", Some(spec.name.clone()))?;
+        let mut elements = colour::fit(format, spec.coding(), SCALING, Some(spec.name.clone()))?;
         elements.extend(encoding_elements(spec, spec.bitrate_at(format), is_live)?);
 
         let backlog = Arc::new(Mutex::new(Backlog::new(is_live)));

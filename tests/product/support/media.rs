@@ -140,6 +140,12 @@ pub fn brightness(file: &Path) -> Vec<(f64, f64)> {
     frames(file, 'v', "signalstats", "lavfi.signalstats.YAVG")
 }
 
+/// The lowest and the highest luma of the last picture.
+pub fn luma_range(file: &Path) -> [f64; 2] {
+    ["lavfi.signalstats.YMIN", "lavfi.signalstats.YMAX"]
+        .map(|tag| frames(file, 'v', "signalstats", tag).last().unwrap().1)
+}
+
 /// The time of each millisecond of sound, and its peak in dBFS.
 pub fn peaks(file: &Path) -> Vec<(f64, f64)> {
     let filter = "aresample=48000,asetnsamples=48,astats=metadata=1:reset=1:measure_perchannel=none:measure_overall=Peak_level";
