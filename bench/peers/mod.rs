@@ -103,24 +103,25 @@ pub fn package() -> bool {
         & goal("the MiB", peak, 64.0)
 }
 
-/// One at a time, since each takes much of a small machine.
+/// Beside one peer at a time: three would crowd a small machine, and turns would each find it in another mood.
 pub fn ladder() -> bool {
-    let results = [Contender::Moofcast, Contender::Ffmpeg, Contender::DebianFfmpeg].map(|contender| {
-        let on_air = [OnAir::start(contender, Work::Ladder)];
-        let share = cpu_shares(&on_air, 16)[0];
-        let marks =
-            if contender == Contender::Moofcast { ["720p/", "360p/"] } else { ["stream0", "stream1"] };
-        let [high, low] = [(marks[0], 720), (marks[1], 360)]
-            .map(|(mark, height)| quality::psnr(&on_air[0].sink.received, mark, height));
-        println!(
-            "{contender:>16}: {share:.1}% of a core; luma PSNR {high:.2} dB at 720p, {low:.2} dB at 360p"
-        );
-        [share, -high, -low]
+    let [first, second] = [Contender::Ffmpeg, Contender::DebianFfmpeg].map(|peer| {
+        let on_air = [Contender::Moofcast, peer].map(|contender| OnAir::start(contender, Work::Ladder));
+        let shares = cpu_shares(&on_air, 36);
+        let [ours, theirs] = [(0, ["720p/", "360p/"]), (1, ["stream0", "stream1"])].map(|(index, marks)| {
+            let (one, share) = (&on_air[index], shares[index]);
+            let [high, low] = [(marks[0], 720), (marks[1], 360)]
+                .map(|(mark, height)| quality::psnr(&one.sink.received, mark, height));
+            println!(
+                "{:>16}: {share:.1}% of a core; luma PSNR {high:.2} dB at 720p, {low:.2} dB at 360p",
+                one.contender
+            );
+            (high, low)
+        });
+        (shares[0] / shares[1], (theirs.0 - ours.0).max(theirs.1 - ours.1))
     });
-    let [share, high, low] =
-        [0, 1, 2].map(|figure| (results[0][figure], best(&results.map(|result| result[figure])[1..])));
-    goal("the CPU over FFmpeg's", share.0 / share.1, 1.05)
-        & goal("the dB below FFmpeg", (high.0 - high.1).max(low.0 - low.1), 0.3)
+    goal("the CPU over FFmpeg's", first.0.max(second.0), 1.05)
+        & goal("the dB below FFmpeg", first.1.max(second.1), 0.3)
 }
 
 /// The origin answers 503 for 12 s, and later for 10 s in whose middle each contender is killed and started again.
