@@ -50,7 +50,7 @@ impl Reader {
         let building = reader.router.opening();
         reader.build(spec)?;
         building.close();
-        reader.pipeline.play().map_err(Error::Source)?;
+        reader.router.play(&reader.pipeline)?;
         Ok(reader)
     }
 

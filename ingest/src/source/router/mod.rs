@@ -5,7 +5,7 @@ mod opening;
 
 use std::collections::BTreeSet;
 use std::sync::Arc;
-use std::time::Instant;
+use std::time::{Duration, Instant};
 
 use crossbeam_channel::Sender;
 use gst::prelude::*;
@@ -18,9 +18,12 @@ use super::forms::media_type;
 use super::gate::Gate;
 use super::{Message, SourceSpec, Stream, demuxers};
 use crate::Error;
-use crate::gstreamer::{chain, element, src_pad};
+use crate::gstreamer::{Pipeline, chain, element, src_pad};
 use crate::metrics::{Metrics, Repair};
 use crate::timing::Continuity;
+
+/// A start that fails waits in turn for the thread that waits for it.
+const LONGEST_START: Duration = Duration::from_secs(2);
 
 pub(super) struct Router {
     spec: SourceSpec,
@@ -32,6 +35,7 @@ pub(super) struct Router {
     continuity: Mutex<Continuity>,
     born: Instant,
     state: Mutex<State>,
+    starting: Mutex<()>,
 }
 
 #[derive(Default)]
@@ -80,11 +84,19 @@ impl Router {
             continuity,
             born: Instant::now(),
             state: Mutex::default(),
+            starting: Mutex::default(),
         })
     }
 
     pub fn state(&self) -> parking_lot::MutexGuard<'_, State> {
         self.state.lock()
+    }
+
+    /// A file's type can be found while its pipeline is still starting. A demuxer that was added then
+    /// would be started by two threads at once, so it waits for this.
+    pub fn play(&self, pipeline: &Pipeline) -> Result<(), Error> {
+        let _starting = self.starting.lock();
+        pipeline.play().map_err(Error::Source)
     }
 
     /// Routes a pad once it is known what it carries.
@@ -93,6 +105,7 @@ impl Router {
         typefind.connect("have-type", true, move |arguments| {
             let (typefind, caps) =
                 (arguments[0].get::<gst::Element>().ok()?, arguments[2].get::<gst::Caps>().ok()?);
+            drop(router.starting.try_lock_for(LONGEST_START));
             if opening.is_open() {
                 router.in_bin(&typefind, |bin| router.route(bin, &src_pad(&typefind), &caps));
             }
