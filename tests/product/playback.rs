@@ -54,8 +54,9 @@ impl Broadcast {
     /// Starts each player, to run until it has played `colour` for 3 s and shows `caption`.
     fn watch(&self, colour: &str, caption: &str) -> [Process; 4] {
         PLAYERS.map(|(player, path)| {
-            let mut node = Command::new("node");
-            node.arg(concat!(env!("CARGO_MANIFEST_DIR"), "/tests/browser/play.js"));
+            // As they start, four browsers' threads would starve the channel on a small machine.
+            let mut node = Command::new("nice");
+            node.args(["-n", "5", "node", concat!(env!("CARGO_MANIFEST_DIR"), "/tests/browser/play.js")]);
             node.args(["--player", player, "--colour", colour, "--url", &(self.origin.stream_url() + path)]);
             // Chromium shows no tx3g.
             if player != "video" {
