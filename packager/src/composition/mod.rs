@@ -212,6 +212,10 @@ impl Command {
         }
     }
 
+    fn plays(&self, element: &str) -> bool {
+        self.area().is_none() && is_named(self.target(), element)
+    }
+
     /// Its `dur`; or, if it is given no end, that of its clips.
     fn length(&self) -> Option<Time> {
         match &self.action {

@@ -74,20 +74,9 @@ impl Document {
         for index in (0..goes.len()).rev() {
             goes[index] &= self.areas(index).all(|area| goes[area]);
         }
-        // What follows a command that goes gets its time instead.
         let mut commands = self.commands.clone();
         for (index, command) in commands.iter_mut().enumerate() {
-            for moment in command.moments_mut() {
-                let followed = self.followed(moment, index).filter(|(followed, _)| goes[*followed]);
-                let has_begun = |(followed, _): &(usize, _)| {
-                    schedule.begin(*followed).is_some_and(|begin| Some(begin) <= schedule.end(*followed))
-                };
-                if let (Some(time), Moment::After { delay, .. }) =
-                    (followed.filter(has_begun).and_then(|point| schedule.at(point)), &*moment)
-                {
-                    *moment = Moment::At(time + *delay);
-                }
-            }
+            command.moments_mut().for_each(|moment| self.detach(moment, index, &goes, &schedule));
         }
         let takes_out = |index: usize| {
             goes[index] && self.layer(index).is_none_or(|layer| layer == (Role::Default, false))
@@ -100,5 +89,20 @@ impl Document {
         self.gone = page_ids.iter().filter(is_gone).cloned().collect();
         self.commands =
             commands.into_iter().zip(goes).filter_map(|(command, goes)| (!goes).then_some(command)).collect();
+    }
+
+    /// What follows a command that goes gets its time instead. Where there is none, it must not
+    /// come to follow another `MediaSync` for the same element, so it gets a name that means nothing.
+    fn detach(&self, moment: &mut Moment, from: usize, goes: &[bool], schedule: &Schedule) {
+        let Some((followed, edge)) = self.followed(moment, from).filter(|(index, _)| goes[*index]) else {
+            return;
+        };
+        let Moment::After { element, delay, .. } = moment else { return };
+        let has_begun = schedule.begin(followed).is_some_and(|begin| Some(begin) <= schedule.end(followed));
+        if let Some(time) = schedule.at((followed, edge)).filter(|_| has_begun) {
+            *moment = Moment::At(time + *delay);
+        } else if self.commands.iter().zip(goes).any(|(other, goes)| !goes && other.plays(element)) {
+            *element = self.unused_id(&format!("{element:.25}"));
+        }
     }
 }

@@ -168,13 +168,13 @@ impl Document {
         self.commands[index].id = Some(new);
     }
 
-    fn unused_id(&self, stem: &str) -> String {
+    pub(super) fn unused_id(&self, stem: &str) -> String {
         let first = format!("{stem}-v{}", self.version);
         let others = (2..).map(|count| format!("{first}-{count}"));
         [first.clone()]
             .into_iter()
             .chain(others)
-            .find(|id| self.index_of(id).is_none())
+            .find(|id| self.meant_by(id, 0).is_none())
             .expect("numbers do not run out")
     }
 

@@ -1,7 +1,7 @@
 //! What can be known of a document's times without a viewer: which wait on which, and by when each has come.
 
+use super::Document;
 use super::moment::{Edge, Moment, Trigger};
-use super::{Document, is_named};
 use crate::Time;
 
 /// A command's index, and which of its times.
@@ -13,10 +13,7 @@ impl Document {
     pub(super) fn meant_by(&self, name: &str, from: usize) -> Option<usize> {
         self.index_of(name).or_else(|| {
             let rank = |index: usize| (self.commands[index].since, index);
-            let plays = |index: &usize| {
-                self.commands[*index].area().is_none() && is_named(self.commands[*index].target(), name)
-            };
-            let all = || (0..self.commands.len()).filter(plays);
+            let all = || (0..self.commands.len()).filter(|&index| self.commands[index].plays(name));
             let together = || all().filter(|&index| self.commands[index].since == self.commands[from].since);
             (together().rfind(|&index| index < from))
                 .or_else(|| together().find(|&index| index > from))

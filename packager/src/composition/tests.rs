@@ -111,6 +111,18 @@ fn what_is_over_is_marked_and_goes_after_the_window() {
 }
 
 #[test]
+fn what_followed_a_dropped_command_does_not_follow_the_next_for_its_element() {
+    let never_begins =
+        r#"<MediaSync id="waits" refId="y" begin="x.end"/><MediaSync refId="x" begin="a.end"/>"#;
+    // The second would close a circle, and the document could then not be read.
+    for next in [r#"<MediaSync refId="x"/>"#, r#"<MediaSync refId="x" begin="y.end"/><MediaSync refId="x"/>"#]
+    {
+        let pruned = after(&[(0, never_begins), (25, next), (100, "")]);
+        assert_eq!(written(&pruned, "waits", "begin").unwrap(), "x-v2.end");
+    }
+}
+
+#[test]
 fn taking_and_clearing_for_ever_does_not_grow_the_document() {
     let take = r#"<view id="third" moof:overlay="true"><area refDiv="T"><moof:text>a &lt;b&gt;</moof:text></area></view>"#;
     let clear = r#"<view id="third" obsolete="true"/>"#;
@@ -150,6 +162,8 @@ fn a_fault_is_named() {
 }
 
 proptest::proptest! {
+    #![proptest_config(proptest::test_runner::Config { cases: 256, ..crate::seeded() })]
+
     #[test]
     fn no_run_of_posts_panics_or_writes_what_cannot_be_read(
         posts in proptest::collection::vec(
