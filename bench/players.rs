@@ -5,7 +5,7 @@ use std::process::Command;
 use serde_json::Value;
 
 use crate::support::channel::serve;
-use crate::support::{moofcast, stream, wait_for};
+use crate::support::{in_checkout, moofcast, stream, wait_for};
 
 const RUNS: usize = 3;
 const SECONDS: &str = "20";
@@ -35,7 +35,7 @@ pub fn measure() -> bool {
 
 fn play(player: &str, url: &str) -> Value {
     let mut node = Command::new("node");
-    node.arg(concat!(env!("CARGO_MANIFEST_DIR"), "/tests/browser/play.js"));
+    node.arg(in_checkout("tests/browser/play.js"));
     let output = node
         .args(["--player", player, "--low-latency", "--seconds", SECONDS, "--url", url])
         .output()

@@ -9,7 +9,7 @@ use tempfile::TempDir;
 use crate::playback::BROWSERS;
 use crate::support::channel::{Channel, Origin, TEST_CARD};
 use crate::support::servers::make_certificates;
-use crate::support::{Process, http, moofcast, wait_for};
+use crate::support::{Process, http, in_checkout, moofcast, wait_for};
 
 const CAPTION: &str = "Close behind the clock";
 
@@ -49,7 +49,7 @@ fn hls_js_and_dash_js_play_in_low_latency_with_captions_over_http_2() {
     let stream = channel.stream_url().replace("http:", "https:");
     let mut players = [("hls", "master.m3u8"), ("dash", "manifest.mpd")].map(|(player, manifest)| {
         let mut node = Command::new("node");
-        node.arg(concat!(env!("CARGO_MANIFEST_DIR"), "/tests/browser/play.js"));
+        node.arg(in_checkout("tests/browser/play.js"));
         node.args([
             "--player",
             player,

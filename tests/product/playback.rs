@@ -8,7 +8,7 @@ use serde_json::Value;
 
 use crate::support::channel::{Channel, Origin};
 use crate::support::media::Clip;
-use crate::support::{Process, stream, wait_for};
+use crate::support::{Process, in_checkout, stream, wait_for};
 
 const PLAYERS: [(&str, &str); 4] =
     [("hls", "master.m3u8"), ("dash", "manifest.mpd"), ("page", ""), ("video", "live.mp4")];
@@ -56,7 +56,7 @@ impl Broadcast {
         PLAYERS.map(|(player, path)| {
             // As they start, four browsers' threads would starve the channel on a small machine.
             let mut node = Command::new("nice");
-            node.args(["-n", "5", "node", concat!(env!("CARGO_MANIFEST_DIR"), "/tests/browser/play.js")]);
+            node.args(["-n", "5", "node"]).arg(in_checkout("tests/browser/play.js"));
             node.args(["--player", player, "--colour", colour, "--url", &(self.origin.stream_url() + path)]);
             // Chromium shows no tx3g.
             if player != "video" {

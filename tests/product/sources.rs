@@ -10,7 +10,7 @@ use crate::support::aired::PATIENT;
 use crate::support::channel::{Channel, configure};
 use crate::support::feed::{Relay, free_port, local};
 use crate::support::media::{Clip, assert_live_delay, flashes, output_of, peaks, sound_delays};
-use crate::support::{Process, http, moofcast, wait_for};
+use crate::support::{Process, http, in_checkout, moofcast, wait_for};
 
 const SECRET: &str = "correct-horse-battery";
 
@@ -145,9 +145,9 @@ fn rtsp_is_pulled_again() {
     let (folder, port) = (tempdir().unwrap(), free_port().to_string());
     let file = Clip::new().seconds(60).with("-bf 2").write(&folder, "camera.mp4");
     let channel = Channel::on(&format!("rtsp://admin:{SECRET}@127.0.0.1:{port}/camera"), PATIENT);
-    let script = concat!(env!("CARGO_MANIFEST_DIR"), "/tests/rtsp_server.py");
+    let script = in_checkout("tests/rtsp_server.py");
     survives_a_reconnect(&channel, || {
-        Process::spawn(Command::new("/usr/bin/python3").args([script, &port]).arg(&file))
+        Process::spawn(Command::new("/usr/bin/python3").arg(&script).arg(&port).arg(&file))
     });
     assert_keeps_its_secret(&channel);
 }

@@ -6,7 +6,7 @@ use std::process::Command;
 
 use tempfile::TempDir;
 
-use super::{Process, http, wait_for};
+use super::{Process, http, in_checkout, wait_for};
 
 /// A port that was free a moment ago.
 pub fn free_tcp_port() -> u16 {
@@ -99,8 +99,7 @@ pub struct Moto {
 
 impl Moto {
     pub fn start() -> Self {
-        let (program, port) =
-            (concat!(env!("CARGO_MANIFEST_DIR"), "/.venv/bin/moto_server"), free_tcp_port());
+        let (program, port) = (in_checkout(".venv/bin/moto_server"), free_tcp_port());
         let mut moto = Command::new(program);
         moto.args(["-H", "127.0.0.1", "-p", &port.to_string()]).env("AWS_EC2_METADATA_DISABLED", "true");
         let mut process = Process::spawn(&mut moto);
