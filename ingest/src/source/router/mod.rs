@@ -22,7 +22,7 @@ use crate::gstreamer::{Pipeline, chain, element, src_pad};
 use crate::metrics::{Metrics, Repair};
 use crate::timing::Continuity;
 
-/// A start that fails waits in turn for the thread that waits for it.
+/// A start that fails joins the streaming threads, so one that waited for it without a bound would deadlock.
 const LONGEST_START: Duration = Duration::from_secs(2);
 
 pub(super) struct Router {
@@ -35,6 +35,7 @@ pub(super) struct Router {
     continuity: Mutex<Continuity>,
     born: Instant,
     state: Mutex<State>,
+    /// Held while the pipeline starts.
     starting: Mutex<()>,
 }
 
@@ -105,6 +106,7 @@ impl Router {
         typefind.connect("have-type", true, move |arguments| {
             let (typefind, caps) =
                 (arguments[0].get::<gst::Element>().ok()?, arguments[2].get::<gst::Caps>().ok()?);
+            // Waits until `play` is done.
             drop(router.starting.try_lock_for(LONGEST_START));
             if opening.is_open() {
                 router.in_bin(&typefind, |bin| router.route(bin, &src_pad(&typefind), &caps));
