@@ -105,23 +105,28 @@ pub fn package() -> bool {
 
 /// Beside one peer at a time: three would crowd a small machine, and turns would each find it in another mood.
 pub fn ladder() -> bool {
-    let [first, second] = [Contender::Ffmpeg, Contender::DebianFfmpeg].map(|peer| {
-        let on_air = [Contender::Moofcast, peer].map(|contender| OnAir::start(contender, Work::Ladder));
-        let shares = cpu_shares(&on_air, 36);
-        let [ours, theirs] = [(0, ["720p/", "360p/"]), (1, ["stream0", "stream1"])].map(|(index, marks)| {
-            let (one, share) = (&on_air[index], shares[index]);
-            let [high, low] = [(marks[0], 720), (marks[1], 360)]
-                .map(|(mark, height)| quality::psnr(&one.sink.received, mark, height));
-            println!(
-                "{:>16}: {share:.1}% of a core; luma PSNR {high:.2} dB at 720p, {low:.2} dB at 360p",
-                one.contender
-            );
-            (high, low)
-        });
-        (shares[0] / shares[1], (theirs.0 - ours.0).max(theirs.1 - ours.1))
-    });
-    goal("the CPU over FFmpeg's", first.0.max(second.0), 1.05)
-        & goal("the dB below FFmpeg", first.1.max(second.1), 0.3)
+    let (cpu, shortfall) = ladder_beside(Contender::Ffmpeg);
+    let (debian_cpu, debian_shortfall) = ladder_beside(Contender::DebianFfmpeg);
+    goal("the CPU over FFmpeg's", cpu.max(debian_cpu), 1.05)
+        & goal("the dB below FFmpeg", shortfall.max(debian_shortfall), 0.3)
+}
+
+/// moofcast's CPU over the peer's, and the most dB by which a rung is below the peer's.
+fn ladder_beside(peer: Contender) -> (f64, f64) {
+    let on_air = [Contender::Moofcast, peer].map(|contender| OnAir::start(contender, Work::Ladder));
+    let shares = cpu_shares(&on_air, 36);
+    let report = |one: &OnAir, share: f64, high_mark: &str, low_mark: &str| {
+        let high = quality::psnr(&one.sink.received, high_mark, 720);
+        let low = quality::psnr(&one.sink.received, low_mark, 360);
+        println!(
+            "{:>16}: {share:.1}% of a core; luma PSNR {high:.2} dB at 720p, {low:.2} dB at 360p",
+            one.contender
+        );
+        (high, low)
+    };
+    let (our_high, our_low) = report(&on_air[0], shares[0], "720p/", "360p/");
+    let (peer_high, peer_low) = report(&on_air[1], shares[1], "stream0", "stream1");
+    (shares[0] / shares[1], (peer_high - our_high).max(peer_low - our_low))
 }
 
 /// The origin answers 503 for 12 s, and later for 10 s in whose middle each contender is killed and started again.
