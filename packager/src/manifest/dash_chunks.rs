@@ -61,7 +61,7 @@ impl Chunks<'_> {
 
     pub fn service_description(self) -> Option<Element> {
         let millis = self.latency?.nanos() / 1_000_000;
-        // With a maximum, dash.js seeks to the clock during an outage, and may never finish that seek.
+        // Past a maximum, dash.js seeks to the clock, and may hang there. Without one, it allows 12 s.
         let latency = Element::new("Latency").set("referenceId", 0).set("target", millis);
         let rates = Element::new("PlaybackRate").set("min", 0.96).set("max", 1.1);
         Some(Element::new("ServiceDescription").set("id", 0).with([latency, rates]))
