@@ -19,6 +19,9 @@ const FORESIGHT: Time = Time::from_millis(2500);
 const MOST_LAG: Time = Time::from_secs(2);
 /// The target latency allows for the media's lag in steps of this.
 const LAG_STEP: Time = Time::from_millis(500);
+/// Further behind its target, dash.js seeks to the clock, and may hang there. A channel's restart can pass
+/// its default of 12 s. Short of this it sits a gap out once more, so much more would be a long wait.
+const MOST_DRIFT: Time = Time::from_secs(30);
 /// How many segments must be alike for the next to be foretold.
 const PRECEDENTS: usize = 5;
 /// dash.js finds the next segment 10 ms past the end that it was told.
@@ -60,9 +63,8 @@ impl Chunks<'_> {
     }
 
     pub fn service_description(self) -> Option<Element> {
-        let millis = self.latency?.nanos() / 1_000_000;
-        // Past a maximum, dash.js seeks to the clock, and may hang there. Without one, it allows 12 s.
-        let latency = Element::new("Latency").set("referenceId", 0).set("target", millis);
+        let [target, max] = [self.latency?, self.latency? + MOST_DRIFT].map(|time| time.nanos() / 1_000_000);
+        let latency = Element::new("Latency").set("referenceId", 0).set("target", target).set("max", max);
         let rates = Element::new("PlaybackRate").set("min", 0.96).set("max", 1.1);
         Some(Element::new("ServiceDescription").set("id", 0).with([latency, rates]))
     }

@@ -38,6 +38,7 @@ fn it_has_what_the_guideline_asks_for() {
     };
     assert!(values("MPD", "profiles")[0].ends_with("low-latency-live-v5"));
     assert_eq!(values("Latency", "target"), ["1300"]);
+    assert_eq!(values("Latency", "max"), ["31300"]);
     assert_eq!(values("SegmentTemplate", "availabilityTimeOffset"), ["1.800"; 3]);
     assert_eq!(values("SegmentTemplate", "availabilityTimeComplete"), ["false"; 3]);
     assert_eq!(values("Resync", "dT"), ["18000", "9600", "200"]);
