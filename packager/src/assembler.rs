@@ -5,6 +5,7 @@ use std::sync::Arc;
 
 use crate::cutter::Cut;
 use crate::j124::Rights;
+use crate::resume::Published;
 use crate::segment::Position;
 use crate::text::tx3g::Typesetter;
 use crate::text::{Canvas, Timeline, webvtt};
@@ -26,6 +27,8 @@ pub(crate) struct Assembler {
     /// The last segment's number, once that is known, and what follows it.
     ending: Option<(u64, Ending)>,
     output: Vec<Output>,
+    /// By the packager before a crash.
+    published: Published,
 }
 
 /// The J.124 track, which comes last in the lineup.
@@ -38,6 +41,8 @@ struct Multiplex {
 struct OpenSegment {
     number: u64,
     start: Time,
+    /// How long its first picture is shown after it is decoded.
+    reorder_delay: Time,
     /// How far its caption tracks have been written.
     text_end: Time,
     /// For the multiplex: by the programme's track, and its text under `MULTIPLEX_TEXT`.
@@ -83,7 +88,17 @@ impl Assembler {
             end: Time::MIN,
             ending: None,
             output: Vec::new(),
+            published: Published::default(),
         }
+    }
+
+    pub fn lineup(&self) -> &Lineup {
+        &self.lineup
+    }
+
+    /// Has this left out of the output.
+    pub fn skip(&mut self, published: Published) {
+        self.published = published;
     }
 
     /// Notes how far the lead has come, and returns the sample's presentation time.
@@ -110,6 +125,7 @@ impl Assembler {
                     self.open.push_back(OpenSegment {
                         number,
                         start,
+                        reorder_delay: Time::ZERO,
                         text_end: start,
                         collected: BTreeMap::new(),
                         marked: Vec::new(),
@@ -118,10 +134,14 @@ impl Assembler {
                 }
                 Cut::Chunk { number, track, starts_segment, samples } => {
                     let closes = cuts.peek() == Some(&Cut::Close { number, track });
-                    let lead_end = samples.last().filter(|_| track == 0 && !closes).map(Sample::end);
+                    let (first, end) = (&samples[0], samples[samples.len() - 1].end());
+                    if track == 0 && starts_segment {
+                        let delay = self.lead_timescale.time(first.composition_offset.into());
+                        self.segment(number).reorder_delay = delay;
+                    }
                     self.media_chunk(track, self.position(number, starts_segment, closes), samples);
-                    if let Some(end) = lead_end {
-                        self.keep_text_up(number, self.end.min(self.lead_timescale.time(end)), captions);
+                    if track == 0 && !closes {
+                        self.keep_text_up(number, self.lead_timescale.time(end), captions);
                     }
                 }
                 Cut::Close { number, track } => self.close_media(number, track),
@@ -129,7 +149,10 @@ impl Assembler {
             }
         }
         let last = self.ending.map_or(u64::MAX, |(last, _)| last);
-        self.output.drain(..).filter(|output| output.number() <= last).collect()
+        self.output
+            .drain(..)
+            .filter(|output| output.number() <= last && !self.published.has(output))
+            .collect()
     }
 
     fn position(&self, number: u64, starts_segment: bool, closes: bool) -> Position {
@@ -182,9 +205,11 @@ impl Assembler {
     }
 
     /// A low-latency player is less than a segment behind, so text goes out in chunks with the lead.
-    fn keep_text_up(&mut self, number: u64, end: Time, captions: &mut [Timeline]) {
-        let is_due = |open: &OpenSegment| open.number == number && end - open.text_end >= SHORTEST_TEXT_CHUNK;
-        if self.open.back().is_some_and(is_due) {
+    /// They are as long as the lead's, but count from the segment's first PTS.
+    fn keep_text_up(&mut self, number: u64, decoded_until: Time, captions: &mut [Timeline]) {
+        let Some(open) = self.open.back().filter(|open| open.number == number) else { return };
+        let end = self.end.min(decoded_until + open.reorder_delay);
+        if end - open.text_end >= SHORTEST_TEXT_CHUNK {
             self.text_chunks(end, false, captions);
         }
     }
@@ -233,6 +258,7 @@ impl Assembler {
     }
 
     fn chunk(&mut self, track: usize, position: Position, samples: Vec<Vec<Sample>>) {
+        let Some((position, samples)) = self.published.rest_of(track, position, samples) else { return };
         let chunk = Chunk::write(&self.lineup.renditions[track].init, position, samples);
         self.output.push(Output::Chunk { number: position.number, track, chunk });
     }

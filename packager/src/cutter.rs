@@ -4,9 +4,13 @@
 //! track begins that segment at its own first sync sample at or after that time. A sample of theirs
 //! waits only while the lead could still cut before it.
 
+mod chunk_length;
+
 use std::collections::VecDeque;
 use std::time::Duration;
 
+use self::chunk_length::ChunkLength;
+pub(crate) use self::chunk_length::Timing;
 use crate::{Grid, Sample, Time, Timescale};
 
 /// Past this many waiting samples, a track stops waiting for the lead.
@@ -76,23 +80,34 @@ pub(crate) struct Cutter {
 
 struct Lane {
     timescale: Timescale,
+    /// With `Chunking::Every`.
+    chunk_length: Option<ChunkLength>,
     waiting: VecDeque<Sample>,
     /// The segment that the track is in.
     open: Option<Open>,
+    /// Where the last sample ends, if it was shortened. The next is decoded from there.
+    shortened_to: Option<i64>,
 }
 
 struct Open {
     number: u64,
-    /// The decode time of the segment's first sample.
-    start: Time,
     chunk: Vec<Sample>,
     has_chunks: bool,
 }
 
 impl Cutter {
-    pub fn new(cutting: Cutting, timescales: impl IntoIterator<Item = Timescale>) -> Self {
-        let lanes =
-            timescales.into_iter().map(|timescale| Lane { timescale, waiting: VecDeque::new(), open: None });
+    pub fn new(cutting: Cutting, tracks: &[Timing]) -> Self {
+        let chunk_lengths = match cutting.chunks {
+            Chunking::Every(wanted) => ChunkLength::of_each(tracks, wanted),
+            Chunking::Frame | Chunking::Segment => Vec::new(),
+        };
+        let lanes = tracks.iter().enumerate().map(|(index, track)| Lane {
+            timescale: track.timescale,
+            chunk_length: chunk_lengths.get(index).copied(),
+            waiting: VecDeque::new(),
+            open: None,
+            shortened_to: None,
+        });
         Self { cutting, lanes: lanes.collect(), unfinished: VecDeque::new(), horizon: Time::MIN }
     }
 
@@ -172,26 +187,31 @@ impl Cutter {
         Some((number, lane.waiting.pop_front()?))
     }
 
-    fn place(&mut self, track: usize, number: u64, sample: Sample, cuts: &mut Vec<Cut>) {
+    fn place(&mut self, track: usize, number: u64, mut sample: Sample, cuts: &mut Vec<Cut>) {
         let lane = &mut self.lanes[track];
-        let (from, to) = (lane.timescale.time(sample.dts), lane.timescale.time(sample.end()));
+        if let Some(dts) = lane.shortened_to.take() {
+            sample = sample.decoded_from(dts);
+        }
+        // On the grid, a segment's last chunk need not wait for the next segment's first sample.
+        let ends_slot = matches!(self.cutting.numbering, Numbering::Grid { .. })
+            && self.cutting.segments.after(lane.timescale.time(sample.dts))
+                <= lane.timescale.time(sample.end());
         if let Some(finished) = lane.open.take_if(|open| open.number != number) {
             finished.close(track, cuts);
         }
-        let open =
-            lane.open.get_or_insert(Open { number, start: from, chunk: Vec::new(), has_chunks: false });
+        let open = lane.open.get_or_insert(Open { number, chunk: Vec::new(), has_chunks: false });
         // Only a new chunk can say that a sample does not follow the one before.
         if open.chunk.last().is_some_and(|last| last.end() != sample.dts) {
             open.flush(track, cuts);
         }
         open.chunk.push(sample);
-        let is_full = match self.cutting.chunks {
-            Chunking::Frame => true,
-            Chunking::Every(length) => {
-                Grid::every(length).after(from - open.start) <= to - open.start
-                    || self.cutting.segments.after(from) <= to
+        let is_full = match lane.chunk_length {
+            Some(_) if ends_slot => true,
+            Some(length) => {
+                lane.shortened_to = length.excess(&open.chunk).and_then(|excess| open.shorten(excess));
+                length.is_full(&open.chunk)
             }
-            Chunking::Segment => false,
+            None => self.cutting.chunks == Chunking::Frame,
         };
         if is_full {
             open.flush(track, cuts);
@@ -210,6 +230,13 @@ impl Cutter {
 }
 
 impl Open {
+    /// Takes ticks from the last sample, and returns where it now ends.
+    fn shorten(&mut self, ticks: u32) -> Option<i64> {
+        let last = self.chunk.last_mut().filter(|last| last.duration > ticks)?;
+        last.duration -= ticks;
+        Some(last.end())
+    }
+
     fn flush(&mut self, track: usize, cuts: &mut Vec<Cut>) {
         if !self.chunk.is_empty() {
             let starts_segment = !std::mem::replace(&mut self.has_chunks, true);

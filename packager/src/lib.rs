@@ -18,11 +18,13 @@ mod language;
 pub mod manifest;
 mod name;
 mod packager;
+mod resume;
 mod salvage;
 mod segment;
 pub mod text;
 mod time;
 mod track;
+mod unfinished;
 
 pub use boxes::{Malformed, ReadAt};
 pub use codec::hevc::{Hevc, HevcEntry, HevcHeaders, HevcPicture, HevcWriter};
@@ -39,6 +41,7 @@ pub use segment::{END_OF_TRACK, Segment, Upload};
 pub use text::{Cue, webvtt_file};
 pub use time::{FrameRate, Grid, Time, Timescale};
 pub use track::{Bitrate, Format, Kind, Sample, Track, Video};
+pub use unfinished::Unfinished;
 
 #[cfg(test)]
 fn seeded() -> proptest::test_runner::Config {

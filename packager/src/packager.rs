@@ -1,17 +1,19 @@
 //! Turns samples and cues into the chunks of each published track.
 
+use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use bytes::Bytes;
 use serde::{Deserialize, Serialize};
 
 use crate::assembler::Assembler;
-use crate::cutter::Cutter;
+use crate::cutter::{Cutter, Timing};
 use crate::j124::Rights;
 use crate::manifest::Extent;
+use crate::resume::Cutoff;
 use crate::segment::{Position, write_chunk};
 use crate::text::{Captioning, Timeline};
-use crate::{Cue, Cutting, Init, Name, Sample, Time, Track};
+use crate::{Cue, Cutting, Init, Name, Sample, Time, Track, Unfinished};
 
 /// Tracks that run without a break or a change of format.
 #[derive(Clone, Debug)]
@@ -120,12 +122,14 @@ pub struct Packager {
     rights: Rights,
     captions: Vec<Timeline>,
     running: Option<(Cutter, Assembler)>,
+    /// By track, until its first sample after a crash.
+    cutoffs: BTreeMap<usize, Cutoff>,
 }
 
 impl Packager {
     pub fn new(formats: Formats, captions: impl IntoIterator<Item = impl Into<Captioning>>) -> Self {
         let captions = captions.into_iter().map(|track| Timeline::new(track.into())).collect();
-        Self { formats, rights: Rights::default(), captions, running: None }
+        Self { formats, rights: Rights::default(), captions, running: None, cutoffs: BTreeMap::new() }
     }
 
     /// Has the J.124 track carry these.
@@ -136,15 +140,46 @@ impl Packager {
     /// Begins a programme, after finishing the one before.
     pub fn start(&mut self, programme: Programme) -> Vec<Output> {
         let finished = self.finish(Ending::Pause);
-        let cutter =
-            Cutter::new(programme.cutting, programme.tracks.iter().map(|(_, track)| track.timescale));
+        let timings: Vec<Timing> = programme.tracks.iter().map(|(_, track)| track.into()).collect();
+        let cutter = Cutter::new(programme.cutting, &timings);
         self.running = Some((cutter, Assembler::new(programme, self.formats, &self.captions, &self.rights)));
         finished
     }
 
+    /// Begins a programme whose first samples finish the segments that a crash left open. If it has
+    /// other tracks or starts later, those are closed short, and such samples are left out.
+    pub fn resume(&mut self, programme: Programme, unfinished: Unfinished) -> Vec<Output> {
+        let mut outputs = self.start(programme.clone());
+        let fits = |(_, assembler): &(_, Assembler)| {
+            unfinished.is_followed_by(assembler.lineup(), programme.cutting)
+        };
+        if !self.running.as_ref().is_some_and(fits) {
+            outputs.extend(unfinished.close());
+            return outputs;
+        }
+        let track_count = programme.tracks.len();
+        self.start(Programme {
+            cutting: Cutting { from: unfinished.rows[0].start, ..programme.cutting },
+            ..programme
+        });
+        if let Some((_, assembler)) = &mut self.running {
+            assembler.skip(unfinished.published());
+        }
+        for track in 0..track_count {
+            let samples = unfinished.samples(track);
+            let cutoff = Cutoff::of(&samples);
+            outputs.extend(samples.into_iter().flat_map(|sample| self.push(track, sample)));
+            self.cutoffs.extend(cutoff.map(|cutoff| (track, cutoff)));
+        }
+        outputs
+    }
+
     /// Takes the next sample of a track of the programme.
-    pub fn push(&mut self, track: usize, sample: Sample) -> Vec<Output> {
+    pub fn push(&mut self, track: usize, mut sample: Sample) -> Vec<Output> {
         let Some((cutter, assembler)) = &mut self.running else { return Vec::new() };
+        if let Some(cutoff) = self.cutoffs.remove(&track) {
+            sample = cutoff.join(sample);
+        }
         if track == 0 {
             let time = assembler.follow_lead(&sample);
             self.captions.iter_mut().for_each(|captions| captions.advance(time));
@@ -181,6 +216,7 @@ impl Packager {
     /// Closes the open segments with what they have.
     pub fn finish(&mut self, ending: Ending) -> Vec<Output> {
         let Some((cutter, mut assembler)) = self.running.take() else { return Vec::new() };
+        self.cutoffs.clear();
         let mut cuts = Vec::new();
         cutter.finish(&mut cuts);
         assembler.end_with(ending);

@@ -35,6 +35,17 @@ impl Sample {
     pub fn end(&self) -> i64 {
         self.dts + i64::from(self.duration)
     }
+
+    /// The same sample with an earlier DTS. Its PTS and its end stay.
+    pub(crate) fn decoded_from(self, dts: i64) -> Self {
+        let duration = u32::try_from(self.end() - dts).ok();
+        match duration.zip(i32::try_from(self.pts() - dts).ok()) {
+            Some((duration, composition_offset)) if dts < self.dts => {
+                Self { dts, duration, composition_offset, ..self }
+            }
+            _ => self,
+        }
+    }
 }
 
 /// What an init segment says of a track.

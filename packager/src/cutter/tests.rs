@@ -7,6 +7,10 @@ use crate::FrameRate;
 const NEW_YEAR: Time = Time::from_secs(1_767_225_601);
 const AAC_FRAME: u32 = 1024;
 
+fn unstated(timescale: Timescale) -> Timing {
+    Timing { timescale, frames: None, is_video: false }
+}
+
 /// An encoding channel that joins at `NEW_YEAR`. Tells `seen` each segment's track, number and samples.
 fn encode(
     rate: FrameRate,
@@ -20,7 +24,7 @@ fn encode(
     let from = segments.time(segments.ceil(NEW_YEAR));
     let cutting =
         Cutting { segments, chunks: Chunking::Segment, numbering: Numbering::Grid { offset: 0 }, from };
-    let mut cutter = Cutter::new(cutting, [timescale, sound]);
+    let mut cutter = Cutter::new(cutting, &[timescale, sound].map(unstated));
     let (frame_ticks, per_segment) = (timescale.ticks(frames.step()), frames.nearest(segments.step()));
     let mut audio_frame = Grid::of_ticks(AAC_FRAME, sound).floor(NEW_YEAR);
     let mut cuts = Vec::new();
@@ -140,7 +144,7 @@ proptest! {
 
         let segments = Grid::every(Duration::from_millis(segment));
         let numbering = Numbering::Consecutive { first: 7 };
-        let mut cutter = Cutter::new(Cutting { segments, chunks, numbering, from: Time::ZERO }, timescales);
+        let mut cutter = Cutter::new(Cutting { segments, chunks, numbering, from: Time::ZERO }, &timescales.map(unstated));
         let mut cuts = Vec::new();
         arrivals.into_iter().for_each(|(track, sample)| cutter.push(track, sample.clone(), &mut cuts));
         cutter.finish(&mut cuts);
@@ -188,7 +192,7 @@ fn a_track_that_stops_does_not_keep_segments_open_for_ever() {
         numbering: Numbering::Grid { offset: 0 },
         from: Time::ZERO,
     };
-    let (mut cutter, mut cuts) = (Cutter::new(cutting, [Timescale::MILLIS; 2]), Vec::new());
+    let (mut cutter, mut cuts) = (Cutter::new(cutting, &[unstated(Timescale::MILLIS); 2]), Vec::new());
     for second in 0..100 {
         cutter.push(0, Sample::new(second * 1000, 1000, Bytes::new()), &mut cuts);
     }
@@ -199,11 +203,86 @@ fn a_track_that_stops_does_not_keep_segments_open_for_ever() {
 fn a_start_between_two_ticks_keeps_the_sample_that_was_rounded_down_to_it() {
     let from = Timescale::MPEG.time(3600) + Time::from_nanos(5000);
     let (segments, numbering) = (Grid::every(Duration::from_secs(2)), Numbering::Consecutive { first: 7 });
-    let mut cutter =
-        Cutter::new(Cutting { segments, chunks: Chunking::Frame, numbering, from }, [Timescale::MPEG]);
+    let mut cutter = Cutter::new(
+        Cutting { segments, chunks: Chunking::Frame, numbering, from },
+        &[unstated(Timescale::MPEG)],
+    );
     let mut cuts = Vec::new();
     for dts in [3599, 3600] {
         cutter.push(0, Sample::new(dts, 1, bytes::Bytes::new()), &mut cuts);
     }
     assert_eq!(cuts[0], Cut::Begin { number: 7, start: Timescale::MPEG.time(3600) });
+}
+
+/// Cuts video with these PTS, and 48 kHz audio, into chunks of about 200 ms. Returns each track's
+/// segments, as their chunks.
+fn chunks_of(rate: FrameRate, times: &[i64]) -> [Vec<Vec<Vec<Sample>>>; 2] {
+    let audio = Timescale::new(48000).unwrap();
+    let tracks = [
+        Timing { timescale: rate.timescale(), frames: Some(rate.grid()), is_video: true },
+        Timing { timescale: audio, frames: Some(Grid::of_ticks(AAC_FRAME, audio)), is_video: false },
+    ];
+    let cutting = Cutting {
+        segments: Grid::every(Duration::from_secs(2)).snapped_to(rate.grid()),
+        chunks: Chunking::Every(Duration::from_millis(200)),
+        numbering: Numbering::Consecutive { first: 0 },
+        from: Time::ZERO,
+    };
+    let (mut cutter, mut cuts) = (Cutter::new(cutting, &tracks), Vec::new());
+    for (index, pair) in times.windows(2).enumerate() {
+        let sample = Sample::new(pair[0], (pair[1] - pair[0]) as u32, Bytes::new());
+        cutter.push(0, Sample { sync: index % 37 == 0, ..sample }, &mut cuts);
+    }
+    for frame in 0..audio.ticks(rate.timescale().time(times[times.len() - 1])) / 1024 {
+        cutter.push(1, Sample::new(frame * 1024, AAC_FRAME, Bytes::new()), &mut cuts);
+    }
+    cutter.finish(&mut cuts);
+    let mut segments = [Vec::new(), Vec::new()];
+    for cut in cuts {
+        if let Cut::Chunk { track, starts_segment, samples, .. } = cut {
+            segments[track].extend(starts_segment.then(Vec::new));
+            segments[track].last_mut().unwrap().push(samples);
+        }
+    }
+    segments
+}
+
+fn all_but_the_last(segments: &[Vec<Vec<Sample>>]) -> impl Iterator<Item = &Vec<Sample>> {
+    segments.iter().flat_map(|chunks| &chunks[..chunks.len() - 1])
+}
+
+#[test]
+fn chunks_are_a_constant_whole_number_of_frames_and_audio_is_never_longer_than_video() {
+    for (rate, frames) in [("23.976", [5, 9]), ("25", [5, 9]), ("29.97", [6, 9]), ("12", [2, 7])] {
+        let rate: FrameRate = rate.parse().unwrap();
+        let times: Vec<i64> = (0..500).map(|frame| rate.timescale().ticks(rate.grid().time(frame))).collect();
+        for (segments, frames) in chunks_of(rate, &times).iter().zip(frames) {
+            assert!(all_but_the_last(segments).count() > 50);
+            assert!(all_but_the_last(segments).all(|chunk| chunk.len() == frames), "{rate}");
+        }
+    }
+}
+
+#[test]
+fn a_missing_frame_changes_no_pts_and_makes_no_chunk_longer_or_shorter() {
+    let rate: FrameRate = "23.976".parse().unwrap();
+    for missing in 1..100 {
+        let times: Vec<i64> = (0..200).filter(|&frame| frame != missing).map(|frame| frame * 5005).collect();
+        let [video, _] = chunks_of(rate, &times);
+        let length = |chunk: &Vec<Sample>| chunk.iter().map(|sample| sample.duration).sum::<u32>();
+        assert!(all_but_the_last(&video).all(|chunk| length(chunk) == 5 * 5005), "{missing}");
+        assert!(video.iter().flatten().all(|chunk| length(chunk) <= 5 * 5005), "{missing}");
+        let samples: Vec<&Sample> = video.iter().flatten().flatten().collect();
+        assert!(samples.windows(2).all(|pair| pair[0].end() == pair[1].dts));
+        assert!(samples.iter().map(|sample| sample.pts()).eq(times[..198].iter().copied()));
+    }
+}
+
+#[test]
+fn timestamps_in_milliseconds_are_left_as_they_are() {
+    let rate: FrameRate = "29.97".parse().unwrap();
+    let times: Vec<i64> = (0..500).map(|frame| frame * 1001 / 30 * 90).collect();
+    let [video, _] = chunks_of(rate, &times);
+    assert!(all_but_the_last(&video).all(|chunk| chunk.len() == 6));
+    assert!(video.iter().flatten().flatten().all(|sample| sample.composition_offset == 0));
 }

@@ -123,8 +123,8 @@ fn a_cue_is_split_where_the_pictures_chunks_end_and_silence_is_filled() {
     let cues: Vec<_> =
         text.iter().map(|s| (s.duration, kinds(&s.data), s.data.ends_with(CAPTION.as_bytes()))).collect();
     let (cue, silence) = (|millis| (millis, "vttc".into(), true), |millis| (millis, "vtte".into(), false));
-    assert_eq!(cues[..6], [520, 480, 520, 480, 520, 480].map(cue));
-    assert_eq!(cues[6..], [520, 480, 520, 480, 520, 480].map(silence));
+    assert_eq!(cues[..6], [520, 520, 520, 440, 520, 480].map(cue));
+    assert_eq!(cues[6..], [40, 520, 440, 520, 520, 520, 440].map(silence));
 }
 
 #[test]

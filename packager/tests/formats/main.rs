@@ -8,4 +8,5 @@ mod low_latency;
 mod manifests;
 mod programme;
 mod readers;
+mod resume;
 mod scenarios;

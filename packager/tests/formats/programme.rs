@@ -72,7 +72,7 @@ impl Packaged {
     }
 }
 
-fn programme(peak: u32) -> Programme {
+pub fn programme(peak: u32) -> Programme {
     let video = Track {
         timescale: Timescale::MPEG,
         language: "und".parse().unwrap(),
@@ -98,7 +98,7 @@ fn programme(peak: u32) -> Programme {
 }
 
 /// Each has bytes and a size of its own. After a sync sample, pairs of pictures are out of order.
-fn samples(segments: i64) -> [Vec<Sample>; 2] {
+pub fn samples(segments: i64) -> [Vec<Sample>; 2] {
     let data = |index: i64| Bytes::from(index.to_be_bytes().repeat(1 + index as usize % 3));
     let (first, end) = (FIRST.cast_signed(), FIRST.cast_signed() + segments);
     let pictures = (first * 50..end * 50).map(|frame| Sample {

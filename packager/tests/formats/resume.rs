@@ -1,0 +1,166 @@
+//! A packager that goes on in the segments that a crash left open.
+
+use std::collections::BTreeMap;
+use std::sync::Arc;
+use std::time::Duration;
+
+use bytes::Bytes;
+use moofcast_packager::{
+    Chunking, Ending, Formats, Lineup, Name, Output, Packager, Programme, Sample, Segment, Time, Unfinished,
+};
+
+use crate::programme::{FIRST, programme, samples};
+
+const VIDEO: usize = 0;
+const AUDIO: usize = 1;
+const TEXT: usize = 2;
+const J124: usize = 3;
+
+/// What a spool would hold. It fails on an output that comes twice or too late.
+#[derive(Default)]
+struct Rows(BTreeMap<u64, Row>);
+
+struct Row {
+    start: Time,
+    lineup: Arc<Lineup>,
+    tracks: Vec<(Vec<u8>, bool)>,
+    end: Option<Time>,
+}
+
+impl Rows {
+    fn take(&mut self, outputs: Vec<Output>) {
+        for output in outputs {
+            if let Output::Begin { number, start, lineup } = output {
+                let row = Row { start, tracks: vec![Default::default(); 4], lineup, end: None };
+                assert!(self.0.insert(number, row).is_none());
+                continue;
+            }
+            let row = self.0.get_mut(&output.number()).filter(|row| row.end.is_none()).unwrap();
+            match output {
+                Output::Chunk { track, chunk, .. } => {
+                    let ((bytes, is_closed), chunk) = (&mut row.tracks[track], chunk.bytes.concat());
+                    assert!(!*is_closed);
+                    assert_eq!(track == J124 || &chunk[8..12] == b"cmfs", bytes.is_empty());
+                    bytes.extend(chunk);
+                }
+                Output::Close { track, .. } => {
+                    assert!(!row.tracks[track].1);
+                    row.tracks[track].1 = true;
+                }
+                Output::Seal { end, .. } => row.end = Some(end),
+                Output::Begin { .. } => unreachable!(),
+            }
+        }
+    }
+
+    /// As the spool does, it forgets a number that has no video yet.
+    fn unfinished(&mut self) -> Unfinished {
+        self.0.retain(|_, row| !row.tracks[VIDEO].0.is_empty());
+        let mut unfinished = Unfinished::default();
+        for (&number, row) in self.0.iter().filter(|(_, row)| row.end.is_none()) {
+            let tracks = row.tracks.iter().map(|(bytes, is_closed)| (Bytes::from(bytes.clone()), *is_closed));
+            unfinished.push(number, row.start, row.lineup.clone(), tracks.collect());
+        }
+        unfinished
+    }
+
+    fn samples(&self, track: usize, of_track: usize) -> Vec<Sample> {
+        let parse = |row: &Row| {
+            let bytes = row.tracks[track].0.clone().into();
+            Segment::parse(&row.lineup.renditions[track].init, &bytes).unwrap().tracks.swap_remove(of_track)
+        };
+        self.0.values().flat_map(parse).collect()
+    }
+
+    fn next_programme(&self) -> Programme {
+        let mut next = programme(3_000_000);
+        next.cutting.from = Time::from_secs(2 * (self.0.keys().last().unwrap() + 1).cast_signed());
+        next
+    }
+}
+
+fn packager() -> Packager {
+    Packager::new(Formats { cmaf: true, j124: true }, [(Name::literal("en"), "en".parse().unwrap())])
+}
+
+/// Three segments' samples in the order of their arrival, with the audio 300 ms late.
+fn arrivals() -> Vec<(usize, Sample)> {
+    let tracks = samples(3).into_iter().enumerate();
+    let mut all: Vec<_> = tracks.flat_map(|(track, all)| all.into_iter().map(move |s| (track, s))).collect();
+    all.sort_by_key(|(track, sample)| if *track == VIDEO { sample.dts / 90 } else { sample.dts / 48 + 300 });
+    all
+}
+
+fn crash_after(count: usize) -> Rows {
+    let (mut packager, mut rows) = (packager(), Rows::default());
+    rows.take(packager.start(programme(3_000_000)));
+    for (track, sample) in arrivals().into_iter().take(count) {
+        rows.take(packager.push(track, sample));
+    }
+    rows
+}
+
+/// Gives it slate from where each track ends, or from the next segment, to the end of the third.
+fn fill(packager: &mut Packager, rows: &mut Rows, next: Programme, unfinished: Unfinished) {
+    let (ends, from, tracks) = (unfinished.ends(), next.cutting.from, next.tracks.clone());
+    rows.take(packager.resume(next, unfinished));
+    for (track, sample) in arrivals() {
+        let (name, description) = &tracks[track];
+        if description.timescale.time(sample.dts) >= *ends.get(name).unwrap_or(&from) {
+            let slate =
+                Sample { slate: true, ..Sample::new(sample.dts, sample.duration, Bytes::from("slate")) };
+            rows.take(packager.push(track, slate));
+        }
+    }
+    rows.take(packager.finish(Ending::Pause));
+}
+
+fn has_no_hole(samples: &[Sample]) -> bool {
+    samples.windows(2).all(|pair| pair[0].end() == pair[1].dts)
+}
+
+#[test]
+fn wherever_a_crash_falls_and_whatever_the_new_chunks_each_track_is_whole_and_keeps_what_was_published() {
+    let chunkings = [Chunking::Every(Duration::from_millis(500)), Chunking::Frame, Chunking::Segment];
+    for (count, chunks) in (30..300).step_by(2).zip(chunkings.into_iter().cycle()) {
+        let mut rows = crash_after(count);
+        let unfinished = rows.unfinished();
+        let before: Vec<_> = rows.0.iter().map(|(number, row)| (*number, row.tracks.clone())).collect();
+        let mut next = rows.next_programme();
+        next.cutting.chunks = chunks;
+        fill(&mut packager(), &mut rows, next, unfinished);
+
+        assert!(rows.0.keys().copied().eq(FIRST..FIRST + 3), "{count}");
+        for (number, tracks) in before {
+            assert!(rows.0[&number].tracks.iter().zip(tracks).all(|(now, then)| now.0.starts_with(&then.0)));
+        }
+        for (track, seconds) in [(VIDEO, 90_000), (AUDIO, 48_000), (TEXT, 1000)] {
+            let samples = rows.samples(track, 0);
+            assert!(has_no_hole(&samples), "track {track} after {count}");
+            assert!((samples[samples.len() - 1].end() - samples[0].dts - 6 * seconds).abs() < seconds / 40);
+        }
+        let mut times: Vec<i64> = rows.samples(VIDEO, 0).iter().map(Sample::pts).collect();
+        times.sort_unstable();
+        assert!(times.is_sorted_by(|before, next| before < next), "{count}");
+        for track in [VIDEO, AUDIO] {
+            assert_eq!(rows.samples(J124, track), rows.samples(track, 0), "{count}");
+        }
+    }
+}
+
+#[test]
+fn with_other_tracks_the_open_segment_is_closed_short_and_its_audio_ends_with_its_video() {
+    let mut rows = crash_after(200);
+    let unfinished = rows.unfinished();
+    let mut next = rows.next_programme();
+    next.tracks[VIDEO].1.bitrate.peak += 1;
+    fill(&mut packager(), &mut rows, next, unfinished);
+
+    let (short, after) = (&rows.0[&(FIRST + 1)], &rows.0[&(FIRST + 2)]);
+    assert_eq!(short.end.unwrap() - short.start, Time::from_millis(520));
+    assert_ne!(short.lineup, after.lineup);
+    let audio = Segment::parse(&short.lineup.renditions[AUDIO].init, &short.tracks[AUDIO].0.clone().into());
+    let overhang = audio.unwrap().extent.end() - short.end.unwrap().nanos() / 1_000_000 * 48;
+    assert!((0..1024).contains(&overhang), "{overhang}");
+    assert_eq!(rows.samples(J124, AUDIO), rows.samples(AUDIO, 0));
+}
