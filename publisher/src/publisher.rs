@@ -5,7 +5,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use moofcast_backchannel::Message;
-use moofcast_packager::{Name, Output, Rendition};
+use moofcast_packager::{Name, Output, Rendition, Unfinished};
 use parking_lot::Mutex;
 use prometheus::Registry;
 use serde::Serialize;
@@ -14,7 +14,7 @@ use tokio::task::JoinSet;
 use crate::back_channel::Reaction;
 use crate::delivery::{Courier, Cursor, cursor_file};
 use crate::metrics::Metrics;
-use crate::spool::Spool;
+use crate::spool::{OpenRows, Spool};
 use crate::transport::{self, Transport};
 use crate::{Composition, Error, Mark, Origin, OriginStatus, SpoolLimits, SpoolStatus, StateDir};
 
@@ -47,15 +47,29 @@ impl Publisher {
         origins: Vec<Origin>,
         registry: &Registry,
     ) -> Result<Self, Error> {
-        Self::with_transports(state, limits, connect(origins)?, registry)
+        let (publisher, _) =
+            Self::with_transports(state, limits, connect(origins)?, OpenRows::CloseShort, registry)?;
+        Ok(publisher)
+    }
+
+    /// As [`Publisher::start`], but the newest segments stay open if a crash cut them short. The
+    /// caller must publish their rest, from `Packager::resume` or `Unfinished::close`.
+    pub fn resume(
+        state: &StateDir,
+        limits: SpoolLimits,
+        origins: Vec<Origin>,
+        registry: &Registry,
+    ) -> Result<(Self, Unfinished), Error> {
+        Self::with_transports(state, limits, connect(origins)?, OpenRows::Reopen, registry)
     }
 
     pub(crate) fn with_transports(
         state: &StateDir,
         limits: SpoolLimits,
         origins: Vec<Connected>,
+        open_rows: OpenRows,
         registry: &Registry,
-    ) -> Result<Self, Error> {
+    ) -> Result<(Self, Unfinished), Error> {
         let metrics = Arc::new(Metrics::register(registry)?);
         let (mut cursors, mut claims) = (Vec::new(), BTreeMap::new());
         for (origin, _) in &origins {
@@ -63,8 +77,9 @@ impl Publisher {
             claims.insert(origin.name.clone(), cursor.claim(origin.formats));
             cursors.push(cursor);
         }
-        let spool = Spool::open(state.clone(), limits, claims, metrics.clone())?;
-        let writer = spawn(spool.clone().keep_disk_in_step());
+        let (spool, writer, unfinished) =
+            Spool::open(state.clone(), limits, claims, open_rows, metrics.clone())?;
+        let writer = spawn(writer.run());
 
         let (mut couriers, mut tasks) = (Vec::new(), BTreeMap::new());
         for ((origin, transport), cursor) in origins.into_iter().zip(cursors) {
@@ -74,7 +89,7 @@ impl Publisher {
             couriers.push(courier);
         }
         let (couriers, tasks) = (couriers.into(), tasks.into());
-        Ok(Self { spool, state: state.clone(), metrics, couriers, tasks, _writer: writer })
+        Ok((Self { spool, state: state.clone(), metrics, couriers, tasks, _writer: writer }, unfinished))
     }
 
     /// Changes the origins, which are told apart by name. One that is unchanged only reads its secrets
@@ -157,6 +172,11 @@ impl Publisher {
 
     pub fn mark(&self) -> Mark {
         self.spool.mark()
+    }
+
+    /// Whether the newest segment, in this run or an earlier one, ended its presentation.
+    pub fn has_ended(&self) -> bool {
+        self.spool.has_ended()
     }
 
     /// Allows times earlier than those already published. Numbers still only rise.

@@ -94,6 +94,36 @@ async fn a_restart_keeps_the_window_and_signals_the_gap() {
 }
 
 #[tokio::test(start_paused = true)]
+async fn a_segment_that_a_crash_left_open_is_finished_by_the_next_start_even_after_a_second_crash() {
+    for quarters in 8..17 {
+        let origins = [well(PUT), well(Protocol::CmafIngest), FakeOrigin::during(PUT, 0.0..20.0, Mood::Down)];
+        let mut studio = Studio::new(&origins);
+        studio.broadcast(f64::from(quarters) / 4.0).await;
+        for _crash in 0..2 {
+            studio.crash().await;
+            let newest = studio.spool_file(studio.encoder.newest_number);
+            fs::write(&newest, [fs::read(&newest).unwrap(), b"part of a record".to_vec()].concat()).unwrap();
+            studio.resume();
+            studio.broadcast(0.5).await;
+        }
+        studio.broadcast(4.0).await;
+        studio.end().await;
+        studio.assert_nothing_lost();
+        for origin in &origins {
+            for track in ["main", "other", "text", "j124"] {
+                let samples = origin.samples(&Name::literal(track));
+                assert!(samples.windows(2).all(|pair| pair[0].end() == pair[1].dts), "{track}, {quarters}");
+            }
+        }
+        let playlist = origins[0].text("main/index.m3u8");
+        assert!(
+            !playlist.contains("#EXT-X-GAP") && !playlist.contains("#EXT-X-DISCONTINUITY\n"),
+            "{playlist}"
+        );
+    }
+}
+
+#[tokio::test(start_paused = true)]
 async fn after_a_power_cut_a_shorter_copy_does_not_replace_the_origins() {
     let origin = FakeOrigin::during(PUT, 1.0..5.0, Mood::Mute);
     let mut studio = Studio::new(std::slice::from_ref(&origin));
@@ -117,6 +147,9 @@ async fn with_the_spool_empty_a_restart_still_knows_its_numbers() {
     fs::remove_dir_all(studio.state.path().join("spool")).unwrap();
     studio.start().unwrap();
     assert_eq!((studio.publisher().mark(), mark.next_number), (mark, FIRST + 2));
+    assert!(studio.publisher().has_ended());
+    studio.broadcast(3.0).await;
+    assert!(!studio.publisher().has_ended());
 }
 
 #[tokio::test(start_paused = true)]

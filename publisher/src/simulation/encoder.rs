@@ -7,7 +7,7 @@ use std::time::Duration;
 use bytes::Bytes;
 use moofcast_packager::{
     Aac, Bitrate, Chunking, Cutting, Ending, Format, Formats, Grid, Language, Lineup, Name, Numbering,
-    Output, Packager, Programme, Sample, Time, Timescale, Track,
+    Output, Packager, Programme, Sample, Time, Timescale, Track, Unfinished,
 };
 use tokio::time::{Instant, sleep};
 
@@ -23,6 +23,7 @@ pub struct Encoder {
     pub sent: BTreeMap<Name, Vec<Sample>>,
     /// A change of it changes the init segments at the next start.
     pub bitrate: u32,
+    pub newest_number: u64,
     epoch: Instant,
     /// The packager, and the decode time of its next sample.
     running: Option<(Packager, i64)>,
@@ -31,7 +32,7 @@ pub struct Encoder {
 
 impl Encoder {
     pub fn new(epoch: Instant) -> Self {
-        Self { sent: BTreeMap::new(), bitrate: 64_000, epoch, running: None, lineup: None }
+        Self { sent: BTreeMap::new(), bitrate: 64_000, newest_number: 0, epoch, running: None, lineup: None }
     }
 
     pub async fn run(&mut self, publisher: &Publisher, duration: Duration) {
@@ -41,7 +42,9 @@ impl Encoder {
             let (mut packager, mut dts) = self.running.take().unwrap_or_else(|| {
                 let segments = Grid::every(SEGMENT);
                 let from = segments.time(segments.ceil(now.max(publisher.mark().time)));
-                (self.packager(from), timescale.ticks(from))
+                let mut packager = packager();
+                packager.start(self.programme(from));
+                (packager, timescale.ticks(from))
             });
             while timescale.time(dts) <= now {
                 for track in 0..2 {
@@ -65,16 +68,23 @@ impl Encoder {
         self.running = None;
     }
 
-    fn packager(&self, from: Time) -> Packager {
+    /// Has the next run go on from where the spool's tracks end.
+    pub fn resume(&mut self, publisher: &Publisher, unfinished: Unfinished) {
+        let (mut packager, from) = (packager(), publisher.mark().time);
+        let end = unfinished.ends().into_values().min().unwrap_or(from);
+        let outputs = packager.resume(self.programme(from), unfinished);
+        self.publish(publisher, outputs);
+        self.running = Some((packager, Timescale::new(RATE).unwrap().ticks(end)));
+    }
+
+    fn programme(&self, from: Time) -> Programme {
         let track = Track {
             timescale: Timescale::new(RATE).unwrap(),
             language: Language::default(),
             bitrate: Bitrate { average: self.bitrate, peak: self.bitrate },
             format: Format::Audio(Aac::new(Bytes::from_static(&[0x15, 0x88]), 1).unwrap()),
         };
-        let captions = [(Name::literal("text"), Language::default())];
-        let mut packager = Packager::new(Formats { cmaf: true, j124: true }, captions);
-        packager.start(Programme {
+        Programme {
             tracks: vec![(Name::literal("main"), track.clone()), (Name::literal("other"), track)],
             cutting: Cutting {
                 segments: Grid::every(SEGMENT),
@@ -83,14 +93,15 @@ impl Encoder {
                 from,
             },
             max_segment: SEGMENT.into(),
-        });
-        packager
+        }
     }
 
     fn publish(&mut self, publisher: &Publisher, outputs: Vec<Output>) {
         for output in outputs {
             match &output {
-                Output::Begin { lineup, .. } => self.lineup = Some(lineup.clone()),
+                Output::Begin { number, lineup, .. } => {
+                    (self.newest_number, self.lineup) = (*number, Some(lineup.clone()))
+                }
                 Output::Chunk { track, chunk, .. } => {
                     let name = self.lineup.as_ref().unwrap().renditions[*track].name.clone();
                     self.sent.entry(name).or_default().extend_from_slice(&chunk.samples[0]);
@@ -100,4 +111,8 @@ impl Encoder {
             publisher.publish(output);
         }
     }
+}
+
+fn packager() -> Packager {
+    Packager::new(Formats { cmaf: true, j124: true }, [(Name::literal("text"), Language::default())])
 }

@@ -12,13 +12,14 @@ mod reloads;
 use std::path::PathBuf;
 use std::time::Duration;
 
-use moofcast_packager::Name;
+use moofcast_packager::{Name, Unfinished};
 use prometheus::Registry;
 use tempfile::TempDir;
 use tokio::time::{Instant, sleep, timeout};
 
 use self::encoder::Encoder;
 use self::origin::FakeOrigin;
+use crate::spool::OpenRows;
 use crate::{Error, OriginStatus, Protocol, Publisher, SpoolLimits, StateDir};
 
 const SEGMENT: Duration = Duration::from_secs(2);
@@ -53,10 +54,21 @@ impl Studio {
     }
 
     fn start(&mut self) -> Result<(), Error> {
+        self.start_with(OpenRows::CloseShort).map(drop)
+    }
+
+    /// Starts, and has the encoder fill the time that it was away.
+    fn resume(&mut self) {
+        let unfinished = self.start_with(OpenRows::Reopen).unwrap();
+        self.encoder.resume(self.publisher.as_ref().unwrap(), unfinished);
+    }
+
+    fn start_with(&mut self, open_rows: OpenRows) -> Result<Unfinished, Error> {
         let origins = self.origins.iter().enumerate().map(|(index, origin)| origin.connect(index)).collect();
-        self.publisher =
-            Some(Publisher::with_transports(&self.state, self.limits, origins, &Registry::new())?);
-        Ok(())
+        let (publisher, unfinished) =
+            Publisher::with_transports(&self.state, self.limits, origins, open_rows, &Registry::new())?;
+        self.publisher = Some(publisher);
+        Ok(unfinished)
     }
 
     fn publisher(&self) -> &Publisher {

@@ -58,8 +58,8 @@ pub(super) fn rest_of_head(preamble: &[u8]) -> u64 {
     preamble.get(MAGIC.len() + 1..).and_then(|mut sizes| sizes.try_get_u32().ok()).map_or(0, u64::from)
 }
 
-/// The head, and the entries before the first that is cut off or damaged.
-pub(super) fn read(file: Bytes) -> Result<(Head, Vec<Entry>), Unreadable> {
+/// The head, and the entries before the first that is cut off or damaged, and how many bytes they take.
+pub(super) fn read(file: Bytes) -> Result<(Head, Vec<Entry>, u64), Unreadable> {
     match file.strip_prefix(MAGIC).and_then(<[u8]>::first) {
         Some(&VERSION) => {}
         Some(&version) if version > VERSION => return Err(Unreadable::Newer(version)),
@@ -67,13 +67,15 @@ pub(super) fn read(file: Bytes) -> Result<(Head, Vec<Entry>), Unreadable> {
     }
     let mut rest = file.slice(MAGIC.len() + 1..);
     let (head, _) = read_record(&mut rest).ok_or(Unreadable::Damaged)?;
-    let entries = std::iter::from_fn(|| match read_record(&mut rest)? {
-        (Entry::Chunk { track, extent, .. }, media) => {
-            Some(Entry::Chunk { track, extent, bytes: vec![media] })
-        }
-        (entry, _) => Some(entry),
-    });
-    Ok((head, entries.collect()))
+    let (mut entries, mut size) = (Vec::new(), file.len() - rest.len());
+    while let Some((entry, media)) = read_record(&mut rest) {
+        entries.push(match entry {
+            Entry::Chunk { track, extent, .. } => Entry::Chunk { track, extent, bytes: vec![media] },
+            entry => entry,
+        });
+        size = file.len() - rest.len();
+    }
+    Ok((head, entries, size as u64))
 }
 
 fn read_record<T: DeserializeOwned>(rest: &mut Bytes) -> Option<(T, Bytes)> {

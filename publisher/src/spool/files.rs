@@ -12,7 +12,7 @@ use prometheus::IntCounter;
 
 use super::file_format::{self, Unreadable};
 use super::index::Slot;
-use super::row::{Head, Row};
+use super::row::{Entry, Head, Row};
 use crate::Error;
 use crate::state_dir::{remove_file, sync_folder};
 
@@ -62,11 +62,20 @@ impl Files {
         Ok(slots)
     }
 
-    pub fn read(&self, number: u64, mut buffer: Vec<u8>) -> io::Result<Row> {
+    pub fn read(&self, number: u64, buffer: Vec<u8>) -> io::Result<Row> {
+        self.read_entries(number, buffer).map(|(head, entries, _)| Row::restore(head, entries))
+    }
+
+    /// The whole records of a row's file, and how many bytes they take.
+    pub fn read_entries(&self, number: u64, mut buffer: Vec<u8>) -> io::Result<(Head, Vec<Entry>, u64)> {
         File::open(self.path(number))?.read_to_end(&mut buffer)?;
-        let (head, entries) = file_format::read(buffer.into())
-            .map_err(|_| io::Error::new(io::ErrorKind::InvalidData, "the file is damaged"))?;
-        Ok(Row::restore(head, entries))
+        file_format::read(buffer.into())
+            .map_err(|_| io::Error::new(io::ErrorKind::InvalidData, "the file is damaged"))
+    }
+
+    /// Removes the part of a record that a crash left.
+    pub fn truncate(&self, number: u64, size: u64) -> io::Result<()> {
+        File::options().write(true).open(self.path(number))?.set_len(size)
     }
 
     /// Writes at `offset`, and returns the offset that follows. Nothing is truncated: after a
@@ -108,7 +117,7 @@ fn read_head(path: &Path) -> io::Result<(Result<Head, Unreadable>, u64)> {
     let mut start = Vec::new();
     (&file).take(file_format::PREAMBLE as u64).read_to_end(&mut start)?;
     (&file).take(file_format::rest_of_head(&start)).read_to_end(&mut start)?;
-    Ok((file_format::read(start.into()).map(|(head, _)| head), file.metadata()?.len()))
+    Ok((file_format::read(start.into()).map(|(head, ..)| head), file.metadata()?.len()))
 }
 
 /// A row lasts until the next one starts, unless there is a gap between them.

@@ -68,7 +68,7 @@ impl Claim {
 }
 
 impl Slot {
-    fn open(row: Arc<Row>) -> Self {
+    pub fn open(row: Arc<Row>) -> Self {
         let Head { start, lineup, .. } = row.head.clone();
         Self { start, duration: None, size: 0, lineup, memory: Some(row), has_file: false }
     }

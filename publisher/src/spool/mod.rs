@@ -3,6 +3,8 @@
 mod file_format;
 mod files;
 mod index;
+mod mark;
+mod reopen;
 mod row;
 mod writer;
 
@@ -11,35 +13,36 @@ use std::io;
 use std::sync::Arc;
 use std::time::Duration;
 
-use moofcast_packager::{Name, Output, Time};
+use moofcast_packager::{Name, Output, Time, Unfinished};
 use parking_lot::Mutex;
-use serde::{Deserialize, Serialize};
+use serde::Serialize;
 use tokio::sync::watch;
 
 use self::files::Files;
 pub(crate) use self::index::Claim;
 pub use self::index::Fate;
 use self::index::{Index, Loss, Slot};
+pub use self::mark::Mark;
+use self::mark::StoredMark;
+use self::reopen::Reopened;
 pub(crate) use self::row::Row;
 use self::row::{Entry, Head};
+pub(crate) use self::writer::Writer;
 use crate::metrics::Metrics;
 use crate::throttle::Throttle;
 use crate::{Error, SpoolLimits, StateDir};
 
-const MARK: &str = "mark";
 /// The longest that an upload's last byte waits for the disk.
 const DISK_PATIENCE: Duration = Duration::from_millis(100);
 const READ_ATTEMPTS: u32 = 5;
 /// Room for what a row's file holds besides media.
 const RECORDS: usize = 64 << 10;
 
-/// What the channel has used up, in this run and all before it.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
-pub struct Mark {
-    /// No segment has this number or a higher one. Zero at the first start.
-    pub next_number: u64,
-    /// No segment ends later than this.
-    pub time: Time,
+/// What becomes of the newest rows if a crash left them open.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum OpenRows {
+    CloseShort,
+    Reopen,
 }
 
 #[derive(Clone, Debug, Serialize)]
@@ -56,7 +59,9 @@ pub(crate) struct Spool {
     files: Files,
     limits: SpoolLimits,
     index: Mutex<Index>,
-    mark: Mutex<Mark>,
+    mark: Mutex<StoredMark>,
+    /// Numbers below this had been begun before a crash.
+    reused_below: u64,
     /// Counts every change that the disk must follow.
     changes: watch::Sender<u64>,
     /// The last change that the writer has dealt with, and what went wrong.
@@ -76,27 +81,32 @@ impl Spool {
         state: StateDir,
         limits: SpoolLimits,
         claims: BTreeMap<Name, Claim>,
+        open_rows: OpenRows,
         metrics: Arc<Metrics>,
-    ) -> Result<Arc<Self>, Error> {
+    ) -> Result<(Arc<Self>, Writer, Unfinished), Error> {
         let files = Files::open(state.path().join("spool"))?;
-        let slots = files.survey(&metrics.incomplete)?;
-        let mut mark: Mark = state.load(MARK)?.unwrap_or_default();
-        mark.next_number = claims.values().map(|claim| claim.next).fold(mark.next_number, u64::max);
-        let newest = slots.last_key_value();
-        if let Some((&number, slot)) = newest.filter(|(number, _)| **number + 1 >= mark.next_number) {
-            let end = files.read(number, Vec::new()).ok().and_then(|row| Some(row.seal()?.0));
-            mark = Mark { next_number: number + 1, time: mark.time.max(end.unwrap_or(slot.start)) };
+        let mut index = Index { slots: files.survey(&metrics.incomplete)?, claims, ..Index::default() };
+        let mut mark = load_mark(&state, &files, &index)?;
+        let reopened = match open_rows {
+            OpenRows::Reopen => Reopened::from_disk(&files, &mut index, &mut mark),
+            OpenRows::CloseShort => Reopened::default(),
+        };
+        for (row, _) in &reopened.rows {
+            metrics.incomplete.inc();
+            tracing::warn!("segment {} was cut short when the channel last stopped", row.head.number);
         }
         metrics.spool_limit.set(limits.duration.as_secs_f64());
+        let newest = index.slots.values().next_back().map_or(Time::ZERO, |slot| slot.start);
         let spool = Arc::new(Self {
-            live_edge: watch::Sender::new(newest.map_or(Time::ZERO, |(_, slot)| slot.start)),
-            index: Mutex::new(Index { slots, claims, ..Index::default() }),
+            live_edge: watch::Sender::new(newest),
+            index: Mutex::new(index),
+            reused_below: reopened.reused_below,
             mark: Mutex::new(mark),
             changes: Default::default(),
             disk: Default::default(),
             composition: Default::default(),
             loss_log: Throttle::default(),
-            salvaged: Mutex::default(),
+            salvaged: Mutex::new(reopened.rows.iter().map(|(row, _)| row.head.number).collect()),
             state,
             files,
             limits,
@@ -107,19 +117,20 @@ impl Spool {
         if let unclaimed @ 3.. = spool.index.lock().stale_files.len() {
             tracing::warn!("removing {unclaimed} segments from the spool, which no configured origin needs");
         }
-        Ok(spool)
-    }
-
-    pub async fn keep_disk_in_step(self: Arc<Self>) {
-        writer::run(self).await;
+        let unfinished = reopened.unfinished();
+        Ok((spool.clone(), Writer::new(spool, &reopened.rows), unfinished))
     }
 
     pub fn mark(&self) -> Mark {
-        *self.mark.lock()
+        self.mark.lock().mark
+    }
+
+    pub fn has_ended(&self) -> bool {
+        self.mark.lock().has_ended
     }
 
     pub fn forget_time(&self) {
-        self.mark.lock().time = Time::ZERO;
+        self.mark.lock().mark.time = Time::ZERO;
     }
 
     pub fn append(&self, output: Output) {
@@ -131,7 +142,7 @@ impl Spool {
             }
             Output::Close { track, .. } => self.extend(number, Entry::Close { track }),
             Output::Seal { end, ending, .. } => {
-                self.advance_mark(number, end);
+                self.mark.lock().seal(number, end, ending);
                 self.extend(number, Entry::Seal { end, ending });
                 self.tidy();
             }
@@ -145,14 +156,10 @@ impl Spool {
             tracing::error!("not publishing segment {number}: that number has been used");
             return;
         }
-        self.advance_mark(number, start + head.lineup.segment);
-        self.index.lock().open(Arc::new(Row::begin(head)));
+        let row = Arc::new(Row::begin(head, number < self.reused_below));
+        self.index.lock().open(row.clone());
+        self.mark.lock().begin(&row.head);
         self.live_edge.send_replace(start);
-    }
-
-    fn advance_mark(&self, number: u64, end: Time) {
-        let mut mark = self.mark.lock();
-        *mark = Mark { next_number: mark.next_number.max(number + 1), time: mark.time.max(end) };
     }
 
     fn extend(&self, number: u64, entry: Entry) {
@@ -326,4 +333,19 @@ impl Spool {
             _ => {}
         }
     }
+}
+
+/// A crash can leave the stored mark behind the cursors and the newest row.
+fn load_mark(state: &StateDir, files: &Files, index: &Index) -> Result<StoredMark, Error> {
+    let mut stored: StoredMark = state.load(mark::FILE)?.unwrap_or_default();
+    let claims = index.claims.values();
+    stored.mark.next_number = claims.map(|claim| claim.next).fold(stored.mark.next_number, u64::max);
+    if let Some((&number, slot)) = index.slots.last_key_value() {
+        let row = files.read(number, Vec::new()).ok();
+        let (end, ending) = row.as_ref().and_then(Row::seal).unwrap_or((slot.start, None));
+        // An origin may have more of a row than a damaged file does.
+        let is_whole = row.is_some_and(|row| !row.is_salvaged);
+        stored.seal(number, if is_whole { end } else { end.max(stored.mark.time) }, ending);
+    }
+    Ok(stored)
 }

@@ -57,19 +57,22 @@ impl Entry {
 }
 
 impl Row {
-    pub fn begin(head: Head) -> Self {
-        Self { head, is_salvaged: false, entries: Default::default(), written: Default::default() }
+    pub fn begin(head: Head, is_salvaged: bool) -> Self {
+        Self { head, is_salvaged, entries: Default::default(), written: Default::default() }
+    }
+
+    /// A row from the disk that is to grow further.
+    pub fn reopen(head: Head, entries: Vec<Entry>) -> Self {
+        let written = watch::Sender::new(entries.len());
+        Self { head, is_salvaged: true, entries: watch::Sender::new(entries), written }
     }
 
     /// A row read from the disk. One without a seal is closed with what it has.
     pub fn restore(head: Head, mut entries: Vec<Entry>) -> Self {
         let is_salvaged = !matches!(entries.last(), Some(Entry::Seal { .. }));
         if is_salvaged {
-            let segment = |track| {
-                let chunks = entries.iter().filter_map(|entry| entry.chunk_of(track));
-                Bytes::from(chunks.flat_map(|(_, parts)| parts).cloned().collect::<Vec<_>>().concat())
-            };
-            let segments: Vec<Bytes> = (0..head.lineup.renditions.len()).map(segment).collect();
+            let segments: Vec<Bytes> =
+                (0..head.lineup.renditions.len()).map(|track| bytes_of(&entries, track)).collect();
             let (end, derived) = head.lineup.salvage(head.number, head.start, &segments);
             entries.extend(derived.into_iter().map(|(track, chunk)| Entry::Chunk {
                 track,
@@ -147,6 +150,11 @@ impl Row {
         find(&ready.await.ok()?)
     }
 
+    /// A track's chunks so far.
+    pub fn bytes(&self, track: usize) -> Bytes {
+        bytes_of(&self.entries.borrow(), track)
+    }
+
     pub fn extent(&self, track: usize) -> Extent {
         let entries = self.entries.borrow();
         let extents = entries.iter().filter_map(|entry| Some(entry.chunk_of(track)?.0));
@@ -156,4 +164,9 @@ impl Row {
     async fn until(&self, wanted: impl Fn(&Entry) -> bool) {
         let _ = self.entries.subscribe().wait_for(|entries| entries.iter().any(&wanted)).await;
     }
+}
+
+fn bytes_of(entries: &[Entry], track: usize) -> Bytes {
+    let chunks = entries.iter().filter_map(|entry| entry.chunk_of(track));
+    chunks.flat_map(|(_, parts)| parts).cloned().collect::<Vec<_>>().concat().into()
 }

@@ -5,45 +5,55 @@ use std::io;
 use std::sync::Arc;
 use std::time::Duration;
 
+use super::mark::{self, StoredMark};
 use super::row::{Entry, Row};
-use super::{MARK, Mark, Spool, file_format};
+use super::{Spool, file_format};
 
 const RETRY_AFTER: Duration = Duration::from_secs(1);
 
-#[derive(Default)]
-struct Writer {
+pub(crate) struct Writer {
+    spool: Arc<Spool>,
     /// For each row that is partly written: how many of its entries, and how many bytes.
     progress: BTreeMap<u64, (usize, u64)>,
-    saved_mark: Option<Mark>,
-}
-
-pub(super) async fn run(spool: Arc<Spool>) {
-    let mut writer = Writer { saved_mark: Some(spool.mark()), ..Writer::default() };
-    let mut changes = spool.changes.subscribe();
-    loop {
-        let generation = *changes.borrow_and_update();
-        let shared = spool.clone();
-        let pass = tokio::task::spawn_blocking(move || (writer.catch_up(&shared), writer));
-        let Ok((outcome, returned)) = pass.await else { return };
-        writer = returned;
-        spool.note_disk(outcome.as_ref().err(), generation);
-        if outcome.is_ok() {
-            let _ = changes.changed().await;
-        } else {
-            tokio::time::sleep(RETRY_AFTER).await;
-        }
-    }
+    saved_mark: StoredMark,
 }
 
 impl Writer {
+    /// Each of `reopened` has a file of the given size.
+    pub(super) fn new(spool: Arc<Spool>, reopened: &[(Arc<Row>, u64)]) -> Self {
+        let progress = reopened.iter().map(|(row, size)| (row.head.number, (row.entry_count(), *size)));
+        let saved_mark = *spool.mark.lock();
+        Self { spool, progress: progress.collect(), saved_mark }
+    }
+
+    pub async fn run(mut self) {
+        let spool = self.spool.clone();
+        let mut changes = spool.changes.subscribe();
+        loop {
+            let generation = *changes.borrow_and_update();
+            let shared = spool.clone();
+            let pass = tokio::task::spawn_blocking(move || (self.catch_up(&shared), self));
+            let Ok((outcome, returned)) = pass.await else { return };
+            self = returned;
+            spool.note_disk(outcome.as_ref().err(), generation);
+            if outcome.is_ok() {
+                let _ = changes.changed().await;
+            } else {
+                tokio::time::sleep(RETRY_AFTER).await;
+            }
+        }
+    }
+
     fn catch_up(&mut self, spool: &Spool) -> io::Result<()> {
         // Removals come first, since on a full disk they make the rest possible.
         let removed = remove_stale_files(spool);
+        // Taken before the rows, it names none that has no file. Such a number could not be filled.
+        let mark = *spool.mark.lock();
         let rows = spool.rows_in_memory();
         self.progress.retain(|number, _| rows.iter().any(|row| row.head.number == *number));
         let written = rows.iter().try_for_each(|row| self.write(spool, row));
         // Syncs come last, so that no row's newest bytes wait behind one for longer than they must.
-        let marked = self.save_mark(spool);
+        let marked = self.save_mark(spool, mark);
         written.and(marked).and(removed)
     }
 
@@ -71,11 +81,10 @@ impl Writer {
         Ok(())
     }
 
-    fn save_mark(&mut self, spool: &Spool) -> io::Result<()> {
-        let mark = spool.mark();
-        if self.saved_mark != Some(mark) {
-            spool.state.save(MARK, &mark)?;
-            self.saved_mark = Some(mark);
+    fn save_mark(&mut self, spool: &Spool, mark: StoredMark) -> io::Result<()> {
+        if self.saved_mark != mark {
+            spool.state.save(mark::FILE, &mark)?;
+            self.saved_mark = mark;
         }
         Ok(())
     }
