@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use moofcast_packager::{FrameRate, Grid};
+use moofcast_packager::{FrameRate, Grid, Time};
 use serde::{Deserialize, Serialize};
 
 use crate::colour::Coding;
@@ -94,12 +94,29 @@ impl ChannelFormat {
 
     /// The segment grid: the configured length, snapped to whole frames of the slowest rendition.
     pub(crate) fn segments(&self, renditions: &Renditions) -> Grid {
-        let frames = self
-            .picture
-            .iter()
-            .flat_map(|picture| renditions.video.iter().map(|v| picture.as_rendition(v).slowest_grid(v)));
         let configured = Grid::every(renditions.segment);
-        frames.max_by_key(|frames| frames.step()).map_or(configured, |frames| configured.snapped_to(frames))
+        let slowest = self.frame_grids(renditions).max_by_key(|frames| frames.step());
+        slowest.map_or(configured, |frames| configured.snapped_to(frames))
+    }
+
+    /// The first time from `earliest` on at which every video track starts a frame.
+    pub(crate) fn common_frame(&self, renditions: &Renditions, earliest: Time) -> Time {
+        let segments = self.segments(renditions);
+        let boundary = segments.time(segments.ceil(earliest));
+        let mut time = earliest;
+        loop {
+            let next = self.frame_grids(renditions).map(|frames| frames.time(frames.ceil(time))).max();
+            match next {
+                Some(next) if next > time && next < boundary => time = next,
+                Some(next) if next > time => return boundary,
+                _ => return time,
+            }
+        }
+    }
+
+    fn frame_grids(&self, renditions: &Renditions) -> impl Iterator<Item = Grid> {
+        let pictures = self.picture.iter();
+        pictures.flat_map(|picture| renditions.video.iter().map(|v| picture.as_rendition(v).slowest_grid(v)))
     }
 }
 

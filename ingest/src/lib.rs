@@ -11,6 +11,7 @@
 mod colour;
 mod devices;
 mod error;
+mod filler;
 mod format;
 mod gstreamer;
 mod live;
@@ -27,7 +28,7 @@ use moofcast_packager::{Grid, Name, Sample, Time, Track};
 pub use devices::{Device, Devices, devices};
 pub use error::Error;
 pub use format::ChannelFormat;
-pub use live::{InputStatus, Live, LivePlan, Status};
+pub use live::{InputStatus, Live, LivePlan, Resume, Status};
 pub use offline::transcode;
 pub use plan::{AudioCodec, AudioSpec, HevcSpec, Layout, Renditions, VideoCodec, VideoSpec};
 pub use source::{Location, SourceSpec};
@@ -71,7 +72,8 @@ pub struct Run {
     /// Video first, then audio.
     pub tracks: Vec<(Name, Track)>,
     pub segments: Grid,
-    /// Where the first segment starts. Sound may begin a little earlier.
+    /// Where the first segment starts. Audio may begin a little earlier, and so does the filler
+    /// that finishes a segment after a crash.
     pub start: Time,
     /// Whether the first track is copied video, whose sync samples decide where segments end.
     pub is_copy: bool,

@@ -115,7 +115,7 @@ async fn pin(State(channel): State<Arc<Channel>>, body: Body) -> Result<impl Int
     let lacks = |what: &str| Err(Rejection(StatusCode::CONFLICT, what.to_owned()));
     match pin {
         Some(Choice::Backup) if !channel.has_backup => lacks("this channel has no backup input"),
-        Some(Choice::Slate) if !channel.has_slate => lacks("this channel copies video, so it has no slate"),
+        Some(Choice::Slate) if !channel.has_slate => lacks("this channel has slate = false"),
         _ => {
             channel.live.pin(pin);
             let message = match pin {

@@ -3,6 +3,7 @@
 mod packaging;
 mod pulse;
 mod reload;
+mod resume;
 mod timeline;
 
 use std::sync::Arc;
@@ -88,6 +89,7 @@ pub async fn start(mut config: Config, new_timeline: bool) -> anyhow::Result<Run
     let registry = api::registry()?;
 
     let token = config.token.as_deref().map(Token::from);
+    let max_filler = resume::max_filler(&config);
     let serves_itself = config.origins.is_empty();
     let mut viewer_routes = Router::new();
     if serves_itself {
@@ -108,11 +110,12 @@ pub async fn start(mut config: Config, new_timeline: bool) -> anyhow::Result<Run
         origins: config.origins.clone(),
     };
     let tracks = track_names(&config, formats);
-    let publisher = Arc::new(Publisher::start(&state, config.spool, config.origins, &registry)?);
+    let (publisher, unfinished) = Publisher::resume(&state, config.spool, config.origins.clone(), &registry)?;
+    let publisher = Arc::new(publisher);
     tracks.iter().for_each(|track| publisher.expect_track(track));
-    if new_timeline {
-        publisher.start_new_timeline();
-    }
+    let timeline = Timeline::load(&state)?;
+    let (resume, unfinished) =
+        resume::prepare(&config, max_filler, new_timeline, (&publisher, unfinished), &timeline);
 
     let now = Time::from(SystemTime::now()).max(publisher.mark().time);
     let composer = Composer::start(config.composition, &state, publisher.clone(), now, new_timeline)?;
@@ -129,13 +132,14 @@ pub async fn start(mut config: Config, new_timeline: bool) -> anyhow::Result<Run
         max_segment: config.max_segment,
         chunks: config.chunks,
         publisher: publisher.clone(),
-        timeline: Timeline::load(&state)?,
+        timeline,
+        unfinished,
+        is_on_grid: !config.plan.renditions.is_copy(),
         pulse: pulse.clone(),
     };
-    let (has_backup, has_slate) = (config.plan.backup.is_some(), !config.plan.renditions.is_copy());
+    let (has_backup, has_slate) = (config.plan.backup.is_some(), config.has_slate);
     let lost_after = config.plan.lost_after;
-    let (live, events) =
-        Live::start(config.plan, packaging.timeline.format(), publisher.mark().time, &registry)?;
+    let (live, events) = Live::resume(config.plan, resume, &registry)?;
     let sync_requests = live.sync_requests();
     publisher.force_sync_with(move |track| sync_requests.ask(track));
     let (outcome, finished) = oneshot::channel();

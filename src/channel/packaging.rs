@@ -3,9 +3,9 @@
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-use crossbeam_channel::{Receiver, at, never, select};
+use crossbeam_channel::{Receiver, after, at, never, select};
 use moofcast_ingest::{Error, Event, Run};
-use moofcast_packager::{Chunking, Cutting, Ending, Numbering, Output, Packager, Programme};
+use moofcast_packager::{Chunking, Cutting, Ending, Numbering, Output, Packager, Programme, Unfinished};
 use moofcast_publisher::{Mark, Publisher};
 
 use super::pulse::Pulse;
@@ -14,6 +14,8 @@ use crate::captions::{Posting, Prompter};
 
 /// How long after its due time the last segment is closed with what it has.
 const GRACE: Duration = Duration::from_millis(500);
+/// How long the segments that a crash left open wait for their filler. They hold up all delivery.
+const RESUME_TIMEOUT: Duration = Duration::from_secs(10);
 
 pub enum Order {
     Show(Box<Posting>),
@@ -29,6 +31,10 @@ pub struct Packaging {
     pub chunks: Chunking,
     pub publisher: Arc<Publisher>,
     pub timeline: Timeline,
+    /// What a crash left open, until the first run starts.
+    pub unfinished: Unfinished,
+    /// Whether segments have slots, so that the next start can finish one that this leaves open.
+    pub is_on_grid: bool,
     pub pulse: Arc<Pulse>,
 }
 
@@ -44,6 +50,7 @@ impl Packaging {
     /// Returns how the channel finished. What it had cut is with the publisher in any case.
     pub fn run(mut self, events: &Receiver<Event>, orders: &Receiver<Order>) -> Result<Ending, Error> {
         let mut progress = Progress::default();
+        let resume_timeout = after(RESUME_TIMEOUT);
         let outcome = loop {
             let deadline = progress.goal.map_or_else(never, |(_, by)| at(by));
             select! {
@@ -57,6 +64,7 @@ impl Packaging {
                     Ok(order) => self.obey(order, &mut progress),
                     Err(_) => break Ok(Ending::Pause),
                 },
+                recv(resume_timeout) -> _ => self.close_unfinished(),
                 recv(deadline) -> _ => {}
             }
             if let Some((ending, by)) = progress.goal
@@ -66,6 +74,11 @@ impl Packaging {
             }
         };
         let ending = *outcome.as_ref().unwrap_or(&Ending::Pause);
+        if ending == Ending::Pause && self.is_on_grid {
+            // Closed short, a segment would leave a hole in the rest of its slot.
+            return outcome;
+        }
+        self.close_unfinished();
         let last = self.packager.finish(ending);
         self.publish(last, &mut progress);
         if ending == Ending::Final && progress.reached != Some(Ending::Final) {
@@ -92,7 +105,7 @@ impl Packaging {
                 self.handle(Event::Break, progress);
                 self.pulse.begin_run(run.tracks.len(), run.is_copy, self.segment);
                 let programme = self.programme(run);
-                self.packager.start(programme)
+                self.packager.resume(programme, std::mem::take(&mut self.unfinished))
             }
             Event::Break => {
                 let last = self.packager.finish(Ending::Pause);
@@ -103,6 +116,13 @@ impl Packaging {
             _ => return,
         };
         self.publish(outputs, progress);
+    }
+
+    fn close_unfinished(&mut self) {
+        std::mem::take(&mut self.unfinished)
+            .close()
+            .into_iter()
+            .for_each(|output| self.publisher.publish(output));
     }
 
     fn obey(&mut self, order: Order, progress: &mut Progress) {

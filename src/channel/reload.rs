@@ -110,6 +110,10 @@ fn restart_alarm(keys: BTreeSet<String>) -> Option<Alarm> {
     (!keys.is_empty()).then(|| {
         let message = format!("these changes need a restart: {}", Vec::from_iter(keys).join(", "));
         tracing::warn!(alarm = "restart", "{message}");
-        Alarm::warning("restart", message, "Restart the channel at a quiet moment. It leaves a short gap.")
+        Alarm::warning(
+            "restart",
+            message,
+            "Restart the channel at a quiet moment. Viewers will see the slate meanwhile.",
+        )
     })
 }

@@ -39,8 +39,8 @@ async fn examine(config: &Config) -> usize {
     let mut findings = Findings::default();
     findings.report(&format!("configuration of {}", config.name), Ok(()));
     findings.report("input and encoders", config.plan.check().map_err(Into::into));
-    if config.plan.renditions.is_copy() {
-        print("note", "this channel copies video, so it has no slate: lost input leaves a gap");
+    if !config.has_slate {
+        print("note", "this channel has no slate, so lost input or a restart leaves a gap");
     }
 
     let is_running =

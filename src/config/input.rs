@@ -29,14 +29,25 @@ pub struct Input {
     backup_programme: Option<Spanned<NonZeroU16>>,
     passphrase: Option<Spanned<SecretValue>>,
     backup_passphrase: Option<Spanned<SecretValue>>,
-    slate: Option<Spanned<PathBuf>>,
+    slate: Option<Spanned<Slate>>,
     lost_after: Option<Text<Span<100, { 60 * SECOND }>>>,
     steady_for: Option<Text<Span<0, { 3600 * SECOND }>>>,
     alarm_after: Option<Text<Span<SECOND, { 3600 * SECOND }>>>,
     watch: Option<bool>,
 }
 
+#[derive(Deserialize)]
+#[serde(untagged, expecting = "write an image's path in quotes, or false for a copy without a slate")]
+enum Slate {
+    Switch(bool),
+    Image(PathBuf),
+}
+
 impl Input {
+    pub fn has_slate(&self) -> bool {
+        !matches!(self.slate.as_ref().map(Spanned::get_ref), Some(Slate::Switch(false)))
+    }
+
     pub fn is_file(&self) -> bool {
         self.uri.get_ref().0.is_file()
     }
@@ -47,8 +58,9 @@ impl Input {
                 .refuse(&[at(&self.backup_programme), at(&self.backup_passphrase)], "there is no backup")?;
         }
         if renditions.is_copy() {
-            source.refuse(&[at(&self.slate)], "a channel that copies video has no slate")?;
             source.refuse(&[at(&self.frame_rate)], "a channel that copies video keeps the source's rate")?;
+        } else if !self.has_slate() {
+            source.refuse(&[at(&self.slate)], "only a channel that copies video can do without a slate")?;
         }
         renditions.frame_rate = self.frame_rate.map(|rate| rate.into_inner().0);
 
@@ -75,7 +87,10 @@ impl Input {
         Ok(LivePlan {
             main,
             backup,
-            slate: self.slate.map(|path| source.path(path.get_ref())),
+            slate: match self.slate.map(Spanned::into_inner) {
+                Some(Slate::Image(path)) => Some(source.path(&path)),
+                Some(Slate::Switch(_)) | None => None,
+            },
             lost_after: self.lost_after.map_or(LOST_AFTER, |Text(span)| span.0),
             steady_for: self.steady_for.map_or(STEADY_FOR, |Text(span)| span.0),
             alarm_after: self.alarm_after.map_or(ALARM_AFTER, |Text(span)| span.0),

@@ -53,6 +53,8 @@ pub struct Config {
     pub tls: Option<Identity>,
     pub token: Option<String>,
     pub plan: LivePlan,
+    /// Only a channel that copies video may have none.
+    pub has_slate: bool,
     pub chunks: Chunking,
     /// The longest that a segment of copied video is expected to be.
     pub max_segment: Duration,
@@ -119,6 +121,15 @@ impl Config {
         Self::resolve(&Source::new(Path::new("configuration"), text))
     }
 
+    /// The longest window that viewers are offered. An origin that keeps its own is taken to have the usual one.
+    pub fn max_window(&self) -> Duration {
+        let windows = self.origins.iter().map(|origin| match origin.protocol {
+            Protocol::Put { window, .. } => window,
+            Protocol::CmafIngest | Protocol::Streams => origin::WINDOW,
+        });
+        windows.max().unwrap_or(self.built_in_origin.window())
+    }
+
     fn resolve(source: &Source) -> Result<Self, Mistake> {
         let file: File = source.parse()?;
         if file.origin.is_empty() && moofcast_origin::RESERVED_NAMES.contains(&file.name.get_ref().as_str()) {
@@ -158,6 +169,7 @@ impl Config {
             listen,
             tls: file.tls.map(|tls| tls.resolve(source)).transpose()?,
             token,
+            has_slate: file.input.has_slate(),
             plan: file.input.resolve(Renditions { video, audio, segment, frame_rate: None }, source)?,
             chunks: file.packaging.chunk.map_or(Chunking::Every(CHUNK), |Text(chunk)| chunk.0),
             max_segment,

@@ -309,6 +309,13 @@ impl Input {
         }
     }
 
+    /// Puts all later frames this much later on the channel's time.
+    pub fn delay(&mut self, by: Time) {
+        if let Placement::Anchored(anchor) = &mut self.placement {
+            anchor.delay(by);
+        }
+    }
+
     pub fn forget_anchor(&mut self) {
         self.placement = Placement::Unknown;
         self.is_reanchored = true;

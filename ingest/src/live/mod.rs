@@ -1,7 +1,10 @@
 //! A live channel's ingest: its inputs, the choice between them, and the stage that they feed.
 
 mod conductor;
+mod copy_slate;
 mod input;
+mod resume;
+mod slate_clips;
 
 use std::path::PathBuf;
 use std::sync::Arc;
@@ -14,6 +17,7 @@ use parking_lot::Mutex;
 use serde::Serialize;
 
 use self::conductor::Conductor;
+pub use self::resume::Resume;
 use crate::metrics::Metrics;
 use crate::stage::{OnAir, Setting, Slate, SyncRequests};
 use crate::watch::Watch;
@@ -93,6 +97,15 @@ impl Live {
         floor: Time,
         registry: &prometheus::Registry,
     ) -> Result<(Self, Receiver<Event>), Error> {
+        Self::resume(plan, Resume { format, segment_end: floor, ..Resume::default() }, registry)
+    }
+
+    /// Starts with slate and silence for the time since the channel's last run.
+    pub fn resume(
+        plan: LivePlan,
+        resume: Resume,
+        registry: &prometheus::Registry,
+    ) -> Result<(Self, Receiver<Event>), Error> {
         plan.renditions.check()?;
         Watch::check()?;
         let (events, receiver) = crossbeam_channel::bounded(EVENT_QUEUE);
@@ -101,6 +114,7 @@ impl Live {
             (Slate::load(plan.slate.as_deref())?, SyncRequests::new(&plan.renditions));
         let live = Some(OnAir {
             is_watched: plan.is_watched,
+            drops_late_frames: true,
             slate,
             watch: watch.clone(),
             sync_requests: sync_requests.clone(),
@@ -108,7 +122,7 @@ impl Live {
         let setting =
             Setting { renditions: plan.renditions.clone(), live, events, metrics: Metrics::new(registry) };
         let status = Arc::default();
-        let conductor = Conductor::new(plan, setting, format, floor, Arc::clone(&status))?;
+        let conductor = Conductor::new(plan, setting, resume, Arc::clone(&status))?;
         let thread = std::thread::Builder::new().name("conductor".to_owned()).spawn(|| conductor.run());
         thread.map_err(|error| Error::Setup(format!("cannot start a thread: {error}")))?;
         Ok((Self { status, watch, sync_requests }, receiver))

@@ -10,7 +10,7 @@ use moofcast_packager::Time;
 
 use crate::metrics::Metrics;
 use crate::source::{Frame, Message, Source, Stream, Survey};
-use crate::stage::{Floor, Setting, Stage};
+use crate::stage::{RunStart, Setting, Stage};
 use crate::{ChannelFormat, Error, Event, Location, Renditions, SourceSpec};
 
 /// A file can wait, so few samples need to.
@@ -98,7 +98,7 @@ fn start(setting: &Setting, survey: &Survey, opening: Vec<Frame>) -> Result<(Sta
     let video = first_of(Stream::CodedVideo).or(first_of(Stream::Picture));
     let begins = video.filter(|&video| video - first_shown < PRIMING).unwrap_or(first_shown.max(zero));
     let _ = setting.events.send(Event::Played { position: Time::ZERO, at: begins - zero });
-    let mut stage = Stage::new(setting, &format, survey, start, Floor::NONE)?;
+    let mut stage = Stage::new(setting, &format, survey, RunStart::at(start))?;
     opening.into_iter().try_for_each(|frame| push(&mut stage, frame.shifted(Time::ZERO - zero)))?;
     Ok((stage, Time::ZERO - zero))
 }

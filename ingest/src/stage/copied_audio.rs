@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use bytes::Bytes;
-use moofcast_packager::{Aac, Bitrate, Format, Sample, Time, Track};
+use moofcast_packager::{Aac, Bitrate, Format, Grid, Sample, Time, Track};
 
 use super::outlet::Outlet;
 use super::{Lane, Run};
@@ -18,47 +18,54 @@ pub(super) struct CopiedAudio {
     outlet: Arc<Outlet>,
     spec: AudioSpec,
     aac: Aac,
-    caps: gst::Caps,
+    /// The source's, once it has given a frame.
+    caps: Option<gst::Caps>,
     silence: Option<Bytes>,
     /// The tick from which the track has no hole.
     start: i64,
-    /// The tick of the next frame, once the first has set the phase.
+    /// The tick of the next frame, once the phase is set.
     next: Option<i64>,
+    /// Until the first frame is copied, it is only getting into place.
+    has_begun: bool,
     watch: Option<SoundWatch>,
     metrics: Arc<Metrics>,
 }
 
-fn describe(frame: &Frame) -> Result<Aac, Error> {
+pub(super) fn describe(frame: &Frame) -> Result<Aac, Error> {
     let channels = field::<i32>(&frame.sample, "channels").map_or(2, |channels| channels as u16);
     Aac::new(codec_data(&frame.sample).unwrap_or_default(), channels)
         .map_err(|error| Error::Source(error.to_string()))
 }
 
 impl CopiedAudio {
-    pub fn new(run: &Run, track: usize, spec: &AudioSpec, example: &Frame) -> Result<Self, Error> {
-        let (aac, declared) = (describe(example)?, spec.bitrate.unwrap_or(0));
+    pub fn new(run: &Run, track: usize, spec: &AudioSpec, aac: Aac) -> Result<Self, Error> {
+        let declared = spec.bitrate.unwrap_or(0);
         let (timescale, bitrate) = (aac.sample_rate, Bitrate { average: declared, peak: declared });
         run.outlet.describe(
             track,
             Track { timescale, language: spec.language.clone(), bitrate, format: Format::Audio(aac.clone()) },
         );
+        // In an encoding channel frames lie on a grid counted from the epoch, as filler's do.
+        let on_grid =
+            Grid::of_ticks(aac.frame_length, timescale).ceil(run.start) * i64::from(aac.frame_length);
         Ok(Self {
             track,
             outlet: run.outlet.clone(),
             spec: spec.clone(),
             silence: aac.silent_frame(),
             start: timescale.ticks(run.start),
-            next: None,
+            next: (run.is_live() && !run.is_copy).then_some(on_grid),
+            has_begun: false,
             aac,
             watch: run.sound_watch(spec)?,
-            caps: example.sample.caps_owned().unwrap_or_else(gst::Caps::new_empty),
+            caps: None,
             metrics: run.setting.metrics.clone(),
         })
     }
 
     fn emit(&mut self, dts: i64, data: Bytes, slate: bool) {
-        if let Some(watch) = &self.watch {
-            watch.hear(gst::Buffer::from_slice(data.clone()), &self.caps, self.aac.sample_rate.time(dts));
+        if let Some((watch, caps)) = self.watch.as_ref().zip(self.caps.as_ref()) {
+            watch.hear(gst::Buffer::from_slice(data.clone()), caps, self.aac.sample_rate.time(dts));
         }
         let sample = Sample { slate, ..Sample::new(dts, self.aac.frame_length, data) };
         self.next = Some(sample.end());
@@ -92,15 +99,19 @@ impl Lane for CopiedAudio {
         else {
             return Ok(());
         };
+        if self.caps.is_none() {
+            self.caps = frame.sample.caps_owned();
+        }
         let (due, before) = (self.aac.sample_rate.ticks(frame.pts + self.spec.delay), self.next);
         let next = self.catch_up(due, false);
-        if before.is_some_and(|before| before < next) {
+        if self.has_begun && before.is_some_and(|before| before < next) {
             self.metrics.repaired(Repair::SoundInserted);
         }
-        if next - due > i64::from(self.aac.frame_length) * 3 / 5 {
-            self.metrics.repaired(Repair::SoundDropped);
-        } else {
+        if next - due <= i64::from(self.aac.frame_length) * 3 / 5 {
             self.emit(next, data, false);
+            self.has_begun = true;
+        } else if self.has_begun {
+            self.metrics.repaired(Repair::SoundDropped);
         }
         Ok(())
     }

@@ -13,6 +13,7 @@ mod half_rate;
 mod mix;
 mod outlet;
 mod picture;
+mod run_start;
 mod slate;
 mod sound;
 mod sync_requests;
@@ -28,9 +29,9 @@ use moofcast_packager::{Grid, Time};
 
 use self::copied_audio::CopiedAudio;
 use self::copied_video::CopiedVideo;
-pub(crate) use self::outlet::Floor;
 use self::outlet::Outlet;
 use self::picture::PictureLane;
+pub(crate) use self::run_start::{Floor, LastRun, RunStart};
 pub(crate) use self::slate::Slate;
 use self::sound::SoundLane;
 pub use self::sync_requests::SyncRequests;
@@ -72,6 +73,8 @@ pub(crate) struct OnAir {
     pub slate: Slate,
     pub watch: Arc<Watch>,
     pub is_watched: bool,
+    /// Whether a picture that an encoder has no time for is left out.
+    pub drops_late_frames: bool,
     pub sync_requests: SyncRequests,
 }
 
@@ -117,18 +120,18 @@ pub(crate) struct Stage {
     reached: BTreeMap<Stream, Time>,
     attendance: Attendance<Stream>,
     start: Time,
+    segments: Grid,
     is_live: bool,
     metrics: Arc<Metrics>,
 }
 
 impl Stage {
-    /// Starts a run at `start`. `source` tells the formats of what is copied.
+    /// `source` tells the formats of what is copied.
     pub fn new(
         setting: &Setting,
         format: &ChannelFormat,
         source: &Survey,
-        start: Time,
-        floor: Floor,
+        RunStart { time: start, floor, absence, last_run }: RunStart,
     ) -> Result<Self, Error> {
         let Renditions { video, audio, .. } = &setting.renditions;
         let mut video: Vec<_> = video.iter().filter_map(|spec| Some((spec, format.picture?))).collect();
@@ -148,12 +151,15 @@ impl Stage {
         let captioned = video.last().map_or(Stream::Picture, |(spec, _)| spec.stream());
         let cc_data =
             source.frame(captioned).map(|frame| embedded::triplets(&frame.sample)).unwrap_or_default();
-        let (has_cea608, has_cea708) =
-            (cc_data.iter().any(embedded::is_cea608), !cc_data.iter().all(embedded::is_cea608));
+        // The init segments name them, and must not change because the source is not back yet.
+        let last_run = last_run.unwrap_or_default();
+        let has_cea608 = last_run.has_cea608 || cc_data.iter().any(embedded::is_cea608);
+        let has_cea708 = last_run.has_cea708 || !cc_data.iter().all(embedded::is_cea608);
         let outlet = Outlet::new(
             names.collect(),
             crate::Run { tracks: Vec::new(), segments, start, is_copy, has_cea608, has_cea708 },
             floor,
+            absence,
             setting.events.clone(),
         );
         // A rendition that is encoded has its pictures at hand.
@@ -182,7 +188,11 @@ impl Stage {
         for (track, (spec, layout)) in (track..).zip(audio) {
             let lane: Box<dyn Lane> = match spec.codec {
                 AudioCodec::Copy => {
-                    Box::new(CopiedAudio::new(&run, track, spec, to_copy(spec.stream(), &spec.name)?)?)
+                    let aac = match last_run.audio(&spec.name) {
+                        Some(aac) if source.frame(spec.stream()).is_none() => aac.clone(),
+                        _ => copied_audio::describe(to_copy(spec.stream(), &spec.name)?)?,
+                    };
+                    Box::new(CopiedAudio::new(&run, track, spec, aac)?)
                 }
                 AudioCodec::Aac => {
                     Box::new(SoundLane::new(&run, track, spec, spec.layout.unwrap_or(layout))?)
@@ -199,6 +209,7 @@ impl Stage {
             is_live: run.is_live(),
             reached: BTreeMap::new(),
             start,
+            segments,
             metrics: setting.metrics.clone(),
         })
     }
@@ -244,12 +255,21 @@ impl Stage {
         Ok(())
     }
 
-    /// Ends the tracks together, and returns where they end.
-    pub fn finish(mut self) -> Result<Floor, Error> {
+    /// Puts the slate and silence on the rest of the segment in progress.
+    pub fn fill_segment(&mut self) -> Result<(), Error> {
+        self.fill(self.segments.time(self.segments.ceil(self.end())))
+    }
+
+    fn end(&self) -> Time {
+        self.reached.values().copied().max().unwrap_or(self.start)
+    }
+
+    /// Ends the tracks together. Returns where they end, and what they were if they were announced.
+    pub fn finish(mut self) -> Result<(Floor, Option<LastRun>), Error> {
         /// Sound that outlasts the picture by less than this is only the last frame's overhang.
         const OVERHANG: Time = Time::from_millis(500);
         self.captions.finish().into_iter().for_each(|event| self.outlet.tell(event));
-        let end = self.reached.values().copied().max().unwrap_or(self.start);
+        let end = self.end();
         for (stream, lane) in &mut self.lanes {
             // A feed that breaks off has not yet sent the sound for its last pictures.
             let allowed = if self.is_live && !stream.is_video() { Time::ZERO } else { OVERHANG };

@@ -1,4 +1,5 @@
-//! Where the lanes' samples leave. It holds them until every track has been described.
+//! Where the lanes' samples leave. It holds them until every track has been described, and
+//! sends the filler for an absence before them.
 
 use std::sync::Arc;
 
@@ -6,25 +7,13 @@ use crossbeam_channel::Sender;
 use moofcast_packager::{Kind, Name, Sample, Time, Track};
 use parking_lot::Mutex;
 
+use super::{Floor, LastRun};
+use crate::filler::Absence;
 use crate::{Event, Run};
-
-/// How far earlier runs have published. Nothing may be sent for a time before it.
-#[derive(Clone, Copy)]
-pub(crate) struct Floor {
-    pub video: Time,
-    pub audio: Time,
-}
-
-impl Floor {
-    pub const NONE: Self = Self { video: Time::MIN, audio: Time::MIN };
-
-    pub fn both(self) -> Time {
-        self.video.max(self.audio)
-    }
-}
 
 pub(super) struct Outlet {
     floor: Floor,
+    absence: Option<Absence>,
     events: Sender<Event>,
     state: Mutex<State>,
 }
@@ -33,16 +22,29 @@ struct State {
     tracks: Vec<(Name, Option<Track>)>,
     /// Until the run is announced. An encoder that never answers fails the channel, which bounds this.
     waiting: Option<(Run, Vec<Event>)>,
+    announced: Option<LastRun>,
     end: Floor,
 }
 
 impl Outlet {
-    pub fn new(names: Vec<Name>, run: Run, floor: Floor, events: Sender<Event>) -> Arc<Self> {
+    pub fn new(
+        names: Vec<Name>,
+        run: Run,
+        floor: Floor,
+        absence: Option<Absence>,
+        events: Sender<Event>,
+    ) -> Arc<Self> {
         let tracks = names.into_iter().map(|name| (name, None)).collect();
         Arc::new(Self {
             floor,
+            absence,
             events,
-            state: Mutex::new(State { tracks, waiting: Some((run, Vec::new())), end: floor }),
+            state: Mutex::new(State {
+                tracks,
+                waiting: Some((run, Vec::new())),
+                announced: None,
+                end: floor,
+            }),
         })
     }
 
@@ -53,9 +55,26 @@ impl Outlet {
         if let Some(tracks) = all
             && let Some((run, samples)) = state.waiting.take()
         {
-            std::iter::once(Event::Start(Run { tracks, ..run }))
-                .chain(samples)
-                .for_each(|event| self.emit(event));
+            let run = Run { tracks, ..run };
+            let Run { has_cea608, has_cea708, .. } = run;
+            state.announced = Some(LastRun { tracks: run.tracks.clone(), has_cea608, has_cea708 });
+            self.announce(run);
+            samples.into_iter().for_each(|event| self.emit(event));
+        }
+    }
+
+    fn announce(&self, run: Run) {
+        let Some(absence) = &self.absence else { return self.emit(Event::Start(run)) };
+        let Some(mut filler) = absence.filler(&run.tracks) else {
+            tracing::warn!(
+                "an encoder gave the filler other headers than the programme, so the stream has a gap"
+            );
+            let start = run.segments.time(run.segments.ceil(run.start));
+            return self.emit(Event::Start(Run { start, ..run }));
+        };
+        self.emit(Event::Start(Run { start: absence.first_boundary, ..run }));
+        while let Some((track, sample)) = filler.next_before(Time::MAX) {
+            self.emit(Event::Sample { track, sample });
         }
     }
 
@@ -71,8 +90,13 @@ impl Outlet {
         if kind == Kind::Audio && timescale.time(sample.dts) < self.floor.audio {
             return;
         }
-        let end = if kind == Kind::Audio { &mut state.end.audio } else { &mut state.end.video };
-        *end = timescale.time(sample.end()).max(*end);
+        let end = &mut state.end;
+        if kind == Kind::Audio {
+            end.audio = end.audio.max(timescale.time(sample.end()));
+        } else {
+            end.video = end.video.max(timescale.time(sample.end()));
+            end.presented = end.presented.max(timescale.time(sample.pts() + i64::from(sample.duration)));
+        }
         self.pass(&mut state, Event::Sample { track, sample });
     }
 
@@ -87,9 +111,10 @@ impl Outlet {
         }
     }
 
-    /// Where the samples so far end.
-    pub fn end(&self) -> Floor {
-        self.state.lock().end
+    /// Where the samples so far end, and the run once it is announced.
+    pub fn end(&self) -> (Floor, Option<LastRun>) {
+        let state = self.state.lock();
+        (state.end, state.announced.clone())
     }
 
     fn emit(&self, event: Event) {

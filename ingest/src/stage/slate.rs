@@ -10,6 +10,7 @@ use crate::format::Picture;
 use crate::gstreamer::{Notice, Pipeline, chain, element, filter};
 
 /// An operator's image, or `None` for the built-in card.
+#[derive(Clone)]
 pub(crate) struct Slate(Option<gst::Sample>);
 
 impl Slate {

@@ -40,7 +40,8 @@ impl VideoEncoder {
         let mut elements = colour::fit(format, spec.coding(), SCALING, Some(spec.name.clone()))?;
         elements.extend(encoding_elements(spec, spec.bitrate_at(format), is_live)?);
 
-        let backlog = Arc::new(Mutex::new(Backlog::new(is_live)));
+        let drops_late_frames = run.setting.live.as_ref().is_some_and(|live| live.drops_late_frames);
+        let backlog = Arc::new(Mutex::new(Backlog::new(drops_late_frames)));
         let (queue, metrics) = (backlog.clone(), run.setting.metrics.clone());
         let inlet = elements[0].static_pad("sink").expect("a scaler has a sink pad");
         inlet.add_probe(gst::PadProbeType::BUFFER, move |_, _| {

@@ -48,6 +48,11 @@ impl Anchor {
         self.offset
     }
 
+    pub fn delay(&mut self, by: Time) {
+        self.offset += by;
+        self.target += by;
+    }
+
     /// Notes a picture's place on the grid. The first is moved onto it at once.
     pub fn align(&mut self, picture: Time, frames: Grid) {
         let phase = picture + self.target - frames.time(frames.nearest(picture + self.target));

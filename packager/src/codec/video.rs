@@ -15,6 +15,23 @@ pub enum VideoCodec {
 }
 
 impl VideoCodec {
+    /// The parameter sets of `avcC` as a sample carries them. `None` unless it is H.264 whose NAL
+    /// units have lengths of four bytes.
+    pub fn h264_parameter_sets(&self) -> Option<Vec<u8>> {
+        let Self::H264(avcc) = self else { return None };
+        let record = AvcDecoderConfigurationRecord::try_from(&avcc[..]).ok()?;
+        if record.length_size_minus_one() != 3 {
+            return None;
+        }
+        let mut units = Vec::new();
+        for set in record.sequence_parameter_sets().chain(record.picture_parameter_sets()) {
+            let set = set.ok()?;
+            units.extend((set.len() as u32).to_be_bytes());
+            units.extend(set);
+        }
+        Some(units)
+    }
+
     pub(crate) fn codec_string(&self) -> String {
         match self {
             Self::H264(avcc) => {

@@ -1,32 +1,35 @@
 //! The thread that decides, frame by frame, what goes on air.
 
-use std::collections::VecDeque;
+mod copying;
+mod encoding;
+
+use std::collections::{BTreeMap, VecDeque};
 use std::sync::Arc;
 use std::time::{Duration, Instant, SystemTime};
 
 use crossbeam_channel::Select;
-use moofcast_packager::{Grid, Time};
+use moofcast_packager::{Grid, Kind, Name, Time, Track};
 use parking_lot::Mutex;
 
-use super::input::{Input, NO_SYNC_SAMPLES};
-use super::{LivePlan, Status};
+use super::copy_slate::{CopyClips, CopySlate};
+use super::input::Input;
+use super::{LivePlan, Resume, Status};
+use crate::filler::Clip;
+use crate::format::Picture;
 use crate::source::{Frame, Stream};
-use crate::stage::{Floor, Setting, Stage};
+use crate::stage::{Floor, LastRun, RunStart, Setting, Stage};
 use crate::timing::{Clock, Health, Switch};
 use crate::{ChannelFormat, Choice, Error, Event};
 
 const TICK: Time = Time::from_millis(20);
-/// A copy has no slate to make, so it looks up less often. The status is renewed at this pace too.
+/// A copy that makes no slate looks up less often. The status is renewed at this pace too.
 const SLOW_TICK: Time = Time::from_millis(100);
-/// A channel that knows its format waits this long for its first source before it starts on the slate.
-const WAIT_FOR_A_SOURCE: Time = Time::from_secs(2);
 /// A paced source starts this far ahead, so that a late read does not make it miss a frame.
 const CUSHION: Time = Time::from_millis(200);
-/// A copy says that something is wrong when it has seen no sync sample for this long.
-const WAIT_FOR_SYNC: Time = Time::from_secs(5);
-/// Times that differ by less are one time, rounded to different ticks.
-const SAME_TIME: Time = Time::from_nanos(100_000);
 const RECENT_SOUND: usize = 256;
+
+/// What was encoded for a format. It is `None` if that failed, and is not tried again.
+type Encoded<Format, Clips> = Option<(Format, Option<Clips>)>;
 
 pub(super) struct Conductor {
     setting: Setting,
@@ -40,6 +43,17 @@ pub(super) struct Conductor {
     format: Option<ChannelFormat>,
     stage: Option<Stage>,
     floor: Floor,
+    /// The run that filler goes on from.
+    last_run: Option<LastRun>,
+    /// Where its last segment's slot ends, and each track that does not end there.
+    slot_end: Time,
+    track_ends: BTreeMap<Name, Time>,
+    max_filler: Time,
+    encoded_clips: Encoded<Option<Picture>, BTreeMap<Name, Clip>>,
+    has_copy_slate: bool,
+    copy_clips: Encoded<Vec<(Name, Track)>, CopyClips>,
+    /// A copy's slate, while it is on air in place of a stage.
+    copy_slate: Option<CopySlate>,
     /// Sound comes ahead of the sync sample with which a run can start.
     recent_sound: VecDeque<Frame>,
     /// Since when a copy has had frames and no sync sample.
@@ -53,8 +67,7 @@ impl Conductor {
     pub fn new(
         plan: LivePlan,
         setting: Setting,
-        format: Option<ChannelFormat>,
-        floor: Time,
+        resume: Resume,
         status: Arc<Mutex<Status>>,
     ) -> Result<Self, Error> {
         let specs =
@@ -69,7 +82,8 @@ impl Conductor {
             )
         };
         let inputs = specs.map(start).collect::<Result<_, _>>()?;
-        let clock = Clock::new(Time::from(SystemTime::now()), floor);
+        let floor = resume.floor();
+        let clock = Clock::new(Time::from(SystemTime::now()), floor.video);
         let mut conductor = Self {
             inputs,
             started: clock.now(),
@@ -77,9 +91,17 @@ impl Conductor {
             ticked: Instant::now(),
             switch: Switch::new(plan.steady_for.into(), !plan.renditions.is_copy()),
             choice: Choice::Slate,
-            format,
             stage: None,
-            floor: Floor { video: floor, audio: floor },
+            floor,
+            last_run: resume.last_run(),
+            format: resume.format,
+            slot_end: resume.segment_end,
+            track_ends: resume.track_ends,
+            max_filler: resume.max_filler.into(),
+            encoded_clips: None,
+            has_copy_slate: resume.has_copy_slate,
+            copy_clips: None,
+            copy_slate: None,
             recent_sound: VecDeque::new(),
             without_sync: None,
             refusal: None,
@@ -121,9 +143,10 @@ impl Conductor {
         if self.clock.advance(elapsed.into(), Time::from(SystemTime::now()))
             || elapsed > Duration::from_secs(5)
         {
-            tracing::warn!("time has stepped forward; the stream goes on after a gap");
+            tracing::warn!("time has stepped forward; the stream goes on from the new time");
             self.inputs.iter_mut().for_each(Input::forget_anchor);
             self.break_run()?;
+            self.end_slate();
         }
         (0..self.inputs.len()).try_for_each(|index| self.read(index))?;
         self.choose()?;
@@ -136,10 +159,14 @@ impl Conductor {
         for (input, earliest) in self.inputs.iter_mut().filter_map(|input| Some((input, earliest?))) {
             input.begin_at(earliest.max(now + CUSHION), now);
         }
-        match &mut self.stage {
-            Some(stage) if self.choice == Choice::Slate => stage.fill(now),
-            _ => Ok(()),
+        if self.choice == Choice::Slate {
+            match &mut self.stage {
+                Some(stage) => stage.fill(now)?,
+                None if self.setting.renditions.is_copy() => self.fill_with_slate(now),
+                None => {}
+            }
         }
+        Ok(())
     }
 
     /// Until a message comes, a frame falls due, or a tick has passed.
@@ -149,7 +176,7 @@ impl Conductor {
         for input in self.inputs.iter().filter(|input| input.wants_message()) {
             select.recv(&input.source.messages);
         }
-        let tick = if self.is_copy() { SLOW_TICK } else { TICK };
+        let tick = if self.is_copy() && self.copy_slate.is_none() { SLOW_TICK } else { TICK };
         let _ = select.ready_timeout((due - self.clock.now()).min(tick).as_duration());
     }
 
@@ -211,7 +238,10 @@ impl Conductor {
 
     fn report(&self, health: [Health; 2]) {
         let metrics = &self.setting.metrics;
-        let on_air = self.stage.as_ref().map(|_| self.choice);
+        let on_air = match self.stage {
+            Some(_) => Some(self.choice),
+            None => self.copy_slate.as_ref().map(|_| Choice::Slate),
+        };
         let mut status = self.status.lock();
         if std::mem::replace(&mut status.on_air, on_air) != on_air {
             tracing::info!("on air: {}", on_air.map_or("nothing", Choice::name));
@@ -230,38 +260,10 @@ impl Conductor {
         }
     }
 
-    /// Starts at the next segment boundary, once the format is known.
-    fn start_encoding(&mut self) -> Result<(), Error> {
-        let (now, renditions) = (self.clock.now(), &self.setting.renditions);
-        let index = self.inputs.iter().position(|input| input.choice == self.choice).unwrap_or(0);
-        let input = &self.inputs[index];
-        // An operator may hold the slate from the start, and it takes its format from main.
-        let is_held = self.status.lock().pinned.is_some();
-        let is_surveyed = (input.choice == self.choice || is_held) && input.is_surveyed();
-        let assumed = || renditions.frame_rate.map(|_| ChannelFormat::usual());
-        let format = match self.format.clone() {
-            stored if is_surveyed => stored.unwrap_or_default().or(ChannelFormat::of_source(&input.survey)),
-            // A source that has begun will soon tell its format, which is better than a guess.
-            None if input.survey.frames().next().is_some() => return Ok(()),
-            stored => match stored.or_else(assumed).filter(|_| now - self.started > WAIT_FOR_A_SOURCE) {
-                Some(format) => format,
-                None => return Ok(()),
-            },
-        };
-        let format = format.under(renditions);
-        let segments = format.segments(renditions);
-        let start = segments.time(segments.ceil((now + CUSHION).max(self.floor.both())));
-        if self.start_run(index, &format, start)? {
-            self.emit(Event::Format(format.clone()));
-            self.format = Some(format);
-        }
-        Ok(())
-    }
-
     /// Returns whether the run has started. A source that lacks what is to be copied is waited for.
-    fn start_run(&mut self, index: usize, format: &ChannelFormat, start: Time) -> Result<bool, Error> {
+    fn start_run(&mut self, index: usize, format: &ChannelFormat, start: RunStart) -> Result<bool, Error> {
         let input = &mut self.inputs[index];
-        match Stage::new(&self.setting, format, &input.survey, start, self.floor) {
+        match Stage::new(&self.setting, format, &input.survey, start) {
             Ok(mut stage) => {
                 self.recent_sound
                     .iter()
@@ -278,7 +280,7 @@ impl Conductor {
         Ok(self.stage.is_some())
     }
 
-    fn air(&mut self, index: usize, frame: Frame) -> Result<(), Error> {
+    fn air(&mut self, index: usize, mut frame: Frame) -> Result<(), Error> {
         if std::mem::take(&mut self.inputs[index].is_reanchored) && self.is_copy() {
             self.recent_sound.clear();
             self.break_run()?;
@@ -287,7 +289,7 @@ impl Conductor {
             self.break_run()?;
         }
         if self.stage.is_none() && frame.stream == Stream::CodedVideo {
-            self.start_copying(index, &frame)?;
+            frame = self.start_copying(index, frame)?;
         }
         if let Some(stage) = &mut self.stage {
             if let Some(position) = self.inputs[index].position.filter(|_| index == 0) {
@@ -302,35 +304,24 @@ impl Conductor {
         Ok(())
     }
 
-    /// Starts with this frame, if it is a sync sample that lies after all that has been published.
-    fn start_copying(&mut self, index: usize, frame: &Frame) -> Result<(), Error> {
-        let (now, input) = (self.clock.now(), &mut self.inputs[index]);
-        if !frame.is_sync() {
-            if now - *self.without_sync.get_or_insert(now) > WAIT_FOR_SYNC {
-                input.set_fault(Some(NO_SYNC_SAMPLES.to_owned()), now);
-            }
-            return Ok(());
-        }
-        if self.without_sync.take().is_some_and(|since| now - since > WAIT_FOR_SYNC) {
-            input.set_fault(None, now);
-        }
-        if frame.dts + SAME_TIME >= self.floor.video && input.is_surveyed() {
-            input.survey.see(frame);
-            let format = ChannelFormat::of_source(&input.survey).under(&self.setting.renditions);
-            self.start_run(index, &format, frame.pts)?;
-        }
-        Ok(())
-    }
-
     fn finish_run(&mut self) -> Result<(), Error> {
-        if let Some(stage) = self.stage.take() {
-            self.floor = stage.finish()?;
-        }
+        let Some(stage) = self.stage.take() else { return Ok(()) };
+        let (floor, run) = stage.finish()?;
+        self.floor = floor;
+        let Some(run) = run else { return Ok(()) };
+        self.slot_end = if run.tracks[0].1.kind() == Kind::Video { floor.video } else { floor.audio };
+        let audio = run.tracks.iter().filter(|(_, track)| track.kind() == Kind::Audio);
+        self.track_ends = audio.map(|(name, _)| (name.clone(), floor.audio.max(self.slot_end))).collect();
+        self.last_run = Some(run);
         Ok(())
     }
 
     fn break_run(&mut self) -> Result<(), Error> {
-        if self.stage.is_some() {
+        if let Some(stage) = &mut self.stage {
+            // On the grid, the next run cannot have the rest of this one's last segment.
+            if !self.setting.renditions.is_copy() && self.max_filler > Time::ZERO {
+                stage.fill_segment()?;
+            }
             self.finish_run()?;
             self.emit(Event::Break);
             self.setting.live.iter().for_each(|live| live.watch.forget());
