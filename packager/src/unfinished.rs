@@ -11,6 +11,8 @@ use crate::{Chunk, Ending, Format, Kind, Lineup, Name, Output, Sample, Segment, 
 /// The newest segment numbers of a packager that stopped before it sealed them, oldest first.
 #[derive(Debug, Default)]
 pub struct Unfinished {
+    /// Where the tracks of the last sealed number end, as far as that is known.
+    sealed_ends: BTreeMap<Name, Time>,
     pub(crate) rows: Vec<OpenRow>,
 }
 
@@ -32,6 +34,10 @@ pub(crate) struct Written {
 }
 
 impl Unfinished {
+    pub fn after(sealed_ends: BTreeMap<Name, Time>) -> Self {
+        Self { sealed_ends, rows: Vec::new() }
+    }
+
     /// Adds the next number. `tracks` has each track's chunks so far, and whether it was closed.
     pub fn push(&mut self, number: u64, start: Time, lineup: Arc<Lineup>, tracks: Vec<(Bytes, bool)>) {
         let tracks = lineup.renditions.iter().zip(tracks).map(|(rendition, (bytes, is_closed))| {
@@ -66,16 +72,16 @@ impl Unfinished {
     /// Seals each number with the video that it has, and silence for the audio that it lacks.
     pub fn close(self) -> Vec<Output> {
         let mut outputs = Vec::new();
-        // By track: the tick at which its audio has ended so far.
-        let mut audio_ends = BTreeMap::new();
+        let mut ends = self.sealed_ends;
         for row in self.rows {
             let (number, end) = (row.number, row.end());
             let mut segments = Vec::new();
-            for (track, written) in row.tracks.iter().enumerate() {
+            for (track, (rendition, written)) in row.lineup.renditions.iter().zip(&row.tracks).enumerate() {
+                let (name, timescale) = (&rendition.name, rendition.init.track().timescale);
                 let mut bytes = written.bytes.to_vec();
-                audio_ends.extend(written.samples.last().map(|last| (track, last.end())));
-                if let Some(chunk) = row.silence(track, audio_ends.get(&track).copied(), end) {
-                    audio_ends.insert(track, chunk.extent.end());
+                ends.extend(written.samples.last().map(|last| (name.clone(), timescale.time(last.end()))));
+                if let Some(chunk) = row.silence(track, ends.get(name).copied(), end) {
+                    ends.insert(name.clone(), timescale.time(chunk.extent.end()));
                     bytes.extend(chunk.bytes.concat());
                     outputs.push(Output::Chunk { number, track, chunk });
                 }
@@ -95,8 +101,8 @@ impl OpenRow {
         presented_end(&self.tracks[0].samples).map_or(self.start, |ticks| timescale.time(ticks))
     }
 
-    /// The chunk that carries an open audio track on from the tick `from` to `end`.
-    fn silence(&self, track: usize, from: Option<i64>, end: Time) -> Option<Chunk> {
+    /// The chunk that carries an open audio track on from `from` to `end`.
+    fn silence(&self, track: usize, from: Option<Time>, end: Time) -> Option<Chunk> {
         let (rendition, written) = (&self.lineup.renditions[track], &self.tracks[track]);
         let Format::Audio(aac) = &rendition.init.track().format else { return None };
         if written.is_closed || rendition.name == Name::j124() {
@@ -104,7 +110,8 @@ impl OpenRow {
         }
         let (timescale, frame) = (rendition.init.track().timescale, aac.silent_frame()?);
         // The sealed segment before may overhang this one's start by a frame.
-        let from = from.unwrap_or(timescale.ticks(self.start) + i64::from(aac.frame_length));
+        let after_overhang = timescale.ticks(self.start) + i64::from(aac.frame_length);
+        let from = from.map_or(after_overhang, |from| timescale.ticks(from));
         let samples: Vec<Sample> = (from..timescale.ticks(end))
             .step_by(aac.frame_length as usize)
             .map(|dts| Sample { slate: true, ..Sample::new(dts, aac.frame_length, frame.clone()) })
@@ -115,7 +122,8 @@ impl OpenRow {
     }
 }
 
-/// The tick at which the last picture or audio frame ends. With B-frames it is not the last sample's.
+/// The tick at which the last picture or audio frame ends. With B-frames it is not the last sample's,
+/// and durations are in decode order.
 pub(crate) fn presented_end(samples: &[Sample]) -> Option<i64> {
-    samples.iter().map(|sample| sample.pts() + i64::from(sample.duration)).max()
+    samples.iter().map(|sample| sample.pts().max(sample.dts) + i64::from(sample.duration)).max()
 }

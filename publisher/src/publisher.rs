@@ -5,7 +5,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use moofcast_backchannel::Message;
-use moofcast_packager::{Name, Output, Rendition, Unfinished};
+use moofcast_packager::{Name, Output, Rendition, Time, Unfinished};
 use parking_lot::Mutex;
 use prometheus::Registry;
 use serde::Serialize;
@@ -172,6 +172,11 @@ impl Publisher {
 
     pub fn mark(&self) -> Mark {
         self.spool.mark()
+    }
+
+    /// The DTS at which each track ends. It is empty while the newest segment is open.
+    pub fn track_ends(&self) -> BTreeMap<Name, Time> {
+        self.spool.track_ends()
     }
 
     /// Whether the newest segment, in this run or an earlier one, ended its presentation.

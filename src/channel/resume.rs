@@ -32,7 +32,9 @@ pub fn prepare(
     let mut resume = Resume::default();
     resume.format = timeline.format();
     resume.segment_end = publisher.mark().time;
-    resume.track_ends = unfinished.ends();
+    if !new_timeline {
+        resume.track_ends = if unfinished.is_empty() { publisher.track_ends() } else { unfinished.ends() };
+    }
     resume.max_filler = max_filler;
     resume.has_copy_slate = config.has_slate;
     let goes_on = !new_timeline && !publisher.has_ended() && publisher.mark().next_number > 0;

@@ -89,12 +89,14 @@ fn new_parameter_sets_give_a_new_init_segment_and_a_discontinuity() {
 }
 
 #[test]
-fn a_gap_in_the_input_is_signalled_and_a_hole_in_the_sound_is_filled() {
-    let (uri, channel) = channel("");
+fn without_a_slate_a_gap_in_the_input_is_signalled_and_a_hole_in_the_sound_is_filled() {
+    let uri = local("udp");
+    let channel = Channel::on(&uri, &format!("{PATIENT}slate = false\n{COPY}"));
     let sender = clip().send_ts(&uri);
     channel.air(1.0);
     drop(sender);
     channel.wait_for_status("/on_air", ());
+    assert_eq!(channel.post("api/input", "application/json", r#"{"pin": "slate"}"#).status, 409);
     let relay = Relay::to(&uri);
     let _sender = clip().send_ts(&relay.uri);
     channel.air(1.0);
@@ -149,8 +151,9 @@ fn a_feed_that_cannot_be_copied_gets_a_clear_message() {
 #[test]
 fn check_says_that_there_is_no_slate() {
     let folder = tempdir().unwrap();
-    let config = configure(folder.path(), &format!("input.uri = '{}'\n{COPY}", local("udp")));
-    assert!(output_of(moofcast().arg("check").arg(config)).0.contains("it has no slate"));
+    let config =
+        configure(folder.path(), &format!("input = {{ uri = '{}', slate = false }}\n{COPY}", local("udp")));
+    assert!(output_of(moofcast().arg("check").arg(config)).0.contains("has no slate"));
 }
 
 #[test]

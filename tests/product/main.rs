@@ -11,6 +11,7 @@ mod console;
 mod copy;
 mod endurance;
 mod failover;
+mod filler;
 mod hevc;
 mod inspect;
 mod install;

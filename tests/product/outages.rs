@@ -106,9 +106,7 @@ fn nothing_is_lost_or_replaced_through_sigkill_during_an_outage() {
         received.assert_same_as(sent);
         received.assert_decodes();
     }
-    for number in received[0].breaks() {
-        assert!(number > last && received[0].segments[&number].follows_discontinuity);
-    }
+    received.iter().for_each(Recording::assert_unbroken);
 }
 
 #[test]

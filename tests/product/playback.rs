@@ -117,9 +117,5 @@ fn each_player_gets_across_a_crash_of_the_channel() {
     broadcast.channel.restart();
     broadcast.feed = feed(BLUE, &broadcast.destination);
     broadcast.caption("We are back");
-    wait_for("the discontinuity", || {
-        let playlist = stream::playlist(&broadcast.origin.stream_url(), "video")?;
-        playlist.segments.into_iter().find(|entry| entry.discontinuity)
-    });
     assert_all_play(players);
 }

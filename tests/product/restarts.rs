@@ -1,40 +1,9 @@
 //! Time and numbers across restarts, changed settings and a clock that steps.
 
-use std::process::Command;
-
-use tempfile::NamedTempFile;
-
 use crate::support::channel::{Channel, TEST_CARD, Witness};
+use crate::support::clock::Clock;
 use crate::support::stream::{self, Recording};
 use crate::support::{http, wait_for};
-
-/// The wall clock of the commands that it is given to, through libfaketime.
-struct Clock(NamedTempFile);
-
-impl Clock {
-    fn new() -> Self {
-        let clock = Self(NamedTempFile::new().unwrap());
-        clock.set(0);
-        clock
-    }
-
-    fn set(&self, seconds_ahead: i32) {
-        let next = NamedTempFile::new().unwrap();
-        std::fs::write(&next, format!("{seconds_ahead:+}")).unwrap();
-        next.persist(self.0.path()).unwrap();
-    }
-
-    fn govern(&self, command: &mut Command) {
-        command
-            .env("LD_PRELOAD", "/usr/$LIB/faketime/libfaketimeMT.so.1")
-            .env("FAKETIME_TIMESTAMP_FILE", self.0.path());
-        command.envs([
-            ("FAKETIME_CACHE_DURATION", "1"),
-            ("FAKETIME_DONT_FAKE_MONOTONIC", "1"),
-            ("FAKETIME_FORCE_MONOTONIC_FIX", "0"),
-        ]);
-    }
-}
 
 fn assert_time_rises(track: &Recording) {
     for (before, after) in track.samples().zip(track.samples().skip(1)) {
@@ -69,7 +38,7 @@ fn changed_settings_give_a_new_init_segment_and_numbers_that_still_rise() {
 }
 
 #[test]
-fn a_clock_that_steps_forward_leaves_a_gap_and_one_that_steps_back_raises_an_alarm() {
+fn a_clock_that_steps_forward_is_followed_with_filler_and_one_that_steps_back_raises_an_alarm() {
     let (witness, clock) = (Witness::new(), Clock::new());
     let mut channel =
         Channel::start_with(&format!("{TEST_CARD}{}", witness.table()), |run| clock.govern(run));
@@ -83,8 +52,8 @@ fn a_clock_that_steps_forward_leaves_a_gap_and_one_that_steps_back_raises_an_ala
     channel.wait_for_segments(2);
     channel.process.stop();
     let video = Recording::fetch(&witness.stream_url(), "video");
-    let [gap] = video.breaks()[..] else { panic!("breaks at {:?}", video.breaks()) };
-    assert!(video.segments[&gap].follows_discontinuity);
+    assert!(video.segments[&(before + 50)].parsed.slate);
+    Recording::all(&witness.stream_url()).iter().for_each(Recording::assert_unbroken);
 
     channel.restart();
     channel.wait_for_segments(1);

@@ -108,7 +108,7 @@ impl CopySlate {
         let (mut tracks, mut repeaters) = (Vec::new(), Vec::new());
         for (name, track) in &last_run.tracks {
             if let Format::Audio(aac) = &track.format {
-                repeaters.push(Repeater::silence(aac, floor.audio.max(floor.presented)));
+                repeaters.push(Repeater::silence(aac, floor.audio));
                 tracks.push((name.clone(), track.clone()));
             } else {
                 let clip = clips.clips.get(name)?;

@@ -17,7 +17,7 @@ pub struct Resume {
     pub format: Option<ChannelFormat>,
     /// Where the last segment ends, or would have.
     pub segment_end: Time,
-    /// If a crash left segments open, where each of their tracks ends. The first samples finish them.
+    /// Where each track ends, as far as that is known. After a crash it is in mid-segment.
     pub track_ends: BTreeMap<Name, Time>,
     /// The video and audio tracks that were last published. With none, the time since is not filled.
     pub tracks: Vec<(Name, Track)>,
@@ -29,13 +29,19 @@ pub struct Resume {
 
 impl Resume {
     pub(super) fn floor(&self) -> Floor {
-        let end = self.track_ends.values().copied().max().unwrap_or(self.segment_end);
-        // Audio's last frame may overhang the segment.
-        let audio_frames = self.tracks.iter().filter_map(|(_, track)| match &track.format {
-            Format::Audio(aac) => Some(aac.sample_rate.time(aac.frame_length.into())),
-            _ => None,
-        });
-        Floor { audio: end + audio_frames.max().unwrap_or_default(), ..Floor::at(end) }
+        let (mut video, mut audio) = (None, None);
+        for (name, track) in &self.tracks {
+            let end = self.track_ends.get(name).copied();
+            if let Format::Audio(aac) = &track.format {
+                // Its last frame may overhang the segment.
+                let overhang = aac.sample_rate.time(aac.frame_length.into());
+                audio = audio.max(end.or(Some(self.segment_end + overhang)));
+            } else {
+                video = video.max(end.or(Some(self.segment_end)));
+            }
+        }
+        let video = video.or(audio).unwrap_or(self.segment_end);
+        Floor { video, presented: self.segment_end.max(video), audio: audio.unwrap_or(video) }
     }
 
     pub(super) fn last_run(&self) -> Option<LastRun> {

@@ -164,3 +164,15 @@ fn with_other_tracks_the_open_segment_is_closed_short_and_its_audio_ends_with_it
     assert!((0..1024).contains(&overhang), "{overhang}");
     assert_eq!(rows.samples(J124, AUDIO), rows.samples(AUDIO, 0));
 }
+
+#[test]
+fn a_track_whose_last_b_frame_is_held_goes_on_after_that_frame() {
+    let (mut packager, mut rows, mut first) = (packager(), Rows::default(), programme(3_000_000));
+    first.cutting.chunks = Chunking::Frame;
+    rows.take(packager.start(first));
+    let mut pictures = samples(1)[VIDEO][..3].to_vec();
+    pictures[2].duration *= 5;
+    pictures.iter().for_each(|picture| rows.take(packager.push(VIDEO, picture.clone())));
+    let end = rows.unfinished().ends()[&Name::literal("video")];
+    assert_eq!(end - rows.0[&FIRST].start, Time::from_millis(7 * 40));
+}

@@ -1,6 +1,8 @@
 //! The numbers and the time that a channel has used up.
 
-use moofcast_packager::{Ending, Time};
+use std::collections::BTreeMap;
+
+use moofcast_packager::{Ending, Name, Time};
 use serde::{Deserialize, Serialize};
 
 use super::row::Head;
@@ -16,27 +18,37 @@ pub struct Mark {
     pub time: Time,
 }
 
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub(super) struct StoredMark {
     #[serde(flatten)]
     pub mark: Mark,
     /// Whether the newest row ended its presentation.
     #[serde(default)]
     pub has_ended: bool,
+    /// The number of the newest sealed row, and the DTS at which each of its tracks ends.
+    #[serde(default)]
+    pub sealed: (u64, BTreeMap<Name, Time>),
 }
 
 impl StoredMark {
     /// Until it is sealed, a row is taken to have the usual length.
     pub fn begin(&mut self, head: &Head) {
         let time = self.mark.time.max(head.start + head.lineup.segment);
-        *self = Self { mark: Mark { next_number: head.number + 1, time }, has_ended: false };
+        self.mark = Mark { next_number: head.number + 1, time };
+        self.has_ended = false;
     }
 
     /// The newest row's end is kept exactly, since filler starts there.
     pub fn seal(&mut self, number: u64, end: Time, ending: Option<Ending>) {
         if number + 1 >= self.mark.next_number {
-            let mark = Mark { next_number: number + 1, time: end };
-            *self = Self { mark, has_ended: ending == Some(Ending::Final) };
+            self.mark = Mark { next_number: number + 1, time: end };
+            self.has_ended = ending == Some(Ending::Final);
         }
+    }
+
+    /// Where each track of the row before `number` ends. It is empty if that is not known.
+    pub fn ends_before(&self, number: u64) -> BTreeMap<Name, Time> {
+        let (sealed, ends) = &self.sealed;
+        if sealed + 1 == number { ends.clone() } else { BTreeMap::new() }
     }
 }

@@ -13,7 +13,7 @@ use std::io;
 use std::sync::Arc;
 use std::time::Duration;
 
-use moofcast_packager::{Name, Output, Time, Unfinished};
+use moofcast_packager::{Ending, Name, Output, Time, Unfinished};
 use parking_lot::Mutex;
 use serde::Serialize;
 use tokio::sync::watch;
@@ -117,12 +117,17 @@ impl Spool {
         if let unclaimed @ 3.. = spool.index.lock().stale_files.len() {
             tracing::warn!("removing {unclaimed} segments from the spool, which no configured origin needs");
         }
-        let unfinished = reopened.unfinished();
+        let unfinished = reopened.unfinished(&spool.mark.lock());
         Ok((spool.clone(), Writer::new(spool, &reopened.rows), unfinished))
     }
 
     pub fn mark(&self) -> Mark {
         self.mark.lock().mark
+    }
+
+    pub fn track_ends(&self) -> BTreeMap<Name, Time> {
+        let stored = self.mark.lock();
+        stored.ends_before(stored.mark.next_number)
     }
 
     pub fn has_ended(&self) -> bool {
@@ -142,7 +147,7 @@ impl Spool {
             }
             Output::Close { track, .. } => self.extend(number, Entry::Close { track }),
             Output::Seal { end, ending, .. } => {
-                self.mark.lock().seal(number, end, ending);
+                self.advance_mark(number, end, ending);
                 self.extend(number, Entry::Seal { end, ending });
                 self.tidy();
             }
@@ -160,6 +165,13 @@ impl Spool {
         self.index.lock().open(row.clone());
         self.mark.lock().begin(&row.head);
         self.live_edge.send_replace(start);
+    }
+
+    fn advance_mark(&self, number: u64, end: Time, ending: Option<Ending>) {
+        let row = self.index.lock().slots.get(&number).and_then(|slot| slot.memory.clone());
+        let mut mark = self.mark.lock();
+        mark.sealed = (number, row.map(|row| row.ends()).unwrap_or_default());
+        mark.seal(number, end, ending);
     }
 
     fn extend(&self, number: u64, entry: Entry) {

@@ -54,8 +54,9 @@ impl Reopened {
         reopened
     }
 
-    pub fn unfinished(&self) -> Unfinished {
-        let mut unfinished = Unfinished::default();
+    pub fn unfinished(&self, stored: &StoredMark) -> Unfinished {
+        let Some((first, _)) = self.rows.first() else { return Unfinished::default() };
+        let mut unfinished = Unfinished::after(stored.ends_before(first.head.number));
         for (row, _) in &self.rows {
             let tracks = (0..row.head.lineup.renditions.len()).map(|t| (row.bytes(t), row.is_closed(t)));
             unfinished.push(row.head.number, row.head.start, row.head.lineup.clone(), tracks.collect());

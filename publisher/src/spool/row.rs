@@ -1,10 +1,11 @@
 //! The segments of all tracks that share a number, as a log that readers follow while it grows.
 
+use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use bytes::Bytes;
 use moofcast_packager::manifest::Extent;
-use moofcast_packager::{Ending, Lineup, Time};
+use moofcast_packager::{Ending, Lineup, Name, Time};
 use serde::{Deserialize, Serialize};
 use tokio::sync::watch;
 
@@ -159,6 +160,13 @@ impl Row {
         let entries = self.entries.borrow();
         let extents = entries.iter().filter_map(|entry| Some(entry.chunk_of(track)?.0));
         extents.fold(Extent::default(), Extent::then)
+    }
+
+    /// The DTS at which each track that has samples ends.
+    pub fn ends(&self) -> BTreeMap<Name, Time> {
+        let tracks = self.head.lineup.renditions.iter().enumerate().map(|(track, r)| (r, self.extent(track)));
+        let written = tracks.filter(|(_, extent)| extent.duration > 0);
+        written.map(|(r, extent)| (r.name.clone(), r.init.track().timescale.time(extent.end()))).collect()
     }
 
     async fn until(&self, wanted: impl Fn(&Entry) -> bool) {

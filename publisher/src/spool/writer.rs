@@ -22,7 +22,7 @@ impl Writer {
     /// Each of `reopened` has a file of the given size.
     pub(super) fn new(spool: Arc<Spool>, reopened: &[(Arc<Row>, u64)]) -> Self {
         let progress = reopened.iter().map(|(row, size)| (row.head.number, (row.entry_count(), *size)));
-        let saved_mark = *spool.mark.lock();
+        let saved_mark = spool.mark.lock().clone();
         Self { spool, progress: progress.collect(), saved_mark }
     }
 
@@ -48,7 +48,7 @@ impl Writer {
         // Removals come first, since on a full disk they make the rest possible.
         let removed = remove_stale_files(spool);
         // Taken before the rows, it names none that has no file. Such a number could not be filled.
-        let mark = *spool.mark.lock();
+        let mark = spool.mark.lock().clone();
         let rows = spool.rows_in_memory();
         self.progress.retain(|number, _| rows.iter().any(|row| row.head.number == *number));
         let written = rows.iter().try_for_each(|row| self.write(spool, row));

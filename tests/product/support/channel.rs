@@ -17,7 +17,7 @@ packaging = { segment = "1s" }
 
 /// With no picture coming and nothing to encode, a channel makes no segments.
 pub const NO_INPUT: &str = r#"
-input = { uri = "gst:videotestsrc num-buffers=0" }
+input = { uri = "gst:videotestsrc num-buffers=0", slate = false }
 video = [{ codec = "copy" }]
 "#;
 

@@ -2,6 +2,7 @@
 
 pub mod aired;
 pub mod channel;
+pub mod clock;
 pub mod feed;
 pub mod http;
 pub mod media;
