@@ -186,7 +186,7 @@ fn dash(viewer: &mut Viewer) -> Outcome<()> {
     while viewer.is_watching() {
         number += 1;
         viewer.open("manifest.mpd")?.read_to_vec()?;
-        viewer.play(&format!("{}/{number}.m4s?foretold", viewer.track))?;
+        viewer.play(&format!("{}/{number}.m4s", viewer.track))?;
     }
     Ok(())
 }

@@ -2,7 +2,9 @@
 
 use moofcast_packager::Name;
 use moofcast_packager::composition::FilePath;
-use moofcast_packager::manifest::{MASTER_PLAYLIST, MEDIA_PLAYLIST, MPD};
+use moofcast_packager::manifest::{IFRAME_PLAYLIST, MASTER_PLAYLIST, MEDIA_PLAYLIST, MPD};
+
+use crate::manifests::Playlist;
 
 /// The paths of the program that hosts the origin, which no channel may be called.
 pub const RESERVED_NAMES: [&str; 4] = ["api", "metrics", "healthz", "readyz"];
@@ -80,7 +82,7 @@ fn track_in(name: &str) -> &str {
 pub enum Resource {
     Mpd,
     MasterPlaylist,
-    MediaPlaylist(Name),
+    MediaPlaylist(Name, Playlist),
     CurrentInit(Name),
     /// With its checksum, as eight hex digits.
     Init(Name, String),
@@ -109,7 +111,8 @@ impl Resource {
             };
         }
         match file.rsplit_once('.')? {
-            _ if file == MEDIA_PLAYLIST => Some(Self::MediaPlaylist(track)),
+            _ if file == MEDIA_PLAYLIST => Some(Self::MediaPlaylist(track, Playlist::Segments)),
+            _ if file == IFRAME_PLAYLIST => Some(Self::MediaPlaylist(track, Playlist::Keyframes)),
             (stem, "vtt") => Some(Self::WebVtt(track, number(stem)?)),
             (stem, "json") => Some(Self::Drawn(track, number(stem)?)),
             (_, extension) if !MEDIA_EXTENSIONS.contains(&extension) => None,

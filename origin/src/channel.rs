@@ -1,18 +1,20 @@
 //! One channel: carries out its ledger's decisions on the store, then shows them to readers.
 
-use std::io;
-use std::path::PathBuf;
+use std::fs::File;
+use std::io::{self, Read};
+use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::time::{Duration, Instant, SystemTime};
 
 use bytes::Bytes;
 use moofcast_packager::manifest::Announcement;
-use moofcast_packager::{Init, Name, Segment};
+use moofcast_packager::{Init, Kind, Name, Segment};
 use parking_lot::Mutex;
 use tokio::sync::watch;
 
 use crate::arrival::Arrivals;
 use crate::ledger::{Candidate, Fragment, Ledger, Settled, Verdict};
+use crate::manifests;
 use crate::metrics::Metrics;
 use crate::refusal::Refusal;
 use crate::store::{Store, Stored};
@@ -42,10 +44,12 @@ impl Channel {
     pub fn new(name: Name, mut ledger: Ledger, store: Arc<Store>, metrics: Arc<Metrics>) -> Self {
         // A crash may have come between placing a better copy and saving the ledger.
         for (number, track, candidate) in ledger.candidates_mut() {
-            if let Ok(segment) = read_segment(store.segment_path(&name, track, number), &candidate.init) {
-                *candidate = Candidate::of(candidate.init.clone(), &segment);
+            let bytes = std::fs::read(store.segment_path(&name, track, number)).unwrap_or_default().into();
+            if let Ok(segment) = Segment::parse(&candidate.init, &bytes) {
+                *candidate = Candidate::of(candidate.init.clone(), &segment, &bytes, candidate.chunking);
             }
         }
+        ledger.resume(now());
         metrics.gaps.with_label_values(&[name.as_str()]);
         let ledger = watch::Sender::new(Arc::new(ledger));
         let views = Views::new(ledger.borrow().clone());
@@ -114,8 +118,8 @@ impl Channel {
         })
     }
 
-    pub fn announce(&self, announcement: Announcement) -> Result<(), Refusal> {
-        self.change(|ledger| ledger.announce(announcement, now()))
+    pub fn announce(&self, announcement: Announcement, is_chunked: bool) -> Result<(), Refusal> {
+        self.change(|ledger| ledger.announce(announcement, is_chunked, now()))
     }
 
     pub fn put_init(&self, track: &Name, init: Init) -> Result<(), Refusal> {
@@ -135,6 +139,9 @@ impl Channel {
         let staged = self.store.stage(&media.bytes)?;
         let verdict = self.change(|ledger| {
             ledger.init(track).ok_or_else(|| Refusal::NoInit(track.clone()))?;
+            if is_other_encoding(&path, &media) {
+                ledger.notice_partner();
+            }
             let verdict = ledger.offer((media.number, track), media.candidate, path.try_exists()?, now())?;
             if verdict != Verdict::Duplicate {
                 staged.place(&path)?;
@@ -181,8 +188,16 @@ impl Channel {
         let mut ledger = Ledger::clone(&before);
         let outcome = edit(&mut ledger)?;
         let settled = ledger.settle(&self.arrivals.arriving(), now());
+        if !settled.is_empty() {
+            ledger.listed_at(manifests::now());
+        }
         self.store.save(&self.name, &ledger)?;
         settled.iter().for_each(|settled| self.report(settled));
+        if ledger.part_target() != before.part_target() {
+            let target =
+                ledger.part_target().map_or("none".to_owned(), |target| format!("{} s", target.seconds()));
+            tracing::info!(channel = %self.name, "the part target of this presentation is {target}");
+        }
         if ledger.has_ended() && !before.has_ended() {
             tracing::info!(channel = %self.name, "the presentation ended");
         }
@@ -204,6 +219,19 @@ impl Channel {
             tracing::warn!(channel = %self.name, %track, "segment {number} did not come in time, and is a gap");
         }
     }
+}
+
+/// Whether a stored segment begins otherwise than this copy. One sender's repeat has the same first
+/// frame, even if it has been cut short or filled up since.
+fn is_other_encoding(stored: &Path, Media { candidate, bytes, .. }: &Media) -> bool {
+    // A multiplex is one chunk, whose header changes with its length.
+    if candidate.init.kind() == Kind::Text || candidate.init.tracks().count() > 1 {
+        return false;
+    }
+    let Some(ours) = candidate.keyframe_end.and_then(|end| bytes.get(..end as usize)) else { return false };
+    let mut theirs = Vec::new();
+    File::open(stored).and_then(|file| file.take(ours.len() as u64).read_to_end(&mut theirs)).is_ok()
+        && theirs != ours
 }
 
 fn read_segment(path: PathBuf, init: &Init) -> io::Result<Segment> {

@@ -3,11 +3,13 @@
 use std::sync::Arc;
 
 use bytes::Bytes;
-use moofcast_packager::{ChunkFacts, Init, Name};
+use moofcast_packager::{ChunkFacts, Init, Name, Time};
 use tokio::sync::{OwnedSemaphorePermit, Semaphore};
 
 use crate::arrival::Arrival;
 use crate::channel::{Channel, now};
+use crate::joiner::{Joined, Joiner};
+use crate::ledger::{ChunkMeter, Chunking};
 use crate::origin::Origin;
 use crate::parts::Cut;
 
@@ -24,7 +26,9 @@ struct Shown {
     channel: Arc<Channel>,
     track: Name,
     number: u64,
-    /// `None` if it is to have no parts.
+    meter: ChunkMeter,
+    joiner: Joiner,
+    /// `None` if it is to have no more parts.
     cut: Option<Cut>,
     memory: Arc<Semaphore>,
 }
@@ -55,9 +59,17 @@ impl Incoming {
         init: &Init,
     ) {
         channel.arrivals.add(number, track, &self.arrival);
-        let cut = (origin.settings.low_latency && *track != Name::j124()).then(|| Cut::new(init.clone()));
-        self.shown =
-            Some(Shown { channel, track: track.clone(), number, cut, memory: origin.part_bytes.clone() });
+        let has_parts =
+            origin.settings.low_latency && *track != Name::j124() && channel.ledger().may_have_parts();
+        self.shown = Some(Shown {
+            channel,
+            track: track.clone(),
+            number,
+            meter: ChunkMeter::new(init.track().timescale),
+            joiner: Joiner::new(init.track().timescale),
+            cut: has_parts.then(|| Cut::new(init.clone())),
+            memory: origin.part_bytes.clone(),
+        });
     }
 
     pub fn extend(&self, bytes: &[u8]) {
@@ -66,11 +78,17 @@ impl Incoming {
 
     pub fn end_chunk(&mut self, chunk: ChunkFacts) {
         (self.chunks, self.chunks_end) = (self.chunks + 1, self.arrival.peek(<[u8]>::len));
-        if let Some(shown) = &mut self.shown
-            && shown.cut.as_mut().is_some_and(|cut| cut.add(chunk, self.chunks_end))
-        {
-            shown.offer_part(&self.arrival);
+        let Some(shown) = &mut self.shown else { return };
+        shown.meter.add(chunk);
+        let Some(cut) = &mut shown.cut else { return };
+        cut.slate |= chunk.slate;
+        for part in shown.joiner.add(chunk, self.chunks_end, shown.part_target()) {
+            shown.offer_part(part, &self.arrival, false);
         }
+    }
+
+    pub fn chunking(&self, is_sized: bool) -> Chunking {
+        self.shown.as_ref().map(|shown| shown.meter.result(is_sized)).unwrap_or_default()
     }
 
     /// How many chunks it has, unless one is cut off.
@@ -83,30 +101,32 @@ impl Incoming {
     }
 
     /// It is whole and readable, so its viewers need not wait for the disk.
-    pub fn complete(&mut self, is_sized: bool) {
+    pub fn complete(&mut self) {
         self.arrival.complete();
-        let Some(shown) = &mut self.shown else { return };
-        shown.offer_part(&self.arrival);
-        shown.channel.views.change(|showcase, _, now| {
-            let streamed = shown.cut.as_ref().filter(|cut| !is_sized && cut.was_streamed(now));
-            showcase.note_whole(&shown.track, streamed, now)
-        });
+        if let Some(shown) = &mut self.shown
+            && let Some(last) = shown.joiner.finish()
+        {
+            shown.offer_part(last, &self.arrival, true);
+        }
     }
 }
 
 impl Shown {
-    fn offer_part(&mut self, arrival: &Arrival) {
-        let Some((due, cut)) = self.cut.as_mut().and_then(|cut| Some((cut.due()?, cut))) else { return };
-        let size = u32::try_from(due.len()).unwrap_or(u32::MAX);
-        let Ok(_memory) = self.memory.clone().try_acquire_many_owned(size) else {
-            self.cut = None;
-            return;
-        };
-        cut.close(
-            Bytes::from_owner(Counted { bytes: arrival.peek(|all| all[due].to_vec()), _memory }),
-            now(),
-        );
+    /// `None` until the presentation that this segment belongs to has one.
+    fn part_target(&self) -> Option<Time> {
+        let ledger = self.channel.ledger();
+        if ledger.has_ended() { None } else { ledger.part_target() }
+    }
+
+    fn offer_part(&mut self, part: Joined, arrival: &Arrival, is_last: bool) {
+        let target = self.part_target();
+        let Some(mut cut) = self.cut.take().filter(|cut| cut.takes(&part, target, is_last)) else { return };
+        let size = u32::try_from(part.bytes.len()).unwrap_or(u32::MAX);
+        let Ok(_memory) = self.memory.clone().try_acquire_many_owned(size) else { return };
+        let bytes = arrival.peek(|all| all[part.bytes.clone()].to_vec());
+        cut.push(part, Bytes::from_owner(Counted { bytes, _memory }), now());
         let segment = (self.number, &self.track);
-        self.channel.views.change(|showcase, ledger, now| showcase.offer(segment, cut, ledger, now));
+        self.channel.views.change(|showcase, ledger, now| showcase.offer(segment, &cut, ledger, now));
+        self.cut = Some(cut);
     }
 }

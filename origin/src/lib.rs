@@ -19,6 +19,7 @@ mod download;
 mod incoming;
 mod intake;
 mod j124;
+mod joiner;
 mod ledger;
 mod limits;
 mod manifests;

@@ -30,6 +30,8 @@ pub const PART_BYTES: usize = 512 * MIB;
 pub const PARTS: usize = 512;
 /// Of one track.
 pub const PARTED_SEGMENTS: usize = 40;
+/// How long a channel that has stopped keeps its parts.
+pub const PART_LIFE: Duration = Duration::from_secs(600);
 
 pub const LIVE_VIEWERS: usize = 2048;
 /// Viewers of a clip, or from a past time. Each holds a fragment of its own in memory.

@@ -12,7 +12,9 @@ use axum::response::{IntoResponse, Response};
 use bytes::Bytes;
 use flate2::Compression;
 use flate2::write::GzEncoder;
-use moofcast_packager::manifest::{self, MASTER_PLAYLIST, MEDIA_PLAYLIST, MPD, Naming, Object, Reload};
+use moofcast_packager::manifest::{
+    self, Edge, Listing, MASTER_PLAYLIST, MEDIA_PLAYLIST, MPD, Object, Reload,
+};
 use moofcast_packager::{Name, Time};
 use serde::Deserialize;
 
@@ -30,6 +32,22 @@ pub struct Manifest {
     gzipped: OnceLock<Bytes>,
 }
 
+/// What a track's playlist lists.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Playlist {
+    Segments,
+    Keyframes,
+}
+
+impl Playlist {
+    pub fn write(self, edge: &Edge, listing: &Listing, track: &Name) -> Option<String> {
+        match self {
+            Self::Segments => edge.media_playlist(listing, track),
+            Self::Keyframes => edge.iframe_playlist(listing, track),
+        }
+    }
+}
+
 /// HLS's delivery directives.
 #[derive(Deserialize)]
 struct Directives {
@@ -43,9 +61,10 @@ pub fn clock() -> Response {
     respond(Object { content_type: "text/plain; charset=utf-8", cache_control: "no-store" }, now().to_utc())
 }
 
-pub fn mpd(channel: &Channel, request: &Parts) -> Result<Response, Refusal> {
+pub fn mpd(origin: &Origin, channel: &Channel, request: &Parts) -> Result<Response, Refusal> {
     let view = channel.views.current();
-    let text = view.edge.mpd(view.ledger.listing(), now(), clock_url(channel, &request.headers).as_deref());
+    let edge = if origin.settings.low_latency { &view.edge } else { &Edge::default() };
+    let text = edge.mpd(view.ledger.listing(), now(), clock_url(channel, &request.headers).as_deref());
     Ok(Manifest::new(text.ok_or(NOTHING_LISTED)?).response(MPD, request))
 }
 
@@ -57,7 +76,7 @@ pub fn master_playlist(channel: &Channel, request: &Parts) -> Result<Response, R
 pub async fn media_playlist(
     origin: &Origin,
     channel: &Channel,
-    track: &Name,
+    (track, kind): (&Name, Playlist),
     request: &Parts,
 ) -> Result<Response, Refusal> {
     let view = channel.views.current();
@@ -65,7 +84,7 @@ pub async fn media_playlist(
         Ok(playlist.ok_or(NOTHING_LISTED)?.response(MEDIA_PLAYLIST, request))
     };
     if !origin.settings.low_latency {
-        let text = manifest::media_playlist(view.ledger.listing(), track, Naming::default());
+        let text = kind.write(&Edge::default(), view.ledger.listing(), track);
         return answer(text.map(Manifest::new).map(Arc::new));
     }
     let bad = |cause: &str| Refusal::BadRequest(cause.to_owned());
@@ -73,11 +92,12 @@ pub async fn media_playlist(
         Query::try_from_uri(&request.uri).map_err(|_| bad("_HLS_msn and _HLS_part are whole numbers"));
     let (sequence, part) = match directives?.0 {
         _ if view.ledger.listing().has_ended() || view.ledger.init(track).is_none() => {
-            return answer(view.playlist(track));
+            return answer(view.playlist(track, kind));
         }
+        Directives { sequence: Some(sequence), .. } if kind == Playlist::Keyframes => (sequence, None),
         Directives { sequence: Some(sequence), part } => (sequence, part),
         Directives { part: Some(_), .. } => return Err(bad("_HLS_part needs _HLS_msn")),
-        Directives { .. } => return answer(view.playlist(track)),
+        Directives { .. } => return answer(view.playlist(track, kind)),
     };
     let judge = |view: &View| view.edge.reload(view.ledger.listing(), track, sequence, part);
     if judge(&view) == Reload::TooFarAhead {
@@ -87,11 +107,14 @@ pub async fn media_playlist(
     tokio::select! {
         biased;
         view = channel.views.hold_until(|view| judge(view) == Reload::Answer) => {
-            // Each such URL is asked for once, by all viewers together, so a cache may keep it long.
             let view = view.ok_or(Refusal::Overdue)?;
-            Ok(cache_for(6, &view, answer(view.playlist(track))?))
+            // Each such URL is asked for once, by all viewers together, so a cache may keep it long. But
+            // video.js asks again if the answer ends with a whole segment, and would stall on a copy.
+            let reaches = |sequence, part| view.edge.reload(view.ledger.listing(), track, sequence, part) == Reload::Answer;
+            let ends_whole = part.is_some() && reaches(sequence, None) && !reaches(sequence.saturating_add(1), Some(0));
+            Ok(cache_for(if ends_whole { 0 } else { 6 }, &view, answer(view.playlist(track, kind))?))
         }
-        view = standstill(channel, track), if part.is_some() => Ok(cache_for(0, &view, answer(view.playlist(track))?)),
+        view = standstill(channel, track), if part.is_some() => Ok(cache_for(0, &view, answer(view.playlist(track, kind))?)),
     }
 }
 
@@ -102,7 +125,7 @@ async fn standstill(channel: &Channel, track: &Name) -> Arc<View> {
     let hint = |view: &View| view.edge.hint(view.ledger.listing(), track);
     let mut view = channel.views.current();
     loop {
-        let part_target = view.edge.tracks.get(track).and_then(|track| track.part_target).unwrap_or_default();
+        let part_target = view.ledger.part_target().unwrap_or_default();
         let patience = view.ledger.listing().target_duration().scaled(3, 5).max(part_target.scaled(5, 2));
         let before = hint(&view);
         tokio::time::sleep(patience.as_duration()).await;
@@ -147,6 +170,6 @@ fn clock_url(channel: &Channel, headers: &HeaderMap) -> Option<String> {
     Some(format!("{}://{host}/{}/{CLOCK}", if is_secure { "https" } else { "http" }, channel.name))
 }
 
-fn now() -> Time {
+pub fn now() -> Time {
     SystemTime::now().into()
 }

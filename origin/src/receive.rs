@@ -35,8 +35,13 @@ pub async fn upload(
             if mpd.is_empty() {
                 return Ok(());
             }
-            let announcement = Announcement::parse(&unzipped(mpd)?)?;
-            origin.write(origin.channel_or_new(channel)?, |channel| channel.announce(announcement)).await
+            let mpd = unzipped(mpd)?;
+            let (announcement, is_chunked) = (Announcement::parse(&mpd)?, Announcement::is_chunked(&mpd));
+            origin
+                .write(origin.channel_or_new(channel)?, move |channel| {
+                    channel.announce(announcement, is_chunked)
+                })
+                .await
         }
         Destination::Composition(path) => composition::receive(origin, channel, path, body).await,
         Destination::Ignored => Intake::new(origin, body, limits::MANIFEST_BYTES)?.all().await.map(drop),
@@ -134,12 +139,17 @@ impl TrackUpload<'_> {
         let read_media = |bytes: Bytes| {
             Segment::parse(&init, &bytes).map(|segment| Media {
                 number: object.number().unwrap_or(segment.sequence.into()),
-                candidate: Candidate::of(init.clone(), &segment),
+                candidate: Candidate::of(
+                    init.clone(),
+                    &segment,
+                    &bytes,
+                    object.chunking(self.intake.is_sized),
+                ),
                 bytes,
             })
         };
         let media = media.map(read_media).transpose()?;
-        object.complete(self.intake.is_sized);
+        object.complete();
 
         let track = self.track.clone();
         let storing = origin.write(origin.channel_or_new(self.channel)?, move |channel| {

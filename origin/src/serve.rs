@@ -5,13 +5,12 @@ use std::path::PathBuf;
 use std::sync::Arc;
 
 use axum::body::Body;
-use axum::http::header::{CACHE_CONTROL, CONTENT_LENGTH, CONTENT_TYPE};
+use axum::http::header::{CACHE_CONTROL, CONTENT_TYPE};
 use axum::http::request::Parts;
 use axum::response::{IntoResponse, Response};
 use bytes::Bytes;
-use moofcast_packager::manifest::{FORETOLD, Object};
-use moofcast_packager::{Format, Init, Name, Segment, text, webvtt_file};
-use tokio_util::io::ReaderStream;
+use moofcast_packager::manifest::Object;
+use moofcast_packager::{Format, Init, Name, Segment, Time, text, webvtt_file};
 
 use crate::address::Resource;
 use crate::channel::Channel;
@@ -20,10 +19,9 @@ use crate::origin::Origin;
 use crate::refusal::Refusal;
 use crate::store::if_found;
 use crate::view::View;
-use crate::{j124, limits, manifests};
+use crate::{download, j124, manifests};
 
 const NO_SUCH_SEGMENT: Refusal = Refusal::NotFound("the origin does not hold this segment");
-const EMPTY_SEGMENT: &[u8] = b"\0\0\0\x08free";
 
 /// `path` is what follows the channel's name.
 pub async fn get(
@@ -43,27 +41,28 @@ pub async fn get(
         |track, number| if ledger.is_settled(number) { object(track) } else { changing(object(track)) };
 
     match &resource {
-        Resource::Mpd => manifests::mpd(&channel, request),
+        Resource::Mpd => manifests::mpd(origin, &channel, request),
         Resource::MasterPlaylist => manifests::master_playlist(&channel, request),
-        Resource::MediaPlaylist(track) => manifests::media_playlist(origin, &channel, track, request).await,
+        Resource::MediaPlaylist(track, kind) => {
+            manifests::media_playlist(origin, &channel, (track, *kind), request).await
+        }
         Resource::CurrentInit(track) => {
             let init = ledger.init(track).ok_or(NO_SUCH_SEGMENT)?;
             Ok(respond(changing(object(track)), init.bytes().clone()))
         }
         Resource::Init(track, checksum) => {
-            file(channel.init_path(track, checksum), object(track)).await?.ok_or(NO_SUCH_SEGMENT)
+            file(channel.init_path(track, checksum), object(track), request).await?.ok_or(NO_SUCH_SEGMENT)
         }
         Resource::Segment(track, number) => {
-            await_segment(&channel, track, *number).await;
+            if origin.settings.low_latency {
+                await_segment(&channel, track, *number).await;
+            }
             // An arrival ends after its file is placed, so in this order one of them is found.
             let arriving = channel.arrivals.follow(*number, track);
-            let stored = file(channel.segment_path(track, *number), segment(track, *number)).await?;
+            let stored = file(channel.segment_path(track, *number), segment(track, *number), request).await?;
             // A cache may share it among its viewers, though not for long: a better copy may yet be listed.
             let growing = |body| cache_for(1, &view, respond(object(track), Body::from_stream(body)));
-            let was_foretold =
-                request.uri.query().is_some_and(|query| query.split('&').any(|key| key == FORETOLD));
-            let empty = || was_foretold.then(|| respond(changing(object(track)), EMPTY_SEGMENT));
-            stored.or_else(|| arriving.map(growing)).or_else(empty).ok_or(NO_SUCH_SEGMENT)
+            stored.or_else(|| arriving.map(growing)).ok_or(NO_SUCH_SEGMENT)
         }
         Resource::WebVtt(track, number) => {
             let init = text_init(ledger, track)?;
@@ -100,10 +99,18 @@ async fn await_segment(channel: &Channel, track: &Name, number: u64) {
     channel.views.hold_until(is_decided).await;
 }
 
-/// A hinted part is sent only when it is whole.
+/// A hinted part is sent only when it is whole. After a restart of the origin, the playlist is behind
+/// the hints that viewers have, until the sender has repeated its segment.
 async fn part(channel: &Channel, track: &Name, start: i64) -> Result<Bytes, Refusal> {
     let is_decided = |View { edge, ledger, .. }: &View| {
-        edge.part(track, start).is_some() || edge.hint(ledger.listing(), track) != Some(start)
+        let Some((hint, init)) = edge.hint(ledger.listing(), track).zip(ledger.init(track)) else {
+            return true;
+        };
+        let ahead = init.track().timescale.time(start.saturating_sub(hint));
+        let mut numbers = edge.tracks.get(track).into_iter().flat_map(|edge| edge.segments.keys());
+        let has_restarted = !numbers.any(|&number| ledger.is_settled(number));
+        let reach = if has_restarted { ledger.listing().target_duration().scaled(2, 1) } else { Time::ZERO };
+        edge.part(track, start).is_some() || !(Time::ZERO..=reach).contains(&ahead)
     };
     let view = channel.views.hold_until(is_decided).await.ok_or(Refusal::Overdue)?;
     let part = view.edge.part(track, start).ok_or(Refusal::NotFound("the origin does not hold this part"))?;
@@ -119,13 +126,11 @@ fn webvtt(segment: &Segment, init: &Init) -> io::Result<String> {
     webvtt_file(&segment.tracks[0], init.track().timescale).map_err(io::Error::other)
 }
 
-async fn file(path: PathBuf, object: Object) -> Result<Option<Response>, Refusal> {
+/// Whole, or the range that an I-frame playlist names.
+async fn file(path: PathBuf, object: Object, request: &Parts) -> Result<Option<Response>, Refusal> {
     let Some(file) = if_found(tokio::fs::File::open(path).await)? else { return Ok(None) };
-    let length = file.metadata().await?.len();
-    let mut response =
-        respond(object, Body::from_stream(ReaderStream::with_capacity(file, limits::READ_BYTES)));
-    response.headers_mut().insert(CONTENT_LENGTH, length.into());
-    Ok(Some(response))
+    let metadata = file.metadata().await?;
+    download::serve(file.into_std().await, &metadata, metadata.len(), object, &request.headers).map(Some)
 }
 
 pub fn respond(object: Object, body: impl Into<Body>) -> Response {

@@ -11,7 +11,7 @@ use tokio::sync::watch;
 
 use crate::channel::now;
 use crate::ledger::Ledger;
-use crate::manifests::Manifest;
+use crate::manifests::{Manifest, Playlist};
 use crate::parts::Showcase;
 
 /// HLS holds a request for at most this many target durations.
@@ -21,21 +21,21 @@ pub struct View {
     pub ledger: Arc<Ledger>,
     pub edge: Edge,
     /// Written once for all the viewers that a new part wakes.
-    playlists: Mutex<BTreeMap<Name, Arc<Manifest>>>,
+    playlists: Mutex<BTreeMap<(Name, Playlist), Arc<Manifest>>>,
 }
 
 impl View {
-    fn of(ledger: Arc<Ledger>, edge: Edge) -> Arc<Self> {
-        Arc::new(Self { ledger, edge, playlists: Mutex::default() })
+    fn of(ledger: Arc<Ledger>, showcase: &Showcase) -> Arc<Self> {
+        Arc::new(Self { edge: showcase.edge(&ledger), ledger, playlists: Mutex::default() })
     }
 
-    pub fn playlist(&self, track: &Name) -> Option<Arc<Manifest>> {
-        let mut playlists = self.playlists.lock();
-        if !playlists.contains_key(track) {
-            let text = self.edge.media_playlist(self.ledger.listing(), track)?;
-            playlists.insert(track.clone(), Arc::new(Manifest::new(text)));
+    pub fn playlist(&self, track: &Name, kind: Playlist) -> Option<Arc<Manifest>> {
+        let (mut playlists, key) = (self.playlists.lock(), (track.clone(), kind));
+        if !playlists.contains_key(&key) {
+            let text = kind.write(&self.edge, self.ledger.listing(), track)?;
+            playlists.insert(key.clone(), Arc::new(Manifest::new(text)));
         }
-        playlists.get(track).cloned()
+        playlists.get(&key).cloned()
     }
 }
 
@@ -46,7 +46,8 @@ pub struct Views {
 
 impl Views {
     pub fn new(ledger: Arc<Ledger>) -> Self {
-        Self { current: watch::Sender::new(View::of(ledger, Edge::default())), showcase: Mutex::default() }
+        let showcase = Showcase::default();
+        Self { current: watch::Sender::new(View::of(ledger, &showcase)), showcase: Mutex::new(showcase) }
     }
 
     pub fn current(&self) -> Arc<View> {
@@ -63,7 +64,7 @@ impl Views {
 
     pub fn set_ledger(&self, ledger: Arc<Ledger>) {
         let showcase = self.showcase.lock();
-        self.current.send_replace(View::of(ledger, showcase.edge.clone()));
+        self.current.send_replace(View::of(ledger, &showcase));
     }
 
     /// `edit` returns whether it changed what viewers see.
@@ -71,7 +72,7 @@ impl Views {
         let mut showcase = self.showcase.lock();
         let ledger = self.current().ledger.clone();
         if edit(&mut showcase, &ledger, now()) {
-            self.current.send_replace(View::of(ledger, showcase.edge.clone()));
+            self.current.send_replace(View::of(ledger, &showcase));
         }
     }
 }

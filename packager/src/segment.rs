@@ -43,7 +43,8 @@ pub(crate) fn write_chunk(init: &Init, position: Position, tracks: &[Vec<Sample>
         mdat.push(track, samples);
     }
     // Every chunk carries its segment's number: receivers number segments by it, a redundant
-    // pair agrees on it, and a count of chunks since the epoch would not fit.
+    // pair agrees on it, and a count of chunks since the epoch would not fit. Segments under 420 ms
+    // have numbers over 32 bits, and carry the low 32, which still count up by one.
     moof::write(&mut head, position.number as u32, Base::Moof, tracks.len(), &mdat);
     mdat.after(head)
 }
@@ -52,6 +53,17 @@ pub(crate) fn write_chunk(init: &Init, position: Position, tracks: &[Vec<Sample>
 fn ntp(since_epoch: Time) -> u64 {
     let fixed_point = (i128::from(since_epoch.nanos()) << 32) / 1_000_000_000;
     (fixed_point + (SECONDS_FROM_1900_TO_1970 << 32)) as u64
+}
+
+impl Init {
+    /// The byte at which a segment's first sample ends, if that is a sync sample. The segment's first
+    /// chunk is enough to tell.
+    pub fn keyframe_end(&self, segment: &Bytes) -> Option<u64> {
+        let moof = moof::read(&Reader::top(segment.clone()).need("moof").ok()?, self.traks()).ok()?;
+        let first = moof.trafs.iter().find(|traf| traf.track == 0)?.samples.first()?;
+        let end = first.offset.checked_add(first.size.into())?;
+        (first.sample.sync && end <= segment.len() as u64).then_some(end)
+    }
 }
 
 /// The body of one ingest request, taken apart.

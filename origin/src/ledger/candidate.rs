@@ -1,8 +1,11 @@
 //! Which copy of a segment to keep, when a redundant pair sends two.
 
+use bytes::Bytes;
 use moofcast_packager::manifest::Extent;
 use moofcast_packager::{Init, Segment, Time};
 use serde::{Deserialize, Serialize};
+
+use super::Chunking;
 
 /// One sender's whole upload of a segment.
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -10,11 +13,16 @@ pub struct Candidate {
     pub init: Init,
     pub extent: Extent,
     pub slate: bool,
+    #[serde(default)]
+    pub keyframe_end: Option<u64>,
+    #[serde(default)]
+    pub chunking: Chunking,
 }
 
 impl Candidate {
-    pub fn of(init: Init, segment: &Segment) -> Self {
-        Self { init, extent: segment.extent, slate: segment.slate }
+    pub fn of(init: Init, segment: &Segment, bytes: &Bytes, chunking: Chunking) -> Self {
+        let keyframe_end = init.keyframe_end(bytes);
+        Self { init, extent: segment.extent, slate: segment.slate, keyframe_end, chunking }
     }
 
     pub fn start(&self) -> Time {

@@ -6,30 +6,26 @@
 //! a live playlist may only grow.
 
 mod candidate;
+mod partner;
 mod reel;
+mod settling;
+mod targets;
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::time::{Duration, Instant};
 
-use moofcast_packager::manifest::{Announcement, Held, Listing};
-use moofcast_packager::{Init, Name, Time};
+use moofcast_packager::manifest::{Announcement, Listing};
+use moofcast_packager::{Init, Kind, Name, Time};
 use serde::{Deserialize, Serialize};
 
 pub use candidate::Candidate;
+use partner::Partner;
 pub use reel::{Fragment, Reel};
+use targets::Targets;
+pub use targets::{ChunkMeter, Chunking};
 
 use crate::limits;
 use crate::refusal::Refusal;
-
-/// How many later numbers may be pending before a number settles with what it has.
-const PATIENCE: usize = 5;
-/// Short segments must also add up to this, since a sender may take seconds to fill a lost track.
-const LEAST_WAIT: Time = Time::from_secs(5);
-const MOST_PENDING: usize = 32;
-/// How long slate or a short segment waits for a better copy, beyond any that is on its way.
-const GRACE: Duration = Duration::from_millis(500);
-/// How long a static MPD waits for segments that it may have overtaken.
-const LAST_CALL: Duration = Duration::from_secs(2);
 
 /// The numbers and tracks of the segments that are being uploaded.
 pub type Arriving = BTreeSet<(u64, Name)>;
@@ -50,6 +46,10 @@ pub struct Ledger {
     closes_by: Option<u64>,
     /// Whether the presentation is over. The next number to settle starts another.
     ended: bool,
+    #[serde(default)]
+    targets: Targets,
+    #[serde(default)]
+    partner: Partner,
     #[serde(skip)]
     last_heard: Option<Instant>,
 }
@@ -95,6 +95,8 @@ impl Ledger {
             announced: Vec::new(),
             closes_by: None,
             ended: false,
+            targets: Targets::default(),
+            partner: Partner::default(),
             last_heard: None,
         }
     }
@@ -123,6 +125,35 @@ impl Ledger {
         self.ended
     }
 
+    /// Where the settled media ends.
+    pub fn end(&self) -> Time {
+        self.settled.map_or(Time::MIN, |(_, end)| end)
+    }
+
+    /// That of the listed presentation, if it is in low latency.
+    pub fn part_target(&self) -> Option<Time> {
+        self.targets.part()
+    }
+
+    /// Whether a segment that begins now may be listed in parts.
+    pub fn may_have_parts(&self) -> bool {
+        self.ended || !self.targets.are_decided() || self.part_target().is_some()
+    }
+
+    pub fn has_partner(&self) -> bool {
+        self.partner.exists()
+    }
+
+    /// Another encoding of a stored segment has come.
+    pub fn notice_partner(&mut self) {
+        self.partner.notice();
+    }
+
+    /// The newest number was listed at this time of the clock.
+    pub fn listed_at(&mut self, now: Time) {
+        self.listing.listed_at(now);
+    }
+
     pub fn is_settled(&self, number: u64) -> bool {
         self.settled.is_some_and(|(newest, _)| number <= newest)
     }
@@ -143,7 +174,21 @@ impl Ledger {
         self.pending.iter_mut().flat_map(|(&number, row)| row.iter_mut().map(move |(t, c)| (number, t, c)))
     }
 
-    pub fn announce(&mut self, announcement: Announcement, now: Instant) -> Result<(), Refusal> {
+    /// After the origin's restart, pending slate waits for a partner afresh.
+    pub fn resume(&mut self, now: Instant) {
+        for (&number, row) in &self.pending {
+            if row.values().any(|candidate| candidate.slate) {
+                self.partner.note_slate(number, now);
+            }
+        }
+    }
+
+    pub fn announce(
+        &mut self,
+        announcement: Announcement,
+        is_chunked: bool,
+        now: Instant,
+    ) -> Result<(), Refusal> {
         // A repeated MPD is no reason to wait again for a track that has fallen silent.
         if announcement.tracks != self.announced {
             self.tracks.values_mut().for_each(|track| track.expected = false);
@@ -152,7 +197,7 @@ impl Ledger {
             }
             self.announced = announcement.tracks;
         }
-        self.listing.expect_segments_up_to(announcement.max_segment.unwrap_or_default());
+        self.targets.announce(announcement.max_segment, is_chunked);
         let newest = self.pending.keys().last().copied().or(self.settled.map(|(number, _)| number));
         // A dynamic MPD takes nothing back: FFmpeg sends its last two at once, and either may come first.
         if announcement.ended && !self.ended {
@@ -180,6 +225,7 @@ impl Ledger {
             if candidate.start() > end + Time::from_secs(1) {
                 return Err(Refusal::NumberReused { number, newest });
             }
+            self.partner.note_straggler(now);
             if is_stored {
                 return Ok(Verdict::Duplicate);
             }
@@ -189,9 +235,23 @@ impl Ledger {
             }
             return Ok(Verdict::Late);
         }
-        let verdict = match self.pending.get(&number).and_then(|row| row.get(name)) {
+        let first = self.pending.get(&number).and_then(|row| row.get(name));
+        if candidate.slate {
+            self.partner.note_slate(number, now);
+        }
+        if first.is_some() {
+            self.partner.note_second_copy(number, name, now);
+        }
+        // Filler has no captions, and its text has no mark for slate.
+        let has_more_text = |first: &Candidate| {
+            candidate.init.kind() == Kind::Text
+                && candidate.duration() == first.duration()
+                && candidate.extent.size > first.extent.size
+        };
+        let verdict = match first {
             None => Verdict::First,
             Some(first) if candidate.beats(first) => Verdict::Better,
+            Some(first) if self.partner.has_slate(number) && has_more_text(first) => Verdict::Better,
             Some(_) => return Ok(Verdict::Duplicate),
         };
         let is_newest = !self.has_passed(name, number);
@@ -212,96 +272,6 @@ impl Ledger {
         if let Some(track) = self.tracks.get_mut(name) {
             track.ended |= !is_stale && !is_between_presentations;
         }
-    }
-
-    /// Whether [`Ledger::settle`] would change anything.
-    pub fn is_due(&self, arriving: &Arriving, now: Instant) -> bool {
-        self.next_to_settle(arriving, now).is_some() || self.is_over(arriving, now)
-    }
-
-    /// Lists each number that has waited long enough, and ends the presentation if it is over.
-    pub fn settle(&mut self, arriving: &Arriving, now: Instant) -> Vec<Settled> {
-        let mut settled = Vec::new();
-        while let Some(number) = self.next_to_settle(arriving, now) {
-            settled.push(self.list(number));
-        }
-        if self.is_over(arriving, now) {
-            self.listing.end();
-            (self.closes_by, self.ended) = (None, true);
-            self.tracks.values_mut().for_each(|track| track.ended = false);
-        }
-        settled
-    }
-
-    fn next_to_settle(&self, arriving: &Arriving, now: Instant) -> Option<u64> {
-        let (&number, row) = self.pending.first_key_value()?;
-        if self.is_out_of_patience() || self.is_closed(arriving, now) {
-            return Some(number);
-        }
-        let lacks = |name| !row.contains_key(name);
-        let is_overtaking = arriving
-            .iter()
-            .any(|(n, name)| !self.is_settled(*n) && (*n < number || *n == number && lacks(name)));
-        let awaits_a_track = self
-            .expected()
-            .any(|(name, track)| lacks(name) && !track.ended && !self.has_passed(name, number));
-        let may_improve = |(name, candidate): (&Name, &Candidate)| {
-            let usual_duration = self.tracks.get(name).map_or(Time::ZERO, |track| track.usual_duration);
-            candidate.is_flawed(usual_duration) && !self.has_passed(name, number)
-        };
-        let awaits_a_rival = row.iter().any(may_improve)
-            && (arriving.iter().any(|(n, _)| *n == number) || !self.is_quiet_for(GRACE, now));
-        (!is_overtaking && !awaits_a_track && !awaits_a_rival).then_some(number)
-    }
-
-    fn is_out_of_patience(&self) -> bool {
-        let waiting: Time =
-            self.pending.values().filter_map(|row| row.values().map(Candidate::duration).max()).sum();
-        (self.pending.len() > PATIENCE && waiting > LEAST_WAIT) || self.pending.len() > MOST_PENDING
-    }
-
-    fn list(&mut self, number: u64) -> Settled {
-        let mut row = self.pending.remove(&number).unwrap_or_default();
-        let absent = self.expected().filter(|(name, track)| !row.contains_key(name) && !track.ended);
-        let missing: Vec<Name> = absent.map(|(name, _)| name.clone()).collect();
-        let silent: Vec<&Name> = missing.iter().filter(|name| !self.has_passed(name, number)).collect();
-        for (name, track) in &mut self.tracks {
-            // A track that has fallen silent holds up the others only once.
-            track.expected &= !silent.contains(&name);
-            track.usual_duration = row.get(name).map_or(track.usual_duration, Candidate::duration);
-        }
-        let starts_presentation = std::mem::take(&mut self.ended);
-        let before = self.settled.filter(|_| !starts_presentation);
-        let skipped = before.map_or(0, |(before, _)| number - before - 1);
-        self.settled =
-            Some((number, row.values().map(|c| c.start() + c.duration()).max().unwrap_or_default()));
-
-        if let Some(fragment) = row.remove(&Name::j124()) {
-            self.fragments.add(Fragment { number, init: fragment.init });
-        }
-        let held =
-            row.into_iter().map(|(track, Candidate { init, extent, .. })| Held { track, init, extent });
-        let mut held: Vec<Held> = held.collect();
-        // The sender's order says which sound and which captions are the default.
-        held.sort_by_key(|held| {
-            self.announced.iter().position(|name| *name == held.track).unwrap_or(usize::MAX)
-        });
-        self.listing.append(number, held);
-        Settled { number, skipped, missing }
-    }
-
-    fn is_over(&self, arriving: &Arriving, now: Instant) -> bool {
-        let all_have_ended =
-            self.expected().next().is_some() && self.expected().all(|(_, track)| track.ended);
-        self.pending.is_empty() && (all_have_ended || self.is_closed(arriving, now))
-    }
-
-    fn is_closed(&self, arriving: &Arriving, now: Instant) -> bool {
-        self.closes_by.is_some() && arriving.is_empty() && self.is_quiet_for(LAST_CALL, now)
-    }
-
-    fn is_quiet_for(&self, span: Duration, now: Instant) -> bool {
-        self.last_heard.is_none_or(|heard| now >= heard + span)
     }
 
     fn has_passed(&self, track: &Name, number: u64) -> bool {

@@ -54,12 +54,12 @@ async fn a_silent_track_holds_up_the_others_for_five_numbers_and_only_once() {
 }
 
 #[tokio::test(start_paused = true)]
-async fn a_restart_of_the_sender_is_a_gap_and_may_change_the_init_segment() {
+async fn a_restart_of_the_sender_is_a_discontinuity_and_may_change_the_init_segment() {
     let origin = Origin::holding([1, 2]).await;
     let wider = Encoder { width: 1280, ..A };
     origin.introduce(wider).await;
     origin.send_all(wider, [5]).await;
-    assert_eq!(origin.listed("video").await, "1 2 (3) (4) | 5");
+    assert_eq!(origin.listed("video").await, "1 2 | 5");
     for init in [A.init("video"), wider.init("video")] {
         let file = format!("init-{}.mp4", init.id());
         assert!(origin.text("video/index.m3u8").await.contains(&file));

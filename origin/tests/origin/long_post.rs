@@ -24,7 +24,7 @@ async fn it_is_split_into_its_segments_however_its_bytes_arrive() {
         let pieces: Vec<_> =
             track([1, 2, 5]).chunks(size).map(|piece| std::io::Result::Ok(piece.to_vec())).collect();
         origin.accept(URL, Body::from_stream(futures_util::stream::iter(pieces))).await;
-        assert_eq!(origin.listed("audio").await, "1 2 (3) (4) | 5 end");
+        assert_eq!(origin.listed("audio").await, "1 2 | 5 end");
         for number in [1, 2, 5] {
             assert_eq!(origin.bytes(&format!("audio/{number}.m4s")).await, A.segment("audio", number));
         }

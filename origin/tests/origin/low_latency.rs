@@ -86,9 +86,10 @@ async fn a_playlist_has_parts_a_hint_and_reports() {
     let mut row = Row::open(&origin, A, 2);
     row.advance(2).await;
     let playlist = origin.text("video/index.m3u8").await;
-    let header = "#EXT-X-SERVER-CONTROL:CAN-BLOCK-RELOAD=YES,PART-HOLD-BACK=1.560\n#EXT-X-PART-INF:PART-TARGET=0.520\n";
+    let header = "#EXT-X-SERVER-CONTROL:CAN-BLOCK-RELOAD=YES,PART-HOLD-BACK=1.566\n#EXT-X-PART-INF:PART-TARGET=0.522\n";
     let end = r#"
 1.m4s
+#EXT-X-PROGRAM-DATE-TIME:1970-01-01T00:00:04.000Z
 #EXT-X-PART:DURATION=0.52000,URI="part-360000.m4s",INDEPENDENT=YES
 #EXT-X-PART:DURATION=0.48000,URI="part-406800.m4s",INDEPENDENT=YES
 #EXT-X-PRELOAD-HINT:TYPE=PART,URI="part-450000.m4s"
@@ -135,7 +136,12 @@ async fn a_request_is_held_until_what_it_names_is_there() {
     let viewers = futures_util::future::join_all(requests.map(|(path, _)| timed(&origin, path)));
     for ((answer, took), (path, due)) in tokio::join!(viewers, sender).0.into_iter().zip(requests) {
         assert_eq!((answer.status().as_u16(), took), (200, due), "{path}");
-        let lifetime = if path.ends_with("/2.m4s") { "max-age=2" } else { "max-age=12" };
+        let lifetime = match path {
+            "video/2.m4s" => "max-age=2",
+            // It ends with a whole segment, so video.js will ask for it again.
+            "video/index.m3u8?_HLS_msn=1&_HLS_part=3" => "max-age=0",
+            _ => "max-age=12",
+        };
         assert_eq!(answer.headers()["cache-control"], lifetime, "{path}");
     }
 }
@@ -153,9 +159,9 @@ async fn what_is_not_near_is_refused_at_once_and_what_never_comes_is_given_up() 
         ("video/index.m3u8?_HLS_msn=2", 503, 6000),
         ("video/part-360000.m4s", 503, 6000),
         ("video/2.m4s", 404, 6000),
-        // For hls.js, which would give up at 1600, and for dash.js.
-        ("video/index.m3u8?_HLS_msn=2&_HLS_part=0", 200, 1300),
-        ("video/2.m4s?foretold", 200, 6000),
+        ("video/2.m4s?foretold", 404, 6000),
+        // For hls.js, which would give up at 1600.
+        ("video/index.m3u8?_HLS_msn=2&_HLS_part=0", 200, 1305),
     ] {
         let (answer, took) = timed(&streaming(1).await, path).await;
         assert_eq!((answer.status().as_u16(), took), (status, due), "{path}");
@@ -168,7 +174,12 @@ async fn the_end_answers_a_held_request_and_has_no_hint() {
     let origin = streaming(1).await;
     let sender = origin.send_all(crate::encoder::LAST, [2]);
     let (playlist, ()) = tokio::join!(origin.text("video/index.m3u8?_HLS_msn=3"), sender);
-    assert!(playlist.ends_with("2.m4s\n#EXT-X-ENDLIST\n") && !playlist.contains("HINT"), "{playlist}");
+    assert!(
+        playlist.contains("\n2.m4s\n")
+            && playlist.ends_with("#EXT-X-ENDLIST\n")
+            && !playlist.contains("HINT"),
+        "{playlist}"
+    );
     assert_eq!(origin.text("video/index.m3u8?_HLS_msn=99").await, playlist);
 }
 
@@ -219,16 +230,9 @@ async fn there_is_no_low_latency_for_whole_segments_or_if_it_is_switched_off() {
     let switched_off = Origin::with(|settings| settings.low_latency = false);
     switched_off.introduce(A).await;
     stream(&switched_off, 1).await;
-    let no_longer_streamed = streaming(1).await;
-    pass_seconds(11).await;
-    no_longer_streamed.send_all(A, [2]).await;
-    for origin in [Origin::holding([1, 2]).await, switched_off, no_longer_streamed] {
+    for origin in [Origin::holding([1, 2]).await, switched_off] {
         let manifests = origin.text("video/index.m3u8").await + &origin.text("manifest.mpd").await;
-        assert!(
-            !["PART", "BLOCK", "availabilityTimeOffset", "foretold"]
-                .iter()
-                .any(|word| manifests.contains(word))
-        );
+        assert!(!["PART", "BLOCK", "availabilityTimeOffset"].iter().any(|word| manifests.contains(word)));
     }
 }
 

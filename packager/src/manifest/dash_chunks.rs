@@ -3,26 +3,26 @@
 //! A player asks only for what the SegmentTimeline names, and must ask for a segment as it begins. So
 //! the timeline also foretells the segments that will begin before the player has a newer MPD.
 
+use serde::{Deserialize, Serialize};
+
+use super::dash_numbers::Split;
 use super::edge::{Edge, Front};
-use super::listing::{Entry, Row};
+use super::row::{Entry, Row};
 use super::xml::Element;
 use super::{Extent, Listing, Naming, dash};
 use crate::{Format, Init, Name, Time};
 
-/// The query of a segment's URL. It asks for an empty segment if the one that was foretold never comes:
-/// dash.js stops for good after a 404.
-pub const FORETOLD: &str = "foretold";
 pub(super) const UPDATE_PERIOD: Time = Time::from_secs(1);
 /// The update period, a cache's second, and time for the request.
 const FORESIGHT: Time = Time::from_millis(2500);
 /// Media that is further from the clock than this has stopped, or does not count from the epoch.
-const MOST_LAG: Time = Time::from_secs(2);
+const MAX_LAG: Time = Time::from_secs(2);
 /// The target latency allows for the media's lag in steps of this.
 const LAG_STEP: Time = Time::from_millis(500);
 /// Further behind its target, dash.js seeks to the clock, and may hang there. A channel's restart can pass
 /// its default of 12 s. Short of this it sits a gap out once more, so much more would be a long wait.
-const MOST_DRIFT: Time = Time::from_secs(30);
-/// How many segments must be alike for the next to be foretold.
+const MAX_DRIFT: Time = Time::from_secs(30);
+/// How many of the newest segments tell how long the next will be.
 const PRECEDENTS: usize = 5;
 /// dash.js finds the next segment 10 ms past the end that it was told.
 const TOLERANCE: Time = Time::from_millis(5);
@@ -30,98 +30,146 @@ const TOLERANCE: Time = Time::from_millis(5);
 impl Edge {
     /// The MPD for an origin that can hold requests, and has a time service at `clock_url`.
     pub fn mpd(&self, listing: &Listing, now: Time, clock_url: Option<&str>) -> Option<String> {
-        let front = self.front(listing);
-        let latency = front.and_then(|front| target_latency(front, now));
-        let foretold = latency.and(front).map(|front| foretell(front, now));
-        let chunks = Chunks { front, latency, clock_url };
+        let low_latency = self.front(listing).and_then(|front| LowLatency::of(front, now));
+        let foretold = low_latency.and_then(|low_latency| low_latency.foretell(now));
+        let chunks = Chunks { low_latency, clock_url };
         dash::document(foretold.as_ref().unwrap_or(listing), Naming::default(), now, chunks)
     }
 
     /// Whether an MPD may have foretold this segment.
     pub fn expects_segment(&self, listing: &Listing, track: &Name, number: u64) -> bool {
-        self.front(listing).is_some_and(|Front { last, .. }| {
-            let between = number.checked_sub(last.number + 1).map(u64::cast_signed);
-            let is_near =
-                between.is_some_and(|count| last.duration.scaled(count - 1, 1) < MOST_LAG + FORESIGHT);
-            is_near && last.entry(track).is_some()
-        })
+        let Some(Front { last, .. }) = self.front(listing) else { return false };
+        let Some(between) = number.checked_sub(last.number + 1).map(u64::cast_signed) else { return false };
+        let is_near =
+            usual_duration(listing).unwrap_or(last.duration).scaled(between - 1, 1) < MAX_LAG + FORESIGHT;
+        is_near && !listing.ended && last.entry(track).is_some()
     }
 }
 
-/// What low latency adds to an MPD. The default adds nothing.
+/// How long after its end a segment is listed. An outage and its backlog do not change it.
+#[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
+pub(super) struct Lag {
+    newest: Option<Time>,
+    usual: Option<Time>,
+}
+
+impl Lag {
+    pub fn measure(&mut self, lag: Time, segment: Time) {
+        let Some(before) = self.newest.replace(lag) else { return };
+        let keeps_pace = (lag - before).abs() < segment.scaled(1, 4);
+        let has_moved = |usual: Time| (lag - usual).abs().min((before - usual).abs()) > LAG_STEP.scaled(1, 2);
+        if keeps_pace && self.usual.is_none_or(has_moved) {
+            self.usual = Some(lag.min(before));
+        }
+    }
+}
+
+/// What low latency and a time service add to an MPD. The default adds nothing.
 #[derive(Clone, Copy, Default)]
 pub(super) struct Chunks<'a> {
-    front: Option<Front<'a>>,
-    /// `None` while a player could not stay near the clock.
-    pub latency: Option<Time>,
-    clock_url: Option<&'a str>,
+    low_latency: Option<LowLatency<'a>>,
+    pub clock_url: Option<&'a str>,
+}
+
+/// A presentation in which a player can stay near the clock.
+#[derive(Clone, Copy)]
+struct LowLatency<'a> {
+    front: Front<'a>,
+    segment: Time,
+    target: Time,
+    /// Whether the media is near the clock now, as it is not during an outage.
+    is_flowing: bool,
 }
 
 impl Chunks<'_> {
+    pub fn is_low_latency(self) -> bool {
+        self.low_latency.is_some()
+    }
+
     pub fn profile(self) -> &'static str {
-        self.front.map_or("", |_| ",http://www.dashif.org/guidelines/low-latency-live-v5")
+        if self.is_low_latency() { ",http://www.dashif.org/guidelines/low-latency-live-v5" } else { "" }
     }
 
     pub fn service_description(self) -> Option<Element> {
-        let [target, max] = [self.latency?, self.latency? + MOST_DRIFT].map(|time| time.nanos() / 1_000_000);
+        let target = self.low_latency?.target;
+        let [target, max] = [target, target + MAX_DRIFT].map(|time| time.nanos() / 1_000_000);
         let latency = Element::new("Latency").set("referenceId", 0).set("target", target).set("max", max);
         let rates = Element::new("PlaybackRate").set("min", 0.96).set("max", 1.1);
         Some(Element::new("ServiceDescription").set("id", 0).with([latency, rates]))
-    }
-
-    pub fn clock(self) -> Option<Element> {
-        Some(Element::descriptor("UTCTiming", "urn:mpeg:dash:utc:http-xsdate:2014", self.clock_url?))
     }
 
     /// Media time counts from the epoch, so one pair of times serves every track.
     pub fn producer_time(self) -> Option<Element> {
         let reference = Element::new("ProducerReferenceTime").set("id", 0).set("type", "encoder");
         let reference = reference.set("wallClockTime", Time::ZERO.to_utc()).set("presentationTime", 0);
-        self.front.map(|_| reference.with(self.clock()))
+        let clock = |url| Element::descriptor("UTCTiming", "urn:mpeg:dash:utc:http-xsdate:2014", url);
+        self.is_low_latency().then(|| reference.with(self.clock_url.map(clock)))
     }
 
-    pub fn resync(self, track: &Name, init: &Init) -> Option<Element> {
-        let ticks = init.track().timescale.ticks(self.front?.part_target(track)?);
+    pub fn resync(self, init: &Init) -> Option<Element> {
+        let ticks = init.track().timescale.ticks(self.low_latency?.front.part_target);
         Some(Element::new("Resync").set("type", 0).set("dT", ticks))
     }
 
     /// Lets a player ask for a segment once its first chunk is due.
-    pub fn early(self, template: Element, track: &Name) -> Element {
-        let offset = self.front.and_then(|front| Some(front.last.duration - front.part_target(track)?));
+    pub fn early(self, template: Element) -> Element {
+        let Some(LowLatency { front, segment, .. }) = self.low_latency else { return template };
+        let offset = (segment - front.part_target).seconds().max(0.0);
         template
-            .extend("media", self.front.map(|_| format!("?{FORETOLD}")).unwrap_or_default())
-            .set_if(
-                "availabilityTimeOffset",
-                offset.map(|offset| format!("{:.3}", offset.seconds().max(0.0))),
-            )
-            .set_if("availabilityTimeComplete", offset.map(|_| false))
+            .set("availabilityTimeOffset", format_args!("{offset:.3}"))
+            .set("availabilityTimeComplete", false)
     }
 }
 
-/// `None` unless the media keeps up with the clock, in segments of one length.
-fn target_latency(front: Front, now: Time) -> Option<Time> {
-    let Front { listing, last, .. } = front;
-    let lead = last.entries.first()?;
-    let lag = now - listing.init(lead)?.track().timescale.time(front.next_start(lead));
-    let mut recent = listing.rows.iter().rev().take(PRECEDENTS).take_while(|row| row.period == last.period);
-    let is_steady =
-        recent.all(|row| (row.duration - last.duration).abs() <= TOLERANCE && last.has_tracks_of(row));
-    let steps = lag.nanos().max(0) / LAG_STEP.nanos() + 1;
-    (is_steady && lag.abs() <= MOST_LAG).then(|| front.hold_back() + LAG_STEP.scaled(steps, 1))
+impl<'a> LowLatency<'a> {
+    /// `None` unless the media usually keeps up with the clock, in segments of one length.
+    fn of(front: Front<'a>, now: Time) -> Option<Self> {
+        let Front { listing, last, .. } = front;
+        let lead = last.entries.first()?;
+        let lag = now - listing.init(lead)?.track().timescale.time(front.next_start(lead));
+        let usual_lag = listing.lag.usual.unwrap_or(lag);
+        if listing.ended || usual_lag.abs() > MAX_LAG {
+            return None;
+        }
+        let steps = usual_lag.nanos().max(0) / LAG_STEP.nanos() + 1;
+        let target = front.hold_back() + LAG_STEP.scaled(steps, 1);
+        Some(Self { front, segment: usual_duration(listing)?, target, is_flowing: lag.abs() <= MAX_LAG })
+    }
+
+    /// The listing, and the rows that are expected to begin within the foresight.
+    fn foretell(self, now: Time) -> Option<Listing> {
+        let Front { listing, last, .. } = self.front;
+        // No segment may follow a row that lacks one of its Period's tracks.
+        let before = listing.rows.iter().rev().nth(1).filter(|before| before.period == last.period);
+        if !self.is_flowing || before.is_some_and(|before| !last.has_tracks_of(before)) {
+            return None;
+        }
+        let rows =
+            std::iter::successors(Some(last.clone()), |row| Some(successor(listing, row, self.segment)));
+        let is_due = |row: &Row| {
+            row.start < now + FORESIGHT && Split::of(row.number).prefix == Split::of(last.number).prefix
+        };
+        let mut foretold = listing.clone();
+        // A sender's segments may be absurdly short.
+        foretold.rows.extend(rows.skip(1).take(32).take_while(is_due));
+        Some(foretold)
+    }
 }
 
-/// The listing, and the rows that are expected to begin within the foresight.
-fn foretell(Front { listing, last, .. }: Front, now: Time) -> Listing {
-    let mut foretold = listing.clone();
-    // A sender's segments may be absurdly short.
-    let rows =
-        std::iter::successors(Some(last.clone()), |row| Some(successor(listing, row))).skip(1).take(32);
-    foretold.rows.extend(rows.take_while(|row| row.start < now + FORESIGHT));
-    foretold
+/// The length that most of the newest segments have. The first of a run is often short, so alone it
+/// counts only if it is as long as was announced.
+fn usual_duration(listing: &Listing) -> Option<Time> {
+    let recent: Vec<Time> = listing.rows.iter().rev().take(PRECEDENTS).map(|row| row.duration).collect();
+    let is_usual = |duration: &Time| {
+        let alike = recent.iter().filter(|other| (**other - *duration).abs() <= TOLERANCE).count();
+        let is_announced = (listing.max_segment - *duration).abs() <= TOLERANCE;
+        is_announced || 2 * alike > recent.len() && (alike > 1 || listing.max_segment == Time::ZERO)
+    };
+    recent.iter().copied().find(is_usual)
 }
 
-fn successor(listing: &Listing, row: &Row) -> Row {
-    let end = row.end() + row.duration;
+fn successor(listing: &Listing, row: &Row, duration: Time) -> Row {
+    let end = row.end() + duration;
     let follow = |entry: &Entry| {
         let (track, start) = (listing.init(entry)?.track(), entry.extent.end());
         // Sound is cut at its first frame that is not before the picture's cut.
@@ -138,6 +186,7 @@ fn successor(listing: &Listing, row: &Row) -> Row {
         number: row.number + 1,
         sequence: row.sequence + 1,
         start: row.end(),
+        duration,
         discontinuity: false,
         entries: row.entries.iter().filter_map(follow).collect(),
         ..*row

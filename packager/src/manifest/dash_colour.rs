@@ -2,12 +2,20 @@
 
 use super::xml::Element;
 use crate::colour::Range;
-use crate::{DvbProfile, Init, Video};
+use crate::{DvbProfile, Init, Name, Time, Video};
 
 pub(crate) const PRIMARIES: &str = "urn:mpeg:mpegB:cicp:ColourPrimaries";
 pub(crate) const MATRIX: &str = "urn:mpeg:mpegB:cicp:MatrixCoefficients";
 pub(crate) const TRANSFER: &str = "urn:mpeg:mpegB:cicp:TransferCharacteristics";
 pub(crate) const HIGHEST_TEMPORAL_ID: &str = "urn:dvb:dash:highest_temporal_id:2017";
+/// Says that segments are addressed by a template, as they are in the live profile.
+pub(super) const DVB_LIVE_PROFILE: &str = "urn:dvb:dash:profile:dvb-dash:isoff-ext-live:2014";
+
+// The limits of clause 4.5.
+const DVB_SEGMENTS: std::ops::RangeInclusive<Time> = Time::from_millis(960)..=Time::from_secs(15);
+const DVB_MAX_PERIODS: usize = 64;
+/// It is the limit both for AdaptationSets and for the Representations in one.
+const DVB_MAX_TRACKS: usize = 16;
 
 /// It stands on an AdaptationSet, so all Representations of one have the same.
 #[derive(Default, PartialEq)]
@@ -44,11 +52,21 @@ impl Signalling {
     }
 }
 
-/// What these tracks add to the MPD's `@profiles`, each after a comma.
-pub(super) fn profiles<'a>(tracks: impl Iterator<Item = &'a Init>) -> String {
-    let used: Vec<DvbProfile> = tracks.filter_map(|init| Signalling::of(init).profile).collect();
+/// What the tracks of these Periods add to the MPD's `@profiles`, each after a comma. It is nothing if
+/// they, or the durations of their segments, break DVB's rules.
+pub(super) fn profiles(periods: &[Vec<(&Name, &Init)>], durations: &[Time]) -> String {
+    let inits = || periods.iter().flatten().map(|(_, init)| *init);
+    let used: Vec<DvbProfile> = inits().filter_map(|init| Signalling::of(init).profile).collect();
+    let conforms = durations.iter().all(|duration| DVB_SEGMENTS.contains(duration))
+        && periods.len() <= DVB_MAX_PERIODS
+        && periods.iter().all(|tracks| tracks.len() <= DVB_MAX_TRACKS)
+        && inits().filter_map(|init| init.track().video()).all(|video| video.frame_rate.is_some());
+    if used.is_empty() || !conforms {
+        return String::new();
+    }
     let known = [DvbProfile::Of2014, DvbProfile::Of2017].into_iter();
-    known.filter(|profile| used.contains(profile)).flat_map(|profile| [",", profile.urn()]).collect()
+    let urns = known.filter(|profile| used.contains(profile)).map(DvbProfile::urn);
+    urns.chain([DVB_LIVE_PROFILE]).flat_map(|urn| [",", urn]).collect()
 }
 
 pub(super) fn temporal_layer(video: &Video) -> Option<Element> {

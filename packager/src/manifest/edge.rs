@@ -8,12 +8,12 @@ use std::sync::Arc;
 
 use bytes::Bytes;
 
-use super::listing::{Entry, Row};
+use super::row::{Entry, Row};
 use super::{Extent, Listing};
 use crate::{InitId, Kind, Name, Time};
 
 /// Below this, players in a browser stall on a busy machine, however short the parts.
-const LEAST_HOLD_BACK: Time = Time::from_millis(800);
+const MIN_HOLD_BACK: Time = Time::from_millis(800);
 
 /// One or more whole chunks.
 #[derive(Clone, Debug, PartialEq)]
@@ -32,7 +32,7 @@ pub struct Parted {
 
 #[derive(Clone, Debug, Default)]
 pub struct TrackEdge {
-    /// The longest that a part may be. `None` unless the track's segments come while they are made.
+    /// The longest that a part may be, or `None` if the track has no parts. Playlists state the longest of all.
     pub part_target: Option<Time>,
     pub segments: BTreeMap<u64, Arc<Parted>>,
 }
@@ -42,12 +42,20 @@ pub struct Edge {
     pub tracks: BTreeMap<Name, TrackEdge>,
 }
 
-/// A listing with its edge, while all its video and audio come in parts.
+/// A listing with its edge, if the presentation is in low latency.
 #[derive(Clone, Copy)]
 pub(super) struct Front<'a> {
     pub listing: &'a Listing,
     pub last: &'a Row,
+    pub part_target: Time,
     edge: &'a Edge,
+}
+
+impl Part {
+    /// Whether HLS lets a part be listed (4.4.4.9). `is_exempt` is for one that is independent, or its segment's last.
+    pub fn fits(duration: Time, target: Time, is_exempt: bool) -> bool {
+        duration <= target && (is_exempt || duration >= target.scaled(85, 100))
+    }
 }
 
 impl Edge {
@@ -59,28 +67,35 @@ impl Edge {
 
     /// The tick at which the part starts that a track's playlist hints at.
     pub fn hint(&self, listing: &Listing, track: &Name) -> Option<i64> {
-        let front = self.front(listing).filter(|front| front.part_target(track).is_some())?;
-        Some(front.next_start(front.last.entry(track)?))
+        self.front(listing)?.hint(track)
     }
 
     pub(super) fn front<'a>(&'a self, listing: &'a Listing) -> Option<Front<'a>> {
-        let front = Front { listing, last: listing.rows.back().filter(|_| !listing.ended)?, edge: self };
-        let mut media = front.media().peekable();
-        let is_chunked =
-            media.peek().is_some() && media.all(|entry| front.part_target(&entry.track).is_some());
-        is_chunked.then_some(front)
+        let part_target = self.tracks.values().filter_map(|track| track.part_target).max()?;
+        Some(Front { listing, last: listing.rows.back()?, part_target, edge: self })
     }
 }
 
 impl<'a> Front<'a> {
-    pub fn part_target(self, track: &Name) -> Option<Time> {
-        self.edge.tracks.get(track)?.part_target
-    }
-
     /// How far behind the newest part a player should stay.
     pub fn hold_back(self) -> Time {
-        let longest = self.last.entries.iter().filter_map(|entry| self.part_target(&entry.track)).max();
-        longest.unwrap_or_default().scaled(3, 1).max(LEAST_HOLD_BACK)
+        self.part_target.scaled(3, 1).max(MIN_HOLD_BACK)
+    }
+
+    pub fn hint(self, track: &Name) -> Option<i64> {
+        if self.listing.ended {
+            return None;
+        }
+        Some(self.next_start(self.last.entry(track)?))
+    }
+
+    /// The rows whose parts are listed, newest first: those of the last three target durations.
+    pub fn recent_rows(self) -> impl Iterator<Item = &'a Row> {
+        let mut left = self.listing.target_duration().scaled(3, 1);
+        self.listing.rows.iter().rev().take_while(move |row| {
+            left = left - row.duration;
+            left >= Time::ZERO
+        })
     }
 
     /// The parts of a listed segment, if they make up all of it.
@@ -93,8 +108,10 @@ impl<'a> Front<'a> {
     /// The parts of the segment in progress. A break on any track would make it a discontinuity on all.
     pub fn parts_ahead(self, track: &Name) -> &'a [Part] {
         let after = |entry: &Entry| self.parts_from(self.last.number + 1, entry, entry.extent.end());
-        let all_go_on = self.media().all(|entry| !after(entry).is_empty());
-        self.last.entry(track).filter(|_| all_go_on).map_or(&[], after)
+        if self.listing.ended || self.media().any(|entry| after(entry).is_empty()) {
+            return &[];
+        }
+        self.last.entry(track).map_or(&[], after)
     }
 
     /// Where a track's next part will start, in its ticks.
@@ -102,13 +119,19 @@ impl<'a> Front<'a> {
         self.parts_ahead(&entry.track).last().map_or(entry.extent, |part| part.extent).end()
     }
 
+    /// The parts of a segment that starts at the tick `start`, up to the first that may not be listed.
     fn parts_from(self, number: u64, like: &Entry, start: i64) -> &'a [Part] {
-        let track = self.edge.tracks.get(&like.track).filter(|track| track.part_target.is_some());
-        let fits = |segment: &&Arc<Parted>| {
-            segment.init == like.init
-                && segment.parts.first().is_some_and(|first| first.extent.start == start)
+        let segment = self.edge.tracks.get(&like.track).and_then(|track| track.segments.get(&number));
+        let Some((segment, init)) = segment.zip(self.listing.init(like)) else { return &[] };
+        let parts = &segment.parts;
+        if segment.init != like.init || parts.first().is_none_or(|first| first.extent.start != start) {
+            return &[];
+        }
+        let fits = |(index, part): &(usize, &Part)| {
+            let duration = init.track().timescale.time(part.extent.duration);
+            Part::fits(duration, self.part_target, part.independent || index + 1 == parts.len())
         };
-        track.and_then(|track| track.segments.get(&number)).filter(fits).map_or(&[], |segment| &segment.parts)
+        &parts[..parts.iter().enumerate().take_while(fits).count()]
     }
 
     /// The video and audio of the last row.

@@ -2,7 +2,8 @@
 //! (draft-pantos-hls-rfc8216bis, 4.4.3.7 to 4.4.5.4 and 6.2.5.2).
 
 use super::edge::{Edge, Front, Part};
-use super::listing::Row;
+use super::hls::Entries;
+use super::row::Row;
 use super::{Listing, MEDIA_PLAYLIST, Naming, hls};
 use crate::{Init, Name, Time};
 
@@ -17,22 +18,34 @@ pub enum Reload {
 impl Edge {
     /// A track's playlist for an origin that can hold requests, with parts where there are any.
     pub fn media_playlist(&self, listing: &Listing, track: &Name) -> Option<String> {
-        let parts = Parts { front: self.front(listing), track };
-        hls::playlist(listing, track, Naming::default(), Some(parts))
+        self.playlist(listing, track, Entries::Segments)
+    }
+
+    /// The playlist of a video track's keyframes. It never has parts.
+    pub fn iframe_playlist(&self, listing: &Listing, track: &Name) -> Option<String> {
+        self.playlist(listing, track, Entries::Keyframes)
+    }
+
+    fn playlist(&self, listing: &Listing, track: &Name, entries: Entries) -> Option<String> {
+        let parts = self.front(listing).map(|front| {
+            let first_recent = front.recent_rows().last().map_or(u64::MAX, |row| row.number);
+            Parts { front, track: (entries == Entries::Segments).then_some(track), first_recent }
+        });
+        hls::playlist(listing, track, Naming::default(), entries, parts)
     }
 
     /// Judges `_HLS_msn` and `_HLS_part`.
     pub fn reload(&self, listing: &Listing, track: &Name, sequence: u64, part: Option<u64>) -> Reload {
         let Some(last) = listing.rows.back().filter(|_| !listing.ended) else { return Reload::Answer };
-        let front = self.front(listing).and_then(|front| Some((front, front.part_target(track)?)));
+        let front = self.front(listing);
         let (has_it, is_near) = match (sequence.checked_sub(last.sequence), part.zip(front)) {
             (None, _) | (Some(0), None) => (true, true),
             (Some(3..), _) => (false, false),
             (Some(_), None) => (false, true),
-            (Some(ahead), Some((part, (front, target)))) => {
+            (Some(ahead), Some((part, front))) => {
                 let [listed, shown] =
                     [front.parts_of(last, track), front.parts_ahead(track)].map(|p| p.len() as u64);
-                let advance_limit = (3.0 / target.seconds().min(1.0)) as u64;
+                let advance_limit = (3.0 / front.part_target.seconds().min(1.0)) as u64;
                 match ahead {
                     // A part past a segment's last means the first of the next.
                     0 => (listed == 0 || part < listed || shown > 0, true),
@@ -52,47 +65,46 @@ impl Edge {
 /// The low-latency tags of one track's playlist.
 #[derive(Clone, Copy)]
 pub(super) struct Parts<'a> {
-    front: Option<Front<'a>>,
-    track: &'a Name,
+    front: Front<'a>,
+    /// The track whose parts are listed. An I-frame playlist has none.
+    track: Option<&'a Name>,
+    /// The number of the oldest segment that has its parts listed.
+    first_recent: u64,
 }
 
 impl Parts<'_> {
+    /// `EXT-X-SERVER-CONTROL` is the same in every playlist (6.2.4).
     pub fn header(self) -> Vec<String> {
-        let Some((front, target)) =
-            self.front.and_then(|front| Some((front, front.part_target(self.track)?)))
-        else {
-            return Vec::new();
-        };
-        vec![
-            format!(
-                "#EXT-X-SERVER-CONTROL:CAN-BLOCK-RELOAD=YES,PART-HOLD-BACK={:.3}",
-                front.hold_back().seconds()
-            ),
-            format!("#EXT-X-PART-INF:PART-TARGET={:.3}", target.seconds()),
-        ]
+        let (hold_back, target) = (self.front.hold_back().seconds(), self.front.part_target.seconds());
+        let mut lines =
+            vec![format!("#EXT-X-SERVER-CONTROL:CAN-BLOCK-RELOAD=YES,PART-HOLD-BACK={hold_back:.3}")];
+        lines.extend(self.track.map(|_| format!("#EXT-X-PART-INF:PART-TARGET={target:.3}")));
+        lines
     }
 
-    /// What stands before a listed segment. Parts leave three target durations from the end.
+    /// What stands before a listed segment.
     pub fn before(self, row: &Row, init: &Init) -> Vec<String> {
-        let is_recent =
-            |front: &Front| front.last.end() - row.start <= front.listing.target_duration().scaled(3, 1);
-        let parts = self.front.filter(is_recent).map_or(&[][..], |front| front.parts_of(row, self.track));
-        parts.iter().map(|part| tag(part, init)).collect()
+        match self.track {
+            Some(track) if row.number >= self.first_recent => {
+                self.front.parts_of(row, track).iter().map(|part| tag(part, init)).collect()
+            }
+            _ => Vec::new(),
+        }
     }
 
     /// What follows the last listed segment, whose init segment is `init`.
     pub fn footer(self, init: &Init) -> Vec<String> {
-        let Some(front) = self.front else { return Vec::new() };
-        let mut lines: Vec<String> =
-            front.parts_ahead(self.track).iter().map(|part| tag(part, init)).collect();
-        if let Some(entry) = front.last.entry(self.track).filter(|_| front.part_target(self.track).is_some())
-        {
-            lines.push(format!(
-                "#EXT-X-PRELOAD-HINT:TYPE=PART,URI=\"{}\"",
-                file(front.next_start(entry), init)
-            ));
+        let (front, mut lines) = (self.front, Vec::new());
+        if let Some(track) = self.track {
+            let parts = front.parts_ahead(track);
+            lines.extend(
+                parts.first().map(|first| hls::date(init.track().timescale.time(first.extent.start))),
+            );
+            lines.extend(parts.iter().map(|part| tag(part, init)));
+            let hint = |start| format!("#EXT-X-PRELOAD-HINT:TYPE=PART,URI=\"{}\"", file(start, init));
+            lines.extend(front.hint(track).map(hint));
         }
-        let others = front.listing.current_tracks().into_iter().filter(|(name, _)| *name != self.track);
+        let others = front.listing.current_tracks().into_iter().filter(|(name, _)| Some(*name) != self.track);
         lines.extend(others.map(|(name, _)| report(front, name)));
         lines
     }
@@ -111,10 +123,11 @@ fn file(start: i64, init: &Init) -> String {
 }
 
 fn report(front: Front, track: &Name) -> String {
-    let (sequence, parts) = match front.parts_ahead(track) {
-        [] => (front.last.sequence, front.parts_of(front.last, track)),
-        ahead => (front.last.sequence + 1, ahead),
-    };
+    let ahead = (front.last.sequence + 1, front.parts_ahead(track));
+    let listed = front.recent_rows().map(|row| (row.sequence, front.parts_of(row, track)));
+    // It names the last part, if the playlist has any (4.4.5.4).
+    let newest = std::iter::once(ahead).chain(listed).find(|(_, parts)| !parts.is_empty());
+    let (sequence, parts) = newest.unwrap_or((front.last.sequence, &[]));
     let last_part = parts.len().checked_sub(1).map(|index| format!(",LAST-PART={index}")).unwrap_or_default();
     format!("#EXT-X-RENDITION-REPORT:URI=\"../{track}/{MEDIA_PLAYLIST}\",LAST-MSN={sequence}{last_part}")
 }

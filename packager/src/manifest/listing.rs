@@ -7,45 +7,10 @@ use std::collections::VecDeque;
 
 use serde::{Deserialize, Serialize};
 
-use crate::{Init, InitId, Kind, Name, Sample, Time};
-
-/// What a segment covers, in ticks of its track, and how many bytes it has.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
-pub struct Extent {
-    /// The decode time of the first sample.
-    pub start: i64,
-    pub duration: i64,
-    pub size: u64,
-}
-
-impl Extent {
-    pub(crate) fn of(samples: &[Sample], size: u64) -> Option<Self> {
-        let start = samples.first()?.dts;
-        Some(Self { start, duration: samples.last()?.end() - start, size })
-    }
-
-    pub fn end(self) -> i64 {
-        self.start + self.duration
-    }
-
-    /// This extent and the one that follows it, together.
-    pub fn then(self, next: Self) -> Self {
-        let size = self.size + next.size;
-        match (self.duration, next.duration) {
-            (0, _) => Self { size, ..next },
-            (_, 0) => Self { size, ..self },
-            _ => Self { start: self.start, duration: next.end() - self.start, size },
-        }
-    }
-}
-
-/// A segment that an origin holds.
-#[derive(Clone, Debug, Serialize, Deserialize)]
-pub struct Held {
-    pub track: Name,
-    pub init: Init,
-    pub extent: Extent,
-}
+use super::dash_chunks::Lag;
+use super::dash_numbers::Split;
+use super::row::{Entry, Held, Row};
+use crate::{Init, Name, Time};
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Listing {
@@ -53,72 +18,53 @@ pub struct Listing {
     inits: Vec<Init>,
     /// How much to list; everything, if `None`.
     pub(super) window: Option<Time>,
-    /// In seconds. It grows only if a segment would break it.
+    /// In seconds. It is fixed for a presentation, unless a segment would break it.
     pub(super) target_duration: i64,
+    /// The longest segment that the sender last announced.
+    #[serde(default)]
+    pub(super) max_segment: Time,
+    #[serde(default)]
+    pub(super) lag: Lag,
     /// How many discontinuities have left the window.
     pub(super) discontinuity_sequence: u64,
     pub(super) ended: bool,
 }
 
-/// The segments of all tracks that share a number.
-#[derive(Clone, Debug, Serialize, Deserialize)]
-pub(super) struct Row {
-    pub number: u64,
-    /// HLS's media sequence number: the same as `number` until numbers jump without a gap.
-    pub sequence: u64,
-    pub start: Time,
-    pub duration: Time,
-    /// Whether time or an init segment does not go on from the row before.
-    pub discontinuity: bool,
-    /// The number and the start of the first row in this row's DASH Period.
-    pub period: (u64, Time),
-    /// Video first. A track without an entry has a gap here.
-    pub entries: Vec<Entry>,
-}
-
-#[derive(Clone, Debug, Serialize, Deserialize)]
-pub(super) struct Entry {
-    pub track: Name,
-    pub init: InitId,
-    pub extent: Extent,
-}
-
-impl Row {
-    pub fn end(&self) -> Time {
-        self.start + self.duration
-    }
-
-    pub fn entry(&self, track: &Name) -> Option<&Entry> {
-        self.entries.iter().find(|entry| entry.track == *track)
-    }
-
-    pub fn has_tracks_of(&self, other: &Self) -> bool {
-        other.entries.iter().all(|entry| self.entry(&entry.track).is_some())
-    }
-
-    fn follows(&self, before: &Self) -> bool {
-        let joins =
-            |entry: &Entry| before.entry(&entry.track).is_none_or(|b| b.extent.end() == entry.extent.start);
-        let shares_a_track = self.entries.iter().any(|entry| before.entry(&entry.track).is_some());
-        shares_a_track && self.entries.iter().all(joins)
-    }
-}
-
 impl Listing {
     /// An empty listing that will keep the newest `window`, or everything.
     pub fn new(window: Option<Time>) -> Self {
-        let (rows, inits) = Default::default();
-        Self { rows, inits, window, target_duration: 1, discontinuity_sequence: 0, ended: false }
+        let (rows, inits, max_segment, lag) = Default::default();
+        Self {
+            rows,
+            inits,
+            window,
+            target_duration: 1,
+            max_segment,
+            lag,
+            discontinuity_sequence: 0,
+            ended: false,
+        }
     }
 
     pub fn set_window(&mut self, window: Time) {
         self.window = Some(window);
     }
 
-    /// Announces how long segments may be, so that the target duration need never change.
+    /// Announces how long segments may be, so that the target duration need never change. A presentation
+    /// that has begun keeps the one that it has.
     pub fn expect_segments_up_to(&mut self, longest: Time) {
-        let seconds = (longest + Time::from_millis(500)).nanos() / Time::from_secs(1).nanos();
-        self.target_duration = self.target_duration.max(seconds);
+        self.max_segment = longest;
+        if self.rows.is_empty() {
+            self.target_duration = target_for(longest);
+        }
+    }
+
+    /// Tells the listing that its newest segment was listed at `now`, from which a low-latency MPD
+    /// learns how near to the clock a player can stay.
+    pub fn listed_at(&mut self, now: Time) {
+        if let Some(last) = self.rows.back() {
+            self.lag.measure(now - last.end(), last.duration);
+        }
     }
 
     pub fn target_duration(&self) -> Time {
@@ -142,13 +88,24 @@ impl Listing {
         self.ended = true;
     }
 
-    /// Lists the segments of one number. Numbers that were passed over become gaps.
-    pub fn append(&mut self, number: u64, mut held: Vec<Held>) {
-        held.sort_by_key(|held| held.init.kind());
-        let Some(lead) = held.first().filter(|_| self.last_number() < Some(number)) else { return };
+    /// Lists the segments of one number. Numbers that were passed over leave only a discontinuity,
+    /// since video.js requests a segment that is marked as a gap, and stops when it is not there.
+    pub fn append(&mut self, number: u64, held: Vec<Held>) {
+        self.append_with_keyframes(number, held.into_iter().map(|held| (held, None)).collect());
+    }
+
+    /// As [`Listing::append`], with each segment's [`Init::keyframe_end`] for the I-frame playlists.
+    pub fn append_with_keyframes(&mut self, number: u64, mut held: Vec<(Held, Option<u64>)>) {
+        held.sort_by_key(|(held, _)| held.init.kind());
+        let Some((lead, _)) = held.first().filter(|_| self.last_number() < Some(number)) else { return };
         let timescale = lead.init.track().timescale;
         let (start, duration) = (timescale.time(lead.extent.start), timescale.time(lead.extent.duration));
-        let entries = held.into_iter().map(|held| self.admit(held)).collect();
+        let last = self.rows.back().cloned();
+        let is_new_presentation = last.as_ref().is_none_or(|last| self.ended || start < last.start);
+        if is_new_presentation {
+            while self.remove_first() {}
+            (self.target_duration, self.lag) = (target_for(self.max_segment), Lag::default());
+        }
         let mut row = Row {
             number,
             sequence: number,
@@ -156,36 +113,32 @@ impl Listing {
             duration,
             discontinuity: false,
             period: (number, start),
-            entries,
+            entries: held.into_iter().map(|(held, keyframe_end)| self.admit(held, keyframe_end)).collect(),
         };
-
-        if let Some(last) = self.rows.back().cloned() {
-            row.discontinuity = !row.follows(&last) || row.entries.iter().any(|e| self.changes_init(e));
-            if !row.discontinuity && self.fits_period(&row) {
-                row.period = last.period;
+        match last {
+            Some(last) if is_new_presentation => {
+                (row.sequence, row.discontinuity) = (number.max(last.sequence + 1), true);
             }
-            let is_new_presentation = self.ended || start < last.start;
-            if is_new_presentation {
-                while self.remove_first() {}
-                row = Row {
-                    sequence: number.max(last.sequence + 1),
-                    discontinuity: true,
-                    period: (number, start),
-                    ..row
-                };
-            } else {
-                self.fill_gap(&last, &row);
-                row.sequence = self.rows.back().map_or(number, |last| last.sequence + 1);
+            Some(last) => {
+                row.sequence = last.sequence + 1;
+                row.discontinuity = !row.follows(&last) || row.entries.iter().any(|e| self.changes_init(e));
+                if !row.discontinuity && self.fits_period(&row) {
+                    row.period = last.period;
+                }
             }
+            None => {}
         }
         self.ended = false;
         self.rows.push_back(row);
         self.trim();
     }
 
-    fn admit(&mut self, Held { track, init, extent }: Held) -> Entry {
-        self.expect_segments_up_to(init.track().timescale.time(extent.duration));
-        let entry = Entry { track, init: init.id(), extent };
+    fn admit(&mut self, Held { track, init, extent }: Held, keyframe_end: Option<u64>) -> Entry {
+        let duration = init.track().timescale.time(extent.duration);
+        if target_for(duration) > self.target_duration {
+            self.target_duration = target_for(duration.max(self.max_segment));
+        }
+        let entry = Entry { track, init: init.id(), extent, keyframe_end };
         if !self.inits.contains(&init) {
             self.inits.push(init);
         }
@@ -199,33 +152,14 @@ impl Listing {
         let Some(last) = earlier.next() else { return false };
         let is_ragged =
             earlier.next().is_some_and(|before| before.period == last.period && !last.has_tracks_of(before));
-        row.number == last.number + 1 && last.has_tracks_of(row) && !is_ragged
+        let counts_on =
+            row.number == last.number + 1 && Split::of(row.number).prefix == Split::of(last.number).prefix;
+        counts_on && last.has_tracks_of(row) && !is_ragged
     }
 
     fn changes_init(&self, entry: &Entry) -> bool {
         let before = self.rows.iter().rev().find_map(|row| row.entry(&entry.track));
         before.is_some_and(|before| before.init != entry.init)
-    }
-
-    /// Adds an empty row for each number between two rows, if time has passed for them too. An
-    /// outage of a window or more is only a discontinuity.
-    fn fill_gap(&mut self, last: &Row, next: &Row) {
-        let missing = i64::try_from(next.number - last.number - 1).unwrap_or(i64::MAX);
-        let duration =
-            (next.start - last.end()).scaled(1, missing.max(1)).min(Time::from_secs(self.target_duration));
-        let is_long = self.window.is_some_and(|window| next.start - last.end() >= window);
-        if is_long || duration < Time::from_millis(100) || missing > 10_000 {
-            return;
-        }
-        self.rows.extend((1..=missing).map(|nth| Row {
-            number: last.number + nth.unsigned_abs(),
-            sequence: last.sequence + nth.unsigned_abs(),
-            start: last.end() + duration.scaled(nth - 1, 1),
-            duration,
-            discontinuity: false,
-            period: last.period,
-            entries: Vec::new(),
-        }));
     }
 
     fn trim(&mut self) {
@@ -234,7 +168,8 @@ impl Listing {
         else {
             return;
         };
-        // Gaps push nothing out: dash.js stalls for good if its Period vanishes before it has ended.
+        // An outage pushes nothing out: dash.js stalls for good if its Period vanishes before it has ended.
+        // Only a listing that an earlier release stored has empty rows.
         let media = |row: &Row| if row.entries.is_empty() { Time::ZERO } else { row.duration };
         let mut listed: Time = self.rows.iter().map(media).sum();
         while let Some(first) =
@@ -264,6 +199,15 @@ impl Listing {
         &self.inits
     }
 
+    pub(super) fn entries(&self, track: &Name) -> impl DoubleEndedIterator<Item = &Entry> {
+        self.rows.iter().filter_map(|row| row.entry(track))
+    }
+
+    /// The init segments that a track has in the window.
+    pub(super) fn inits_of(&self, track: &Name) -> Vec<&Init> {
+        self.inits.iter().filter(|init| self.entries(track).any(|entry| entry.init == init.id())).collect()
+    }
+
     /// Every track that has a segment in the window.
     pub fn track_names(&self) -> Vec<&Name> {
         self.tracks_in(self.rows.iter()).into_iter().map(|(name, _)| name).collect()
@@ -285,22 +229,9 @@ impl Listing {
         tracks.sort_by_key(|(_, init)| init.kind());
         tracks
     }
+}
 
-    /// Peak and average bits a second: what the init segment declares, unless segments show more.
-    pub(super) fn bandwidth(&self, track: &Name, init: &Init) -> (u64, u64) {
-        let extents = self
-            .rows
-            .iter()
-            .filter_map(|row| row.entry(track))
-            .filter(|e| e.init == init.id())
-            .map(|e| e.extent);
-        let seconds = |extent: Extent| init.track().timescale.time(extent.duration).seconds();
-        // As in HLS, a segment of under half the target duration does not set the peak by itself.
-        let shortest = self.target_duration as f64 / 2.0;
-        let rate = |size: u64, seconds: f64| (8.0 * size as f64 / seconds.max(shortest)).ceil() as u64;
-        let peak = extents.clone().map(|extent| rate(extent.size, seconds(extent))).max().unwrap_or(0);
-        let average = rate(extents.clone().map(|extent| extent.size).sum(), extents.map(seconds).sum());
-        let declared = if init.kind() == Kind::Text { 0 } else { init.track().bitrate.peak };
-        (peak.max(average).max(declared.into()), average)
-    }
+/// HLS rounds a segment's duration to the nearest second.
+fn target_for(segment: Time) -> i64 {
+    ((segment + Time::from_millis(500)).nanos() / Time::from_secs(1).nanos()).max(1)
 }

@@ -7,6 +7,7 @@ use crate::{Init, Kind, Name};
 pub const MPD: &str = "manifest.mpd";
 pub const MASTER_PLAYLIST: &str = "master.m3u8";
 pub const MEDIA_PLAYLIST: &str = "index.m3u8";
+pub const IFRAME_PLAYLIST: &str = "iframes.m3u8";
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]

@@ -30,18 +30,18 @@ fn three_target_durations_stay_listed_however_short_the_window() {
 }
 
 #[test]
-fn a_restart_leaves_gaps_and_starts_a_period() {
+fn an_absence_is_a_discontinuity_and_starts_a_period() {
     let listing = listing(&USUAL, 60, [0, 1, 4, 5]);
-    assert_eq!(in_hls(&listing, "en"), "0 1 (2) (3) | 4 5");
+    assert_eq!(in_hls(&listing, "en"), "0 1 | 4 5");
     assert_eq!(in_dash(&listing, "video"), "[0 1] [4 5]");
     assert_eq!(mpd(&listing).periods[0].duration, None);
-    let resumed = playlist(&listing, "video").segments[4].program_date_time.unwrap();
+    let resumed = playlist(&listing, "video").segments[2].program_date_time.unwrap();
     assert_eq!(resumed.to_rfc3339(), "2026-01-01T00:00:10+00:00");
 }
 
 #[test]
-fn gaps_push_nothing_out_of_the_window() {
-    assert_eq!(in_hls(&listing(&USUAL, 6, [0, 1, 4]), "video"), "0 1 (2) (3) | 4");
+fn an_absence_pushes_nothing_out_of_the_window() {
+    assert_eq!(in_hls(&listing(&USUAL, 6, [0, 1, 4]), "video"), "0 1 | 4");
     assert_eq!(in_hls(&listing(&USUAL, 6, [0, 1, 4, 5, 6]), "video"), "| 4 5 6");
 }
 
@@ -53,9 +53,9 @@ fn an_outage_longer_than_the_window_is_only_a_discontinuity() {
 }
 
 #[test]
-fn the_time_shift_buffer_reaches_what_is_listed_however_old_that_is() {
+fn the_time_shift_buffer_keeps_its_depth_through_an_outage() {
     let listing = listing(&USUAL, 6, 0..3);
-    assert_eq!([8, 100].map(|now| mpd_at(&listing, now).timeShiftBufferDepth.unwrap().as_secs()), [6, 100]);
+    assert_eq!([8, 100].map(|now| mpd_at(&listing, now).timeShiftBufferDepth.unwrap().as_secs()), [6, 6]);
 }
 
 #[test]
@@ -122,7 +122,7 @@ fn an_init_segment_that_changes_during_its_tracks_gap_is_a_discontinuity_too() {
 
 #[test]
 fn a_number_that_is_already_listed_changes_nothing() {
-    assert_eq!(in_hls(&listing(&USUAL, 60, [0, 2, 2, 1, 3]), "video"), "0 (1) | 2 3");
+    assert_eq!(in_hls(&listing(&USUAL, 60, [0, 2, 2, 1, 3]), "video"), "0 | 2 3");
 }
 
 #[test]

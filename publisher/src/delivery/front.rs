@@ -7,7 +7,7 @@ use futures_util::StreamExt;
 use futures_util::future::join_all;
 use futures_util::stream::FuturesOrdered;
 use moofcast_packager::manifest::Held;
-use moofcast_packager::{Name, Time};
+use moofcast_packager::{Kind, Name, Time};
 
 use super::Courier;
 use super::sender::Outcome;
@@ -17,6 +17,13 @@ use crate::spool::Row;
 const ROWS_AHEAD: usize = 4;
 /// The newest rows are never skipped, even if they are longer than the window.
 const ROWS_AT_EDGE: u64 = 3;
+
+/// What became of one track of a row.
+struct Carried {
+    track: usize,
+    outcome: Outcome,
+    keyframe_end: Option<u64>,
+}
 
 impl Courier {
     pub(super) async fn carry_the_front(&self) {
@@ -86,13 +93,13 @@ impl Courier {
             && !self.sender.link.health().is_up
     }
 
-    async fn carry(&self, row: Arc<Row>) -> (Arc<Row>, Vec<(usize, Outcome)>) {
+    async fn carry(&self, row: Arc<Row>) -> (Arc<Row>, Vec<Carried>) {
         let deliver = async |track| {
             let outcome = self.sender.deliver(&row, track, &|| self.note_stored(&row)).await;
             if matches!(outcome, Outcome::Delivered) {
                 self.note_delivered(&row, track);
             }
-            (track, outcome)
+            Carried { track, outcome, keyframe_end: self.keyframe_end(&row, track).await }
         };
         let tracks: Vec<usize> =
             self.sender.tracks(&row.head.lineup).into_iter().map(|(track, _)| track).collect();
@@ -104,14 +111,24 @@ impl Courier {
         (row, outcomes)
     }
 
-    fn settle(&self, row: Arc<Row>, outcomes: Vec<(usize, Outcome)>) {
+    /// For a `put` origin's I-frame playlists.
+    async fn keyframe_end(&self, row: &Row, track: usize) -> Option<u64> {
+        let init = &row.head.lineup.renditions[track].init;
+        if self.window().is_none() || init.kind() != Kind::Video {
+            return None;
+        }
+        init.keyframe_end(&row.chunk(track, 0).await?.concat().into())
+    }
+
+    fn settle(&self, row: Arc<Row>, outcomes: Vec<Carried>) {
         let (number, lineup) = (row.head.number, &row.head.lineup);
         let (mut held, mut refused) = (Vec::new(), Vec::new());
-        for (track, outcome) in outcomes {
+        for Carried { track, outcome, keyframe_end } in outcomes {
             let (name, init) = (&lineup.renditions[track].name, &lineup.renditions[track].init);
             match outcome {
                 Outcome::Delivered if *name != Name::j124() => {
-                    held.push(Held { track: name.clone(), init: init.clone(), extent: row.extent(track) });
+                    let segment = Held { track: name.clone(), init: init.clone(), extent: row.extent(track) };
+                    held.push((segment, keyframe_end));
                 }
                 Outcome::Failed(fault) => {
                     if let Some(repeats) = self.refusal_log.admit() {
@@ -132,7 +149,7 @@ impl Courier {
             if let Some(window) = self.window() {
                 cursor.listing.set_window(window);
                 cursor.listing.expect_segments_up_to(lineup.max_segment);
-                cursor.listing.append(number, held);
+                cursor.listing.append_with_keyframes(number, held);
                 if std::mem::replace(&mut cursor.listed_until, row.head.start) > row.head.start {
                     cursor.inventory.rewind(row.head.start);
                 }

@@ -41,7 +41,9 @@ impl Courier {
             let cursor = self.cursor.borrow();
             let listing = &cursor.listing;
             let (first_number, last_number) = (listing.first_number(), listing.last_number());
-            let manifests = self.window().map(|_| manifest::all(listing, self.origin().naming, now()));
+            // An ended MPD is never written again, so it gets its final form, which starts at zero.
+            let now = if listing.has_ended() { Time::MAX } else { now() };
+            let manifests = self.window().map(|_| manifest::all(listing, self.origin().naming, now));
             (
                 manifests.unwrap_or_default(),
                 Published { first_number, last_number, until: cursor.listed_until },

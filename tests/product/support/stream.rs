@@ -57,8 +57,8 @@ fn media_tracks(stream: &str) -> Vec<String> {
     let master = m3u8_rs::parse_master_playlist_res(&master).unwrap();
     let audio =
         master.alternatives.iter().filter(|media| media.media_type == m3u8_rs::AlternativeMediaType::Audio);
-    let playlists =
-        master.variants.iter().map(|variant| &variant.uri).chain(audio.flat_map(|media| &media.uri));
+    let variants = master.variants.iter().filter(|variant| !variant.is_i_frame);
+    let playlists = variants.map(|variant| &variant.uri).chain(audio.flat_map(|media| &media.uri));
     playlists.map(|uri| uri.split('/').next().unwrap().to_owned()).collect()
 }
 
