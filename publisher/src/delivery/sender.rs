@@ -15,7 +15,7 @@ use super::patience::{Evidence, Patience, Verdict};
 use super::queue::Queue;
 use crate::spool::{Row, Spool};
 use crate::transport::{Body, Cause, Fault, Upload};
-use crate::{Origin, Protocol};
+use crate::{Destination, Origin, Protocol};
 
 /// A `put` origin that has lost its files says nothing, so init segments go again this often.
 const INIT_INTERVAL: Duration = Duration::from_secs(60);
@@ -192,7 +192,12 @@ impl Sender {
 
     fn announcement(&self, lineup: &Lineup, has_ended: bool) -> Upload {
         let renditions = self.renditions(lineup);
-        let mpd = manifest::announcement(&renditions, lineup.max_segment, self.origin.naming, has_ended);
+        let mpd = match &self.origin.destination {
+            Destination::Http(http) if http.chunked && !has_ended => {
+                manifest::chunked_announcement(&renditions, lineup.max_segment, self.origin.naming)
+            }
+            _ => manifest::announcement(&renditions, lineup.max_segment, self.origin.naming, has_ended),
+        };
         Upload::new(MPD, None, Body::of(mpd))
     }
 
