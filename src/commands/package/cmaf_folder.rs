@@ -18,8 +18,9 @@ pub struct CmafFolder {
     draft: TempDir,
     naming: Naming,
     lineup: Option<Arc<Lineup>>,
-    /// What has been written of each segment that is not yet listed, by number and track.
-    unlisted: BTreeMap<u64, BTreeMap<usize, Extent>>,
+    /// What has been written of each segment that is not yet listed, by number and track, and where its
+    /// keyframe ends.
+    unlisted: BTreeMap<u64, BTreeMap<usize, (Extent, Option<u64>)>>,
     listing: Listing,
 }
 
@@ -71,19 +72,21 @@ impl Destination for CmafFolder {
             }
             (Output::Chunk { number, track, chunk }, Some(lineup)) => {
                 self.append(&lineup.renditions[track], number, &chunk)?;
-                let extent = self.unlisted.entry(number).or_default().entry(track).or_default();
+                let init = &lineup.renditions[track].init;
+                let first = || (Extent::default(), init.keyframe_end(&chunk.bytes.concat().into()));
+                let (extent, _) = self.unlisted.entry(number).or_default().entry(track).or_insert_with(first);
                 *extent = extent.then(chunk.extent);
             }
             (Output::Seal { number, .. }, Some(lineup)) => {
                 let mut held = Vec::new();
-                for (track, extent) in self.unlisted.remove(&number).into_iter().flatten() {
+                for (track, (extent, keyframe_end)) in self.unlisted.remove(&number).into_iter().flatten() {
                     let rendition = lineup.renditions[track].clone();
                     if rendition.init.kind() == Kind::Text {
                         self.write_webvtt(&rendition, number)?;
                     }
-                    held.push(Held { track: rendition.name, init: rendition.init, extent });
+                    held.push((Held { track: rendition.name, init: rendition.init, extent }, keyframe_end));
                 }
-                self.listing.append(number, held);
+                self.listing.append_with_keyframes(number, held);
             }
             _ => {}
         }
