@@ -25,7 +25,9 @@ fn hlg10_keeps_ten_bits_beside_sdr_and_its_slate_is_at_reference_white() {
         "[[video]]\nname = 'hvc1'\n{HLG}\n[[video]]\nname = 'hev1'\nsample_entry = 'hev1'\ndvb_profile = 2014\n{HLG}\n\
          [[video]]\nname = 'sdr'\ncodec = 'hevc'\npreset = 'ultrafast'\nb_frames = 2"
     );
-    let channel = Channel::on(&uri, &format!("{PATIENT}{tables}"));
+    // DVB-DASH has no segments under 0.96 s.
+    let channel =
+        Channel::start(&format!("packaging.segment = '1s'\n[input]\nuri = '{uri}'\n{PATIENT}{tables}"));
     let still = format!("{RAMP},loop=-1:1").replace("SHAPE", "SHAPE:d=0.04");
     let sender = ten_bits(&format!("{HLG10}:qp=4")).size("640x64").picture(&still).send_ts(&uri);
     channel.wait_on_air("main");
@@ -44,7 +46,7 @@ fn hlg10_keeps_ten_bits_beside_sdr_and_its_slate_is_at_reference_white() {
     let expected = [descriptors_of(Some(14), true), descriptors_of(None, true), Vec::new()];
     assert_eq!(BTreeSet::from_iter(colour_descriptors(&mpd)), expected.into());
     assert_eq!(["2014", "2017"].map(|year| mpd.matches(&format!("dvb-dash:{year}")).count()), [2, 2]);
-    assert_eq!(["HLG", "SDR"].map(|range| hls.matches(&format!("VIDEO-RANGE={range}")).count()), [2, 1]);
+    assert_eq!(["HLG", "SDR"].map(|range| hls.matches(&format!("VIDEO-RANGE={range}")).count()), [4, 2]);
 
     drop(sender);
     channel.wait_on_air("slate");
