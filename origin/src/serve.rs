@@ -7,9 +7,9 @@ use std::sync::Arc;
 use axum::body::Body;
 use axum::http::header::{CACHE_CONTROL, CONTENT_TYPE};
 use axum::http::request::Parts;
-use axum::response::{IntoResponse, Response};
+use axum::response::{IntoResponse, Redirect, Response};
 use bytes::Bytes;
-use moofcast_packager::manifest::Object;
+use moofcast_packager::manifest::{Naming, Object};
 use moofcast_packager::{Format, Init, Name, Segment, Time, text, webvtt_file};
 
 use crate::address::Resource;
@@ -22,6 +22,9 @@ use crate::view::View;
 use crate::{download, j124, manifests};
 
 const NO_SUCH_SEGMENT: Refusal = Refusal::NotFound("the origin does not hold this segment");
+/// `wvtt` samples: one that shows nothing, and one that shows a cue with no text.
+const NO_CUE: &[u8] = b"\0\0\0\x08vtte";
+const BLANK_CUE: &[u8] = b"\0\0\0\x10vttc\0\0\0\x08payl";
 
 /// `path` is what follows the channel's name.
 pub async fn get(
@@ -62,7 +65,10 @@ pub async fn get(
             let stored = file(channel.segment_path(track, *number), segment(track, *number), request).await?;
             // A cache may share it among its viewers, though not for long: a better copy may yet be listed.
             let growing = |body| cache_for(1, &view, respond(object(track), Body::from_stream(body)));
-            stored.or_else(|| arriving.map(growing)).ok_or(NO_SUCH_SEGMENT)
+            stored
+                .or_else(|| arriving.map(growing))
+                .or_else(|| stand_in(&channel, track, *number))
+                .ok_or(NO_SUCH_SEGMENT)
         }
         Resource::WebVtt(track, number) => {
             let init = text_init(ledger, track)?;
@@ -82,8 +88,12 @@ pub async fn get(
         }
         Resource::WebVttPart(track, start) => {
             let init = text_init(ledger, track)?;
-            let chunks =
+            let mut chunks =
                 Segment::parse(init, &part(&channel, track, *start).await?).map_err(io::Error::other)?;
+            // After a part with no cue, video.js skips to a URL that is not there, and turns subtitles off.
+            if chunks.tracks[0].iter().all(|sample| sample.data == NO_CUE) {
+                chunks.tracks[0].iter_mut().for_each(|sample| sample.data = Bytes::from_static(BLANK_CUE));
+            }
             Ok(cache_for(6, &view, respond(object(track), webvtt(&chunks, init)?)))
         }
     }
@@ -97,6 +107,14 @@ async fn await_segment(channel: &Channel, track: &Name, number: u64) {
             || channel.arrivals.follow(number, track).is_some()
     };
     channel.views.hold_until(is_decided).await;
+}
+
+/// Shaka asks for ever for a segment that was foretold and never came, so it is sent to the one before.
+fn stand_in(channel: &Channel, track: &Name, number: u64) -> Option<Response> {
+    let view = channel.views.current();
+    let before = view.edge.stand_in(view.ledger.listing(), track, number)?;
+    let file = Naming::default().segment_file(before, view.ledger.init(track)?.kind());
+    Some(([(CACHE_CONTROL, "no-store")], Redirect::temporary(&file)).into_response())
 }
 
 /// A hinted part is sent only when it is whole. After a restart of the origin, the playlist is behind

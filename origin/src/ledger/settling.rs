@@ -3,7 +3,7 @@
 use std::time::{Duration, Instant};
 
 use moofcast_packager::manifest::Held;
-use moofcast_packager::{Name, Time};
+use moofcast_packager::{Kind, Name, Time};
 
 use super::{Arriving, Candidate, Fragment, Ledger, Row, Settled};
 
@@ -124,7 +124,9 @@ impl Ledger {
         self.listing.expect_segments_up_to(self.targets.max_segment(rows()));
         self.listing.append_with_keyframes(number, held);
         if self.listing.first_number() == Some(number) || !self.targets.are_decided() {
-            self.targets.decide(rows());
+            let is_video = |name: &Name| self.init(name).is_some_and(|init| init.kind() == Kind::Video);
+            let awaits_video = missing.iter().any(is_video);
+            self.targets.decide(rows(), awaits_video);
         }
         Settled { number, skipped, missing }
     }

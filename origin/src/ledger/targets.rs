@@ -103,9 +103,11 @@ impl Targets {
         self.max_segment.or_else(longest).unwrap_or_default()
     }
 
-    /// Takes the part target from the first of these rows that has one.
-    pub fn decide<'a>(&mut self, mut rows: impl Iterator<Item = &'a Row>) {
-        self.parts = rows.find_map(|row| self.part_target(row)).map_or(Parts::Off, Parts::Target);
+    /// Takes the part target from the first of these rows that has one. Audio alone does not set it if
+    /// the presentation `awaits_video`.
+    pub fn decide<'a>(&mut self, rows: impl Iterator<Item = &'a Row>, awaits_video: bool) {
+        let mut telling = rows.filter(|row| !awaits_video || !of_kind(row, Kind::Video).is_empty());
+        self.parts = telling.find_map(|row| self.part_target(row)).map_or(Parts::Off, Parts::Target);
     }
 
     /// `None` unless the row's video and audio can all be listed in parts under one target.

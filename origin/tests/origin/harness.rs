@@ -132,14 +132,21 @@ impl Origin {
     /// A track's playlist in short, such as `1 2 (3) | 4 end`: 3 is a gap, and `|` a discontinuity.
     pub async fn listed(&self, track: &str) -> String {
         let playlist = body(self.get(&format!("{track}/index.m3u8")).await).await.unwrap();
-        let (mut words, mut is_gap) = (Vec::new(), false);
+        let (mut words, mut is_gap, mut number) = (Vec::new(), false, 0);
         for line in std::str::from_utf8(&playlist).unwrap().lines() {
             match (line, line.strip_suffix(".m4s").or(line.strip_suffix(".vtt"))) {
                 ("#EXT-X-GAP", _) => is_gap = true,
                 ("#EXT-X-DISCONTINUITY", _) => words.push("|".to_owned()),
                 ("#EXT-X-ENDLIST", _) => words.push("end".to_owned()),
-                (_, Some(number)) if std::mem::take(&mut is_gap) => words.push(format!("({number})")),
-                (_, number) => words.extend(number.map(str::to_owned)),
+                (_, Some(_)) if std::mem::take(&mut is_gap) => {
+                    number += 1;
+                    words.push(format!("({number})"));
+                }
+                (_, Some(named)) => {
+                    number = named.parse().unwrap();
+                    words.push(named.to_owned());
+                }
+                (_, None) => {}
             }
         }
         words.join(" ")

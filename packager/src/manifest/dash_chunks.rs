@@ -3,6 +3,8 @@
 //! A player asks only for what the SegmentTimeline names, and must ask for a segment as it begins. So
 //! the timeline also foretells the segments that will begin before the player has a newer MPD.
 
+use std::collections::BTreeMap;
+
 use serde::{Deserialize, Serialize};
 
 use super::dash_numbers::Split;
@@ -38,12 +40,25 @@ impl Edge {
 
     /// Whether an MPD may have foretold this segment.
     pub fn expects_segment(&self, listing: &Listing, track: &Name, number: u64) -> bool {
-        let Some(Front { last, .. }) = self.front(listing) else { return false };
-        let Some(between) = number.checked_sub(last.number + 1).map(u64::cast_signed) else { return false };
-        let is_near =
-            usual_duration(listing).unwrap_or(last.duration).scaled(between - 1, 1) < MAX_LAG + FORESIGHT;
-        is_near && !listing.ended && last.entry(track).is_some()
+        let last = self.front(listing).map(|front| front.last);
+        !listing.ended && last.is_some_and(|last| may_be_foretold(listing, last, track, number))
     }
+
+    /// For a segment that an MPD may have foretold, and that was passed over: the track's one before.
+    pub fn stand_in(&self, listing: &Listing, track: &Name, number: u64) -> Option<u64> {
+        if number > self.front(listing)?.last.number {
+            return None;
+        }
+        let before = listing.rows.iter().rfind(|row| row.number <= number && row.entry(track).is_some())?;
+        may_be_foretold(listing, before, track, number).then_some(before.number)
+    }
+}
+
+/// Whether an MPD whose newest row is `last` can name this later segment.
+fn may_be_foretold(listing: &Listing, last: &Row, track: &Name, number: u64) -> bool {
+    let Some(between) = number.checked_sub(last.number + 1).map(u64::cast_signed) else { return false };
+    let duration = usual_duration(listing).unwrap_or(last.duration);
+    last.entry(track).is_some() && duration.scaled(between - 1, 1) < MAX_LAG + FORESIGHT
 }
 
 /// How long after its end a segment is listed. An outage and its backlog do not change it.
@@ -189,6 +204,7 @@ fn successor(listing: &Listing, row: &Row, duration: Time) -> Row {
         duration,
         discontinuity: false,
         entries: row.entries.iter().filter_map(follow).collect(),
-        ..*row
+        period: row.period,
+        stand_ins: BTreeMap::new(),
     }
 }

@@ -24,7 +24,8 @@ pub(super) fn playlist(
     entries: Entries,
     parts: Option<Parts>,
 ) -> Option<String> {
-    let mut init = listing.init(listing.entries(track).next()?)?;
+    let first = listing.rows.iter().find(|row| row.entry(track).is_some())?;
+    let mut init = listing.init(first.entry(track)?)?;
     if entries == Entries::Keyframes && init.kind() != Kind::Video {
         return None;
     }
@@ -62,7 +63,9 @@ pub(super) fn playlist(
         if entries == Entries::Keyframes {
             lines.extend(range.map(|length| format!("#EXT-X-BYTERANGE:{length}@0")));
         }
-        lines.push(media_file(row.number, init, naming));
+        // video.js requests a gap all the same, and survives nothing but real media.
+        let number = row.stand_ins.get(track).copied().unwrap_or(row.number.max(first.number));
+        lines.push(media_file(number, init, naming));
     }
     lines.extend(parts.iter().flat_map(|parts| parts.footer(init)));
     lines.extend(listing.ended.then(|| "#EXT-X-ENDLIST".to_owned()));

@@ -3,7 +3,7 @@
 //! A listing only grows at the end and shrinks at the front, which is all that HLS allows a live
 //! playlist. It is stored with the origin's state, so that manifests carry on after a restart.
 
-use std::collections::VecDeque;
+use std::collections::{BTreeMap, VecDeque};
 
 use serde::{Deserialize, Serialize};
 
@@ -114,6 +114,7 @@ impl Listing {
             discontinuity: false,
             period: (number, start),
             entries: held.into_iter().map(|(held, keyframe_end)| self.admit(held, keyframe_end)).collect(),
+            stand_ins: BTreeMap::new(),
         };
         match last {
             Some(last) if is_new_presentation => {
@@ -121,6 +122,7 @@ impl Listing {
             }
             Some(last) => {
                 row.sequence = last.sequence + 1;
+                row.find_stand_ins(&last, self.first_number().unwrap_or(number));
                 row.discontinuity = !row.follows(&last) || row.entries.iter().any(|e| self.changes_init(e));
                 if !row.discontinuity && self.fits_period(&row) {
                     row.period = last.period;

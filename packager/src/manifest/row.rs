@@ -1,5 +1,7 @@
 //! What a listing records of each segment.
 
+use std::collections::BTreeMap;
+
 use serde::{Deserialize, Serialize};
 
 use crate::{Init, InitId, Name, Sample, Time};
@@ -56,6 +58,9 @@ pub(super) struct Row {
     pub period: (u64, Time),
     /// Video first. A track without an entry has a gap here.
     pub entries: Vec<Entry>,
+    /// For each track that has a gap here, the number of its last segment before.
+    #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
+    pub stand_ins: BTreeMap<Name, u64>,
 }
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -79,6 +84,14 @@ impl Row {
 
     pub fn has_tracks_of(&self, other: &Self) -> bool {
         other.entries.iter().all(|entry| self.entry(&entry.track).is_some())
+    }
+
+    /// Notes the last segment of each track that this row lacks, unless that is older than `oldest`.
+    pub fn find_stand_ins(&mut self, before: &Self, oldest: u64) {
+        let mut newest = before.stand_ins.clone();
+        newest.extend(before.entries.iter().map(|entry| (entry.track.clone(), before.number)));
+        newest.retain(|track, number| self.entry(track).is_none() && *number >= oldest);
+        self.stand_ins = newest;
     }
 
     pub fn follows(&self, before: &Self) -> bool {

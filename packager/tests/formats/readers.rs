@@ -52,9 +52,11 @@ pub fn is_gap(segment: &MediaSegment) -> bool {
 
 /// A track's playlist in short, such as `0 1 (2) | 3`: 2 is a gap, and `|` a discontinuity.
 pub fn in_hls(listing: &Listing, track: &str) -> String {
+    let mut before = 0;
     let describe = |segment: &MediaSegment| {
-        let nth = segment.uri.split('.').next().unwrap().parse::<u64>().unwrap() - FIRST;
-        let entry = if is_gap(segment) { format!("({nth})") } else { nth.to_string() };
+        let named = segment.uri.split('.').next().unwrap().parse::<u64>().unwrap() - FIRST;
+        before = if is_gap(segment) { before + 1 } else { named };
+        let entry = if is_gap(segment) { format!("({before})") } else { named.to_string() };
         if segment.discontinuity { format!("| {entry}") } else { entry }
     };
     playlist(listing, track).segments.iter().map(describe).collect::<Vec<_>>().join(" ")

@@ -167,7 +167,10 @@ proptest! {
                 let mut discontinuities = playlist.discontinuity_sequence;
                 for (sequence, segment) in (playlist.media_sequence..).zip(&playlist.segments) {
                     let number = segment.uri.split('.').next().unwrap().parse().unwrap();
-                    prop_assert_eq!(extents.contains_key(&(track.clone(), number)), !is_gap(segment));
+                    prop_assert!(extents.contains_key(&(track.clone(), number)), "even a gap names media");
+                    let nth = (segment.program_date_time.unwrap().timestamp() / 2).cast_unsigned();
+                    prop_assert_eq!(extents.contains_key(&(track.clone(), nth)), !is_gap(segment));
+                    prop_assert_eq!(number == nth, !is_gap(segment));
                     prop_assert!(segment.duration.round() as u64 <= playlist.target_duration);
                     discontinuities += u64::from(segment.discontinuity);
                     let entry = (number, segment.duration, discontinuities);

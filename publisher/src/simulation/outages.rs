@@ -110,7 +110,7 @@ async fn one_refused_segment_is_a_gap_and_is_tried_again_at_intervals() {
         studio.broadcast(59.0).await;
         let status = studio.status();
         assert_eq!((status.up, status.refused_segments, status.fault.unwrap().cause), (true, 1, cause));
-        assert!(origin.text("main/index.m3u8").contains("#EXT-X-GAP\n#EXTINF:2.00000,\n900000002.m4s"));
+        assert!(origin.text("main/index.m3u8").contains("#EXT-X-GAP\n#EXTINF:2.00000,\n900000001.m4s"));
         assert!(origin.text("main/index.m3u8").contains("900000028.m4s"));
         assert!(!origin.text("other/index.m3u8").contains("GAP"));
         let is_late_try = |(time, path): &&(f64, String)| *time > 29.0 && path == "main/900000002.m4s";
