@@ -15,6 +15,8 @@ use super::{Arriving, Row};
 const MEMORY: u32 = 10;
 /// How much longer than a target duration a silent partner is waited for.
 const MARGIN: Duration = Duration::from_secs(2);
+/// How much longer still one is waited for that is sending, but has not got to the slate.
+const MAX_CATCH_UP: Duration = Duration::from_secs(10);
 
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub struct Partner {
@@ -26,9 +28,12 @@ pub struct Partner {
     /// The pending segments that have come twice.
     #[serde(skip)]
     doubled: BTreeSet<(u64, Name)>,
-    /// When a segment last came that was not the newest of its track.
+    /// When a pending segment last came for the second time.
     #[serde(skip)]
-    heard: Option<Instant>,
+    doubled_at: Option<Instant>,
+    /// When a segment last came whose number was settled.
+    #[serde(skip)]
+    straggled_at: Option<Instant>,
 }
 
 impl Partner {
@@ -50,12 +55,12 @@ impl Partner {
 
     pub fn note_second_copy(&mut self, number: u64, track: &Name, now: Instant) {
         self.doubled.insert((number, track.clone()));
-        self.heard = Some(now);
+        self.doubled_at = Some(now);
     }
 
     /// A segment has come whose number is settled.
     pub fn note_straggler(&mut self, now: Instant) {
-        self.heard = Some(now);
+        self.straggled_at = Some(now);
     }
 
     /// Whether the partner may still send programme for a row.
@@ -67,9 +72,12 @@ impl Partner {
         now: Instant,
     ) -> bool {
         let Some(&since) = self.slates.get(&number) else { return false };
-        let is_heard = arriving.iter().any(|(arriving, _)| *arriving <= number)
-            || now < since.max(self.heard.unwrap_or(since)) + target.as_duration() + MARGIN;
-        self.exists() && is_heard && self.lacks_a_copy(number, row)
+        let timeout = target.as_duration() + MARGIN;
+        let deadline = since.max(self.doubled_at.unwrap_or(since)) + timeout;
+        let is_sending = arriving.iter().any(|(arriving, _)| *arriving <= number)
+            || self.straggled_at.is_some_and(|then| now < then + timeout);
+        let is_in_time = now < deadline || is_sending && now < deadline + MAX_CATCH_UP;
+        self.exists() && is_in_time && self.lacks_a_copy(number, row)
     }
 
     pub fn settle(&mut self, number: u64, row: &Row) {

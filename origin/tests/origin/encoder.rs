@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use bytes::Bytes;
 use moofcast_packager::j124::{CopyGuard, Rights};
-use moofcast_packager::manifest::{Extension, Naming, announcement};
+use moofcast_packager::manifest::{Extension, Naming, announcement, chunked_announcement};
 use moofcast_packager::{
     Aac, Chunking, Cue, Cutting, Ending, Format, Formats, Grid, Init, Name, Numbering, Output, Packager,
     Programme, Rendition, Sample, Time, Timescale, Track, Video, VideoCodec,
@@ -23,6 +23,11 @@ pub struct Encoder {
     pub width: u16,
     pub slate: bool,
     pub frames: i64,
+    /// In milliseconds.
+    pub chunk: u64,
+    pub captions: bool,
+    /// Whether only a segment's first frame is a keyframe, rather than all.
+    pub one_keyframe: bool,
     pub ending: Ending,
     pub copy_guard: CopyGuard,
 }
@@ -32,6 +37,9 @@ pub const A: Encoder = Encoder {
     width: 640,
     slate: false,
     frames: FRAMES_IN_SEGMENT,
+    chunk: 520,
+    captions: true,
+    one_keyframe: false,
     ending: Ending::Pause,
     copy_guard: CopyGuard::None,
 };
@@ -53,18 +61,26 @@ impl Encoder {
         announcement(&renditions.iter().collect::<Vec<_>>(), Time::from_secs(2), naming, ended)
     }
 
+    /// The MPD of a sender that streams its segments.
+    pub fn chunked_mpd(self, max_segment: Time) -> String {
+        chunked_announcement(&self.package(1).0.iter().collect::<Vec<_>>(), max_segment, Naming::default())
+    }
+
     fn package(self, number: u64) -> (Vec<Rendition>, BTreeMap<String, Vec<u8>>) {
         let captions = [(Name::literal("en"), "en".parse().unwrap())];
         let rights = Rights { copy_guard: self.copy_guard, copyright: None };
         let mut packager = Packager::new(Formats { cmaf: true, j124: true }, captions).with_rights(rights);
         let mut outputs = packager.start(self.programme());
-        packager.show(0, Cue::new(CAPTION, Vec::new()).unwrap(), None);
+        if self.captions {
+            packager.show(0, Cue::new(CAPTION, Vec::new()).unwrap(), None);
+        }
         let data = Bytes::from(vec![self.mark; 20]);
         let first = number.cast_signed() * FRAMES_IN_SEGMENT;
         for frame in first..first + self.frames {
             for (track, ticks) in [3600, 1920].into_iter().enumerate() {
                 let sample = Sample::new(frame * i64::from(ticks), ticks, data.clone());
-                outputs.extend(packager.push(track, Sample { slate: self.slate, ..sample }));
+                let sync = track == 1 || frame == first || !self.one_keyframe;
+                outputs.extend(packager.push(track, Sample { sync, slate: self.slate, ..sample }));
             }
         }
         outputs.extend(packager.finish(self.ending));
@@ -104,7 +120,7 @@ impl Encoder {
             tracks: vec![track("video", 90_000, video), track("audio", 48_000, audio)],
             cutting: Cutting {
                 segments: Grid::every(Duration::from_secs(2)),
-                chunks: Chunking::Every(Duration::from_millis(500)),
+                chunks: Chunking::Every(Duration::from_millis(self.chunk)),
                 numbering: Numbering::Grid { offset: 0 },
                 from: Time::ZERO,
             },

@@ -18,15 +18,15 @@ const SECOND: u64 = 2 * 180_000;
 const THIRD: u64 = 3 * 180_000;
 
 /// One number's uploads, which have four chunks each.
-struct Row(Vec<Unfinished>);
+pub struct Row(Vec<Unfinished>);
 
 impl Row {
-    fn open(origin: &Origin, encoder: Encoder, number: u64) -> Self {
+    pub fn open(origin: &Origin, encoder: Encoder, number: u64) -> Self {
         let open = |track| origin.open(&format!("{track}/{number}.m4s"), encoder.segment(track, number));
         Self(["video", "audio", "en"].map(open).into())
     }
 
-    async fn advance(&mut self, chunks: usize) {
+    pub async fn advance(&mut self, chunks: usize) {
         for _ in 0..chunks {
             sleep(CHUNK).await;
             for upload in &mut self.0 {
@@ -43,13 +43,13 @@ impl Row {
     }
 }
 
-async fn stream(origin: &Origin, number: u64) {
+pub async fn stream(origin: &Origin, number: u64) {
     let mut row = Row::open(origin, A, number);
     row.advance(4).await;
     row.finish(origin, number).await;
 }
 
-async fn streaming(first: u64) -> Origin {
+pub async fn streaming(first: u64) -> Origin {
     let origin = Origin::holding([]).await;
     stream(&origin, first).await;
     origin
@@ -62,7 +62,7 @@ async fn parts(origin: &Origin, track: &str) -> Vec<Vec<String>> {
     playlist.split("#EXTINF").map(|tags| tags.lines().filter_map(uri).collect()).collect()
 }
 
-async fn part_counts(origin: &Origin) -> Vec<usize> {
+pub async fn part_counts(origin: &Origin) -> Vec<usize> {
     parts(origin, "video").await.iter().map(Vec::len).collect()
 }
 
@@ -91,15 +91,15 @@ async fn a_playlist_has_parts_a_hint_and_reports() {
 1.m4s
 #EXT-X-PROGRAM-DATE-TIME:1970-01-01T00:00:04.000Z
 #EXT-X-PART:DURATION=0.52000,URI="part-360000.m4s",INDEPENDENT=YES
-#EXT-X-PART:DURATION=0.48000,URI="part-406800.m4s",INDEPENDENT=YES
-#EXT-X-PRELOAD-HINT:TYPE=PART,URI="part-450000.m4s"
+#EXT-X-PART:DURATION=0.52000,URI="part-406800.m4s",INDEPENDENT=YES
+#EXT-X-PRELOAD-HINT:TYPE=PART,URI="part-453600.m4s"
 #EXT-X-RENDITION-REPORT:URI="../audio/index.m3u8",LAST-MSN=2,LAST-PART=1
 #EXT-X-RENDITION-REPORT:URI="../en/index.m3u8",LAST-MSN=2,LAST-PART=1
 "#;
     assert!(playlist.contains(header) && playlist.ends_with(end), "{playlist}");
     assert_eq!(joined(&origin, &parts(&origin, "video").await[0]).await, A.segment("video", 1));
     let cues = origin.text(&parts(&origin, "en").await[1][1]).await;
-    assert!(cues.contains(&format!("00:00:04.520 --> 00:00:05.000\n{CAPTION}\n")), "{cues}");
+    assert!(cues.contains(&format!("00:00:04.520 --> 00:00:05.040\n{CAPTION}\n")), "{cues}");
 }
 
 #[tokio::test(start_paused = true)]
@@ -234,6 +234,34 @@ async fn there_is_no_low_latency_for_whole_segments_or_if_it_is_switched_off() {
         let manifests = origin.text("video/index.m3u8").await + &origin.text("manifest.mpd").await;
         assert!(!["PART", "BLOCK", "availabilityTimeOffset"].iter().any(|word| manifests.contains(word)));
     }
+}
+
+#[tokio::test(start_paused = true)]
+async fn a_caption_part_always_has_a_cue() {
+    let origin = streaming(1).await;
+    let mut row = Row::open(&origin, Encoder { captions: false, ..A }, 2);
+    row.advance(1).await;
+    let part = origin.text(&parts(&origin, "en").await[1][0]).await;
+    assert!(part.ends_with("00:00:04.000 --> 00:00:04.520\n\n\n"), "{part}");
+}
+
+#[tokio::test(start_paused = true)]
+async fn a_foretold_segment_that_was_passed_over_leads_to_the_one_before() {
+    let origin = streaming(1).await;
+    origin.send_all(A, [20]).await;
+    let answer = origin.get("audio/2.m4s").await;
+    assert_eq!(answer.status(), 307);
+    assert_eq!([&answer.headers()["location"], &answer.headers()["cache-control"]], ["1.m4s", "no-store"]);
+    assert_eq!(origin.get("audio/10.m4s").await.status(), 404);
+}
+
+#[tokio::test(start_paused = true)]
+async fn a_part_that_was_hinted_before_the_origins_restart_is_held_until_it_is_sent_again() {
+    let mut origin = streaming(1).await;
+    origin.restart();
+    let hinted = format!("video/part-{}.m4s", SECOND + 46_800);
+    let ((answer, took), ()) = tokio::join!(timed(&origin, &hinted), stream(&origin, 2));
+    assert_eq!((answer.status().as_u16(), took), (200, 1000));
 }
 
 #[tokio::test(start_paused = true)]

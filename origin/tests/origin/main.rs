@@ -6,6 +6,7 @@ mod encoder;
 mod files;
 mod guards;
 mod harness;
+mod headers;
 mod listing;
 mod live;
 mod long_post;

@@ -6,6 +6,7 @@ use crate::encoder::{A, B, Encoder, TRACKS};
 use crate::harness::{Origin, body, pass_seconds};
 
 const SLATE: Encoder = Encoder { slate: true, ..A };
+const FILLER: Encoder = Encoder { captions: false, ..SLATE };
 const SHORT: Encoder = Encoder { frames: 20, ..A };
 
 #[tokio::test(start_paused = true)]
@@ -39,6 +40,75 @@ async fn slate_waits_for_a_copy_that_is_on_its_way() {
     assert_eq!(origin.get("video/2.m4s").await.headers()["cache-control"], "no-store");
     assert_eq!(programme.finish().await, 200);
     assert_eq!(origin.bytes("video/2.m4s").await, B.segment("video", 2));
+}
+
+/// An origin that has had number 1 from both senders.
+async fn paired() -> Origin {
+    let origin = Origin::holding([1]).await;
+    origin.send_all(B, [1]).await;
+    origin
+}
+
+#[tokio::test(start_paused = true)]
+async fn filler_does_not_replace_the_programme_of_a_partner_that_is_catching_up() {
+    let mut origin = paired().await;
+    origin.restart();
+    origin.send_all(FILLER, 2..=41).await;
+    origin.restart();
+    origin.send_all(A, [42]).await;
+    for number in 2..=41 {
+        pass_seconds(3).await;
+        origin.send_all(B, [number]).await;
+    }
+    assert!(origin.listed("video").await.ends_with("40 41 42"));
+    for (number, track) in (2..=41).flat_map(|number| TRACKS.map(|track| (number, track))) {
+        assert_eq!(
+            origin.bytes(&format!("{track}/{number}.m4s")).await,
+            B.segment(track, number),
+            "{track} {number}"
+        );
+    }
+}
+
+#[tokio::test(start_paused = true)]
+async fn a_silent_partner_is_waited_for_once() {
+    let origin = paired().await;
+    origin.send_all(FILLER, 2..=3).await;
+    pass_seconds(3).await;
+    assert_eq!(origin.listed("video").await, "1");
+    pass_seconds(2).await;
+    origin.send_all(FILLER, [4]).await;
+    origin.send_all(A, [5]).await;
+    assert_eq!(origin.listed("video").await, "1 2 3 4 5");
+}
+
+#[tokio::test(start_paused = true)]
+async fn a_partner_that_stays_far_behind_is_not_waited_for_without_end() {
+    let origin = paired().await;
+    origin.send_all(FILLER, 2..=3).await;
+    for second in 1..=15 {
+        pass_seconds(1).await;
+        origin.send_all(B, [1]).await;
+        assert!(second > 13 || origin.listed("video").await == "1", "{second}");
+    }
+    assert_eq!(origin.listed("video").await, "1 2 3");
+}
+
+#[tokio::test(start_paused = true)]
+async fn slate_from_both_senders_waits_no_longer() {
+    let origin = paired().await;
+    origin.send_all(SLATE, 2..=3).await;
+    origin.send_all(SLATE, [2]).await;
+    assert_eq!(origin.listed("video").await, "1 2");
+}
+
+#[tokio::test(start_paused = true)]
+async fn a_lone_senders_filler_is_not_delayed_even_if_it_has_repeated_itself() {
+    let origin = Origin::holding([1, 1]).await;
+    origin.send_all(SHORT, [1]).await;
+    origin.send_all(FILLER, 2..=3).await;
+    origin.send_all(A, [4]).await;
+    assert_eq!(origin.listed("video").await, "1 2 3 4");
 }
 
 #[tokio::test(start_paused = true)]

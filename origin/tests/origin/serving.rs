@@ -4,7 +4,8 @@ use axum::body::Body;
 use axum::http::Request;
 
 use crate::encoder::{A, CAPTION};
-use crate::harness::Origin;
+use crate::harness::{Origin, body};
+use crate::low_latency::streaming;
 
 #[tokio::test(start_paused = true)]
 async fn each_object_has_its_type_its_lifetime_and_is_open_to_any_site() {
@@ -72,4 +73,20 @@ async fn the_player_and_all_its_files_are_there_before_the_channel_is() {
 async fn a_preflight_allows_only_reading() {
     let request = Request::options("/news/video/1.m4s").body(Body::empty()).unwrap();
     assert_eq!(Origin::empty().ask(request).await.headers()["access-control-allow-methods"], "GET, HEAD");
+}
+
+#[tokio::test(start_paused = true)]
+async fn an_i_frame_playlist_names_ranges_that_are_served() {
+    let origin = streaming(1).await;
+    let (playlist, ()) = tokio::join!(origin.text("video/iframes.m3u8?_HLS_msn=2"), origin.send_all(A, [2]));
+    assert!(playlist.contains("\n2.m4s\n") && !playlist.contains("#EXT-X-PART"), "{playlist}");
+    assert_eq!(playlist.matches("#EXT-X-RENDITION-REPORT").count(), 3);
+    let length = playlist.lines().find_map(|line| line.strip_prefix("#EXT-X-BYTERANGE:")?.strip_suffix("@0"));
+    let length: usize = length.unwrap().parse().unwrap();
+    let request = Request::get("/news/video/1.m4s").header("range", format!("bytes=0-{}", length - 1));
+    let answer = origin.ask(request.body(Body::empty()).unwrap()).await;
+    assert_eq!(answer.status(), 206);
+    let range = body(answer).await.unwrap();
+    assert!(range.ends_with(&[&b"mdat"[..], &[A.mark; 20]].concat()), "it ends with the first frame");
+    assert_eq!(origin.get("audio/iframes.m3u8").await.status(), 404);
 }

@@ -6,8 +6,8 @@ use super::addressing::children;
 use super::picture::PictureInfo;
 use super::report::TrackInfo;
 use crate::colour::Range;
-use crate::manifest::dash_colour::{HIGHEST_TEMPORAL_ID, MATRIX, PRIMARIES, TRANSFER};
-use crate::{DvbProfile, FrameRate};
+use crate::manifest::dash_colour::{DVB_SEGMENTS, HIGHEST_TEMPORAL_ID, MATRIX, PRIMARIES, TRANSFER};
+use crate::{DvbProfile, FrameRate, Timescale};
 
 const ESSENTIAL: &str = "EssentialProperty";
 const SUPPLEMENTAL: &str = "SupplementalProperty";
@@ -20,6 +20,20 @@ fn value(node: Node, kind: &str, scheme: &str) -> Option<Option<u16>> {
 
 fn has_profile(node: Node, profile: DvbProfile) -> bool {
     node.attribute("profiles").is_some_and(|all| all.split(',').any(|urn| urn.trim() == profile.urn()))
+}
+
+/// Whether its segments are of a length with which it could claim a DVB profile. The last may be short.
+fn has_dvb_segments(set: Node) -> bool {
+    set.descendants().filter(|node| node.has_tag_name("SegmentTimeline")).all(|timeline| {
+        let timescale = timeline.ancestors().find_map(|node| node.attribute("timescale")?.parse().ok());
+        let Some(timescale) = Timescale::new(timescale.unwrap_or(1)) else { return true };
+        let mut runs: Vec<Node> = children(timeline, "S").collect();
+        if runs.len() > 1 {
+            runs.pop_if(|last| last.attribute("r").is_none());
+        }
+        let mut ticks = runs.iter().filter_map(|run| run.attribute("d")?.parse().ok());
+        ticks.all(|ticks| DVB_SEGMENTS.contains(&timescale.time(ticks)))
+    })
 }
 
 pub(super) fn representation(node: Node, track: &TrackInfo, picture: &PictureInfo) -> Vec<String> {
@@ -79,6 +93,9 @@ pub(super) fn adaptation_set(set: Node, members: &[PictureInfo]) -> Vec<String> 
     let claims = |profile| has_profile(set, profile) && has_profile(mpd, profile);
     let is_2014 = claims(DvbProfile::Of2014);
     if !is_2014 && !claims(DvbProfile::Of2017) {
+        if !has_dvb_segments(set) {
+            return faults;
+        }
         faults.push(format!("HLG10: both it and the MPD need the profile {}", DvbProfile::Of2017.urn()));
     }
     for (scheme, stated) in essential {

@@ -12,7 +12,7 @@ pub(crate) const HIGHEST_TEMPORAL_ID: &str = "urn:dvb:dash:highest_temporal_id:2
 pub(super) const DVB_LIVE_PROFILE: &str = "urn:dvb:dash:profile:dvb-dash:isoff-ext-live:2014";
 
 // The limits of clause 4.5.
-const DVB_SEGMENTS: std::ops::RangeInclusive<Time> = Time::from_millis(960)..=Time::from_secs(15);
+pub(crate) const DVB_SEGMENTS: std::ops::RangeInclusive<Time> = Time::from_millis(960)..=Time::from_secs(15);
 const DVB_MAX_PERIODS: usize = 64;
 /// It is the limit both for AdaptationSets and for the Representations in one.
 const DVB_MAX_TRACKS: usize = 16;

@@ -4,14 +4,17 @@ use moofcast_packager::manifest::{Edge, Listing, TrackEdge};
 use moofcast_packager::{Name, Time};
 
 use crate::programme::{FIRST, Packaged};
-use crate::readers::listing;
+use crate::readers::{ALL, append, listing};
 
-/// The MPD at so many milliseconds after the first segment began.
+/// So many milliseconds after the first segment began.
+fn at(millis: i64) -> Time {
+    Time::from_secs(2 * FIRST.cast_signed()) + Time::from_millis(millis)
+}
+
 fn mpd(listing: &Listing, millis: i64) -> String {
     let chunked = TrackEdge { part_target: Some(Time::from_millis(200)), ..TrackEdge::default() };
     let tracks = ["video", "audio", "en"].map(|name| (Name::literal(name), chunked.clone())).into();
-    let now = Time::from_secs(2 * FIRST.cast_signed()) + Time::from_millis(millis);
-    Edge { tracks }.mpd(listing, now, Some("https://origin.test/news/time")).unwrap()
+    Edge { tracks }.mpd(listing, at(millis), Some("https://origin.test/news/time")).unwrap()
 }
 
 fn timelines(mpd: &str) -> Vec<&str> {
@@ -47,9 +50,36 @@ fn it_has_what_the_guideline_asks_for() {
 }
 
 #[test]
-fn the_target_allows_for_a_late_sender_and_goes_with_a_stopped_one() {
-    let listing = listing(&Packaged::new(3), 60, 0..2);
-    assert!(mpd(&listing, 5200).contains(r#"target="2300""#));
-    let stopped = mpd(&listing, 6100);
-    assert!(!stopped.contains("<Latency") && timelines(&stopped)[0].contains(r#"r="1""#), "{stopped}");
+fn the_target_allows_for_a_late_sender() {
+    assert!(mpd(&listing(&Packaged::new(3), 60, 0..2), 5200).contains(r#"target="2300""#));
+}
+
+#[test]
+fn the_target_stays_through_an_outage_and_its_backlog_and_nothing_is_foretold() {
+    let (packaged, mut listing) = (Packaged::new(8), Listing::new(Some(Time::from_secs(60))));
+    // Each segment, and the millisecond at which it is listed.
+    for (nth, millis) in
+        [(0, 2100), (1, 4100), (2, 13_000), (3, 13_100), (4, 13_200), (5, 13_300), (6, 14_100)]
+    {
+        append(&mut listing, &packaged, ALL, nth);
+        listing.listed_at(at(millis));
+        assert!(mpd(&listing, millis).contains(r#"target="1300""#), "{nth}");
+    }
+    let stopped = mpd(&listing, 100_000);
+    assert!(stopped.contains(r#"target="1300""#) && timelines(&stopped)[0].contains(r#"r="6""#), "{stopped}");
+}
+
+#[test]
+fn media_that_is_never_near_the_clock_claims_no_low_latency() {
+    let mpd = mpd(&listing(&Packaged::new(3), 60, 0..2), 1_000_000);
+    assert!(
+        !["low-latency", "Latency", "availabilityTimeOffset"].iter().any(|word| mpd.contains(word)),
+        "{mpd}"
+    );
+}
+
+#[test]
+fn the_last_clock_is_the_time_service() {
+    let mpd = mpd(&listing(&Packaged::new(3), 60, 0..2), 4100);
+    assert!(mpd.ends_with("http-iso:2014\" value=\"https://origin.test/news/time\"/>\n</MPD>\n"), "{mpd}");
 }

@@ -1,11 +1,11 @@
 //! What the manifests say of the tracks.
 
 use m3u8_rs::{MediaPlaylistType, Resolution};
-use moofcast_packager::Time;
 use moofcast_packager::manifest::{self, Announcement, Listing, Naming};
+use moofcast_packager::{Name, Time};
 
 use crate::programme::Packaged;
-use crate::readers::{ALL, append, listing, mpd, playlist};
+use crate::readers::{ALL, append, held, listing, mpd, playlist};
 
 fn master(listing: &Listing) -> m3u8_rs::MasterPlaylist {
     m3u8_rs::parse_master_playlist_res(manifest::master_playlist(listing).unwrap().as_bytes()).unwrap()
@@ -29,6 +29,17 @@ fn the_master_playlist_takes_its_facts_from_the_init_segments() {
             (variant.subtitles.as_ref(), "English", Some("en/index.m3u8"))
         ]
     );
+}
+
+#[test]
+fn only_the_first_caption_track_of_a_language_is_chosen_unasked() {
+    let (packaged, mut listing) = (Packaged::new(1), Listing::new(None));
+    let mut tracks = held(&packaged, &[0, 2, 2], 0);
+    tracks[2].track = Name::literal("easy");
+    listing.append(1, tracks);
+    let master = master(&listing);
+    assert_eq!(master.alternatives.iter().map(|media| media.autoselect).collect::<Vec<_>>(), [true, false]);
+    assert_eq!(master.version, Some(7));
 }
 
 #[test]
@@ -69,6 +80,29 @@ fn the_mpd_takes_its_facts_from_the_init_segments() {
 }
 
 #[test]
+fn the_video_set_states_its_limits() {
+    let text = manifest::mpd(&listing(&Packaged::new(2), 60, 0..2), Naming::default(), Time::ZERO).unwrap();
+    assert!(text.contains(r#"par="16:9" maxWidth="720" maxHeight="576" maxFrameRate="25""#), "{text}");
+    assert!(text.contains(r#"maxSegmentDuration="PT2.5S""#), "{text}");
+    let last_clock = text.lines().rfind(|line| line.contains("UTCTiming")).unwrap();
+    assert!(!last_clock.contains("direct"), "{text}");
+}
+
+#[test]
+fn numbers_over_32_bits_keep_their_urls_and_give_valid_start_numbers() {
+    let (packaged, mut listing) = (Packaged::new(3), Listing::new(Some(Time::from_secs(60))));
+    (0..3).for_each(|nth| listing.append(8_999_999_998 + nth, held(&packaged, ALL, nth)));
+    let addressing = |period: &dash_mpd_core::Period| {
+        let template = period.adaptations[0].representations[0].SegmentTemplate.clone().unwrap();
+        format!("{} from {}", template.media.unwrap(), template.startNumber.unwrap())
+    };
+    assert_eq!(
+        mpd(&listing).periods.iter().map(addressing).collect::<Vec<_>>(),
+        ["$RepresentationID$/8$Number$.m4s from 999999998", "$RepresentationID$/9$Number%09d$.m4s from 0"]
+    );
+}
+
+#[test]
 fn a_listing_without_a_window_is_video_on_demand() {
     let (packaged, mut listing) = (Packaged::new(3), Listing::new(None));
     (0..3).for_each(|nth| append(&mut listing, &packaged, ALL, nth));
@@ -94,6 +128,7 @@ fn a_senders_mpd_names_its_requests_and_is_read_back() {
             assert_eq!(template.initialization.unwrap(), "$RepresentationID$/init.mp4");
             assert_eq!(template.media.unwrap(), "$RepresentationID$/$Number$.m4s");
         }
+        assert!(!Announcement::is_chunked(text.as_bytes()));
         let tracks = renditions.iter().map(|rendition| rendition.name.clone()).collect();
         let expected = Announcement { tracks, max_segment: Some(max_segment), ended };
         assert_eq!(Announcement::parse(text.as_bytes()), Ok(expected));

@@ -137,6 +137,30 @@ fn what_follows_the_end_is_a_new_presentation() {
 }
 
 #[test]
+fn the_target_duration_is_fixed_for_a_presentation_and_afresh_for_the_next() {
+    let mut listing = Listing::new(Some(Time::from_secs(60)));
+    let mut target_after = |announced, nth, ends| {
+        listing.expect_segments_up_to(Time::from_secs(announced));
+        append(&mut listing, &USUAL, ALL, nth);
+        if ends {
+            listing.end();
+        }
+        playlist(&listing, "video").target_duration
+    };
+    assert_eq!([target_after(6, 0, false), target_after(9, 1, true)], [6, 6]);
+    assert_eq!([target_after(2, 2, false), target_after(6, 3, true)], [2, 2]);
+    assert_eq!(target_after(1, 4, false), 2, "a segment exceeds what was announced");
+}
+
+#[test]
+fn the_master_playlist_covers_the_programme_while_a_slate_is_on() {
+    let mut listing = Listing::new(Some(Time::from_secs(60)));
+    append(&mut listing, &CHANGED, ALL, 0);
+    append(&mut listing, &USUAL, ALL, 1);
+    assert!(manifest::master_playlist(&listing).unwrap().contains("STREAM-INF:BANDWIDTH=51"));
+}
+
+#[test]
 fn a_stored_listing_gives_the_same_manifests() {
     let listing = listing(&USUAL, 10, [0, 1, 3, 4, 6]);
     let restored: Listing = serde_json::from_str(&serde_json::to_string(&listing).unwrap()).unwrap();

@@ -91,6 +91,7 @@ async fn a_restart_keeps_the_window_and_signals_the_gap() {
     );
     assert!(playlist.contains("#EXTINF:1.00000,\n900000002.m4s"), "closed with what it had: {playlist}");
     assert_eq!(origin.text("manifest.mpd").matches("<Period").count(), 2);
+    assert!(origin.text("manifest.mpd").contains(r#"start="PT0S""#), "an ended MPD starts at zero");
 }
 
 #[tokio::test(start_paused = true)]
