@@ -13,6 +13,7 @@ mod endurance;
 mod failover;
 mod filler;
 mod hevc;
+mod iframes;
 mod inspect;
 mod install;
 mod j124;

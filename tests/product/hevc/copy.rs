@@ -35,6 +35,7 @@ fn assert_announced(signalling: &str, range: &str, in_hls: &str, descriptors: &[
             ["manifest.mpd", "master.m3u8"].map(|name| fs::read_to_string(output.join(name)).unwrap());
         assert_eq!(colour_descriptors(&mpd), [descriptors]);
         assert_eq!(mpd.matches("dvb-dash:2017").count(), if signalling == HLG10 { 2 } else { 0 }, "{mpd}");
+        assert_eq!(mpd.matches("isoff-ext-live:2014").count(), mpd.matches("dvb-dash:2017").count());
         assert!(hls.contains(&format!("VIDEO-RANGE={in_hls}")), "{hls}");
         let (report, _) = output_of(moofcast().arg("inspect").arg(&output));
         assert!(report.contains(&format!(" {range}, 10 bits")), "{report}");

@@ -43,6 +43,15 @@ fn in_a_manifest() {
 }
 
 #[test]
+fn segments_too_long_for_dvb_do_not_claim_its_profile() {
+    let folder = tempdir().unwrap();
+    let input =
+        ten_bits(&format!("{HLG10}:keyint=99:scenecut=0")).rate(5, 1).seconds(17).write(&folder, "in.ts");
+    let output = package(&input, "out", "--format cmaf --copy");
+    assert!(!fs::read_to_string(output.join("manifest.mpd")).unwrap().contains("dvb-dash"));
+}
+
+#[test]
 fn in_files_that_ffmpeg_made() {
     let folder = tempdir().unwrap();
     let fragments = "-movflags frag_keyframe+empty_moov";
