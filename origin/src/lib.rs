@@ -14,6 +14,7 @@ mod arrival;
 mod back_channel;
 mod budget;
 mod channel;
+mod clock;
 mod composition;
 mod download;
 mod incoming;

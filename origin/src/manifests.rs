@@ -57,14 +57,19 @@ struct Directives {
     part: Option<u64>,
 }
 
-pub fn clock() -> Response {
-    respond(Object { content_type: "text/plain; charset=utf-8", cache_control: "no-store" }, now().to_utc())
+pub fn clock(channel: Option<&Channel>) -> Response {
+    let time = channel.map_or_else(now, |channel| channel.views.time());
+    respond(Object { content_type: "text/plain; charset=utf-8", cache_control: "no-store" }, time.to_utc())
 }
 
 pub fn mpd(origin: &Origin, channel: &Channel, request: &Parts) -> Result<Response, Refusal> {
     let view = channel.views.current();
     let edge = if origin.settings.low_latency { &view.edge } else { &Edge::default() };
-    let text = edge.mpd(view.ledger.listing(), now(), clock_url(channel, &request.headers).as_deref());
+    let text = edge.mpd(
+        view.ledger.listing(),
+        channel.views.time(),
+        clock_url(channel, &request.headers).as_deref(),
+    );
     Ok(Manifest::new(text.ok_or(NOTHING_LISTED)?).response(MPD, request))
 }
 

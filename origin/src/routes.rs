@@ -51,7 +51,7 @@ async fn read(
     match (page::asset(&address.path), address.path.parse()) {
         (Some(asset), _) => Ok(asset),
         (_, Ok(file)) => composition::get(&origin, &channel, &file, &request.headers).await,
-        _ if address.path == address::CLOCK => Ok(manifests::clock()),
+        _ if address.path == address::CLOCK => Ok(manifests::clock(origin.channel(&channel).as_deref())),
         _ => serve::get(&origin, find(&origin, &address.channel)?, &address.path, &request).await,
     }
 }

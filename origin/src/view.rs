@@ -2,14 +2,15 @@
 
 use std::collections::BTreeMap;
 use std::sync::Arc;
-use std::time::Instant;
+use std::time::{Instant, SystemTime};
 
-use moofcast_packager::Name;
 use moofcast_packager::manifest::Edge;
+use moofcast_packager::{Name, Time};
 use parking_lot::Mutex;
 use tokio::sync::watch;
 
 use crate::channel::now;
+use crate::clock::ChannelClock;
 use crate::ledger::Ledger;
 use crate::manifests::{Manifest, Playlist};
 use crate::parts::Showcase;
@@ -42,12 +43,23 @@ impl View {
 pub struct Views {
     current: watch::Sender<Arc<View>>,
     showcase: Mutex<Showcase>,
+    clock: Mutex<ChannelClock>,
 }
 
 impl Views {
     pub fn new(ledger: Arc<Ledger>) -> Self {
         let showcase = Showcase::default();
-        Self { current: watch::Sender::new(View::of(ledger, &showcase)), showcase: Mutex::new(showcase) }
+        let clock = Mutex::new(ChannelClock::default().follow(ledger.listing().end_time(), now()));
+        Self {
+            current: watch::Sender::new(View::of(ledger, &showcase)),
+            showcase: Mutex::new(showcase),
+            clock,
+        }
+    }
+
+    /// The time that players are given.
+    pub fn time(&self) -> Time {
+        self.clock.lock().time(SystemTime::now().into(), now())
     }
 
     pub fn current(&self) -> Arc<View> {
@@ -63,6 +75,8 @@ impl Views {
     }
 
     pub fn set_ledger(&self, ledger: Arc<Ledger>) {
+        let mut clock = self.clock.lock();
+        *clock = clock.follow(ledger.listing().end_time(), now());
         let showcase = self.showcase.lock();
         self.current.send_replace(View::of(ledger, &showcase));
     }

@@ -5,6 +5,7 @@ mod pulse;
 mod reload;
 mod resume;
 mod timeline;
+mod viewers;
 
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
@@ -27,6 +28,7 @@ pub use self::pulse::Flow;
 use self::pulse::Pulse;
 use self::reload::Reloader;
 use self::timeline::Timeline;
+use self::viewers::Viewers;
 use crate::captions::{self, Desk, Prompter};
 use crate::composition::Composer;
 use crate::config::{self, Config, Link};
@@ -79,6 +81,7 @@ pub struct Running {
     pub url: String,
     /// For a command with a configuration file to take and run.
     pub reloader: Option<Reloader>,
+    viewers: Arc<Viewers>,
     finished: oneshot::Receiver<Result<Ending, moofcast_ingest::Error>>,
 }
 
@@ -91,6 +94,9 @@ pub async fn start(mut config: Config, new_timeline: bool) -> anyhow::Result<Run
     let token = config.token.as_deref().map(Token::from);
     let max_filler = resume::max_filler(&config);
     let serves_itself = config.origins.is_empty();
+    let is_copy = config.plan.renditions.is_copy();
+    let max_segment = if is_copy { config.max_segment } else { config.plan.renditions.segment };
+    let viewers = Viewers::new(max_segment, config.built_in_origin.window());
     let mut viewer_routes = Router::new();
     if serves_itself {
         let settings = config.built_in_origin.settings(
@@ -98,7 +104,7 @@ pub async fn start(mut config: Config, new_timeline: bool) -> anyhow::Result<Run
             token.clone(),
             config.j124.recording,
         );
-        viewer_routes = moofcast_origin::open(settings, &registry)?;
+        viewer_routes = viewers.watch(moofcast_origin::open(settings, &registry)?);
         config.origins.push(built_in_origin(&config, &server)?);
     }
     let wanted = |format: fn(Formats) -> bool| config.origins.iter().any(|origin| format(origin.formats));
@@ -134,7 +140,7 @@ pub async fn start(mut config: Config, new_timeline: bool) -> anyhow::Result<Run
         publisher: publisher.clone(),
         timeline,
         unfinished,
-        is_on_grid: !config.plan.renditions.is_copy(),
+        is_on_grid: !is_copy,
         pulse: pulse.clone(),
     };
     let (has_backup, has_slate) = (config.plan.backup.is_some(), config.has_slate);
@@ -170,7 +176,7 @@ pub async fn start(mut config: Config, new_timeline: bool) -> anyhow::Result<Run
     tracing::info!("channel {} is listening on {url}", channel.name);
     tokio::spawn(server.serve(api::routes(channel.clone(), registry, token).merge(viewer_routes)));
     service::ready();
-    Ok(Running { channel, url, reloader: Some(reloader), finished })
+    Ok(Running { channel, url, reloader: Some(reloader), viewers, finished })
 }
 
 /// Every track that the channel may publish.
@@ -226,6 +232,13 @@ impl Running {
             }
         }
         let is_stored = timeout(LAST_WRITE, publisher.flush()).await == Ok(true);
+        if has_ended && !is_signalled && self.viewers.are_watching() {
+            tracing::info!("the presentation has ended; serving until the viewers have had all of it");
+            tokio::select! {
+                () = self.viewers.have_left() => {}
+                () = signals.next() => {}
+            }
+        }
 
         outcome.map_err(|_| anyhow!("the packaging thread failed"))??;
         let rest = if is_stored {

@@ -101,7 +101,7 @@ fn of_ingest(ingest: &moofcast_ingest::Status, alarms: &mut Vec<Alarm>) {
         alarms.push(Alarm::warning(
             "clock",
             message,
-            "Mend the machine's clock. The channel keeps its own time.",
+            "If the machine's clock is wrong, set it. If it is right, restart the channel with --new-timeline.",
         ));
     }
 }

@@ -1,6 +1,7 @@
 //! A running channel, through its commands and its API.
 
 use std::net::TcpListener;
+use std::process::Command;
 
 use rustix::process::Signal;
 use tempfile::TempDir;
@@ -128,6 +129,30 @@ fn a_signal_never_ends_the_stream_and_the_api_does() {
     assert!(stream::playlist(&origin.stream_url(), "video").unwrap().end_list);
     assert!(http::get(&format!("{}manifest.mpd", origin.stream_url())).text().contains("type=\"static\""));
     origin.process.stop();
+}
+
+#[test]
+fn after_the_end_the_built_in_origin_serves_until_a_viewer_has_had_the_last_segment() {
+    let mut channel = Channel::start(TEST_CARD);
+    stream::wait_until_all_listed(&channel.stream_url(), channel.wait_for_segments(5));
+    let mut viewer = Command::new("ffmpeg");
+    viewer.args(["-v", "warning", "-re", "-live_start_index", "0", "-i"]).env_remove("http_proxy");
+    viewer.arg(format!("{}video/index.m3u8", channel.stream_url())).args([
+        "-f",
+        "framecrc",
+        "-flush_packets",
+        "1",
+        "-",
+    ]);
+    let mut viewer = Process::spawn(&mut viewer);
+    let frames = |viewer: &Process| viewer.log().lines().filter(|line| line.starts_with("0,")).count();
+    wait_for("the viewer", || (frames(&viewer) > 0).then_some(()));
+
+    assert_eq!(channel.post("api/end", "text/plain", "").status, 200);
+    let ended = || stream::playlist(&channel.stream_url(), "video").filter(|playlist| playlist.end_list);
+    let segments = wait_for("the end", ended).segments.len();
+    assert!(viewer.wait().success() && channel.process.wait().success());
+    assert_eq!(frames(&viewer), 25 * segments);
 }
 
 #[test]

@@ -84,7 +84,7 @@ fn no_way_of_stopping_an_encoding_channel_leaves_a_hole_or_changes_an_init_segme
         let video = Recording::fetch(&stream, "video");
         assert!(slate_spells(&video).iter().filter(|&&is_slate| is_slate).count() >= 2);
     }
-    let whole = stream::decoded_frames(&format!("{}live.mp4?start=0", origin.stream_url()), "v:0");
+    let whole = stream::decoded_frames(&format!("{}live.mp4?begin=0", origin.stream_url()), "v:0");
     assert_eq!(whole, Recording::fetch(&origin.stream_url(), "video").samples().count());
 }
 

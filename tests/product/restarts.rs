@@ -1,14 +1,47 @@
 //! Time and numbers across restarts, changed settings and a clock that steps.
 
+use std::process::Command;
+
+use crate::playback::BROWSERS;
 use crate::support::channel::{Channel, TEST_CARD, Witness};
 use crate::support::clock::Clock;
 use crate::support::stream::{self, Recording};
-use crate::support::{http, wait_for};
+use crate::support::{http, in_checkout, output_of, wait_for};
 
 fn assert_time_rises(track: &Recording) {
     for (before, after) in track.samples().zip(track.samples().skip(1)) {
         assert!(before.end() <= after.dts, "{} goes back at {}", track.name, after.dts);
     }
+}
+
+/// Each clock that the MPD offers is within a few seconds of its newest segment.
+fn assert_players_get_the_medias_time(stream: &str) {
+    let text = |url: &str| String::from_utf8(http::fetch(url).unwrap()).unwrap();
+    let newest = stream::number(stream::playlist(stream, "video").unwrap().segments.last().unwrap());
+    let mpd = text(&format!("{stream}manifest.mpd"));
+    let clocks: Vec<&str> = mpd.split("<UTCTiming").skip(1).collect();
+    assert!(!clocks.is_empty());
+    for clock in clocks {
+        let value = clock.split("value=\"").nth(1).unwrap().split('"').next().unwrap();
+        let time = if value.starts_with("http") { text(value) } else { value.to_owned() };
+        let ahead = time.parse::<jiff::Timestamp>().unwrap().as_second() - newest.cast_signed();
+        assert!((0..30).contains(&ahead), "{clock} is {ahead} s ahead");
+    }
+}
+
+#[test]
+fn dash_js_plays_after_a_fast_clock_has_been_corrected() {
+    let (_alone, clock) = (BROWSERS.lock(), Clock::new());
+    clock.set(300);
+    let channel = Channel::start_with(TEST_CARD, |run| clock.govern(run));
+    channel.wait_for_segments(1);
+    clock.set(0);
+    wait_for("the alarm", || (channel.metric("moofcast_clock_behind") == 1.0).then_some(()));
+    stream::wait_until_all_listed(&channel.stream_url(), channel.wait_for_segments(2));
+    assert_players_get_the_medias_time(&channel.stream_url());
+    let mut node = Command::new("node");
+    node.arg(in_checkout("tests/browser/play.js")).args(["--player", "dash", "--url"]);
+    output_of(node.arg(format!("{}manifest.mpd", channel.stream_url())));
 }
 
 #[test]
@@ -49,8 +82,10 @@ fn a_clock_that_steps_forward_is_followed_with_filler_and_one_that_steps_back_ra
     assert!(!has_alarm(&channel));
     clock.set(0);
     wait_for("the alarm", || has_alarm(&channel).then_some(()));
+    assert!(channel.status()["alarms"].to_string().contains("--new-timeline"));
     channel.wait_for_segments(2);
     channel.process.stop();
+    assert_players_get_the_medias_time(&witness.stream_url());
     let video = Recording::fetch(&witness.stream_url(), "video");
     assert!(video.segments[&(before + 50)].parsed.slate);
     Recording::all(&witness.stream_url()).iter().for_each(Recording::assert_unbroken);

@@ -69,6 +69,8 @@ async function poll() {
     await feeder.feed(offer);
     return { state: offer.tracks[0].playlist.ended ? "ending" : "live" };
   } catch (error) {
+    // A channel with the built-in origin exits once its viewers have had the end.
+    if (error instanceof Unreachable && polled.state === "ending") return polled;
     // What is buffered plays on while the origin is away.
     if (error instanceof NotFound) return { state: "waiting" };
     if (error instanceof Unreachable) return { state: "lost", detail: error.message };

@@ -118,12 +118,13 @@ impl CopySlate {
             }
         }
         let kinds = tracks.iter().map(|(_, track)| track.kind()).collect();
-        let start = repeaters[0].presented_end();
+        let last_keyframe = repeaters[0].presented_end();
+        let start = repeaters.iter().map(Repeater::presented_end).min()?;
         let LastRun { has_cea608, has_cea708, .. } = *last_run;
         let run = Run { tracks, segments: clips.segments, start, is_copy: true, has_cea608, has_cea708 };
         // Nobody listens once the channel is stopping.
         let _ = events.send(Event::Start(run));
-        Some(Self { filler: Filler(repeaters), kinds, last_keyframe: start, events })
+        Some(Self { filler: Filler(repeaters), kinds, last_keyframe, events })
     }
 
     pub fn fill(&mut self, until: Time) {

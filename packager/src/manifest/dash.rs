@@ -13,10 +13,18 @@ use super::{Listing, MPD, Naming, dash_colour};
 use crate::{Init, Name, Time};
 
 pub(super) const LIVE_PROFILE: &str = "urn:mpeg:dash:profile:isoff-live:2011";
+/// Media that is less early than this plays by a server's clock.
+const MAX_LEAD: Time = Time::from_secs(1);
 
 /// The MPD for viewers, or `None` while nothing is listed. `now` sets the player's clock.
 pub fn mpd(listing: &Listing, naming: Naming, now: Time) -> Option<String> {
-    document(listing, naming, now, Chunks::default())
+    // A channel's time stays ahead after a fast clock has been corrected.
+    match listing.end_time() {
+        Some(end) if end - now > MAX_LEAD => {
+            document(listing, naming, end, Chunks::default().ahead_of_servers())
+        }
+        _ => document(listing, naming, now, Chunks::default()),
+    }
 }
 
 pub(super) fn document(listing: &Listing, naming: Naming, now: Time, chunks: Chunks) -> Option<String> {
@@ -105,6 +113,7 @@ fn clocks(chunks: Chunks, now: Time) -> Vec<Element> {
     let direct = timing("direct", &now.to_utc());
     match chunks.clock_url {
         Some(url) => vec![timing("http-xsdate", url), direct, timing("http-iso", url)],
+        None if chunks.is_ahead_of_servers => vec![direct],
         None => vec![direct, timing("http-head", MPD)],
     }
 }

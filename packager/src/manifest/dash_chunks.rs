@@ -34,7 +34,7 @@ impl Edge {
     pub fn mpd(&self, listing: &Listing, now: Time, clock_url: Option<&str>) -> Option<String> {
         let low_latency = self.front(listing).and_then(|front| LowLatency::of(front, now));
         let foretold = low_latency.and_then(|low_latency| low_latency.foretell(now));
-        let chunks = Chunks { low_latency, clock_url };
+        let chunks = Chunks { low_latency, clock_url, is_ahead_of_servers: false };
         dash::document(foretold.as_ref().unwrap_or(listing), Naming::default(), now, chunks)
     }
 
@@ -84,6 +84,8 @@ impl Lag {
 pub(super) struct Chunks<'a> {
     low_latency: Option<LowLatency<'a>>,
     pub clock_url: Option<&'a str>,
+    /// Whether the `Date` of an HTTP server would mislead a player.
+    pub is_ahead_of_servers: bool,
 }
 
 /// A presentation in which a player can stay near the clock.
@@ -97,6 +99,10 @@ struct LowLatency<'a> {
 }
 
 impl Chunks<'_> {
+    pub fn ahead_of_servers(self) -> Self {
+        Self { is_ahead_of_servers: true, ..self }
+    }
+
     pub fn is_low_latency(self) -> bool {
         self.low_latency.is_some()
     }

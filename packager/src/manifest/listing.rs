@@ -79,6 +79,11 @@ impl Listing {
         self.rows.back().map(|row| row.number)
     }
 
+    /// Where the newest segment ends.
+    pub fn end_time(&self) -> Option<Time> {
+        self.rows.back().map(Row::end)
+    }
+
     pub fn has_ended(&self) -> bool {
         self.ended
     }
