@@ -1,9 +1,8 @@
 // Starts the Chromium on PATH, headless and with none of its own network traffic.
 
-import { existsSync } from "node:fs";
-import { delimiter, join } from "node:path";
-
 import { chromium } from "playwright-core";
+
+import { findProgram } from "./programs.js";
 
 const FLAGS = [
   "--disable-gpu",
@@ -15,9 +14,7 @@ const FLAGS = [
   "--autoplay-policy=no-user-gesture-required",
 ];
 
-export function launchChromium() {
-  const folders = (process.env.PATH ?? "").split(delimiter);
-  const executablePath = folders.map((folder) => join(folder, "chromium")).find(existsSync);
-  if (!executablePath) throw new Error("chromium is not on PATH; `make test` installs it");
-  return chromium.launch({ executablePath, headless: true, args: FLAGS });
+/** @param {import("playwright-core").LaunchOptions} [options] */
+export function launchChromium(options) {
+  return chromium.launch({ executablePath: findProgram("chromium"), headless: true, args: FLAGS, ...options });
 }

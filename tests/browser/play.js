@@ -11,17 +11,17 @@ import { setTimeout as sleep } from "node:timers/promises";
 import { launchChromium } from "./chromium.js";
 import { USAGE, readOptions } from "./options.js";
 import { freeze, observe } from "./page/observe.js";
+import { playedBetween } from "./played.js";
 import { serveHostPage } from "./server.js";
 
 /** @import { Page } from "playwright-core" */
 /** @import { Options } from "./options.js" */
-/** @typedef {NonNullable<ReturnType<typeof observe>>} Observation */
+/** @import { Observation } from "./played.js" */
 
 const TIMEOUT_MS = 80_000;
 const POLL_MS = 150;
 /** Of 255. It allows for two encodings, and a source that does not say which matrix it uses. */
 const COLOUR_TOLERANCE = 48;
-const CLOCK_JITTER_SECONDS = 0.25;
 const ERRORS_SHOWN = 20;
 
 /**
@@ -48,18 +48,6 @@ function unmet(seen, { seconds, caption, drawn, "low-latency": wantsLowLatency }
   if (caption !== undefined && !seen.captions.includes(caption)) return `the caption ${JSON.stringify(caption)}`;
   if (drawn && seen.drawn !== caption) return "the page to draw it";
   return undefined;
-}
-
-/**
- * The seconds played between two observations; a seek counts for nothing. `video.played` will not
- * do: after dash.js's first seek, Chromium has it start at the epoch.
- * @param {Observation | undefined} before
- * @param {Observation} after
- */
-function playedBetween(before, after) {
-  if (!before?.isPlaying || !after.isPlaying) return 0;
-  const advance = after.currentTime - before.currentTime;
-  return advance > 0 && advance < after.clock - before.clock + CLOCK_JITTER_SECONDS ? advance : 0;
 }
 
 /**

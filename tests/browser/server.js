@@ -1,4 +1,4 @@
-// Serves the page that hosts hls.js, dash.js or a plain video element. It has a port of its own,
+// Serves the page that hosts a web player or a plain video element. It has a port of its own,
 // so that the stream is cross-origin, as it is for a real site.
 
 import { once } from "node:events";
@@ -10,6 +10,8 @@ const FILES = {
   "/players.js": "page/players.js",
   "/hls.js": "../../node_modules/hls.js/dist/hls.min.mjs",
   "/dash.js": "../../node_modules/dashjs/dist/modern/esm/dash.all.min.js",
+  "/shaka.js": "../../node_modules/shaka-player/dist/shaka-player.compiled.js",
+  "/video.js": "../../node_modules/video.js/dist/video.min.js",
 };
 
 export async function serveHostPage() {

@@ -21,6 +21,9 @@ export function observe() {
     captions: activeCues.map((cue) => cue.getCueAsHTML().textContent),
     captionedFrom: Math.min(...allCues.map((cue) => cue.startTime)) + mediaTime - video.currentTime,
     drawn: document.querySelector(".terminal")?.textContent,
+    // video.js draws its own captions.
+    overlaid: document.querySelector(".vjs-text-track-display")?.textContent,
+    openedAt: window.openedAt,
     currentTime: video.currentTime,
     clock: performance.now() / 1000,
     isPlaying: !video.paused && !video.seeking,
@@ -42,4 +45,9 @@ export function freeze(caption) {
   // A real pause would bring up the controls, and the page would say "Paused".
   video.playbackRate = 0;
   return true;
+}
+
+/** Turns the captions on as a viewer would, and says whether the player has any yet. */
+export function selectCaptions() {
+  return window.selectCaptions?.() ?? false;
 }
