@@ -30,6 +30,7 @@ fn the_demo_plays_from_the_package() {
         "usr/share/man/man1/moofcast-run.1.gz",
         "usr/share/moofcast/channel.toml",
         "usr/share/moofcast/grafana/dashboards/channel.json",
+        "usr/share/moofcast/nginx/moofcast.conf",
         "usr/share/moofcast/prometheus/alerts.yml",
     ] {
         assert!(folder.path().join(file).metadata().is_ok_and(|file| file.len() > 100), "{file}");

@@ -18,6 +18,7 @@ mod j124;
 mod ladder;
 mod low_latency;
 mod monitoring;
+mod nginx;
 mod origin;
 mod outages;
 mod package;

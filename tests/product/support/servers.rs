@@ -6,7 +6,7 @@ use std::process::Command;
 
 use tempfile::TempDir;
 
-use super::{Process, http, in_checkout, wait_for};
+use super::{Process, feed, http, in_checkout, wait_for};
 
 /// A port that was free a moment ago.
 pub fn free_tcp_port() -> u16 {
@@ -20,18 +20,23 @@ fn wait_for_port(process: &mut Process, port: u16) {
     });
 }
 
-/// Takes PUT and DELETE on a plain port, and on one that wants TLS and a client certificate.
+/// Runs the server block of `deploy/nginx`. Two more servers stand for other people's origins: one on
+/// a plain port, and one that wants TLS and a client certificate.
 pub struct Nginx {
     pub port: u16,
     pub tls_port: u16,
-    _process: Process,
+    pub process: Process,
+    shipped_port: u16,
     folder: TempDir,
 }
 
 impl Nginx {
     /// `locations` go into the plain server. The one user is `studio`, with the password `s3cret-word`.
     pub fn start(locations: &str) -> Self {
-        let (folder, port, tls_port) = (TempDir::new().unwrap(), free_tcp_port(), free_tcp_port());
+        const DAV: &str =
+            "root www; dav_methods PUT DELETE; create_full_put_path on; client_max_body_size 100m;";
+        let (folder, port, tls_port) = (TempDir::new().unwrap(), feed::free_port(), feed::free_port());
+        let shipped_port = feed::free_port();
         make_certificates(folder.path());
         let temporary = ["client_body", "proxy", "fastcgi", "uwsgi", "scgi"]
             .map(|kind| format!("{kind}_temp_path {kind};"));
@@ -41,22 +46,47 @@ impl Nginx {
               {}
               log_format seen escape=none '$status|$request_method|$request_uri|$content_type|$http_cache_control|$http_authorization';
               access_log access.log seen;
-              root www; dav_methods PUT DELETE; create_full_put_path on; client_max_body_size 100m;
-              server {{ listen 127.0.0.1:{port}; listen [::1]:{port}; {locations} }}
+              include moofcast.conf;
+              server {{ listen 127.0.0.1:{port}; listen [::1]:{port}; {DAV} {locations} }}
               server {{
                 listen 127.0.0.1:{tls_port} ssl; ssl_certificate server.pem; ssl_certificate_key server.key;
-                ssl_client_certificate ca.pem; ssl_verify_client on;
+                ssl_client_certificate ca.pem; ssl_verify_client on; {DAV}
               }}
             }}",
             temporary.join(" ")
         );
         std::fs::write(folder.path().join("nginx.conf"), config).unwrap();
         std::fs::write(folder.path().join("users"), "studio:{PLAIN}s3cret-word\n").unwrap();
+        std::fs::write(folder.path().join("password"), "s3cret-word").unwrap();
+        std::fs::write(folder.path().join("moofcast.conf"), shipped_server(shipped_port)).unwrap();
+        std::fs::create_dir(folder.path().join("shipped")).unwrap();
+        Self { port, tls_port, process: Self::spawn(folder.path(), shipped_port), shipped_port, folder }
+    }
+
+    /// Starts it again on the same ports and files, once it has been stopped or killed.
+    pub fn restart(&mut self) {
+        self.process = Self::spawn(self.folder.path(), self.shipped_port);
+    }
+
+    fn spawn(folder: &Path, port: u16) -> Process {
         let mut nginx = Command::new("/usr/sbin/nginx");
-        let mut process =
-            Process::spawn(nginx.args(["-e", "stderr", "-c", "nginx.conf", "-p"]).arg(folder.path()));
+        let mut process = Process::spawn(nginx.args(["-e", "stderr", "-c", "nginx.conf", "-p"]).arg(folder));
         wait_for_port(&mut process, port);
-        Self { port, tls_port, _process: process, folder }
+        process
+    }
+
+    /// Where the shipped server block serves the channel `test`, ending in a slash.
+    pub fn stream_url(&self) -> String {
+        format!("http://127.0.0.1:{}/test/", self.shipped_port)
+    }
+
+    /// The table that has a channel publish to the shipped server block.
+    pub fn table(&self) -> String {
+        let (url, password) = (self.stream_url(), self.file("password"));
+        format!(
+            "\n[[origin]]\nname = \"nginx\"\nurl = \"{url}\"\nprotocol = \"put\"\n\
+             username = \"studio\"\npassword = {{ file = {password:?} }}\n"
+        )
     }
 
     /// Such as `ca.pem`, `client.pem` or `client.key`.
@@ -75,6 +105,21 @@ impl Nginx {
             .filter_map(|line| line.split('|').map(str::to_owned).collect::<Vec<_>>().try_into().ok())
             .collect()
     }
+}
+
+/// The shipped file, with only its port and paths changed.
+fn shipped_server(port: u16) -> String {
+    let shipped = std::fs::read_to_string(in_checkout("deploy/nginx/moofcast.conf")).unwrap();
+    let listen = format!("listen 127.0.0.1:{port};");
+    let changes = [
+        ("listen 8081;", &*listen),
+        ("/var/www/moofcast", "shipped"),
+        ("/etc/nginx/moofcast.htpasswd", "users"),
+    ];
+    changes.iter().fold(shipped, |text, (from, to)| {
+        assert!(text.contains(from), "the shipped file no longer has {from}");
+        text.replace(from, to)
+    })
 }
 
 pub fn make_certificates(folder: &Path) {
