@@ -116,11 +116,12 @@ pub(crate) fn read_cues(sample: Bytes) -> Result<Vec<(String, String)>, Malforme
 /// The `.vtt` segment that HLS lists in place of a `wvtt` segment with these samples.
 pub fn webvtt_file(samples: &[Sample], timescale: Timescale) -> Result<String, Malformed> {
     const DAY: i64 = Time::from_secs(86_400).nanos();
-    // Cue times are times of day. The map ties them to media time, which it holds in 33 bits.
+    // Cue times are times of day, and the map ties them to media time. That is not wrapped to 33 bits,
+    // since GStreamer 1.22 compares it with `tfdt`, and plays nothing if the two are far apart.
     let start = timescale.time(samples.first().map_or(0, |first| first.dts));
     let midnight = Time::from_nanos(start.nanos() / DAY * DAY);
     let local = |time: Time| timestamp(time - midnight);
-    let mpeg_time = Timescale::MPEG.ticks(start) % (1 << 33);
+    let mpeg_time = Timescale::MPEG.ticks(start);
     let mut file = format!("WEBVTT\nX-TIMESTAMP-MAP=MPEGTS:{mpeg_time},LOCAL:{}\n\n", local(start));
     // Chunks split a cue, and it is joined again, unless the times in its text count from each piece.
     let is_timed =
@@ -175,7 +176,7 @@ mod tests {
         let cue = track.cue(serde_json::from_str(json).unwrap(), None).unwrap().piece(from, to, None);
         let sample = Sample::new(START, (to - from) as u32, write_sample(&cue, Canvas::of_picture(None)));
         let file = webvtt_file(&[sample], Timescale::MILLIS).unwrap();
-        let header = "WEBVTT\nX-TIMESTAMP-MAP=MPEGTS:7665209120,LOCAL:00:00:02.000\n\n00:00:02.000 --> ";
+        let header = "WEBVTT\nX-TIMESTAMP-MAP=MPEGTS:159050304180000,LOCAL:00:00:02.000\n\n00:00:02.000 --> ";
         file.strip_prefix(header).unwrap().to_owned()
     }
 
