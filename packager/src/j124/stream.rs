@@ -25,6 +25,7 @@ pub struct Stream {
     index: Vec<Entry>,
     fragments: u32,
     position: u64,
+    has_empty_moov: bool,
 }
 
 #[derive(Clone, Copy, Default)]
@@ -41,7 +42,23 @@ impl Stream {
         let tracks: Vec<Track> = init.tracks().cloned().collect();
         let lanes = vec![Lane::default(); tracks.len()];
         let (rights, (edits, index)) = (init.rights().clone(), Default::default());
-        Self { tracks, rights, lanes, edits, index, first: None, fragments: 0, position: 0 }
+        Self {
+            tracks,
+            rights,
+            lanes,
+            edits,
+            index,
+            first: None,
+            fragments: 0,
+            position: 0,
+            has_empty_moov: false,
+        }
+    }
+
+    /// A live stream whose first fragment is a `moof` too, which J.124 does not allow. Firefox needs
+    /// it: if `moov` has samples, it plays those and reads no `moof`.
+    pub fn live_with_empty_moov(init: &Init) -> Self {
+        Self { has_empty_moov: true, ..Self::live(init) }
     }
 
     /// A stream that ends with [`Stream::final_header`].
@@ -54,12 +71,17 @@ impl Stream {
         self.retime(&mut fragment);
         let mut mdat = Mdat::default();
         self.interleave(&fragment, &mut mdat);
-        let bytes = if self.fragments == 0 {
+        let bytes = if self.fragments == 0 && !self.has_empty_moov {
             // A file keeps room for its duration, and until it is finished states none.
             mdat.after(self.header(&mdat, self.first.as_ref().map(|_| Time::ZERO), true))
         } else {
             let mut head = Writer::default();
-            moof::write(&mut head, self.fragments, Base::At(self.position), self.tracks.len(), &mdat);
+            if self.fragments == 0 {
+                head = self.header(&Mdat::default(), None, true);
+                self.fragments = 1;
+            }
+            let base = Base::At(self.position + head.len() as u64);
+            moof::write(&mut head, self.fragments, base, self.tracks.len(), &mdat);
             mdat.after(head)
         };
         match &mut self.first {

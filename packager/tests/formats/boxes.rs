@@ -1,7 +1,7 @@
 //! Our boxes, read by `mp4-atom`.
 
 use bytes::Bytes;
-use moofcast_packager::Sample;
+use moofcast_packager::{Sample, Segment, j124};
 use mp4_atom::{Any, Codec, Decode, Moof, Moov, StszSamples};
 
 use crate::programme::{AVCC, CAPTION, FIRST, Packaged};
@@ -142,6 +142,21 @@ fn a_j124_stream_has_its_first_fragment_in_moov_and_starts_at_zero() {
         assert!(first.iter().map(|sample| sample.data.len() as u32).eq(sizes.iter().copied()));
         assert!(stream[table.stco.as_ref().unwrap().entries[0] as usize..].starts_with(&first[0].data));
         let from_zero = later.iter().map(|sample| Sample { dts: sample.dts - sent[0].dts, ..sample.clone() });
+        assert_eq!(samples(&stream, trak.tkhd.track_id), from_zero.collect::<Vec<_>>());
+    }
+}
+
+#[test]
+fn a_live_stream_with_an_empty_moov_has_every_sample_in_a_moof() {
+    let packaged = Packaged::new(2);
+    let mut writer = j124::Stream::live_with_empty_moov(packaged.init(3));
+    let fragments =
+        packaged.segments_of(3).map(|(_, bytes)| Segment::parse(packaged.init(3), &bytes).unwrap());
+    let stream: Vec<u8> = fragments.flat_map(|fragment| writer.push(fragment.tracks)).flatten().collect();
+    assert_eq!(kinds(&stream), "ftyp uuid moov moof mdat moof mdat");
+    for (trak, sent) in moov(&stream).trak.iter().zip(&packaged.samples) {
+        assert!(trak.mdia.minf.stbl.stts.entries.is_empty());
+        let from_zero = sent.iter().map(|sample| Sample { dts: sample.dts - sent[0].dts, ..sample.clone() });
         assert_eq!(samples(&stream, trak.tkhd.track_id), from_zero.collect::<Vec<_>>());
     }
 }
