@@ -34,7 +34,8 @@ const COMMANDS = {
     program: "vlc",
     args: [
       ...["--intf", "dummy", "--ignore-config", "--no-dbus", "--no-metadata-network-access", "--verbose", "1"],
-      ...["--play-and-exit", "--aout", "adummy", "--vout", "yuv", "--yuv-chroma", "I420", "--yuv-file", pipe, url],
+      ...["--play-and-exit", "--aout", "adummy", "--vout", "yuv"],
+      ...["--yuv-yuv4mpeg2", "--yuv-chroma", "I420", "--yuv-file", pipe, url],
     ],
     refusesRoot: true,
   }),

@@ -15,8 +15,8 @@ const shown = new Map();
 /** @param {Event} event */
 function describe({ playingSince, openedAt, colour = [], caption }) {
   const state = playingSince ? `playing since ${(playingSince - openedAt).toFixed(1)} s after opening` : "not playing";
-  // One digit for each level, so that noise is no change.
-  const shade = colour.map((level) => (level >> 4).toString(16)).join("");
+  // Two levels of each primary, so that noise is no change.
+  const shade = colour.map((level) => (level > 127 ? "f" : "0")).join("");
   return `${state}, colour #${shade}, caption ${JSON.stringify(caption ?? "")}`;
 }
 

@@ -23,6 +23,7 @@ mod origin;
 mod outages;
 mod package;
 mod playback;
+mod players;
 mod protocols;
 mod reloads;
 mod repairs;

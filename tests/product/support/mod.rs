@@ -3,6 +3,7 @@
 pub mod aired;
 pub mod channel;
 pub mod feed;
+pub mod hls_rules;
 pub mod http;
 pub mod media;
 mod process;

@@ -80,6 +80,11 @@ impl Nginx {
         format!("http://127.0.0.1:{}/test/", self.shipped_port)
     }
 
+    /// The folder behind [`Self::stream_url`].
+    pub fn stream_dir(&self) -> PathBuf {
+        self.file("shipped/test")
+    }
+
     /// The table that has a channel publish to the shipped server block.
     pub fn table(&self) -> String {
         let (url, password) = (self.stream_url(), self.file("password"));

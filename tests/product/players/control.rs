@@ -1,0 +1,121 @@
+//! Streams that FFmpeg packages. A player that fails on these too has a limit of its own.
+
+use std::process::Command;
+
+use super::setup::{Fault, MIN_SEGMENTS};
+use super::source::{AUDIO_GRAPH, Source};
+use super::trial::{Content, Subject};
+use crate::support::media::ffmpeg;
+use crate::support::servers::Nginx;
+use crate::support::{Process, feed, http, wait_for};
+
+const CAPTION: &str = "Control";
+const HLS: &str = "-map 0 -map 1 -map 2 -preset ultrafast -g 25 -pix_fmt yuv420p -c:s webvtt \
+    -f hls -hls_time 2 -hls_list_size 30 -hls_segment_type fmp4 -hls_flags temp_file \
+    -master_pl_name master.m3u8 -var_stream_map v:0,a:0,s:0,sgroup:captions";
+const DASH: &str = "-f dash -seg_duration 2 -window_size 30";
+
+/// HLS with WebVTT, and DASH, from the shipped nginx.
+pub struct Segmented {
+    _packagers: [Process; 2],
+    nginx: Nginx,
+    source: Source,
+}
+
+impl Segmented {
+    pub fn start() -> Self {
+        let (nginx, source) = (Nginx::start(""), Source::new());
+        let folder = nginx.stream_dir();
+        std::fs::create_dir(&folder).unwrap();
+        let time = |second: u32| format!("00:{:02}:{:02}.000", second / 60, second % 60);
+        let cues = (0..600).map(|second| format!("{} --> {}\n{CAPTION}\n\n", time(second), time(second + 1)));
+        std::fs::write(folder.join("source.vtt"), format!("WEBVTT\n\n{}", cues.collect::<String>())).unwrap();
+
+        let mut hls = ffmpeg("error");
+        hls.args([
+            "-re",
+            "-f",
+            "lavfi",
+            "-i",
+            &source.video_graph(),
+            "-re",
+            "-f",
+            "lavfi",
+            "-i",
+            AUDIO_GRAPH,
+        ]);
+        hls.arg("-i").arg(folder.join("source.vtt")).args(HLS.split_whitespace());
+        let mut dash = source.clip().with(DASH).command(&["-re"]);
+        let spawn = |command: &mut Command, file| Process::spawn(command.arg(folder.join(file)));
+        let _packagers = [spawn(&mut hls, "index.m3u8"), spawn(&mut dash, "manifest.mpd")];
+        wait_for("FFmpeg's first segments", || {
+            let playlist =
+                String::from_utf8(http::fetch(&format!("{}index.m3u8", nginx.stream_url()))?).unwrap();
+            (playlist.matches("#EXTINF").count() >= MIN_SEGMENTS).then_some(())
+        });
+        Self { _packagers, nginx, source }
+    }
+}
+
+impl Subject for Segmented {
+    fn stream_url(&self) -> String {
+        self.nginx.stream_url()
+    }
+
+    fn begin(&mut self, _: Fault) {
+        self.nginx.process.kill();
+    }
+
+    fn end(&mut self, _: Fault) {
+        self.nginx.restart();
+    }
+
+    fn change_content(&mut self) -> Content {
+        Content { colour: self.source.change_colour(), caption: CAPTION.to_owned(), has_dash_captions: false }
+    }
+}
+
+/// One endless fragmented MP4, which FFmpeg itself serves to one viewer.
+pub struct Endless {
+    server: Process,
+    port: u16,
+    source: Source,
+}
+
+impl Endless {
+    pub fn start() -> Self {
+        let (port, source) = (feed::free_port(), Source::new());
+        Self { server: Self::serve(&source, port), port, source }
+    }
+
+    fn serve(source: &Source, port: u16) -> Process {
+        let options = "-f mp4 -movflags frag_keyframe+empty_moov -listen 1 -content_type video/mp4";
+        let mut ffmpeg = source.clip().with(options).command(&["-re"]);
+        ffmpeg.args(["-headers", "Access-Control-Allow-Origin: *\r\n"]);
+        let server = Process::spawn(ffmpeg.arg(format!("http://127.0.0.1:{port}/live.mp4")));
+        // A connection to see whether it listens would be its one viewer.
+        let listener = format!("0100007F:{port:04X} 00000000:0000 0A");
+        wait_for("FFmpeg to listen", || {
+            std::fs::read_to_string("/proc/net/tcp").unwrap().contains(&listener).then_some(())
+        });
+        server
+    }
+}
+
+impl Subject for Endless {
+    fn stream_url(&self) -> String {
+        format!("http://127.0.0.1:{}/", self.port)
+    }
+
+    fn begin(&mut self, _: Fault) {
+        self.server.kill();
+    }
+
+    fn end(&mut self, _: Fault) {
+        self.server = Self::serve(&self.source, self.port);
+    }
+
+    fn change_content(&mut self) -> Content {
+        Content { colour: self.source.change_colour(), caption: String::new(), has_dash_captions: false }
+    }
+}

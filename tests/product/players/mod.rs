@@ -1,0 +1,86 @@
+//! Twelve players, each with its default settings, through each fault at each origin.
+//!
+//! `PLAYERS`, `ORIGINS` and `FAULTS` select part of the matrix, by the table's names with commas between:
+//!
+//! ```sh
+//! PLAYERS=vlc,ffmpeg ORIGINS=nginx FAULTS=sigkill cargo test --test product players:: -- --ignored
+//! ```
+
+mod control;
+mod driver;
+mod setup;
+mod source;
+mod table;
+mod trial;
+
+use std::io::Write;
+
+use self::control::{Endless, Segmented};
+use self::setup::{Fault, OriginKind, Setup};
+use self::table::Table;
+use self::trial::Subject;
+use crate::playback::BROWSERS;
+use crate::support::hls_rules::HlsWatcher;
+
+/// As `tests/players/players.js` names them.
+const PLAYERS: [&str; 12] = [
+    "chromium-hlsjs",
+    "chromium-dashjs",
+    "chromium-shaka-hls",
+    "chromium-shaka-dash",
+    "chromium-videojs-hls",
+    "chromium-videojs-dash",
+    "firefox-hlsjs",
+    "firefox-dashjs",
+    LIVE_MP4,
+    "ffmpeg",
+    "vlc",
+    "gstreamer",
+];
+const LIVE_MP4: &str = "firefox-mp4";
+
+/// `GROUP_SIZE` players run at once. A busy machine needs fewer, and takes longer.
+fn group_size() -> usize {
+    std::env::var("GROUP_SIZE").map_or(PLAYERS.len(), |size| size.parse().unwrap())
+}
+
+/// Those of `all` that the variable names, or all if it is not set.
+fn selected<T: Copy>(variable: &str, all: &[T], name: impl Fn(T) -> &'static str) -> Vec<T> {
+    let Ok(list) = std::env::var(variable) else { return all.to_vec() };
+    let find = |wanted| all.iter().copied().find(|&item| name(item) == wanted);
+    list.split(',').map(|wanted| find(wanted).unwrap_or_else(|| panic!("{variable}: no {wanted}"))).collect()
+}
+
+#[test]
+#[ignore = "plays for several minutes"]
+fn every_player_starts_and_plays_through_every_fault() {
+    let _alone = BROWSERS.lock();
+    let players = selected("PLAYERS", &PLAYERS, |name| name);
+    let faults = selected("FAULTS", &Fault::ALL, Fault::name);
+    let mut table = Table::new(&players);
+    for origin in selected("ORIGINS", &OriginKind::ALL, OriginKind::name) {
+        let mut players = players.clone();
+        players.retain(|&player| player != LIVE_MP4 || origin == OriginKind::BuiltIn);
+        for faults in faults.chunk_by(|a, b| origin.layout(*a) == origin.layout(*b)) {
+            let mut setup = Setup::start(origin.layout(faults[0]));
+            let watcher = HlsWatcher::start(&setup.stream_url());
+            for group in players.chunks(group_size()) {
+                table.add(origin, trial::run(&mut setup, group, faults));
+            }
+            table.add_violations(origin, faults, watcher.finish());
+        }
+    }
+
+    let (endless, segmented): (Vec<_>, Vec<_>) =
+        table.players_for_control().into_iter().partition(|&player| player == LIVE_MP4);
+    for group in segmented.chunks(group_size()) {
+        table.add_control(trial::run(&mut Segmented::start(), group, &[Fault::Outage]));
+    }
+    if !endless.is_empty() {
+        table.add_control(trial::run(&mut Endless::start(), &endless, &[Fault::Outage]));
+    }
+
+    // Unlike `eprintln`, this shows when the test passes too.
+    writeln!(std::io::stderr(), "\n{table}").unwrap();
+    assert!(table.passes(), "see the table");
+}

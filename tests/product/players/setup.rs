@@ -1,0 +1,162 @@
+//! A channel with its feed and its origin, and the faults that they can have.
+
+use serde_json::json;
+
+use super::source::Source;
+use super::trial::{Content, Subject};
+use crate::support::channel::{Channel, Origin};
+use crate::support::feed::{self, Relay};
+use crate::support::servers::Nginx;
+use crate::support::{Process, stream, wait_for};
+
+/// Players start three segments from a playlist's end.
+pub const MIN_SEGMENTS: usize = 4;
+
+#[derive(Clone, Copy, PartialEq)]
+pub enum OriginKind {
+    BuiltIn,
+    Nginx,
+}
+
+#[derive(Clone, Copy, PartialEq)]
+pub enum Fault {
+    Sigterm,
+    Sigkill,
+    Outage,
+    LostInput,
+}
+
+#[derive(Clone, Copy, PartialEq)]
+enum Server {
+    Channel,
+    /// `moofcast origin`, which can be away while the channel runs.
+    Separate,
+    Nginx,
+}
+
+#[derive(Clone, Copy, PartialEq)]
+pub struct Layout {
+    server: Server,
+    is_copy: bool,
+}
+
+impl OriginKind {
+    pub const ALL: [Self; 2] = [Self::BuiltIn, Self::Nginx];
+
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::BuiltIn => "built-in",
+            Self::Nginx => "nginx",
+        }
+    }
+
+    pub fn layout(self, fault: Fault) -> Layout {
+        let server = match (self, fault) {
+            (Self::BuiltIn, Fault::Outage) => Server::Separate,
+            (Self::BuiltIn, _) => Server::Channel,
+            (Self::Nginx, _) => Server::Nginx,
+        };
+        Layout { server, is_copy: fault == Fault::LostInput }
+    }
+
+    /// Whether players' connections are refused during the fault.
+    pub fn is_away_during(self, fault: Fault) -> bool {
+        fault == Fault::Outage || (self == Self::BuiltIn && fault != Fault::LostInput)
+    }
+}
+
+impl Fault {
+    pub const ALL: [Self; 4] = [Self::Sigterm, Self::Sigkill, Self::Outage, Self::LostInput];
+
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Sigterm => "sigterm",
+            Self::Sigkill => "sigkill",
+            Self::Outage => "outage",
+            Self::LostInput => "lost-input",
+        }
+    }
+}
+
+pub struct Setup {
+    channel: Channel,
+    origin: Option<Origin>,
+    nginx: Option<Nginx>,
+    relay: Relay,
+    _sender: Process,
+    source: Source,
+    captions_sent: u32,
+}
+
+impl Setup {
+    pub fn start(layout: Layout) -> Self {
+        let origin = (layout.server == Server::Separate).then(Origin::start);
+        let nginx = (layout.server == Server::Nginx).then(|| Nginx::start(""));
+        let (input, source) = (feed::local("udp"), Source::new());
+        let mut settings = format!("input.uri = \"{input}\"\ncaptions = [{{ language = \"en\" }}]\n");
+        if layout.is_copy {
+            settings += "video = [{ codec = \"copy\" }]\naudio = [{ codec = \"copy\" }]\n";
+        }
+        settings.extend(origin.iter().map(Origin::table).chain(nginx.iter().map(Nginx::table)));
+        let (channel, relay) = (Channel::start(&settings), Relay::to(&input));
+        keep_port(&channel);
+        let _sender = source.clip().send_ts(&relay.uri);
+        let setup = Self { channel, origin, nginx, relay, _sender, source, captions_sent: 0 };
+        wait_for("the first segments", || {
+            stream::playlist(&setup.stream_url(), "video").filter(|list| list.segments.len() >= MIN_SEGMENTS)
+        });
+        setup
+    }
+}
+
+/// Has it listen on the same port after a restart, where its players look for it.
+fn keep_port(channel: &Channel) {
+    let address = channel.url.trim_start_matches("http://").trim_end_matches('/');
+    let config = std::fs::read_to_string(channel.config()).unwrap();
+    std::fs::write(channel.config(), config.replace("\"127.0.0.1:0\"", &format!("{address:?}"))).unwrap();
+}
+
+impl Subject for Setup {
+    fn stream_url(&self) -> String {
+        let outside =
+            self.origin.as_ref().map(Origin::stream_url).or(self.nginx.as_ref().map(Nginx::stream_url));
+        outside.unwrap_or_else(|| self.channel.stream_url())
+    }
+
+    fn begin(&mut self, fault: Fault) {
+        match fault {
+            Fault::Sigterm => self.channel.process.stop(),
+            Fault::Sigkill => self.channel.process.kill(),
+            Fault::Outage => {
+                self.origin.iter_mut().for_each(|origin| origin.process.kill());
+                self.nginx.iter_mut().for_each(|nginx| nginx.process.kill());
+            }
+            Fault::LostInput => self.relay.lose_all(),
+        }
+    }
+
+    fn end(&mut self, fault: Fault) {
+        match fault {
+            Fault::Sigterm | Fault::Sigkill => self.channel.restart(),
+            Fault::Outage => {
+                self.origin.iter_mut().for_each(Origin::restart);
+                self.nginx.iter_mut().for_each(Nginx::restart);
+            }
+            Fault::LostInput => self.relay.heal(),
+        }
+    }
+
+    fn change_content(&mut self) -> Content {
+        self.captions_sent += 1;
+        let content = Content {
+            colour: self.source.change_colour(),
+            caption: format!("Caption {}.", self.captions_sent),
+            has_dash_captions: true,
+        };
+        let cue = json!({ "text": content.caption, "duration": 600 }).to_string();
+        wait_for("the channel to take a caption", || {
+            (self.channel.post("api/captions", "application/json", &cue).status == 200).then_some(())
+        });
+        content
+    }
+}

@@ -1,0 +1,136 @@
+//! The matrix's results, and which failures a control excuses.
+
+use std::fmt::{self, Display, Formatter};
+use std::mem::discriminant;
+
+use super::setup::{Fault, OriginKind};
+use super::trial::{Cell, Outcome};
+
+const MAX_PROBLEMS_SHOWN: usize = 12;
+
+pub struct Table {
+    players: Vec<&'static str>,
+    cells: Vec<(OriginKind, Cell)>,
+    control: Vec<Cell>,
+    violations: Vec<String>,
+}
+
+impl Table {
+    pub fn new(players: &[&'static str]) -> Self {
+        Self { players: players.to_vec(), cells: Vec::new(), control: Vec::new(), violations: Vec::new() }
+    }
+
+    pub fn add(&mut self, origin: OriginKind, cells: Vec<Cell>) {
+        self.cells.extend(cells.into_iter().map(|cell| (origin, cell)));
+    }
+
+    pub fn add_control(&mut self, cells: Vec<Cell>) {
+        self.control.extend(cells);
+    }
+
+    pub fn add_violations(&mut self, origin: OriginKind, faults: &[Fault], violations: Vec<String>) {
+        let faults = faults.iter().map(|fault| fault.name()).collect::<Vec<_>>().join(", ");
+        self.violations.extend(violations.iter().map(|rule| format!("{}, {faults}: {rule}", origin.name())));
+    }
+
+    /// Those that failed while their origin was away, which is the fault that the control has.
+    pub fn players_for_control(&self) -> Vec<&'static str> {
+        let needs_control = |player: &&str| {
+            self.failures().any(|(origin, cell)| cell.player == *player && was_origin_away(*origin, cell))
+        };
+        self.players.iter().copied().filter(needs_control).collect()
+    }
+
+    pub fn passes(&self) -> bool {
+        let are_excused = self.failures().all(|(origin, cell)| self.is_excused(*origin, cell));
+        !self.cells.is_empty() && are_excused && self.violations.is_empty()
+    }
+
+    fn failures(&self) -> impl Iterator<Item = &(OriginKind, Cell)> {
+        self.cells.iter().filter(|(_, cell)| !cell.passes())
+    }
+
+    /// The player must have played the control, and then have failed on it in the same way.
+    fn is_excused(&self, origin: OriginKind, cell: &Cell) -> bool {
+        let control: Vec<_> = self.control.iter().filter(|control| control.player == cell.player).collect();
+        let [start, outage] = control[..] else { return false };
+        let is_same = discriminant(&outage.outcome) == discriminant(&cell.outcome);
+        !cell.passes() && was_origin_away(origin, cell) && start.passes() && is_same
+    }
+
+    /// Of several starts, the worst is shown.
+    fn text(&self, origin: OriginKind, player: &str, fault: Option<Fault>) -> String {
+        let badness = |cell: &Cell| match cell.outcome {
+            Outcome::Plays(seconds) | Outcome::Late(seconds) => seconds,
+            _ => f64::INFINITY,
+        };
+        let cells = self.cells.iter().filter(|(at, _)| *at == origin).map(|(_, cell)| cell);
+        let cells = cells.filter(|cell| cell.player == player && cell.fault == fault);
+        match cells.max_by(|a, b| badness(a).total_cmp(&badness(b))) {
+            Some(cell) if self.is_excused(origin, cell) => format!("limit: {}", cell.outcome),
+            Some(cell) if !cell.passes() => format!("FAIL: {}", cell.outcome),
+            Some(cell) => cell.outcome.to_string(),
+            None => "-".to_owned(),
+        }
+    }
+}
+
+fn was_origin_away(origin: OriginKind, cell: &Cell) -> bool {
+    cell.fault.is_some_and(|fault| origin.is_away_during(fault))
+}
+
+fn column_name(fault: Option<Fault>) -> &'static str {
+    fault.map_or("start", Fault::name)
+}
+
+impl Display for Outcome {
+    fn fmt(&self, f: &mut Formatter) -> fmt::Result {
+        match self {
+            Self::Plays(seconds) | Self::Late(seconds) => write!(f, "{seconds:.1} s"),
+            Self::Stopped => f.write_str("stopped"),
+            Self::OldVideo => f.write_str("old video"),
+            Self::NoCaptions => f.write_str("no captions"),
+        }
+    }
+}
+
+impl Display for Table {
+    fn fmt(&self, f: &mut Formatter) -> fmt::Result {
+        for (origin, cell) in self.failures() {
+            write_cell(f, origin.name(), cell)?;
+        }
+        for cell in &self.control {
+            write_cell(f, "control", cell)?;
+        }
+        let columns: Vec<_> = [None].into_iter().chain(Fault::ALL.map(Some)).collect();
+        for origin in OriginKind::ALL.into_iter().filter(|kind| self.cells.iter().any(|(at, _)| at == kind)) {
+            writeln!(f)?;
+            write_row(f, origin.name(), columns.iter().map(|&fault| column_name(fault).to_owned()))?;
+            write_row(f, "---", columns.iter().map(|_| "---".to_owned()))?;
+            for player in &self.players {
+                write_row(f, player, columns.iter().map(|&fault| self.text(origin, player, fault)))?;
+            }
+        }
+        writeln!(f, "\nHLS rules broken: {}", self.violations.len())?;
+        self.violations.iter().try_for_each(|rule| writeln!(f, "  {rule}"))
+    }
+}
+
+fn write_row(f: &mut Formatter, head: &str, texts: impl Iterator<Item = String>) -> fmt::Result {
+    writeln!(f, "| {head:21} |{}", texts.map(|text| format!(" {text:18} |")).collect::<String>())
+}
+
+fn write_cell(f: &mut Formatter, stream: &str, cell: &Cell) -> fmt::Result {
+    writeln!(f, "{}, {stream}, {}: {}", cell.player, column_name(cell.fault), cell.outcome)?;
+    if cell.passes() {
+        return Ok(());
+    }
+    // Retries differ only in their numbers.
+    let mut seen = std::collections::BTreeSet::new();
+    let is_new = |(_, text): &&(f64, String)| seen.insert(text.replace(|c: char| c.is_ascii_hexdigit(), ""));
+    let problems: Vec<_> = cell.problems.iter().filter(is_new).collect();
+    for (seconds, text) in &problems[problems.len().saturating_sub(MAX_PROBLEMS_SHOWN)..] {
+        writeln!(f, "  {seconds:+5.1} s  {text:.200}")?;
+    }
+    Ok(())
+}
