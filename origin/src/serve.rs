@@ -67,7 +67,7 @@ pub async fn get(
             let growing = |body| cache_for(1, &view, respond(object(track), Body::from_stream(body)));
             stored
                 .or_else(|| arriving.map(growing))
-                .or_else(|| stand_in(&channel, track, *number))
+                .or_else(|| stand_in(origin, &channel, track, *number))
                 .ok_or(NO_SUCH_SEGMENT)
         }
         Resource::WebVtt(track, number) => {
@@ -110,7 +110,10 @@ async fn await_segment(channel: &Channel, track: &Name, number: u64) {
 }
 
 /// Shaka asks for ever for a segment that was foretold and never came, so it is sent to the one before.
-fn stand_in(channel: &Channel, track: &Name, number: u64) -> Option<Response> {
+fn stand_in(origin: &Origin, channel: &Channel, track: &Name, number: u64) -> Option<Response> {
+    if !origin.settings.low_latency {
+        return None;
+    }
     let view = channel.views.current();
     let before = view.edge.stand_in(view.ledger.listing(), track, number)?;
     let file = Naming::default().segment_file(before, view.ledger.init(track)?.kind());

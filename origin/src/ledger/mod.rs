@@ -149,9 +149,10 @@ impl Ledger {
         self.partner.notice();
     }
 
-    /// The newest number was listed at this time of the clock.
+    /// The newest number was listed at this time of the machine. Media that is ahead of that sets the
+    /// players' clock, and so has no lag.
     pub fn listed_at(&mut self, now: Time) {
-        self.listing.listed_at(now);
+        self.listing.listed_at(now.max(self.end()));
     }
 
     pub fn is_settled(&self, number: u64) -> bool {
