@@ -42,7 +42,7 @@ pub(super) fn document(listing: &Listing, naming: Naming, now: Time, chunks: Chu
     let periods = periods.iter().map(|rows| {
         let (id, start) = (rows[0].period.0, rows[0].period.1.max(earliest));
         let end = rows[rows.len() - 1].end();
-        let sets = adaptation_sets(tracks(listing, rows[0]), !dvb.is_empty(), |name, init| {
+        let sets = adaptation_sets(tracks(listing, rows[0]), !dvb.is_empty(), chunks, |name, init| {
             let template = template(init, &naming.init_file(init), naming, rows[0].number)
                 .set("presentationTimeOffset", init.track().timescale.ticks(start))
                 .with([timeline(rows, name)]);
@@ -54,7 +54,7 @@ pub(super) fn document(listing: &Listing, naming: Naming, now: Time, chunks: Chu
             .set("id", id)
             .set("start", duration(start - zero))
             .set_if("duration", listing.ended.then(|| duration(end - start)))
-            .with(sets.into_iter().map(|set| set.led_by(chunks.producer_time())))
+            .with(sets)
     });
 
     let longest = rows.iter().map(|row| row.duration).max()?;

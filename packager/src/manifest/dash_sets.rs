@@ -2,6 +2,7 @@
 
 use super::Naming;
 use super::dash::LIVE_PROFILE;
+use super::dash_chunks::Chunks;
 use super::dash_colour::{self, DVB_LIVE_PROFILE, Signalling};
 use super::dash_numbers::Split;
 use super::xml::Element;
@@ -13,6 +14,7 @@ use crate::{Format, Init, Kind, Name, Video};
 pub(super) fn adaptation_sets(
     tracks: Vec<(&Name, &Init)>,
     is_dvb: bool,
+    chunks: Chunks,
     describe: impl Fn(&Name, &Init) -> Element,
 ) -> Vec<Element> {
     let switchable = |a: &Init, b: &Init| {
@@ -50,7 +52,8 @@ pub(super) fn adaptation_sets(
         };
         let colour = Signalling::of(set[0].1);
         let dvb = if is_dvb { colour.profile } else { None };
-        let profiles = dvb.map(|dvb| format!("{LIVE_PROFILE},{},{DVB_LIVE_PROFILE}", dvb.urn()));
+        let profiles =
+            dvb.map(|dvb| format!("{LIVE_PROFILE},{},{DVB_LIVE_PROFILE}{}", dvb.urn(), chunks.profile()));
         let videos: Vec<&Video> = set.iter().filter_map(|(_, init)| init.track().video()).collect();
         let frame_rates = videos.iter().filter_map(|video| video.frame_rate);
         Element::new("AdaptationSet")
@@ -66,6 +69,7 @@ pub(super) fn adaptation_sets(
             .set("segmentAlignment", true)
             .set("startWithSAP", 1)
             .with(colour.descriptors())
+            .with(chunks.producer_time())
             .with(accessibility(track.video().map_or(&[], |video| &video.captions)))
             .with([Element::descriptor("Role", Role::SCHEME, role)])
             .with(set.iter().map(|(name, init)| describe(name, init)))

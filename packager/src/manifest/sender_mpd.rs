@@ -1,6 +1,7 @@
 //! The MPD with which a sender names its requests (DASH-IF ingest, interface 1).
 
 use super::dash::{duration, root};
+use super::dash_chunks::Chunks;
 use super::dash_sets::{adaptation_sets, representation, template};
 use super::xml::Element;
 use super::{Naming, dash_colour};
@@ -26,7 +27,7 @@ fn document(
 ) -> String {
     let tracks: Vec<_> = renditions.iter().map(|rendition| (&rendition.name, &rendition.init)).collect();
     let dvb = dash_colour::profiles(std::slice::from_ref(&tracks), &[max_segment]);
-    let sets = adaptation_sets(tracks, !dvb.is_empty(), |name, init| {
+    let sets = adaptation_sets(tracks, !dvb.is_empty(), Chunks::default(), |name, init| {
         let template = template(init, &naming.fixed_init_file(init.kind()), naming, 0)
             .set_if("availabilityTimeComplete", is_complete);
         representation(name, init, init.tracks().map(|track| u64::from(track.bitrate.peak)).sum())

@@ -49,12 +49,6 @@ impl Element {
         Self { text: text.to_owned(), ..self }
     }
 
-    /// Puts a child before the others, where the schema wants it.
-    pub fn led_by(mut self, child: Option<Self>) -> Self {
-        self.children.splice(..0, child);
-        self
-    }
-
     pub fn to_document(&self) -> String {
         let mut writer = Writer::new_with_indent(Vec::new(), b' ', 2);
         self.write(&mut writer).expect("writing to memory cannot fail");

@@ -61,6 +61,12 @@ fn hlg10_keeps_ten_bits_beside_sdr_and_its_slate_is_at_reference_white() {
 fn the_test_card_s_bars_are_mapped_into_hlg() {
     let channel = Channel::on("test://?size=224x96", &format!("[[video]]\nbitrate = '2M'\n{HLG}"));
     channel.air(1.0);
+    let mpd = || http::get(&format!("{}manifest.mpd", channel.stream_url())).text();
+    let mpd = wait_for("low latency", || Some(mpd()).filter(|mpd| mpd.contains("<Latency ")));
+    assert!(
+        mpd.rfind("<EssentialProperty") < mpd.find("<ProducerReferenceTime"),
+        "the schema's order: {mpd}"
+    );
     let aired = channel.aired();
     let mut top_row = last_picture(aired.track("video"))[0][4 * 224..5 * 224].to_vec();
     top_row.sort_unstable();
