@@ -68,7 +68,7 @@ pub(super) fn document(listing: &Listing, naming: Naming, now: Time, chunks: Chu
             .set("mediaPresentationDuration", duration(last.end() - zero))
             .with(periods)
     } else {
-        let depth = listing.window.map(|window| window.max(listing.target_duration().scaled(3, 1)));
+        let depth = listing.window.map(|window| depth(listing, window, last, now));
         root("dynamic", longest)
             // It must hold for segments that are yet to come, as the target duration does after rounding.
             .set("maxSegmentDuration", duration(listing.target_duration() + Time::from_millis(500)))
@@ -95,6 +95,14 @@ fn dvb_profiles(listing: &Listing, periods: &[&[&Row]]) -> String {
     durations.extend(listing.rows.iter().map(|row| row.duration).chain([listing.max_segment]).max());
     let tracks: Vec<_> = periods.iter().map(|rows| tracks(listing, rows[0])).collect();
     dash_colour::profiles(&tracks, &durations)
+}
+
+/// The time shift buffer is the window, unless an outage outlasts that: dash.js never recovers if it
+/// finds no segment in the buffer.
+fn depth(listing: &Listing, window: Time, last: &Row, now: Time) -> Time {
+    let usual = window.max(listing.target_duration().scaled(3, 1));
+    let reaches_media = now - last.end() + listing.target_duration() <= usual;
+    if reaches_media { usual } else { usual + (now - last.start) }
 }
 
 /// Players count the presentation delay back from their clock, and dash.js never recovers if it finds

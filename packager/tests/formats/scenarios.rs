@@ -53,9 +53,10 @@ fn an_outage_longer_than_the_window_is_only_a_discontinuity() {
 }
 
 #[test]
-fn the_time_shift_buffer_keeps_its_depth_through_an_outage() {
-    let listing = listing(&USUAL, 6, 0..3);
-    assert_eq!([8, 100].map(|now| mpd_at(&listing, now).timeShiftBufferDepth.unwrap().as_secs()), [6, 6]);
+fn the_time_shift_buffer_keeps_its_depth_unless_an_outage_would_leave_it_empty() {
+    let listing = listing(&USUAL, 20, 0..10);
+    let depth = |now| mpd_at(&listing, now).timeShiftBufferDepth.unwrap().as_secs();
+    assert_eq!([21, 38, 100].map(depth), [20, 20, 102]);
 }
 
 #[test]
