@@ -9,6 +9,7 @@ mod meter;
 mod peers;
 mod players;
 mod recovery;
+mod restart;
 mod soak;
 #[allow(dead_code, unused_imports, reason = "the tests use the rest")]
 #[path = "../tests/product/support/mod.rs"]
@@ -20,7 +21,7 @@ use std::process::ExitCode;
 /// Prints its figures, and returns whether they meet its goals.
 type Part = fn() -> bool;
 
-const PARTS: [(&str, Part); 11] = [
+const PARTS: [(&str, Part); 12] = [
     ("delay", peers::delay),
     ("copy", peers::cost_of_a_copy),
     ("package", peers::package),
@@ -31,6 +32,7 @@ const PARTS: [(&str, Part); 11] = [
     ("viewers", viewers::measure),
     ("players", players::measure),
     ("recovery", recovery::measure),
+    ("restart", restart::measure),
     ("soak", soak::run),
 ];
 

@@ -2,6 +2,7 @@
 
 mod attention;
 mod connection;
+mod kept_socket;
 mod lingering;
 #[cfg(test)]
 mod tests;
@@ -56,6 +57,14 @@ impl Server {
         let listener =
             TcpListener::bind(address).await.with_context(|| format!("cannot listen on {address}"))?;
         Ok(Self { address: listener.local_addr()?, listener, identity: None })
+    }
+
+    /// As `bind`, with a socket that systemd keeps open from one process to the next.
+    pub async fn bind_across_restarts(address: SocketAddr) -> anyhow::Result<Self> {
+        let Some(kept) = kept_socket::take(address) else {
+            return Self::bind(address).await.inspect(|server| kept_socket::keep(&server.listener));
+        };
+        Ok(Self { address: kept.local_addr()?, listener: TcpListener::from_std(kept)?, identity: None })
     }
 
     pub fn with_tls(self, identity: Option<Identity>) -> Self {

@@ -11,7 +11,7 @@ use serde::{Deserialize, Deserializer, Serialize, Serializer};
 use crate::boxes::moov::{self, Contents, Trak};
 use crate::boxes::{Reader, Writer};
 use crate::j124::{CopyGuard, Copyright, Rights};
-use crate::{Format, Kind, Malformed, Track};
+use crate::{Format, Kind, Malformed, Track, VideoCodec};
 
 /// An init segment's bytes, and the tracks that they describe. Clones share them.
 #[derive(Clone, Debug)]
@@ -88,6 +88,21 @@ impl Init {
 
     pub fn tracks(&self) -> impl Iterator<Item = &Track> {
         self.0.traks.iter().map(|trak| &trak.track)
+    }
+
+    /// Whether a file or stream that began with this can go on with fragments of `next`. Between a
+    /// copy's H.264 and its slate it can, since the first keyframe of each has its parameter sets.
+    pub fn can_go_on_with(&self, next: &Self) -> bool {
+        let fits = |(own, next): (&Track, &Track)| match (own.video(), next.video()) {
+            (Some(a), Some(b)) => {
+                matches!((&a.codec, &b.codec), (VideoCodec::H264(_), VideoCodec::H264(_)))
+                    && (a.codec.is_h264_slate() || b.codec.is_h264_slate())
+                    && (a.width, a.height, own.timescale) == (b.width, b.height, next.timescale)
+            }
+            _ => own == next,
+        };
+        let has_same_tracks = self.traks().len() == next.traks().len() && self.rights() == next.rights();
+        self == next || (has_same_tracks && self.tracks().zip(next.tracks()).all(fits))
     }
 
     pub(crate) fn traks(&self) -> &[Trak] {

@@ -88,7 +88,7 @@ pub struct Running {
 pub async fn start(mut config: Config, new_timeline: bool) -> anyhow::Result<Running> {
     config.plan.check()?;
     let state = StateDir::open(&config.state_dir)?;
-    let server = Server::bind(config.listen).await?.with_tls(config.tls.clone());
+    let server = Server::bind_across_restarts(config.listen).await?.with_tls(config.tls.clone());
     let registry = api::registry()?;
 
     let token = config.token.as_deref().map(Token::from);

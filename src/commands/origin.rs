@@ -75,7 +75,8 @@ pub fn run(options: Options) -> anyhow::Result<()> {
         token,
     };
     runtime::run(async |mut signals| {
-        let (server, registry) = (Server::bind(options.listen.0).await?.with_tls(tls), api::registry()?);
+        let (server, registry) =
+            (Server::bind_across_restarts(options.listen.0).await?.with_tls(tls), api::registry()?);
         let routes = moofcast_origin::open(settings, &registry)?
             .route("/healthz", get(async || "ok\n"))
             .merge(api::metrics_route(registry));

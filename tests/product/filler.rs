@@ -1,6 +1,7 @@
 //! The slate that fills the time in which a channel, or a copy's input, was away.
 
 use rustix::process::Signal;
+use tempfile::TempDir;
 
 use crate::support::aired::PATIENT;
 use crate::support::channel::{Channel, Origin, Witness};
@@ -207,15 +208,27 @@ fn a_copy_of_hevc_has_a_slate_in_its_sources_format() {
 }
 
 #[test]
-fn an_operator_can_hold_a_copy_on_its_slate() {
-    let uri = local("udp");
-    let channel = Channel::on(&uri, &format!("{PATIENT}{COPY}"));
-    let _sender = Clip::new().with("-g 10 -bf 2").send_ts(&uri);
+fn an_operator_can_hold_a_copy_on_its_slate_and_ffmpeg_decodes_across_it_with_one_init_segment() {
+    // An MP4 has its parameter sets in its header alone.
+    let folder = TempDir::new().unwrap();
+    let file = Clip::new().seconds(60).with("-g 10 -bf 2").write(&folder, "news.mp4");
+    let (origin, input) = (Origin::start(), format!("file://{}", file.display()));
+    let mut channel = Channel::on(&input, &format!("{PATIENT}{COPY}{}", origin.table()));
     channel.air(1.0);
     for (pin, on_air) in [("\"slate\"", "slate"), ("null", "main")] {
         assert_eq!(channel.post("api/input", "application/json", &format!("{{\"pin\": {pin}}}")).status, 200);
         channel.wait_on_air(on_air);
         channel.air(1.0);
     }
-    assert_eq!(channel.aired().slate_spells("video"), [false, true, false]);
+    channel.end();
+
+    let video = Recording::fetch(&origin.stream_url(), "video");
+    assert_eq!(slate_spells(&video), [false, true, false]);
+    let decoded = |path: &str| stream::decoded_frames(&format!("{}{path}", origin.stream_url()), "v:0");
+    assert_eq!(decoded("live.mp4?begin=0"), video.samples().count());
+    assert_eq!(decoded("live.mp4?begin=0&duration=100"), video.samples().count());
+    let from_slate = || video.segments.values().skip_while(|segment| !segment.parsed.slate);
+    let begin = from_slate().next().unwrap().parsed.tracks[0][1].pts() as f64 / 90_000.0;
+    let frames: usize = from_slate().map(|segment| segment.parsed.tracks[0].len()).sum();
+    assert_eq!(decoded(&format!("live.mp4?begin={begin}")), frames);
 }

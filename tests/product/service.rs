@@ -1,54 +1,15 @@
 //! What systemd sees of the process, and what it makes of the units.
 
-use std::os::unix::net::UnixDatagram;
+use std::io::{Read, Write};
+use std::net::TcpStream;
 use std::process::Command;
-use std::sync::mpsc::{self, Receiver};
-use std::time::{Duration, Instant};
+use std::time::Instant;
 
 use tempfile::TempDir;
 
 use crate::support::channel::{Channel, NO_INPUT, TEST_CARD};
+use crate::support::systemd::{Manager, WATCHDOG};
 use crate::support::{Process, http, in_checkout, moofcast, output_of, wait_for};
-
-/// The watchdog is fed several times in this.
-const WATCHDOG: Duration = Duration::from_secs(2);
-
-/// Stands where systemd's socket would.
-struct Manager {
-    messages: Receiver<String>,
-    folder: TempDir,
-}
-
-impl Manager {
-    fn new() -> Self {
-        let folder = TempDir::new().unwrap();
-        let socket = UnixDatagram::bind(folder.path().join("notify")).unwrap();
-        let (sender, messages) = mpsc::channel();
-        // The socket's queue is short, and a full one would hold the sender up.
-        std::thread::spawn(move || {
-            let mut bytes = [0; 4096];
-            while socket.recv(&mut bytes).is_ok_and(|length| {
-                sender.send(String::from_utf8_lossy(&bytes[..length]).into_owned()).is_ok()
-            }) {}
-        });
-        Self { messages, folder }
-    }
-
-    /// systemd names the process that is to feed the watchdog, or leaves that out.
-    fn adopt(&self, command: &mut Command) {
-        command.env("NOTIFY_SOCKET", self.folder.path().join("notify"));
-        command.env("WATCHDOG_USEC", WATCHDOG.as_micros().to_string()).env_remove("WATCHDOG_PID");
-    }
-
-    fn next(&self) -> Option<String> {
-        self.messages.try_recv().ok()
-    }
-
-    #[track_caller]
-    fn wait_for(&self, start: &str) {
-        wait_for(start, || std::iter::from_fn(|| self.next()).find(|message| message.starts_with(start)));
-    }
-}
 
 /// One thread of a child, held still as a debugger would hold it.
 struct Wedge(libc::pid_t);
@@ -103,6 +64,30 @@ fn assert_wedging_starves_the_watchdog(channel: &Channel, manager: &Manager, thr
     assert!(!std::iter::from_fn(|| manager.next()).any(|message| message.starts_with("WATCHDOG")));
     drop(wedge);
     manager.wait_for("WATCHDOG=1");
+}
+
+#[test]
+fn a_request_that_comes_during_a_restart_waits_and_is_answered() {
+    let manager = Manager::new();
+    let mut channel = Channel::start_with(NO_INPUT, |run| manager.adopt(run));
+    manager.wait_for("FDSTORE=1");
+    let address = channel.url.trim_start_matches("http://").trim_end_matches('/').to_owned();
+    for stop in [Process::kill, Process::stop] {
+        stop(&mut channel.process);
+        let mut viewer = TcpStream::connect(&address).unwrap();
+        viewer.write_all(b"GET /healthz HTTP/1.1\r\nHost: localhost\r\nConnection: close\r\n\r\n").unwrap();
+        channel.restart_with(|run| manager.adopt(run));
+        let mut answer = String::new();
+        viewer.read_to_string(&mut answer).unwrap();
+        assert!(answer.starts_with("HTTP/1.1 200"), "{answer}");
+    }
+
+    channel.process.stop();
+    let config = std::fs::read_to_string(channel.config()).unwrap();
+    std::fs::write(channel.config(), config.replace("127.0.0.1:0", "127.0.0.2:0")).unwrap();
+    channel.restart_with(|run| manager.adopt(run));
+    manager.wait_for("FDSTOREREMOVE=1");
+    assert!(channel.url.starts_with("http://127.0.0.2:") && TcpStream::connect(&address).is_err());
 }
 
 #[test]

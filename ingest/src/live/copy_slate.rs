@@ -16,9 +16,6 @@ use crate::{ChannelFormat, Error, Event, HevcSpec, Run, VideoCodec, VideoSpec};
 const BITRATE_DIVISOR: u32 = 4;
 /// The slate goes on for this long after a keyframe, so that its last segment has audio too.
 const MIN_LAST_SEGMENT: Time = Time::from_millis(100);
-/// FFmpeg and `live.mp4` have one init segment for the whole stream. So the slate's keyframes carry
-/// their parameter sets, under an id that leaves the source's in place.
-const X264_OPTIONS: &str = "keyint=infinite:scenecut=0:bframes=0:sps-id=30";
 
 /// The slate for each video track of a run.
 pub(super) struct CopyClips {
@@ -63,9 +60,10 @@ fn spec_like(name: &Name, track: &Track, video: &Video) -> VideoSpec {
                 Some(77) => "main",
                 _ => "high",
             };
+            let options = format!("keyint=infinite:scenecut=0:bframes=0:sps-id={}", Coded::SLATE_SPS_ID);
             VideoSpec {
                 profile: Some(profile.to_owned()),
-                encoder_options: vec![("option-string".to_owned(), X264_OPTIONS.to_owned())],
+                encoder_options: vec![("option-string".to_owned(), options)],
                 ..VideoSpec::like_source(VideoCodec::H264)
             }
         }
@@ -88,8 +86,9 @@ fn spec_like(name: &Name, track: &Track, video: &Video) -> VideoSpec {
 
 /// With the timescale and the declared bit rate of the track that it stands in for.
 fn standing_in_for(source: &Track, mut clip: Clip) -> Clip {
-    if let Some(parameter_sets) = clip.track.video().and_then(|video| video.codec.h264_parameter_sets()) {
-        clip.samples[0].data = [&parameter_sets[..], &clip.samples[0].data].concat().into();
+    if let Some(video) = clip.track.video() {
+        // FFmpeg and `live.mp4` keep their first init segment for the whole stream.
+        clip.samples[0].data = video.codec.with_parameter_sets(clip.samples[0].data.clone());
     }
     Clip { track: Track { timescale: source.timescale, bitrate: source.bitrate, ..clip.track }, ..clip }
 }

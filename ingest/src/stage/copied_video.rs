@@ -80,7 +80,11 @@ impl Lane for CopiedVideo {
         if frame.stream != Stream::CodedVideo || (self.end.is_none() && !can_start) {
             return Ok(());
         }
-        let Some(data) = self.codec.sample_of(frame) else { return Ok(()) };
+        let Some(mut data) = self.codec.sample_of(frame) else { return Ok(()) };
+        if self.is_live && self.end.is_none() {
+            // A viewer who joined during the slate may still have the slate's init segment.
+            data = self.codec.video().codec.with_parameter_sets(data);
+        }
         let [stated, mut pts] = [frame.dts, frame.pts].map(|time| self.timescale.ticks(time));
         let dts = match self.held.take() {
             Some(before) => {

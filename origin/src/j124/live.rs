@@ -26,6 +26,7 @@ pub fn stream(
     origin: &Origin,
     channel: Arc<Channel>,
     past: Option<(Fragment, Time, Seat)>,
+    has_empty_moov: bool,
 ) -> Result<Response, Refusal> {
     let ledger = channel.ledger();
     let (first, begin, _replay) = match past {
@@ -35,9 +36,10 @@ pub fn stream(
     check_date(first.init.rights().copy_guard)?;
     let _seat = origin.live_viewers.clone().try_acquire_owned().map_err(|_| Refusal::Busy("viewers"))?;
     origin.metrics.live_viewers.inc();
+    let start = if has_empty_moov { j124::Stream::live_with_empty_moov } else { j124::Stream::live };
     let viewer = Viewer {
         channel,
-        stream: j124::Stream::live(&first.init),
+        stream: start(&first.init),
         most_lag: ledger.fragments().count_from(first.number + 1) + limits::LIVE_BACKLOG,
         current: first.clone(),
         metrics: origin.metrics.clone(),
@@ -82,7 +84,8 @@ impl Viewer {
             self.metrics.dropped_viewers.inc();
             return Err(Refusal::Busy("fragments waiting for this viewer"));
         }
-        Ok(next(&ledger).filter(|next| next.init == *init && check_date(init.rights().copy_guard).is_ok()))
+        Ok(next(&ledger)
+            .filter(|next| init.can_go_on_with(&next.init) && check_date(init.rights().copy_guard).is_ok()))
     }
 }
 

@@ -15,7 +15,7 @@ use std::time::SystemTime;
 
 use axum::body::Body;
 use axum::extract::{Path, Query, State};
-use axum::http::header::{ACCEPT_RANGES, CACHE_CONTROL, CONTENT_TYPE};
+use axum::http::header::{ACCEPT_RANGES, CACHE_CONTROL, CONTENT_TYPE, USER_AGENT};
 use axum::http::request::Parts;
 use axum::http::{HeaderName, StatusCode};
 use axum::response::{IntoResponse, Response};
@@ -61,10 +61,17 @@ pub async fn live(
     request: Parts,
 ) -> Result<Response, Refusal> {
     let channel = find(&origin, &channel)?;
+    let has_empty_moov = is_firefox(&request);
     match Span::of(&request.uri)? {
-        None => live::stream(&origin, channel, None),
-        Some(span) => blocking(move || window::serve(&origin, channel, span)).await,
+        None => live::stream(&origin, channel, None, has_empty_moov),
+        Some(span) => blocking(move || window::serve(&origin, channel, span, has_empty_moov)).await,
     }
+}
+
+/// Firefox plays no further than a `moov` that has samples, so it gets an empty one.
+fn is_firefox(request: &Parts) -> bool {
+    let agent = request.headers.get(USER_AGENT).and_then(|agent| agent.to_str().ok());
+    agent.is_some_and(|agent| agent.contains("Firefox/"))
 }
 
 /// `/NAME.mp4`

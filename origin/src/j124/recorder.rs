@@ -129,8 +129,9 @@ impl Recorder {
             return Err(io::Error::other(format!("the disk has under {} MiB free", RESERVE >> 20)));
         }
         let (step, samples) = (roll.floor(outline.start), outline.load(segment).map_err(io::Error::other)?);
-        let goes_on =
-            |open: &Open| open.init == *init && open.step == step && self.dir.join(&open.name).exists();
+        let goes_on = |open: &Open| {
+            open.init.can_go_on_with(init) && open.step == step && self.dir.join(&open.name).exists()
+        };
         let mut open = match self.open.take().filter(goes_on) {
             Some(open) => open,
             None => {

@@ -20,7 +20,7 @@ use crate::store::if_found;
 /// The edge is a fragment or so behind the clock, and a viewer who asks for the present gets the edge.
 const EDGE_LAG: Time = Time::from_secs(10);
 
-/// The fragments that share an init segment, from one on, as far as a ledger has them.
+/// The fragments that one `moov` serves, from one on, as far as a ledger has them.
 #[derive(Clone)]
 struct InWindow {
     channel: Arc<Channel>,
@@ -30,7 +30,11 @@ struct InWindow {
 
 impl Source for InWindow {
     fn next(&mut self) -> Result<Option<(Outline, Arc<OnDisk>)>, Refusal> {
-        let next = self.ledger.fragments().from(self.from.number).filter(|next| next.init == self.from.init);
+        let next = self
+            .ledger
+            .fragments()
+            .from(self.from.number)
+            .filter(|next| self.from.init.can_go_on_with(&next.init));
         let Some(next) = next else { return Ok(None) };
         self.from.number = next.number + 1;
         let (outline, file) =
@@ -39,7 +43,12 @@ impl Source for InWindow {
     }
 }
 
-pub fn serve(origin: &Origin, channel: Arc<Channel>, span: Span) -> Result<Response, Refusal> {
+pub fn serve(
+    origin: &Origin,
+    channel: Arc<Channel>,
+    span: Span,
+    has_empty_moov: bool,
+) -> Result<Response, Refusal> {
     let (seat, ledger) = (Seat::take(origin)?, channel.ledger());
     let (_, oldest) = showing_at(&channel, &ledger, 0, Time::MIN)?.ok_or(live::NO_TRACK)?;
     let freshest = ledger.fragments().freshest().ok_or(live::NO_TRACK)?;
@@ -66,7 +75,7 @@ pub fn serve(origin: &Origin, channel: Arc<Channel>, span: Span) -> Result<Respo
     let (name, init) = (channel.name.clone(), from.init.clone());
     match end {
         Some(end) => clip::until(end, name.as_str(), &init, InWindow { channel, ledger, from }, seat),
-        None => live::stream(origin, channel, Some((from, outline.start, seat))),
+        None => live::stream(origin, channel, Some((from, outline.start, seat)), has_empty_moov),
     }
 }
 

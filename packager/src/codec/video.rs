@@ -3,6 +3,7 @@
 use bytes::Bytes;
 use h264_reader::avcc::AvcDecoderConfigurationRecord;
 
+use super::hevc::nal::big_endian;
 use crate::{Colour, FrameRate, Hevc, Malformed, Video};
 
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -15,21 +16,21 @@ pub enum VideoCodec {
 }
 
 impl VideoCodec {
-    /// The parameter sets of `avcC` as a sample carries them. `None` unless it is H.264 whose NAL
-    /// units have lengths of four bytes.
-    pub fn h264_parameter_sets(&self) -> Option<Vec<u8>> {
-        let Self::H264(avcc) = self else { return None };
-        let record = AvcDecoderConfigurationRecord::try_from(&avcc[..]).ok()?;
-        if record.length_size_minus_one() != 3 {
-            return None;
-        }
-        let mut units = Vec::new();
-        for set in record.sequence_parameter_sets().chain(record.picture_parameter_sets()) {
-            let set = set.ok()?;
-            units.extend((set.len() as u32).to_be_bytes());
-            units.extend(set);
-        }
-        Some(units)
+    /// The id of the parameter sets of a copy's slate. Sources use low ones, so a decoder can hold both.
+    pub const SLATE_SPS_ID: u8 = 30;
+
+    pub(crate) fn is_h264_slate(&self) -> bool {
+        let Self::H264(avcc) = self else { return false };
+        let context =
+            AvcDecoderConfigurationRecord::try_from(&avcc[..]).ok().and_then(|r| r.create_context().ok());
+        context.is_some_and(|context| context.sps().any(|sps| sps.id().id() == Self::SLATE_SPS_ID))
+    }
+
+    /// An H.264 keyframe with the parameter sets of `avcC` in it, for a decoder that has another
+    /// init segment's. One that has its own, or is of another codec, stays as it is.
+    pub fn with_parameter_sets(&self, keyframe: Bytes) -> Bytes {
+        let Self::H264(avcc) = self else { return keyframe };
+        insert_parameter_sets(avcc, &keyframe).map_or(keyframe, Bytes::from)
     }
 
     pub(crate) fn codec_string(&self) -> String {
@@ -46,6 +47,30 @@ impl VideoCodec {
             },
         }
     }
+}
+
+fn insert_parameter_sets(avcc: &[u8], keyframe: &[u8]) -> Option<Vec<u8>> {
+    const SPS: u8 = 7;
+    const DELIMITER: u8 = 9;
+    let record = AvcDecoderConfigurationRecord::try_from(avcc).ok()?;
+    let length_size = usize::from(record.length_size_minus_one()) + 1;
+    let (mut rest, mut insert_at) = (keyframe, 0);
+    while !rest.is_empty() {
+        let length = big_endian(rest.split_off(..length_size)?);
+        match rest.split_off(..length)?.first()? & 0x1f {
+            SPS => return None,
+            DELIMITER if insert_at == 0 => insert_at = keyframe.len() - rest.len(),
+            _ => {}
+        }
+    }
+    let mut sample = keyframe[..insert_at].to_vec();
+    for set in record.sequence_parameter_sets().chain(record.picture_parameter_sets()) {
+        let set = set.ok()?;
+        sample.extend(&(set.len() as u32).to_be_bytes()[4 - length_size..]);
+        sample.extend(set);
+    }
+    sample.extend(&keyframe[insert_at..]);
+    Some(sample)
 }
 
 impl Video {
@@ -83,5 +108,21 @@ impl Video {
             captions: Vec::new(),
             codec: VideoCodec::H264(avcc),
         })
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn parameter_sets_go_after_the_delimiter_of_a_keyframe_that_has_none() {
+        let codec =
+            VideoCodec::H264(Bytes::from_static(b"\x01\x42\xc0\x1e\xfd\xe1\0\x02\x67S\x01\0\x02\x68P"));
+        let whole = codec.with_parameter_sets(Bytes::from_static(b"\0\x02\x09D\0\x02\x65I"));
+        assert_eq!(&whole[..], b"\0\x02\x09D\0\x02\x67S\0\x02\x68P\0\x02\x65I");
+        for unchanged in [whole, Bytes::from_static(b"\0\x09cut off")] {
+            assert_eq!(codec.with_parameter_sets(unchanged.clone()), unchanged);
+        }
     }
 }

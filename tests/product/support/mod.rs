@@ -11,6 +11,7 @@ mod process;
 pub mod relay;
 pub mod servers;
 pub mod stream;
+pub mod systemd;
 
 use std::time::{Duration, Instant};
 

@@ -31,7 +31,11 @@ impl Process {
         let log = NamedTempFile::new().unwrap();
         let output = || log.as_file().try_clone().unwrap();
         let name = command.get_program().to_string_lossy().into_owned();
-        let child = command.stdin(Stdio::null()).stdout(output()).stderr(output()).spawn();
+        // That shell is handed a socket there.
+        if name != "sh" {
+            command.stdin(Stdio::null());
+        }
+        let child = command.stdout(output()).stderr(output()).spawn();
         Self { child: child.unwrap_or_else(|error| panic!("cannot start {name}: {error}")), name, log }
     }
 

@@ -121,7 +121,7 @@ impl<'a> Nal<'a> {
     }
 }
 
-pub(super) fn big_endian(bytes: &[u8]) -> usize {
+pub(crate) fn big_endian(bytes: &[u8]) -> usize {
     bytes.iter().fold(0, |number, &byte| number << 8 | usize::from(byte))
 }
 
