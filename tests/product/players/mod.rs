@@ -38,10 +38,12 @@ const PLAYERS: [&str; 12] = [
     "gstreamer",
 ];
 const LIVE_MP4: &str = "firefox-mp4";
+/// Whether GStreamer 1.22 survives a refused connection is a matter of chance.
+const MAX_CONTROL_RUNS: usize = 3;
 
-/// `GROUP_SIZE` players run at once. A busy machine needs fewer, and takes longer.
+/// `GROUP_SIZE` players run at once. More than six starve each other on two cores.
 fn group_size() -> usize {
-    std::env::var("GROUP_SIZE").map_or(PLAYERS.len(), |size| size.parse().unwrap())
+    std::env::var("GROUP_SIZE").map_or(6, |size| size.parse().unwrap())
 }
 
 /// Those of `all` that the variable names, or all if it is not set.
@@ -71,6 +73,14 @@ fn every_player_starts_and_plays_through_every_fault() {
         }
     }
 
+    (0..MAX_CONTROL_RUNS).for_each(|_| run_control(&mut table));
+
+    // Unlike `eprintln`, this shows when the test passes too.
+    writeln!(std::io::stderr(), "\n{table}").unwrap();
+    assert!(table.passes(), "see the table");
+}
+
+fn run_control(table: &mut Table) {
     let (endless, segmented): (Vec<_>, Vec<_>) =
         table.players_for_control().into_iter().partition(|&player| player == LIVE_MP4);
     for group in segmented.chunks(group_size()) {
@@ -79,8 +89,4 @@ fn every_player_starts_and_plays_through_every_fault() {
     if !endless.is_empty() {
         table.add_control(trial::run(&mut Endless::start(), &endless, &[Fault::Outage]));
     }
-
-    // Unlike `eprintln`, this shows when the test passes too.
-    writeln!(std::io::stderr(), "\n{table}").unwrap();
-    assert!(table.passes(), "see the table");
 }

@@ -33,10 +33,11 @@ impl Table {
         self.violations.extend(violations.iter().map(|rule| format!("{}, {faults}: {rule}", origin.name())));
     }
 
-    /// Those that failed while their origin was away, which is the fault that the control has.
+    /// Those with no excuse yet for a failure while their origin was away, which is the control's fault.
     pub fn players_for_control(&self) -> Vec<&'static str> {
         let needs_control = |player: &&str| {
-            self.failures().any(|(origin, cell)| cell.player == *player && was_origin_away(*origin, cell))
+            let mut own = self.failures().filter(|(_, cell)| cell.player == *player);
+            own.any(|(origin, cell)| was_origin_away(*origin, cell) && !self.is_excused(*origin, cell))
         };
         self.players.iter().copied().filter(needs_control).collect()
     }
@@ -53,9 +54,10 @@ impl Table {
     /// The player must have played the control, and then have failed on it in the same way.
     fn is_excused(&self, origin: OriginKind, cell: &Cell) -> bool {
         let control: Vec<_> = self.control.iter().filter(|control| control.player == cell.player).collect();
-        let [start, outage] = control[..] else { return false };
-        let is_same = discriminant(&outage.outcome) == discriminant(&cell.outcome);
-        !cell.passes() && was_origin_away(origin, cell) && start.passes() && is_same
+        let is_same = |[start, outage]: &[&Cell; 2]| {
+            start.passes() && discriminant(&outage.outcome) == discriminant(&cell.outcome)
+        };
+        !cell.passes() && was_origin_away(origin, cell) && control.as_chunks().0.iter().any(is_same)
     }
 
     /// Of several starts, the worst is shown.

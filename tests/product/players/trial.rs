@@ -11,8 +11,8 @@ use crate::support::wait_for;
 const FAULT_DURATION: Duration = Duration::from_secs(5);
 const MAX_START_SECONDS: f64 = 5.0;
 const MAX_RECOVERY_SECONDS: f64 = 6.0;
-/// A player that stalls this long after its start or the fault's end has stopped.
-const STALL_TIMEOUT_SECONDS: f64 = 10.0;
+/// A player has stopped if it stalls for this long once its time is up.
+const STALL_TIMEOUT_SECONDS: f64 = 4.0;
 /// New content must show by then. It covers a player's usual delay and the stalls of three faults.
 const CONTENT_TIMEOUT_SECONDS: f64 = 35.0;
 /// How long a caption may come after the video that it goes with.
@@ -133,12 +133,13 @@ fn decide<'a>(
     content: &Content,
 ) -> Option<(Outcome, f64)> {
     let limit = if is_start { MAX_START_SECONDS } else { MAX_RECOVERY_SECONDS };
-    let (mut first_played, mut first_new) = (None, None);
+    let (mut first_played, mut last_played, mut first_new) = (None, 0.0, None);
     for report in reports {
         let elapsed = report.at - zero;
         let outcome = match report.playing_since {
-            None => (elapsed > STALL_TIMEOUT_SECONDS).then_some(Outcome::Stopped),
+            None => (elapsed > limit.max(last_played) + STALL_TIMEOUT_SECONDS).then_some(Outcome::Stopped),
             Some(since) => {
+                last_played = elapsed;
                 let first = *first_played.get_or_insert(since);
                 let seconds = (if is_start { first } else { since } - zero).max(0.0);
                 if Colour::of(&report.colour) != Some(content.colour) {
