@@ -4,7 +4,7 @@ use m3u8_rs::{MediaPlaylistType, Resolution};
 use moofcast_packager::manifest::{self, Announcement, Listing, Naming};
 use moofcast_packager::{Name, Time};
 
-use crate::programme::Packaged;
+use crate::programme::{FIRST, Packaged};
 use crate::readers::{ALL, append, held, listing, mpd, playlist};
 
 fn master(listing: &Listing) -> m3u8_rs::MasterPlaylist {
@@ -81,7 +81,8 @@ fn the_mpd_takes_its_facts_from_the_init_segments() {
 
 #[test]
 fn the_video_set_states_its_limits() {
-    let text = manifest::mpd(&listing(&Packaged::new(2), 60, 0..2), Naming::default(), Time::ZERO).unwrap();
+    let now = Time::from_secs(2 * FIRST.cast_signed() + 4);
+    let text = manifest::mpd(&listing(&Packaged::new(2), 60, 0..2), Naming::default(), now).unwrap();
     assert!(text.contains(r#"par="16:9" maxWidth="720" maxHeight="576" maxFrameRate="25""#), "{text}");
     assert!(text.contains(r#"maxSegmentDuration="PT2.5S""#), "{text}");
     let last_clock = text.lines().rfind(|line| line.contains("UTCTiming")).unwrap();
