@@ -22,7 +22,7 @@ fn seal(mut records: &mut [u8]) -> Option<()> {
 libfuzzer_sys::fuzz_target!(|data: &[u8]| {
     let mut file = data.to_vec();
     file.get_mut(file_format::PREAMBLE - 12..).and_then(seal);
-    let Ok((head, entries)) = file_format::read(file.into()) else { return };
+    let Ok((head, entries, _)) = file_format::read(file.into()) else { return };
     let row = row::Row::restore(head, entries);
     assert!(row.seal().is_some());
     for track in 0..row.head.lineup.renditions.len() {

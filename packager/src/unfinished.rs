@@ -8,6 +8,9 @@ use bytes::Bytes;
 use crate::segment::Position;
 use crate::{Chunk, Ending, Format, Kind, Lineup, Name, Output, Sample, Segment, Time};
 
+/// Audio that ends longer than this before a segment is from before a gap.
+const MAX_AUDIO_LAG: Time = Time::from_secs(1);
+
 /// The newest segment numbers of a packager that stopped before it sealed them, oldest first.
 #[derive(Debug, Default)]
 pub struct Unfinished {
@@ -109,9 +112,12 @@ impl OpenRow {
             return None;
         }
         let (timescale, frame) = (rendition.init.track().timescale, aac.silent_frame()?);
-        // The sealed segment before may overhang this one's start by a frame.
-        let after_overhang = timescale.ticks(self.start) + i64::from(aac.frame_length);
-        let from = from.map_or(after_overhang, |from| timescale.ticks(from));
+        let start = timescale.ticks(self.start);
+        let from = match from {
+            Some(from) if self.start - from < MAX_AUDIO_LAG => timescale.ticks(from),
+            // The segment before may overhang this one's start by a frame.
+            _ => start + i64::from(aac.frame_length),
+        };
         let samples: Vec<Sample> = (from..timescale.ticks(end))
             .step_by(aac.frame_length as usize)
             .map(|dts| Sample { slate: true, ..Sample::new(dts, aac.frame_length, frame.clone()) })

@@ -176,3 +176,16 @@ fn a_track_whose_last_b_frame_is_held_goes_on_after_that_frame() {
     let end = rows.unfinished().ends()[&Name::literal("video")];
     assert_eq!(end - rows.0[&FIRST].start, Time::from_millis(7 * 40));
 }
+
+#[test]
+fn the_silence_that_closes_a_segment_follows_the_sealed_audio_but_does_not_fill_a_gap_before_it() {
+    let (row, start) = (&crash_after(25).0[&FIRST], FIRST.cast_signed() * 96_000);
+    for (sealed_end, first_dts) in [(start + 256, start + 256), (start - 48_000 * 3600, start + 1024)] {
+        let timescale = row.lineup.renditions[AUDIO].init.track().timescale;
+        let mut unfinished = Unfinished::after([(Name::literal("audio"), timescale.time(sealed_end))].into());
+        let tracks = row.tracks.iter().map(|(bytes, is_closed)| (Bytes::from(bytes.clone()), *is_closed));
+        unfinished.push(FIRST, row.start, row.lineup.clone(), tracks.collect());
+        let Output::Chunk { track: AUDIO, chunk, .. } = &unfinished.close()[0] else { panic!("no silence") };
+        assert_eq!(chunk.extent.start, first_dts);
+    }
+}
