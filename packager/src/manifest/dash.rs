@@ -68,6 +68,7 @@ pub(super) fn document(listing: &Listing, naming: Naming, now: Time, chunks: Chu
             .set("mediaPresentationDuration", duration(last.end() - zero))
             .with(periods)
     } else {
+        let last = chunks.last_listed().unwrap_or(last);
         let depth = listing.window.map(|window| depth(listing, window, last, now));
         root("dynamic", longest)
             // It must hold for segments that are yet to come, as the target duration does after rounding.

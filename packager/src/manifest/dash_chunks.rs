@@ -94,11 +94,14 @@ struct LowLatency<'a> {
     front: Front<'a>,
     segment: Time,
     target: Time,
-    /// Whether the media is near the clock now, as it is not during an outage.
-    is_flowing: bool,
 }
 
-impl Chunks<'_> {
+impl<'a> Chunks<'a> {
+    /// The newest row that is not foretold, if any may be.
+    pub fn last_listed(self) -> Option<&'a Row> {
+        Some(self.low_latency?.front.last)
+    }
+
     pub fn ahead_of_servers(self) -> Self {
         Self { is_ahead_of_servers: true, ..self }
     }
@@ -154,22 +157,23 @@ impl<'a> LowLatency<'a> {
         }
         let steps = usual_lag.nanos().max(0) / LAG_STEP.nanos() + 1;
         let target = front.hold_back() + LAG_STEP.scaled(steps, 1);
-        Some(Self { front, segment: usual_duration(listing)?, target, is_flowing: lag.abs() <= MAX_LAG })
+        Some(Self { front, segment: usual_duration(listing)?, target })
     }
 
-    /// The listing, and the rows that are expected to begin within the foresight.
+    /// The listing, and the rows that are expected to begin within the foresight. During an outage
+    /// they stay as they were: filler will bring them, and video.js stops if an MPD takes one back.
     fn foretell(self, now: Time) -> Option<Listing> {
         let Front { listing, last, .. } = self.front;
         // No segment may follow a row that lacks one of its Period's tracks.
         let before = listing.rows.iter().rev().nth(1).filter(|before| before.period == last.period);
-        if !self.is_flowing || before.is_some_and(|before| !last.has_tracks_of(before)) {
+        if before.is_some_and(|before| !last.has_tracks_of(before)) {
             return None;
         }
         let rows =
             std::iter::successors(Some(last.clone()), |row| Some(successor(listing, row, self.segment)));
-        let is_due = |row: &Row| {
-            row.start < now + FORESIGHT && Split::of(row.number).prefix == Split::of(last.number).prefix
-        };
+        let horizon = now.min(last.end() + self.segment + MAX_LAG) + FORESIGHT;
+        let is_due =
+            |row: &Row| row.start < horizon && Split::of(row.number).prefix == Split::of(last.number).prefix;
         let mut foretold = listing.clone();
         // A sender's segments may be absurdly short.
         foretold.rows.extend(rows.skip(1).take(32).take_while(is_due));
@@ -177,10 +181,15 @@ impl<'a> LowLatency<'a> {
     }
 }
 
-/// The length that most of the newest segments have. The first of a run is often short, so alone it
-/// counts only if it is as long as was announced.
+/// The length that most of the newest segments have. Those on each side of a discontinuity are often
+/// short, and do not count. Nor does one alone, unless it is as long as was announced.
 fn usual_duration(listing: &Listing) -> Option<Time> {
-    let recent: Vec<Time> = listing.rows.iter().rev().take(PRECEDENTS).map(|row| row.duration).collect();
+    let is_at_break = |index: usize| listing.rows.range(index..).take(2).any(|row| row.discontinuity);
+    let whole = (0..listing.rows.len()).rev().filter(|&index| !is_at_break(index));
+    let mut recent: Vec<Time> = whole.take(PRECEDENTS).map(|index| listing.rows[index].duration).collect();
+    if recent.is_empty() {
+        recent.extend(listing.rows.back().map(|row| row.duration));
+    }
     let is_usual = |duration: &Time| {
         let alike = recent.iter().filter(|other| (**other - *duration).abs() <= TOLERANCE).count();
         let is_announced = (listing.max_segment - *duration).abs() <= TOLERANCE;

@@ -55,7 +55,7 @@ fn the_target_allows_for_a_late_sender() {
 }
 
 #[test]
-fn the_target_stays_through_an_outage_and_its_backlog_and_nothing_is_foretold() {
+fn the_target_stays_through_an_outage_and_its_backlog_and_only_a_few_segments_are_foretold() {
     let (packaged, mut listing) = (Packaged::new(8), Listing::new(Some(Time::from_secs(60))));
     // Each segment, and the millisecond at which it is listed.
     for (nth, millis) in
@@ -66,7 +66,36 @@ fn the_target_stays_through_an_outage_and_its_backlog_and_nothing_is_foretold() 
         assert!(mpd(&listing, millis).contains(r#"target="1300""#), "{nth}");
     }
     let stopped = mpd(&listing, 100_000);
-    assert!(stopped.contains(r#"target="1300""#) && timelines(&stopped)[0].contains(r#"r="6""#), "{stopped}");
+    assert!(
+        stopped.contains(r#"target="1300""#) && timelines(&stopped)[0].contains(r#"r="10""#),
+        "{stopped}"
+    );
+}
+
+#[test]
+fn no_mpd_takes_back_a_segment_through_an_outage_or_a_discontinuity() {
+    let (programme, slate) = (Packaged::new(12), Packaged::at_bitrate(12, 500_000));
+    let (mut listing, mut listed, mut named) = (Listing::new(None), 0, 0);
+    for millis in (4100..26_000).step_by(250) {
+        let is_away = (9000..19_000).contains(&millis);
+        while !is_away && 2000 * (listed + 1) < millis {
+            append(
+                &mut listing,
+                if (5..8).contains(&listed) { &slate } else { &programme },
+                ALL,
+                listed as u64,
+            );
+            listing.listed_at(at(millis));
+            listed += 1;
+        }
+        let mpd = mpd(&listing, millis);
+        let document = roxmltree::Document::parse(&mpd).unwrap();
+        let entries = document.descendants().filter(|node| node.has_tag_name("S"));
+        let count: u32 =
+            entries.map(|entry| 1 + entry.attribute("r").map_or(0, |r| r.parse().unwrap())).sum();
+        assert!(count >= named && mpd.contains("<Latency "), "at {millis}: {mpd}");
+        named = count;
+    }
 }
 
 #[test]
