@@ -1,6 +1,6 @@
 //! Streams that FFmpeg packages. A player that fails on these too has a limit of its own.
 
-use std::process::Command;
+use std::path::Path;
 
 use super::setup::{Fault, MIN_SEGMENTS};
 use super::source::{AUDIO_GRAPH, Source};
@@ -11,13 +11,14 @@ use crate::support::{Process, feed, http, wait_for};
 
 const CAPTION: &str = "Control";
 const HLS: &str = "-map 0 -map 1 -map 2 -preset ultrafast -g 25 -pix_fmt yuv420p -c:s webvtt \
-    -f hls -hls_time 2 -hls_list_size 30 -hls_segment_type fmp4 -hls_flags temp_file \
+    -f hls -hls_time 2 -hls_list_size 30 -hls_segment_type fmp4 \
     -master_pl_name master.m3u8 -var_stream_map v:0,a:0,s:0,sgroup:captions";
 const DASH: &str = "-f dash -seg_duration 2 -window_size 30";
 
 /// HLS with WebVTT, and DASH, from the shipped nginx.
 pub struct Segmented {
-    _packagers: [Process; 2],
+    hls: Process,
+    _dash: Process,
     nginx: Nginx,
     source: Source,
 }
@@ -31,29 +32,24 @@ impl Segmented {
         let cues = (0..600).map(|second| format!("{} --> {}\n{CAPTION}\n\n", time(second), time(second + 1)));
         std::fs::write(folder.join("source.vtt"), format!("WEBVTT\n\n{}", cues.collect::<String>())).unwrap();
 
-        let mut hls = ffmpeg("error");
-        hls.args([
-            "-re",
-            "-f",
-            "lavfi",
-            "-i",
-            &source.video_graph(),
-            "-re",
-            "-f",
-            "lavfi",
-            "-i",
-            AUDIO_GRAPH,
-        ]);
-        hls.arg("-i").arg(folder.join("source.vtt")).args(HLS.split_whitespace());
-        let mut dash = source.clip().with(DASH).command(&["-re"]);
-        let spawn = |command: &mut Command, file| Process::spawn(command.arg(folder.join(file)));
-        let _packagers = [spawn(&mut hls, "index.m3u8"), spawn(&mut dash, "manifest.mpd")];
+        let hls = Self::package_hls(&source, &folder, "temp_file");
+        let _dash =
+            Process::spawn(source.clip().with(DASH).command(&["-re"]).arg(folder.join("manifest.mpd")));
         wait_for("FFmpeg's first segments", || {
             let playlist =
                 String::from_utf8(http::fetch(&format!("{}index.m3u8", nginx.stream_url()))?).unwrap();
             (playlist.matches("#EXTINF").count() >= MIN_SEGMENTS).then_some(())
         });
-        Self { _packagers, nginx, source }
+        Self { hls, _dash, nginx, source }
+    }
+
+    fn package_hls(source: &Source, folder: &Path, flags: &str) -> Process {
+        let mut hls = ffmpeg("error");
+        for graph in [&source.video_graph(), AUDIO_GRAPH] {
+            hls.args(["-re", "-f", "lavfi", "-i", graph]);
+        }
+        hls.arg("-i").arg(folder.join("source.vtt")).args(HLS.split_whitespace());
+        Process::spawn(hls.args(["-hls_flags", flags]).arg(folder.join("index.m3u8")))
     }
 }
 
@@ -62,12 +58,17 @@ impl Subject for Segmented {
         self.nginx.stream_url()
     }
 
-    fn begin(&mut self, _: Fault) {
-        self.nginx.process.kill();
+    fn begin(&mut self, fault: Fault) {
+        if fault == Fault::Outage { self.nginx.process.kill() } else { self.hls.kill() }
     }
 
-    fn end(&mut self, _: Fault) {
-        self.nginx.restart();
+    /// A new FFmpeg goes on in the same playlist, after `EXT-X-DISCONTINUITY`.
+    fn end(&mut self, fault: Fault) {
+        if fault == Fault::Outage {
+            self.nginx.restart();
+        } else {
+            self.hls = Self::package_hls(&self.source, &self.nginx.stream_dir(), "temp_file+append_list");
+        }
     }
 
     fn change_content(&mut self) -> Content {

@@ -73,20 +73,22 @@ fn every_player_starts_and_plays_through_every_fault() {
         }
     }
 
-    (0..MAX_CONTROL_RUNS).for_each(|_| run_control(&mut table));
+    for fault in [Fault::Outage, Fault::LostInput] {
+        (0..MAX_CONTROL_RUNS).for_each(|_| run_control(&mut table, fault));
+    }
 
     // Unlike `eprintln`, this shows when the test passes too.
     writeln!(std::io::stderr(), "\n{table}").unwrap();
     assert!(table.passes(), "see the table");
 }
 
-fn run_control(table: &mut Table) {
+fn run_control(table: &mut Table, fault: Fault) {
     let (endless, segmented): (Vec<_>, Vec<_>) =
-        table.players_for_control().into_iter().partition(|&player| player == LIVE_MP4);
+        table.players_for_control(fault).into_iter().partition(|&player| player == LIVE_MP4);
     for group in segmented.chunks(group_size()) {
-        table.add_control(trial::run(&mut Segmented::start(), group, &[Fault::Outage]));
+        table.add_control(trial::run(&mut Segmented::start(), group, &[fault]));
     }
     if !endless.is_empty() {
-        table.add_control(trial::run(&mut Endless::start(), &endless, &[Fault::Outage]));
+        table.add_control(trial::run(&mut Endless::start(), &endless, &[fault]));
     }
 }

@@ -33,11 +33,13 @@ impl Table {
         self.violations.extend(violations.iter().map(|rule| format!("{}, {faults}: {rule}", origin.name())));
     }
 
-    /// Those with no excuse yet for a failure while their origin was away, which is the control's fault.
-    pub fn players_for_control(&self) -> Vec<&'static str> {
+    /// Those with a failure that has no excuse yet, and that a control with this fault could excuse.
+    pub fn players_for_control(&self, fault: Fault) -> Vec<&'static str> {
         let needs_control = |player: &&str| {
             let mut own = self.failures().filter(|(_, cell)| cell.player == *player);
-            own.any(|(origin, cell)| was_origin_away(*origin, cell) && !self.is_excused(*origin, cell))
+            own.any(|(origin, cell)| {
+                control_fault(*origin, cell) == Some(fault) && !self.is_excused(*origin, cell)
+            })
         };
         self.players.iter().copied().filter(needs_control).collect()
     }
@@ -54,10 +56,11 @@ impl Table {
     /// The player must have played the control, and then have failed on it in the same way.
     fn is_excused(&self, origin: OriginKind, cell: &Cell) -> bool {
         let control: Vec<_> = self.control.iter().filter(|control| control.player == cell.player).collect();
-        let is_same = |[start, outage]: &[&Cell; 2]| {
-            start.passes() && discriminant(&outage.outcome) == discriminant(&cell.outcome)
+        let is_same = |[start, after]: &[&Cell; 2]| {
+            let is_same_fault = after.fault == control_fault(origin, cell);
+            start.passes() && is_same_fault && discriminant(&after.outcome) == discriminant(&cell.outcome)
         };
-        !cell.passes() && was_origin_away(origin, cell) && control.as_chunks().0.iter().any(is_same)
+        !cell.passes() && control.as_chunks().0.iter().any(is_same)
     }
 
     /// Of several starts, the worst is shown.
@@ -77,8 +80,14 @@ impl Table {
     }
 }
 
-fn was_origin_away(origin: OriginKind, cell: &Cell) -> bool {
-    cell.fault.is_some_and(|fault| origin.is_away_during(fault))
+/// The fault that puts the player in the same position on FFmpeg's stream, if there is one.
+fn control_fault(origin: OriginKind, cell: &Cell) -> Option<Fault> {
+    match cell.fault? {
+        fault if origin.is_away_during(fault) => Some(Fault::Outage),
+        // A copy's slate needs a discontinuity, after which VLC 3 fetches no init segment.
+        Fault::LostInput if cell.player == "vlc" => Some(Fault::LostInput),
+        _ => None,
+    }
 }
 
 fn column_name(fault: Option<Fault>) -> &'static str {
