@@ -42,7 +42,7 @@ pub(super) fn document(listing: &Listing, naming: Naming, now: Time, chunks: Chu
     let periods = periods.iter().map(|rows| {
         let (id, start) = (rows[0].period.0, rows[0].period.1.max(earliest));
         let end = rows[rows.len() - 1].end();
-        let sets = adaptation_sets(tracks(listing, rows[0]), !dvb.is_empty(), |name, init| {
+        let sets = adaptation_sets(tracks(listing, rows[0]), !dvb.is_empty(), chunks, |name, init| {
             let template = template(init, &naming.init_file(init), naming, rows[0].number)
                 .set("presentationTimeOffset", init.track().timescale.ticks(start))
                 .with([timeline(rows, name)]);
@@ -54,7 +54,7 @@ pub(super) fn document(listing: &Listing, naming: Naming, now: Time, chunks: Chu
             .set("id", id)
             .set("start", duration(start - zero))
             .set_if("duration", listing.ended.then(|| duration(end - start)))
-            .with(sets.into_iter().map(|set| set.led_by(chunks.producer_time())))
+            .with(sets)
     });
 
     let longest = rows.iter().map(|row| row.duration).max()?;
@@ -68,7 +68,7 @@ pub(super) fn document(listing: &Listing, naming: Naming, now: Time, chunks: Chu
             .set("mediaPresentationDuration", duration(last.end() - zero))
             .with(periods)
     } else {
-        let depth = listing.window.map(|window| window.max(listing.target_duration().scaled(3, 1)));
+        let depth = listing.window.map(|window| depth(listing, window, last, now));
         root("dynamic", longest)
             // It must hold for segments that are yet to come, as the target duration does after rounding.
             .set("maxSegmentDuration", duration(listing.target_duration() + Time::from_millis(500)))
@@ -95,6 +95,14 @@ fn dvb_profiles(listing: &Listing, periods: &[&[&Row]]) -> String {
     durations.extend(listing.rows.iter().map(|row| row.duration).chain([listing.max_segment]).max());
     let tracks: Vec<_> = periods.iter().map(|rows| tracks(listing, rows[0])).collect();
     dash_colour::profiles(&tracks, &durations)
+}
+
+/// The time shift buffer is the window, unless an outage outlasts that: dash.js never recovers if it
+/// finds no segment in the buffer.
+fn depth(listing: &Listing, window: Time, last: &Row, now: Time) -> Time {
+    let usual = window.max(listing.target_duration().scaled(3, 1));
+    let reaches_media = now - last.end() + listing.target_duration() <= usual;
+    if reaches_media { usual } else { usual + (now - last.start) }
 }
 
 /// Players count the presentation delay back from their clock, and dash.js never recovers if it finds
