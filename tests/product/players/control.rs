@@ -2,6 +2,8 @@
 
 use std::path::Path;
 
+use rustix::process::Signal;
+
 use super::setup::{Fault, MIN_SEGMENTS};
 use super::source::{AUDIO_GRAPH, Source};
 use super::trial::{Content, Subject};
@@ -59,15 +61,22 @@ impl Subject for Segmented {
     }
 
     fn begin(&mut self, fault: Fault) {
-        if fault == Fault::Outage { self.nginx.process.kill() } else { self.hls.kill() }
+        match fault {
+            // Connections wait, as they do while a channel that serves itself restarts.
+            Fault::Sigterm | Fault::Sigkill => self.nginx.process.signal(Signal::STOP),
+            Fault::Outage => self.nginx.process.kill(),
+            Fault::LostInput => self.hls.kill(),
+        }
     }
 
-    /// A new FFmpeg goes on in the same playlist, after `EXT-X-DISCONTINUITY`.
     fn end(&mut self, fault: Fault) {
-        if fault == Fault::Outage {
-            self.nginx.restart();
-        } else {
-            self.hls = Self::package_hls(&self.source, &self.nginx.stream_dir(), "temp_file+append_list");
+        match fault {
+            Fault::Sigterm | Fault::Sigkill => self.nginx.process.signal(Signal::CONT),
+            Fault::Outage => self.nginx.restart(),
+            // A new FFmpeg goes on in the same playlist, after `EXT-X-DISCONTINUITY`.
+            Fault::LostInput => {
+                self.hls = Self::package_hls(&self.source, &self.nginx.stream_dir(), "temp_file+append_list");
+            }
         }
     }
 

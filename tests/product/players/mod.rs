@@ -73,7 +73,7 @@ fn every_player_starts_and_plays_through_every_fault() {
         }
     }
 
-    for fault in [Fault::Outage, Fault::LostInput] {
+    for fault in [Fault::Sigkill, Fault::Outage, Fault::LostInput] {
         (0..MAX_CONTROL_RUNS).for_each(|_| run_control(&mut table, fault));
     }
 

@@ -7,6 +7,7 @@ use super::trial::{Content, Subject};
 use crate::support::channel::{Channel, Origin};
 use crate::support::feed::{self, Relay};
 use crate::support::servers::Nginx;
+use crate::support::systemd::Manager;
 use crate::support::{Process, stream, wait_for};
 
 /// Players start three segments from a playlist's end.
@@ -58,11 +59,6 @@ impl OriginKind {
         };
         Layout { server, is_copy: fault == Fault::LostInput }
     }
-
-    /// Whether players' connections are refused during the fault.
-    pub fn is_away_during(self, fault: Fault) -> bool {
-        fault == Fault::Outage || (self == Self::BuiltIn && fault != Fault::LostInput)
-    }
 }
 
 impl Fault {
@@ -80,6 +76,8 @@ impl Fault {
 
 pub struct Setup {
     channel: Channel,
+    /// It holds the channel's listening socket during a restart, as the shipped unit has systemd do.
+    manager: Manager,
     origin: Option<Origin>,
     nginx: Option<Nginx>,
     relay: Relay,
@@ -98,22 +96,15 @@ impl Setup {
             settings += "video = [{ codec = \"copy\" }]\naudio = [{ codec = \"copy\" }]\n";
         }
         settings.extend(origin.iter().map(Origin::table).chain(nginx.iter().map(Nginx::table)));
-        let (channel, relay) = (Channel::start(&settings), Relay::to(&input));
-        keep_port(&channel);
+        let (manager, relay) = (Manager::new(), Relay::to(&input));
+        let channel = Channel::start_with(&settings, |command| manager.adopt(command));
         let _sender = source.clip().send_ts(&relay.uri);
-        let setup = Self { channel, origin, nginx, relay, _sender, source, captions_sent: 0 };
+        let setup = Self { channel, manager, origin, nginx, relay, _sender, source, captions_sent: 0 };
         wait_for("the first segments", || {
             stream::playlist(&setup.stream_url(), "video").filter(|list| list.segments.len() >= MIN_SEGMENTS)
         });
         setup
     }
-}
-
-/// Has it listen on the same port after a restart, where its players look for it.
-fn keep_port(channel: &Channel) {
-    let address = channel.url.trim_start_matches("http://").trim_end_matches('/');
-    let config = std::fs::read_to_string(channel.config()).unwrap();
-    std::fs::write(channel.config(), config.replace("\"127.0.0.1:0\"", &format!("{address:?}"))).unwrap();
 }
 
 impl Subject for Setup {
@@ -137,7 +128,9 @@ impl Subject for Setup {
 
     fn end(&mut self, fault: Fault) {
         match fault {
-            Fault::Sigterm | Fault::Sigkill => self.channel.restart(),
+            Fault::Sigterm | Fault::Sigkill => {
+                self.channel.restart_with(|command| self.manager.adopt(command))
+            }
             Fault::Outage => {
                 self.origin.iter_mut().for_each(Origin::restart);
                 self.nginx.iter_mut().for_each(Nginx::restart);

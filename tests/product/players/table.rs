@@ -83,7 +83,8 @@ impl Table {
 /// The fault that puts the player in the same position on FFmpeg's stream, if there is one.
 fn control_fault(origin: OriginKind, cell: &Cell) -> Option<Fault> {
     match cell.fault? {
-        fault if origin.is_away_during(fault) => Some(Fault::Outage),
+        Fault::Outage => Some(Fault::Outage),
+        Fault::Sigterm | Fault::Sigkill if origin == OriginKind::BuiltIn => Some(Fault::Sigkill),
         // A copy's slate needs a discontinuity, after which VLC 3 fetches no init segment.
         Fault::LostInput if cell.player == "vlc" => Some(Fault::LostInput),
         _ => None,
