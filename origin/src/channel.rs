@@ -24,6 +24,8 @@ pub struct Channel {
     pub name: Name,
     pub arrivals: Arrivals,
     pub views: Views,
+    /// The newest number that was listed when the origin started.
+    pub listed_at_start: Option<u64>,
     /// The ledger as it is on disk.
     ledger: watch::Sender<Arc<Ledger>>,
     writing: Mutex<()>,
@@ -51,10 +53,11 @@ impl Channel {
         }
         ledger.resume(now());
         metrics.gaps.with_label_values(&[name.as_str()]);
+        let listed_at_start = ledger.listing().last_number();
         let ledger = watch::Sender::new(Arc::new(ledger));
         let views = Views::new(ledger.borrow().clone());
         let (arrivals, writing, freshest_fragment) = Default::default();
-        Self { name, arrivals, views, ledger, writing, freshest_fragment, store, metrics }
+        Self { name, arrivals, views, listed_at_start, ledger, writing, freshest_fragment, store, metrics }
     }
 
     pub fn ledger(&self) -> Arc<Ledger> {

@@ -34,6 +34,7 @@ mod routes;
 mod screens;
 mod serve;
 mod store;
+mod stored_parts;
 mod view;
 
 use std::io;

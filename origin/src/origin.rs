@@ -18,7 +18,7 @@ use crate::parts::Showcase;
 use crate::refusal::Refusal;
 use crate::screens::Notes;
 use crate::store::Store;
-use crate::{Error, Settings, budget, limits};
+use crate::{Error, Settings, budget, limits, stored_parts};
 
 const TICK: Duration = Duration::from_millis(100);
 /// How long upkeep rests after the store has failed.
@@ -47,7 +47,11 @@ impl Origin {
         let metrics = Arc::new(Metrics::register(registry).map_err(Error::Metrics)?);
         let channels = ledgers.into_iter().map(|(name, mut ledger)| {
             ledger.set_window(settings.window);
-            (name.clone(), Arc::new(Channel::new(name, ledger, store.clone(), metrics.clone())))
+            let channel = Channel::new(name.clone(), ledger, store.clone(), metrics.clone());
+            if settings.low_latency {
+                stored_parts::restore(&channel);
+            }
+            (name, Arc::new(channel))
         });
         let origin = Arc::new(Self {
             channels: RwLock::new(channels.collect()),

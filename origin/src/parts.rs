@@ -39,6 +39,10 @@ impl Cut {
         self.first_part_at.get_or_insert(now);
     }
 
+    pub fn start(&self) -> Option<Time> {
+        Some(self.init.track().timescale.time(self.parts.first()?.extent.start))
+    }
+
     /// Whether the parts came about as they were made, and not all at once.
     fn is_live(&self, now: Instant) -> bool {
         let later: Time = self.parts.iter().skip(1).map(|part| self.time(part.extent)).sum();
@@ -84,8 +88,7 @@ impl Showcase {
 
     /// Returns whether the edge has changed.
     pub fn offer(&mut self, (number, name): (u64, &Name), cut: &Cut, ledger: &Ledger, now: Instant) -> bool {
-        let track = self.segments.entry(name.clone()).or_default();
-        let is_wanted = match track.get(&number) {
+        let is_wanted = match self.segments.get(name).and_then(|track| track.get(&number)) {
             Some(shown) => cut.extends(&shown.parted),
             None if ledger.is_settled(number) => false,
             // Slate lets one part go by, in which a partner that has the programme can come first.
@@ -93,11 +96,13 @@ impl Showcase {
             None if cut.slate => cut.parts.len() > 1 && (!ledger.has_partner() || cut.is_live(now)),
             None => true,
         };
-        if !is_wanted {
-            return false;
-        }
-        let Some(first) = cut.parts.first() else { return false };
-        let start = cut.init.track().timescale.time(first.extent.start);
+        is_wanted && self.show((number, name), cut, now)
+    }
+
+    /// Returns whether the segment has any parts.
+    pub fn show(&mut self, (number, name): (u64, &Name), cut: &Cut, now: Instant) -> bool {
+        let Some(start) = cut.start() else { return false };
+        let track = self.segments.entry(name.clone()).or_default();
         let parted = Arc::new(Parted { init: cut.init.id(), parts: cut.parts.clone() });
         track.insert(number, Shown { parted, start, grown_at: now, listed_at: now });
         if track.len() > limits::PARTED_SEGMENTS {

@@ -128,8 +128,7 @@ async fn part(channel: &Channel, track: &Name, start: i64) -> Result<Bytes, Refu
             return true;
         };
         let ahead = init.track().timescale.time(start.saturating_sub(hint));
-        let mut numbers = edge.tracks.get(track).into_iter().flat_map(|edge| edge.segments.keys());
-        let has_restarted = !numbers.any(|&number| ledger.is_settled(number));
+        let has_restarted = ledger.listing().last_number() < channel.listed_at_start.map(|number| number + 2);
         let reach = if has_restarted { ledger.listing().target_duration().scaled(2, 1) } else { Time::ZERO };
         edge.part(track, start).is_some() || !(Time::ZERO..=reach).contains(&ahead)
     };

@@ -8,7 +8,7 @@ const MAX_CUES = 500;
 
 /**
  * The cues of a segment, on the timeline of `segmentStart`. The timestamp map's LOCAL is that same
- * moment, so its MPEGTS, which wraps, is not needed.
+ * moment, so its MPEGTS is not needed.
  * @param {string} file
  * @param {number} segmentStart
  * @returns {Cue[]}

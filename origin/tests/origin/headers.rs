@@ -45,7 +45,7 @@ async fn they_outlast_a_restart_an_outage_other_settings_and_the_end() {
     pass_seconds(60).await;
     origin.accept("manifest.mpd", A.chunked_mpd(Time::from_secs(6))).await;
     origin.send_all(Encoder { chunk: 1000, ..A }, [30]).await;
-    assert_eq!((header(&origin).await, part_counts(&origin).await), (USUAL.into(), vec![0, 0, 0]));
+    assert_eq!((header(&origin).await, part_counts(&origin).await), (USUAL.into(), vec![4, 0, 0]));
     origin.send_all(LAST, [31]).await;
     assert_eq!((header(&origin).await, origin.listed("en").await), (USUAL.into(), "1 | 30 31 end".into()));
 }

@@ -265,6 +265,19 @@ async fn a_part_that_was_hinted_before_the_origins_restart_is_held_until_it_is_s
 }
 
 #[tokio::test(start_paused = true)]
+async fn the_parts_of_stored_segments_outlast_the_origins_restart() {
+    let mut origin = streaming(2).await;
+    let part = format!("video/part-{}.m4s", SECOND + 46_800);
+    let read = async |origin: &Origin| {
+        (origin.text("video/index.m3u8").await, body(timed(origin, &part).await.0).await.unwrap())
+    };
+    let before = read(&origin).await;
+    assert!(before.0.contains(&part["video/".len()..]));
+    origin.restart();
+    assert_eq!(read(&origin).await, before);
+}
+
+#[tokio::test(start_paused = true)]
 async fn the_mpd_names_the_time_service_as_the_viewer_reaches_it_and_may_be_zipped() {
     let origin = Origin::holding([1]).await;
     let request =

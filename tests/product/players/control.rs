@@ -2,8 +2,6 @@
 
 use std::path::Path;
 
-use rustix::process::Signal;
-
 use super::setup::{Fault, MIN_SEGMENTS};
 use super::source::{AUDIO_GRAPH, Source};
 use super::trial::{Content, Subject};
@@ -62,17 +60,14 @@ impl Subject for Segmented {
 
     fn begin(&mut self, fault: Fault) {
         match fault {
-            // Connections wait, as they do while a channel that serves itself restarts.
-            Fault::Sigterm | Fault::Sigkill => self.nginx.process.signal(Signal::STOP),
-            Fault::Outage => self.nginx.process.kill(),
+            Fault::Sigterm | Fault::Sigkill | Fault::Outage => self.nginx.process.kill(),
             Fault::LostInput => self.hls.kill(),
         }
     }
 
     fn end(&mut self, fault: Fault) {
         match fault {
-            Fault::Sigterm | Fault::Sigkill => self.nginx.process.signal(Signal::CONT),
-            Fault::Outage => self.nginx.restart(),
+            Fault::Sigterm | Fault::Sigkill | Fault::Outage => self.nginx.restart(),
             // A new FFmpeg goes on in the same playlist, after `EXT-X-DISCONTINUITY`.
             Fault::LostInput => {
                 self.hls = Self::package_hls(&self.source, &self.nginx.stream_dir(), "temp_file+append_list");

@@ -62,9 +62,10 @@ fn every_player_starts_and_plays_through_every_fault() {
     let mut table = Table::new(&players);
     for origin in selected("ORIGINS", &OriginKind::ALL, OriginKind::name) {
         let mut players = players.clone();
-        players.retain(|&player| player != LIVE_MP4 || origin == OriginKind::BuiltIn);
-        for faults in faults.chunk_by(|a, b| origin.layout(*a) == origin.layout(*b)) {
-            let mut setup = Setup::start(origin.layout(faults[0]));
+        players.retain(|&player| player != LIVE_MP4 || origin != OriginKind::Nginx);
+        let faults: Vec<Fault> = faults.iter().copied().filter(|&fault| origin.has(fault)).collect();
+        for faults in faults.chunk_by(|a, b| a.needs_copy() == b.needs_copy()) {
+            let mut setup = Setup::start(origin, faults[0].needs_copy());
             let watcher = HlsWatcher::start(&setup.stream_url());
             for group in players.chunks(group_size()) {
                 table.add(origin, trial::run(&mut setup, group, faults));
@@ -73,7 +74,7 @@ fn every_player_starts_and_plays_through_every_fault() {
         }
     }
 
-    for fault in [Fault::Sigkill, Fault::Outage, Fault::LostInput] {
+    for fault in [Fault::Outage, Fault::LostInput] {
         (0..MAX_CONTROL_RUNS).for_each(|_| run_control(&mut table, fault));
     }
 

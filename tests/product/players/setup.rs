@@ -15,7 +15,10 @@ pub const MIN_SEGMENTS: usize = 4;
 
 #[derive(Clone, Copy, PartialEq)]
 pub enum OriginKind {
+    /// In the channel's own process, so it is away whenever the channel is.
     BuiltIn,
+    /// The same origin as `moofcast origin`.
+    Separate,
     Nginx,
 }
 
@@ -27,42 +30,29 @@ pub enum Fault {
     LostInput,
 }
 
-#[derive(Clone, Copy, PartialEq)]
-enum Server {
-    Channel,
-    /// `moofcast origin`, which can be away while the channel runs.
-    Separate,
-    Nginx,
-}
-
-#[derive(Clone, Copy, PartialEq)]
-pub struct Layout {
-    server: Server,
-    is_copy: bool,
-}
-
 impl OriginKind {
-    pub const ALL: [Self; 2] = [Self::BuiltIn, Self::Nginx];
+    pub const ALL: [Self; 3] = [Self::BuiltIn, Self::Separate, Self::Nginx];
 
     pub fn name(self) -> &'static str {
         match self {
             Self::BuiltIn => "built-in",
+            Self::Separate => "separate",
             Self::Nginx => "nginx",
         }
     }
 
-    pub fn layout(self, fault: Fault) -> Layout {
-        let server = match (self, fault) {
-            (Self::BuiltIn, Fault::Outage) => Server::Separate,
-            (Self::BuiltIn, _) => Server::Channel,
-            (Self::Nginx, _) => Server::Nginx,
-        };
-        Layout { server, is_copy: fault == Fault::LostInput }
+    /// A lost input is the same at the first two, and an outage of the first is a restart.
+    pub fn has(self, fault: Fault) -> bool {
+        !matches!((self, fault), (Self::BuiltIn, Fault::Outage) | (Self::Separate, Fault::LostInput))
     }
 }
 
 impl Fault {
     pub const ALL: [Self; 4] = [Self::Sigterm, Self::Sigkill, Self::Outage, Self::LostInput];
+
+    pub fn needs_copy(self) -> bool {
+        self == Self::LostInput
+    }
 
     pub fn name(self) -> &'static str {
         match self {
@@ -87,12 +77,12 @@ pub struct Setup {
 }
 
 impl Setup {
-    pub fn start(layout: Layout) -> Self {
-        let origin = (layout.server == Server::Separate).then(Origin::start);
-        let nginx = (layout.server == Server::Nginx).then(|| Nginx::start(""));
+    pub fn start(kind: OriginKind, is_copy: bool) -> Self {
+        let origin = (kind == OriginKind::Separate).then(Origin::start);
+        let nginx = (kind == OriginKind::Nginx).then(|| Nginx::start(""));
         let (input, source) = (feed::local("udp"), Source::new());
         let mut settings = format!("input.uri = \"{input}\"\ncaptions = [{{ language = \"en\" }}]\n");
-        if layout.is_copy {
+        if is_copy {
             settings += "video = [{ codec = \"copy\" }]\naudio = [{ codec = \"copy\" }]\n";
         }
         settings.extend(origin.iter().map(Origin::table).chain(nginx.iter().map(Nginx::table)));

@@ -84,7 +84,8 @@ impl Table {
 fn control_fault(origin: OriginKind, cell: &Cell) -> Option<Fault> {
     match cell.fault? {
         Fault::Outage => Some(Fault::Outage),
-        Fault::Sigterm | Fault::Sigkill if origin == OriginKind::BuiltIn => Some(Fault::Sigkill),
+        // The server restarts with the channel.
+        Fault::Sigterm | Fault::Sigkill if origin == OriginKind::BuiltIn => Some(Fault::Outage),
         // A copy's slate needs a discontinuity, after which VLC 3 fetches no init segment.
         Fault::LostInput if cell.player == "vlc" => Some(Fault::LostInput),
         _ => None,
