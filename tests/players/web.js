@@ -20,7 +20,7 @@ const BROWSERS = {
   },
   firefox: {
     launch: () => launchFirefox({ ...OWN_SIGNALS, defaultViewport: VIEWPORT }),
-    newPage: async (browser) => (await browser.createBrowserContext()).newPage(),
+    newPage: async (browser) => (await browser.createBrowserContext()).newPage({ type: "window" }),
   },
 };
 
@@ -61,6 +61,7 @@ export function inBrowser(name, player) {
     const page = await BROWSERS[name].newPage(running.get(name));
     reportProblems(page, complain);
     await page.goto(`${host.url}?${new URLSearchParams({ player, url })}`);
+    if (await page.evaluate("document.hidden")) throw new Error(`${name} has hidden the page of ${player}`);
 
     let before;
     let played = 0;
