@@ -17,6 +17,7 @@ mod channel;
 mod clock;
 mod composition;
 mod download;
+mod foretold;
 mod incoming;
 mod intake;
 mod j124;

@@ -7,9 +7,9 @@ use std::sync::Arc;
 use axum::body::Body;
 use axum::http::header::{CACHE_CONTROL, CONTENT_TYPE};
 use axum::http::request::Parts;
-use axum::response::{IntoResponse, Redirect, Response};
+use axum::response::{IntoResponse, Response};
 use bytes::Bytes;
-use moofcast_packager::manifest::{Naming, Object};
+use moofcast_packager::manifest::Object;
 use moofcast_packager::{Format, Init, Name, Segment, Time, text, webvtt_file};
 
 use crate::address::Resource;
@@ -19,7 +19,7 @@ use crate::origin::Origin;
 use crate::refusal::Refusal;
 use crate::store::if_found;
 use crate::view::View;
-use crate::{download, j124, manifests};
+use crate::{download, foretold, j124, manifests};
 
 const NO_SUCH_SEGMENT: Refusal = Refusal::NotFound("the origin does not hold this segment");
 /// `wvtt` samples: one that shows nothing, and one that shows a cue with no text.
@@ -57,18 +57,22 @@ pub async fn get(
             file(channel.init_path(track, checksum), object(track), request).await?.ok_or(NO_SUCH_SEGMENT)
         }
         Resource::Segment(track, number) => {
-            if origin.settings.low_latency {
-                await_segment(&channel, track, *number).await;
+            let foretells = origin.settings.low_latency;
+            if foretells && let Some(redirect) = foretold::wait(&channel, track, *number, request).await? {
+                return Ok(redirect);
             }
             // An arrival ends after its file is placed, so in this order one of them is found.
             let arriving = channel.arrivals.follow(*number, track);
             let stored = file(channel.segment_path(track, *number), segment(track, *number), request).await?;
             // A cache may share it among its viewers, though not for long: a better copy may yet be listed.
             let growing = |body| cache_for(1, &view, respond(object(track), Body::from_stream(body)));
-            stored
-                .or_else(|| arriving.map(growing))
-                .or_else(|| stand_in(origin, &channel, track, *number))
-                .ok_or(NO_SUCH_SEGMENT)
+            match stored.or_else(|| arriving.map(growing)) {
+                Some(response) => Ok(response),
+                None if foretells => {
+                    foretold::stand_in(&channel.views.current(), track, *number).ok_or(NO_SUCH_SEGMENT)
+                }
+                None => Err(NO_SUCH_SEGMENT),
+            }
         }
         Resource::WebVtt(track, number) => {
             let init = text_init(ledger, track)?;
@@ -97,27 +101,6 @@ pub async fn get(
             Ok(cache_for(6, &view, respond(object(track), webvtt(&chunks, init)?)))
         }
     }
-}
-
-/// A player asks for a segment when it is due by the clock, which is just before its first bytes come.
-async fn await_segment(channel: &Channel, track: &Name, number: u64) {
-    let is_decided = |view: &View| {
-        !view.edge.expects_segment(view.ledger.listing(), track, number)
-            || view.ledger.has_come(track, number)
-            || channel.arrivals.follow(number, track).is_some()
-    };
-    channel.views.hold_until(is_decided).await;
-}
-
-/// Shaka asks for ever for a segment that was foretold and never came, so it is sent to the one before.
-fn stand_in(origin: &Origin, channel: &Channel, track: &Name, number: u64) -> Option<Response> {
-    if !origin.settings.low_latency {
-        return None;
-    }
-    let view = channel.views.current();
-    let before = view.edge.stand_in(view.ledger.listing(), track, number)?;
-    let file = Naming::default().segment_file(before, view.ledger.init(track)?.kind());
-    Some(([(CACHE_CONTROL, "no-store")], Redirect::temporary(&file)).into_response())
 }
 
 /// A hinted part is sent only when it is whole. After a restart of the origin, the playlist is behind

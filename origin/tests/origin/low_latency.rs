@@ -256,6 +256,34 @@ async fn a_foretold_segment_that_was_passed_over_leads_to_the_one_before() {
 }
 
 #[tokio::test(start_paused = true)]
+async fn a_foretold_segment_is_served_only_in_the_period_that_it_falls_in() {
+    let origin = streaming(1).await;
+    assert!(origin.text("manifest.mpd").await.contains("/$Number$.m4s?period=1\""));
+    let ((answer, took), ()) = tokio::join!(timed(&origin, "audio/2.m4s?period=1"), stream(&origin, 2));
+    assert_eq!(answer.status(), 200);
+    assert!(took <= CHUNK.as_millis(), "{took}");
+
+    // The audio does not change, and comes before the video's init segment.
+    let wider = Encoder { width: 1280, ..A };
+    let change = async {
+        origin.send(wider, &["audio"], 3).await;
+        sleep(CHUNK).await;
+        origin.introduce(wider).await;
+        origin.send(wider, &["video", "en", "j124"], 3).await;
+    };
+    let (audio, video, ()) =
+        tokio::join!(origin.get("audio/3.m4s?period=1"), origin.get("video/3.m4s?period=1"), change);
+    for answer in [audio, video, origin.get("video/4.m4s?period=1").await] {
+        assert_eq!(answer.status(), 307);
+        assert_eq!(answer.headers()["location"], "2.m4s");
+    }
+    assert!(origin.text("manifest.mpd").await.contains("/$Number$.m4s?period=3\""));
+    assert_eq!(origin.bytes("video/3.m4s?period=3").await, wider.segment("video", 3));
+    assert_eq!(origin.bytes("video/2.m4s?period=1").await, A.segment("video", 2));
+    assert_eq!(origin.get("video/3.m4s?period=next").await.status(), 400);
+}
+
+#[tokio::test(start_paused = true)]
 async fn a_part_that_was_hinted_before_the_origins_restart_is_held_until_it_is_sent_again() {
     let mut origin = streaming(1).await;
     origin.restart();

@@ -48,7 +48,7 @@ pub(super) fn document(listing: &Listing, naming: Naming, now: Time, chunks: Chu
                 .with([timeline(rows, name)]);
             representation(name, init, Bandwidth::of_init(listing, name, init).peak)
                 .with(chunks.resync(init))
-                .with([chunks.early(template)])
+                .with([chunks.early(chunks.name_period(template, id))])
         });
         Element::new("Period")
             .set("id", id)

@@ -32,9 +32,10 @@ const TOLERANCE: Time = Time::from_millis(5);
 impl Edge {
     /// The MPD for an origin that can hold requests, and has a time service at `clock_url`.
     pub fn mpd(&self, listing: &Listing, now: Time, clock_url: Option<&str>) -> Option<String> {
-        let low_latency = self.front(listing).and_then(|front| LowLatency::of(front, now));
+        let front = self.front(listing);
+        let low_latency = front.and_then(|front| LowLatency::of(front, now));
         let foretold = low_latency.and_then(|low_latency| low_latency.foretell(now));
-        let chunks = Chunks { low_latency, clock_url, is_ahead_of_servers: false };
+        let chunks = Chunks { low_latency, may_foretell: front.is_some(), clock_url, ..Chunks::default() };
         dash::document(foretold.as_ref().unwrap_or(listing), Naming::default(), now, chunks)
     }
 
@@ -51,6 +52,23 @@ impl Edge {
         }
         let before = listing.rows.iter().rfind(|row| row.number <= number && row.entry(track).is_some())?;
         may_be_foretold(listing, before, track, number).then_some(before.number)
+    }
+}
+
+impl Listing {
+    /// Whether a segment with this init segment would begin a Period.
+    pub fn is_new_init(&self, track: &Name, init: &Init) -> bool {
+        let last = self.rows.back().and_then(|row| row.entry(track));
+        last.is_some_and(|last| last.init != init.id())
+    }
+
+    /// For a segment that was foretold in one Period and falls in a later one: the track's last in the former.
+    pub fn last_in_period(&self, track: &Name, number: u64, period: u64) -> Option<u64> {
+        let mut rows = self.rows.iter().rev().skip_while(|row| row.number > number);
+        if rows.next()?.period.0 <= period {
+            return None;
+        }
+        Some(rows.find(|row| row.period.0 == period && row.entry(track).is_some())?.number)
     }
 }
 
@@ -83,6 +101,8 @@ impl Lag {
 #[derive(Clone, Copy, Default)]
 pub(super) struct Chunks<'a> {
     low_latency: Option<LowLatency<'a>>,
+    /// Whether any MPD of this presentation can be in low latency.
+    may_foretell: bool,
     pub clock_url: Option<&'a str>,
     /// Whether the `Date` of an HTTP server would mislead a player.
     pub is_ahead_of_servers: bool,
@@ -133,6 +153,11 @@ impl<'a> Chunks<'a> {
     pub fn resync(self, init: &Init) -> Option<Element> {
         let ticks = init.track().timescale.ticks(self.low_latency?.front.part_target);
         Some(Element::new("Resync").set("type", 0).set("dT", ticks))
+    }
+
+    /// A request names its Period, so that the origin can tell when a foretold segment has begun another.
+    pub fn name_period(self, template: Element, period: u64) -> Element {
+        if self.may_foretell { template.extend("media", &format!("?period={period}")) } else { template }
     }
 
     /// Lets a player ask for a segment once its first chunk is due.

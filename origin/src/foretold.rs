@@ -1,0 +1,71 @@
+//! Requests for segments that a low-latency MPD named before they came.
+
+use axum::extract::Query;
+use axum::http::header::CACHE_CONTROL;
+use axum::http::request::Parts;
+use axum::response::{IntoResponse, Redirect, Response};
+use moofcast_packager::manifest::Naming;
+use moofcast_packager::{Kind, Name};
+use serde::Deserialize;
+
+use crate::channel::Channel;
+use crate::refusal::Refusal;
+use crate::view::View;
+
+#[derive(Deserialize)]
+struct Options {
+    period: Option<u64>,
+}
+
+/// Holds a request until its segment has begun to come, since a player asks when it is due by the clock.
+/// Returns a redirect if the segment is not of the Period that the request names.
+///
+/// A player would decode such a segment with the wrong init segment. dash.js would also play past the
+/// end of its Period, and can freeze when an MPD then tells it of that end.
+pub async fn wait(
+    channel: &Channel,
+    track: &Name,
+    number: u64,
+    request: &Parts,
+) -> Result<Option<Response>, Refusal> {
+    let Query(Options { period }) = Query::try_from_uri(&request.uri)
+        .map_err(|_| Refusal::BadRequest("period is a whole number".to_owned()))?;
+    let has_begun = |view: &View, track: &Name| {
+        !view.edge.expects_segment(view.ledger.listing(), track, number)
+            || view.ledger.has_come(track, number)
+            || channel.arrivals.follow(number, track).is_some()
+    };
+    let Some(period) = period else {
+        channel.views.hold_until(|view| has_begun(view, track)).await;
+        return Ok(None);
+    };
+
+    let replacement = |view: &View| view.ledger.listing().last_in_period(track, number, period);
+    let may_begin_period = |View { ledger, .. }: &View| {
+        let has_new_init = ledger.inits().any(|(name, init)| ledger.listing().is_new_init(name, init));
+        has_new_init && !ledger.is_settled(number)
+    };
+    let is_decided = |view: &View| {
+        // Audio may come before the video's new init segment does.
+        let video =
+            view.ledger.inits().find(|(name, init)| init.kind() == Kind::Video && **name != Name::j124());
+        let have_begun = has_begun(view, track) && video.is_none_or(|(name, _)| has_begun(view, name));
+        replacement(view).is_some() || (have_begun && !may_begin_period(view))
+    };
+    let view = channel.views.hold_until(is_decided).await.unwrap_or_else(|| channel.views.current());
+    match replacement(&view) {
+        Some(last) => Ok(redirect(&view, track, last)),
+        None if may_begin_period(&view) => Err(Refusal::NotFound("this segment is not yet in a Period")),
+        None => Ok(None),
+    }
+}
+
+/// Shaka asks for ever for a segment that was foretold and never came, so it is sent to the one before.
+pub fn stand_in(view: &View, track: &Name, number: u64) -> Option<Response> {
+    redirect(view, track, view.edge.stand_in(view.ledger.listing(), track, number)?)
+}
+
+fn redirect(view: &View, track: &Name, number: u64) -> Option<Response> {
+    let file = Naming::default().segment_file(number, view.ledger.init(track)?.kind());
+    Some(([(CACHE_CONTROL, "no-store")], Redirect::temporary(&file)).into_response())
+}
