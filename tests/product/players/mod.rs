@@ -22,17 +22,18 @@ use self::trial::Subject;
 use crate::playback::BROWSERS;
 use crate::support::hls_rules::HlsWatcher;
 
-/// As `tests/players/players.js` names them.
+/// As `tests/players/players.js` names them. video.js takes most of a core in LL-HLS, so it comes with
+/// the players that take least.
 const PLAYERS: [&str; 12] = [
     "chromium-hlsjs",
     "chromium-dashjs",
     "chromium-shaka-hls",
     "chromium-shaka-dash",
-    "chromium-videojs-hls",
-    "chromium-videojs-dash",
     "firefox-hlsjs",
     "firefox-dashjs",
     LIVE_MP4,
+    "chromium-videojs-dash",
+    "chromium-videojs-hls",
     "ffmpeg",
     "vlc",
     "gstreamer",
@@ -41,9 +42,9 @@ const LIVE_MP4: &str = "firefox-mp4";
 /// Whether GStreamer 1.22 survives a refused connection is a matter of chance.
 const MAX_CONTROL_RUNS: usize = 3;
 
-/// `GROUP_SIZE` players run at once. More than six starve each other on two cores.
+/// `GROUP_SIZE` players run at once. More than four starve each other on two cores.
 fn group_size() -> usize {
-    std::env::var("GROUP_SIZE").map_or(6, |size| size.parse().unwrap())
+    std::env::var("GROUP_SIZE").map_or(4, |size| size.parse().unwrap())
 }
 
 /// Those of `all` that the variable names, or all if it is not set.
