@@ -58,8 +58,8 @@ pub async fn get(
         }
         Resource::Segment(track, number) => {
             let foretells = origin.settings.low_latency;
-            if foretells && let Some(redirect) = foretold::wait(&channel, track, *number, request).await? {
-                return Ok(redirect);
+            if foretells {
+                foretold::wait(&channel, track, *number, request).await?;
             }
             // An arrival ends after its file is placed, so in this order one of them is found.
             let arriving = channel.arrivals.follow(*number, track);

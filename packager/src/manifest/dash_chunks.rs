@@ -62,13 +62,9 @@ impl Listing {
         last.is_some_and(|last| last.init != init.id())
     }
 
-    /// For a segment that was foretold in one Period and falls in a later one: the track's last in the former.
-    pub fn last_in_period(&self, track: &Name, number: u64, period: u64) -> Option<u64> {
-        let mut rows = self.rows.iter().rev().skip_while(|row| row.number > number);
-        if rows.next()?.period.0 <= period {
-            return None;
-        }
-        Some(rows.find(|row| row.period.0 == period && row.entry(track).is_some())?.number)
+    /// The id of the Period that a segment is listed in, or that it follows.
+    pub fn period_at(&self, number: u64) -> Option<u64> {
+        Some(self.rows.iter().rfind(|row| row.number <= number)?.period.0)
     }
 }
 
