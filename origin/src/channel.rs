@@ -26,6 +26,7 @@ pub struct Channel {
     pub views: Views,
     /// The newest number that was listed when the origin started.
     pub listed_at_start: Option<u64>,
+    pub opened_at: Instant,
     /// The ledger as it is on disk.
     ledger: watch::Sender<Arc<Ledger>>,
     writing: Mutex<()>,
@@ -57,7 +58,18 @@ impl Channel {
         let ledger = watch::Sender::new(Arc::new(ledger));
         let views = Views::new(ledger.borrow().clone());
         let (arrivals, writing, freshest_fragment) = Default::default();
-        Self { name, arrivals, views, listed_at_start, ledger, writing, freshest_fragment, store, metrics }
+        Self {
+            name,
+            arrivals,
+            views,
+            listed_at_start,
+            opened_at: now(),
+            ledger,
+            writing,
+            freshest_fragment,
+            store,
+            metrics,
+        }
     }
 
     pub fn ledger(&self) -> Arc<Ledger> {

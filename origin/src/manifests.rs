@@ -19,7 +19,7 @@ use moofcast_packager::{Name, Time};
 use serde::Deserialize;
 
 use crate::address::CLOCK;
-use crate::channel::Channel;
+use crate::channel::{self, Channel};
 use crate::origin::Origin;
 use crate::refusal::Refusal;
 use crate::serve::{cache_for, respond};
@@ -131,7 +131,11 @@ async fn standstill(channel: &Channel, track: &Name) -> Arc<View> {
     let mut view = channel.views.current();
     loop {
         let part_target = view.ledger.part_target().unwrap_or_default();
-        let patience = view.ledger.listing().target_duration().scaled(3, 5).max(part_target.scaled(5, 2));
+        let mut patience = view.ledger.listing().target_duration().scaled(3, 5).max(part_target.scaled(5, 2));
+        // Just after a restart, the request has already waited in the socket's queue.
+        if channel.listed_at_start.is_some() && channel::now() - channel.opened_at < patience.as_duration() {
+            patience = patience.scaled(1, 4);
+        }
         let before = hint(&view);
         tokio::time::sleep(patience.as_duration()).await;
         view = channel.views.current();

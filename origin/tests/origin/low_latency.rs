@@ -256,7 +256,7 @@ async fn a_foretold_segment_that_was_passed_over_leads_to_the_one_before() {
 }
 
 #[tokio::test(start_paused = true)]
-async fn a_foretold_segment_is_served_only_in_the_period_that_it_falls_in() {
+async fn a_foretold_segment_that_begins_a_period_is_held_until_players_know_of_that() {
     let origin = streaming(1).await;
     assert!(origin.text("manifest.mpd").await.contains("/$Number$.m4s?period=1\""));
     let ((answer, took), ()) = tokio::join!(timed(&origin, "audio/2.m4s?period=1"), stream(&origin, 2));
@@ -272,14 +272,16 @@ async fn a_foretold_segment_is_served_only_in_the_period_that_it_falls_in() {
         origin.send(wider, &["video", "en", "j124"], 3).await;
     };
     let (audio, video, ()) =
-        tokio::join!(origin.get("audio/3.m4s?period=1"), origin.get("video/3.m4s?period=1"), change);
-    for answer in [audio, video, origin.get("video/4.m4s?period=1").await] {
-        assert_eq!(answer.status(), 307);
-        assert_eq!(answer.headers()["location"], "2.m4s");
+        tokio::join!(timed(&origin, "audio/3.m4s?period=1"), timed(&origin, "video/3.m4s?period=1"), change);
+    for (track, (answer, took)) in [("audio", audio), ("video", video)] {
+        assert_eq!(took, CHUNK.as_millis() + 1500);
+        assert_eq!(body(answer).await.unwrap(), wider.segment(track, 3));
     }
     assert!(origin.text("manifest.mpd").await.contains("/$Number$.m4s?period=3\""));
-    assert_eq!(origin.bytes("video/3.m4s?period=3").await, wider.segment("video", 3));
-    assert_eq!(origin.bytes("video/2.m4s?period=1").await, A.segment("video", 2));
+    for path in ["video/3.m4s?period=3", "video/2.m4s?period=1"] {
+        let (answer, took) = timed(&origin, path).await;
+        assert_eq!((answer.status().as_u16(), took), (200, 0));
+    }
     assert_eq!(origin.get("video/3.m4s?period=next").await.status(), 400);
 }
 
@@ -290,6 +292,16 @@ async fn a_part_that_was_hinted_before_the_origins_restart_is_held_until_it_is_s
     let hinted = format!("video/part-{}.m4s", SECOND + 46_800);
     let ((answer, took), ()) = tokio::join!(timed(&origin, &hinted), stream(&origin, 2));
     assert_eq!((answer.status().as_u16(), took), (200, 1000));
+}
+
+#[tokio::test(start_paused = true)]
+async fn a_request_that_may_have_waited_for_the_origins_restart_is_held_less_long() {
+    let mut origin = streaming(1).await;
+    origin.restart();
+    let request = "video/index.m3u8?_HLS_msn=2&_HLS_part=0";
+    assert_eq!(timed(&origin, request).await.1, 327);
+    sleep(2 * CHUNK).await;
+    assert_eq!(timed(&origin, request).await.1, 1305);
 }
 
 #[tokio::test(start_paused = true)]

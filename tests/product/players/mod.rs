@@ -3,7 +3,7 @@
 //! `PLAYERS`, `ORIGINS` and `FAULTS` select part of the matrix, by the table's names with commas between:
 //!
 //! ```sh
-//! PLAYERS=vlc,ffmpeg ORIGINS=nginx FAULTS=sigkill cargo test --test product players:: -- --ignored
+//! PLAYERS=vlc,ffmpeg ORIGINS=nginx FAULTS=sigkill cargo test --test product players::every -- --ignored
 //! ```
 
 mod control;
@@ -14,6 +14,7 @@ mod table;
 mod trial;
 
 use std::io::Write;
+use std::time::Duration;
 
 use self::control::{Endless, Segmented};
 use self::setup::{Fault, OriginKind, Setup};
@@ -21,26 +22,28 @@ use self::table::Table;
 use self::trial::Subject;
 use crate::playback::BROWSERS;
 use crate::support::hls_rules::HlsWatcher;
+use crate::support::in_checkout;
 
 /// As `tests/players/players.js` names them. video.js takes most of a core in LL-HLS, so it comes with
-/// the players that take least.
+/// the players that take least. VLC comes first, since it would start before an earlier group's discontinuity.
 const PLAYERS: [&str; 12] = [
+    "vlc",
+    "ffmpeg",
+    "gstreamer",
+    "chromium-videojs-hls",
     "chromium-hlsjs",
     "chromium-dashjs",
     "chromium-shaka-hls",
     "chromium-shaka-dash",
+    "chromium-videojs-dash",
     "firefox-hlsjs",
     "firefox-dashjs",
     LIVE_MP4,
-    "chromium-videojs-dash",
-    "chromium-videojs-hls",
-    "ffmpeg",
-    "vlc",
-    "gstreamer",
 ];
 const LIVE_MP4: &str = "firefox-mp4";
 /// Whether GStreamer 1.22 survives a refused connection is a matter of chance.
 const MAX_CONTROL_RUNS: usize = 3;
+const FAULT_DURATION: Duration = Duration::from_secs(5);
 
 /// `GROUP_SIZE` players run at once. More than four starve each other on two cores.
 fn group_size() -> usize {
@@ -69,7 +72,7 @@ fn every_player_starts_and_plays_through_every_fault() {
             let mut setup = Setup::start(origin, faults[0].needs_copy());
             let watcher = HlsWatcher::start(&setup.stream_url());
             for group in players.chunks(group_size()) {
-                table.add(origin, trial::run(&mut setup, group, faults));
+                table.add(origin, trial::run(&mut setup, group, faults, FAULT_DURATION));
             }
             table.add_violations(origin, faults, watcher.finish());
         }
@@ -84,13 +87,29 @@ fn every_player_starts_and_plays_through_every_fault() {
     assert!(table.passes(), "see the table");
 }
 
+/// In low latency, hls.js gives up on a server that is silent for the matrix's five seconds.
+#[test]
+#[ignore = "plays for a minute"]
+fn hlsjs_plays_through_a_restart_by_systemd() {
+    let _alone = BROWSERS.lock();
+    let unit = std::fs::read_to_string(in_checkout("deploy/systemd/moofcast@.service")).unwrap();
+    let pause = unit.lines().find_map(|line| line.strip_prefix("RestartSec=")).unwrap();
+    let pause = Duration::from_secs_f64(pause.parse().unwrap());
+
+    let players = ["chromium-hlsjs", "firefox-hlsjs"];
+    let (mut table, mut setup) = (Table::new(&players), Setup::start(OriginKind::BuiltIn, false));
+    let faults = [Fault::Sigterm, Fault::Sigkill];
+    table.add(OriginKind::BuiltIn, trial::run(&mut setup, &players, &faults, pause));
+    assert!(table.passes(), "\n{table}");
+}
+
 fn run_control(table: &mut Table, fault: Fault) {
     let (endless, segmented): (Vec<_>, Vec<_>) =
         table.players_for_control(fault).into_iter().partition(|&player| player == LIVE_MP4);
     for group in segmented.chunks(group_size()) {
-        table.add_control(trial::run(&mut Segmented::start(), group, &[fault]));
+        table.add_control(trial::run(&mut Segmented::start(), group, &[fault], FAULT_DURATION));
     }
     if !endless.is_empty() {
-        table.add_control(trial::run(&mut Endless::start(), &endless, &[fault]));
+        table.add_control(trial::run(&mut Endless::start(), &endless, &[fault], FAULT_DURATION));
     }
 }

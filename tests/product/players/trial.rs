@@ -8,7 +8,6 @@ use super::setup::Fault;
 use super::source::Colour;
 use crate::support::wait_for;
 
-const FAULT_DURATION: Duration = Duration::from_secs(5);
 const MAX_START_SECONDS: f64 = 5.0;
 const MAX_RECOVERY_SECONDS: f64 = 6.0;
 /// A player has stopped if it stalls for this long once its time is up.
@@ -72,7 +71,12 @@ impl Cell {
     }
 }
 
-pub fn run(subject: &mut impl Subject, players: &[&'static str], faults: &[Fault]) -> Vec<Cell> {
+pub fn run(
+    subject: &mut impl Subject,
+    players: &[&'static str],
+    faults: &[Fault],
+    duration: Duration,
+) -> Vec<Cell> {
     let (mut cells, mut healthy, mut content) = (Vec::new(), None, subject.change_content());
     for &fault in faults {
         let mut driver = healthy.take().unwrap_or_else(|| {
@@ -82,7 +86,7 @@ pub fn run(subject: &mut impl Subject, players: &[&'static str], faults: &[Fault
         });
         let began = now();
         subject.begin(fault);
-        std::thread::sleep(FAULT_DURATION);
+        std::thread::sleep(duration);
         subject.end(fault);
         let span = FaultSpan { fault, began, ended: now() };
         content = subject.change_content();
