@@ -124,8 +124,9 @@ fn the_backup_takes_over_at_its_next_sync_sample() {
     let aired = channel.aired();
     assert_eq!(
         (gaps(aired.track("video")), &decode(aired.file("video").path())[0]["width"]),
-        (1, &320.into())
+        (0, &320.into())
     );
+    assert_eq!(aired.slate_spells("video"), [false, true, false]);
     assert_in_step(&aired);
 }
 

@@ -153,7 +153,7 @@ impl<'a> Chunks<'a> {
 
     /// A request names its Period, so that the origin can tell when a foretold segment has begun another.
     pub fn name_period(self, template: Element, period: u64) -> Element {
-        if self.may_foretell { template.extend("media", &format!("?period={period}")) } else { template }
+        if self.may_foretell { template.extend("media", format_args!("?period={period}")) } else { template }
     }
 
     /// Lets a player ask for a segment once its first chunk is due.
