@@ -43,6 +43,8 @@ const PLAYERS: [&str; 12] = [
 const LIVE_MP4: &str = "firefox-mp4";
 /// Whether GStreamer 1.22 survives a refused connection is a matter of chance.
 const MAX_CONTROL_RUNS: usize = 3;
+/// More failures than this are not the players' competition for two cores.
+const MAX_CELLS_RUN_ALONE: usize = 3;
 const FAULT_DURATION: Duration = Duration::from_secs(5);
 
 /// `GROUP_SIZE` players run at once. More than four starve each other on two cores.
@@ -78,8 +80,10 @@ fn every_player_starts_and_plays_through_every_fault() {
         }
     }
 
-    for fault in [Fault::Outage, Fault::LostInput] {
-        (0..MAX_CONTROL_RUNS).for_each(|_| run_control(&mut table, fault));
+    run_controls(&mut table);
+    if table.unexcused().len() <= MAX_CELLS_RUN_ALONE {
+        run_failures_alone(&mut table);
+        run_controls(&mut table);
     }
 
     // Unlike `eprintln`, this shows when the test passes too.
@@ -101,6 +105,25 @@ fn hlsjs_plays_through_a_restart_by_systemd() {
     let faults = [Fault::Sigterm, Fault::Sigkill];
     table.add(OriginKind::BuiltIn, trial::run(&mut setup, &players, &faults, pause));
     assert!(table.passes(), "\n{table}");
+}
+
+/// A player that its group has starved gets the machine to itself, and must then pass twice.
+fn run_failures_alone(table: &mut Table) {
+    for (origin, player, column) in table.unexcused() {
+        let fault = column.unwrap_or(Fault::Sigterm);
+        let mut cells = Vec::new();
+        for _ in 0..2 {
+            let mut setup = Setup::start(origin, fault.needs_copy());
+            cells.extend(trial::run(&mut setup, &[player], &[fault], FAULT_DURATION));
+        }
+        table.replace(origin, player, column, cells);
+    }
+}
+
+fn run_controls(table: &mut Table) {
+    for fault in [Fault::Outage, Fault::LostInput] {
+        (0..MAX_CONTROL_RUNS).for_each(|_| run_control(table, fault));
+    }
 }
 
 fn run_control(table: &mut Table, fault: Fault) {

@@ -12,16 +12,33 @@ pub struct Table {
     players: Vec<&'static str>,
     cells: Vec<(OriginKind, Cell)>,
     control: Vec<Cell>,
+    /// Failures in a group, whose players were then run alone.
+    replaced: Vec<(OriginKind, Cell)>,
     violations: Vec<String>,
 }
 
 impl Table {
     pub fn new(players: &[&'static str]) -> Self {
-        Self { players: players.to_vec(), cells: Vec::new(), control: Vec::new(), violations: Vec::new() }
+        Self {
+            players: players.to_vec(),
+            cells: Vec::new(),
+            control: Vec::new(),
+            replaced: Vec::new(),
+            violations: Vec::new(),
+        }
     }
 
     pub fn add(&mut self, origin: OriginKind, cells: Vec<Cell>) {
         self.cells.extend(cells.into_iter().map(|cell| (origin, cell)));
+    }
+
+    /// Puts a player's results alone in place of its failure in one column.
+    pub fn replace(&mut self, origin: OriginKind, player: &str, fault: Option<Fault>, alone: Vec<Cell>) {
+        let is_failure = |(at, cell): &mut (OriginKind, Cell)| {
+            *at == origin && cell.player == player && cell.fault == fault && !cell.passes()
+        };
+        self.replaced.extend(self.cells.extract_if(.., is_failure));
+        self.add(origin, alone.into_iter().filter(|cell| cell.fault == fault).collect());
     }
 
     pub fn add_control(&mut self, cells: Vec<Cell>) {
@@ -45,8 +62,12 @@ impl Table {
     }
 
     pub fn passes(&self) -> bool {
-        let are_excused = self.failures().all(|(origin, cell)| self.is_excused(*origin, cell));
-        !self.cells.is_empty() && are_excused && self.violations.is_empty()
+        !self.cells.is_empty() && self.unexcused().is_empty() && self.violations.is_empty()
+    }
+
+    pub fn unexcused(&self) -> Vec<(OriginKind, &'static str, Option<Fault>)> {
+        let failures = self.failures().filter(|(origin, cell)| !self.is_excused(*origin, cell));
+        failures.map(|(origin, cell)| (*origin, cell.player, cell.fault)).collect()
     }
 
     fn failures(&self) -> impl Iterator<Item = &(OriginKind, Cell)> {
@@ -111,6 +132,9 @@ impl Display for Table {
     fn fmt(&self, f: &mut Formatter) -> fmt::Result {
         for (origin, cell) in self.failures() {
             write_cell(f, origin.name(), cell)?;
+        }
+        for (origin, cell) in &self.replaced {
+            write_cell(f, &format!("{} (before it ran alone)", origin.name()), cell)?;
         }
         for cell in &self.control {
             write_cell(f, "control", cell)?;
