@@ -8,8 +8,10 @@ export function observe() {
   const canvas = new OffscreenCanvas(1, 1).getContext("2d", { willReadFrequently: true });
   canvas.drawImage(video, 0, 0, 1, 1);
   const { isLowLatency = false, mediaTime } = window.liveState?.() ?? {};
-  const activeCues = showing.flatMap((track) => [...track.activeCues]);
-  const allCues = showing.flatMap((track) => [...track.cues]);
+  // A WebVTT part without a caption has a cue without text, which shows nothing.
+  const hasText = (cue) => cue.text !== "";
+  const activeCues = showing.flatMap((track) => [...track.activeCues]).filter(hasText);
+  const allCues = showing.flatMap((track) => [...track.cues]).filter(hasText);
   return {
     isLowLatency,
     latency: Date.now() / 1000 - mediaTime,
