@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 use std::sync::Arc;
-use std::time::{Instant, SystemTime};
+use std::time::Instant;
 
 use moofcast_packager::manifest::Edge;
 use moofcast_packager::{Name, Time};
@@ -12,7 +12,7 @@ use tokio::sync::watch;
 use crate::channel::now;
 use crate::clock::ChannelClock;
 use crate::ledger::Ledger;
-use crate::manifests::{Manifest, Playlist};
+use crate::manifests::{self, Manifest, Playlist};
 use crate::parts::Showcase;
 
 /// HLS holds a request for at most this many target durations.
@@ -59,7 +59,7 @@ impl Views {
 
     /// The time that players are given.
     pub fn time(&self) -> Time {
-        self.clock.lock().time(SystemTime::now().into(), now())
+        self.clock.lock().time(manifests::now(), now())
     }
 
     pub fn current(&self) -> Arc<View> {

@@ -10,8 +10,8 @@ use super::{Arriving, Candidate, Fragment, Ledger, Row, Settled};
 /// How many later numbers may be pending before a number settles with what it has.
 const PATIENCE: usize = 5;
 /// Short segments must also add up to this, since a sender may take seconds to fill a lost track.
-const LEAST_WAIT: Time = Time::from_secs(5);
-const MOST_PENDING: usize = 32;
+const MIN_WAIT: Time = Time::from_secs(5);
+const MAX_PENDING: usize = 32;
 /// How many numbers may be pending while slate waits for a partner.
 const MAX_PENDING_SLATE: usize = 512;
 /// How long a presentation's first segment waits for the second to begin, if it needs that.
@@ -87,7 +87,7 @@ impl Ledger {
     fn is_out_of_patience(&self) -> bool {
         let waiting: Time =
             self.pending.values().filter_map(|row| row.values().map(Candidate::duration).max()).sum();
-        (self.pending.len() > PATIENCE && waiting > LEAST_WAIT) || self.pending.len() > MOST_PENDING
+        (self.pending.len() > PATIENCE && waiting > MIN_WAIT) || self.pending.len() > MAX_PENDING
     }
 
     fn list(&mut self, number: u64) -> Settled {
@@ -101,9 +101,11 @@ impl Ledger {
             track.usual_duration = row.get(name).map_or(track.usual_duration, Candidate::duration);
         }
         self.partner.settle(number, &row);
-        let starts_presentation = std::mem::take(&mut self.ended);
-        let before = self.settled.filter(|_| !starts_presentation);
-        let skipped = before.map_or(0, |(before, _)| number - before - 1);
+        let skipped = match self.settled {
+            Some((before, _)) if !self.ended => number - before - 1,
+            _ => 0,
+        };
+        self.ended = false;
         self.settled =
             Some((number, row.values().map(|c| c.start() + c.duration()).max().unwrap_or_default()));
 

@@ -138,7 +138,8 @@ impl Origin {
                 ("#EXT-X-GAP", _) => is_gap = true,
                 ("#EXT-X-DISCONTINUITY", _) => words.push("|".to_owned()),
                 ("#EXT-X-ENDLIST", _) => words.push("end".to_owned()),
-                (_, Some(_)) if std::mem::take(&mut is_gap) => {
+                (_, Some(_)) if is_gap => {
+                    is_gap = false;
                     number += 1;
                     words.push(format!("({number})"));
                 }

@@ -119,7 +119,10 @@ fn group(kind: &str, id: &str, members: &[(&Name, &Init)]) -> Vec<String> {
         let known_as = language.english_name();
         let is_unique =
             members.iter().filter(|(_, m)| m.track().language.english_name() == known_as).count() == 1;
-        let label = known_as.filter(|_| is_unique).unwrap_or(name.as_str());
+        let label = match known_as {
+            Some(english) if is_unique => english,
+            _ => name.as_str(),
+        };
         let format = &init.track().format;
         // Forced subtitles are chosen by their language alone, and must be `AUTOSELECT=YES`.
         let is_forced = |track: &Track| track.format == Format::WebVtt(Role::ForcedSubtitle);

@@ -102,7 +102,10 @@ impl Listing {
     /// As [`Listing::append`], with each segment's [`Init::keyframe_end`] for the I-frame playlists.
     pub fn append_with_keyframes(&mut self, number: u64, mut held: Vec<(Held, Option<u64>)>) {
         held.sort_by_key(|(held, _)| held.init.kind());
-        let Some((lead, _)) = held.first().filter(|_| self.last_number() < Some(number)) else { return };
+        let Some((lead, _)) = held.first() else { return };
+        if self.last_number() >= Some(number) {
+            return;
+        }
         let timescale = lead.init.track().timescale;
         let (start, duration) = (timescale.time(lead.extent.start), timescale.time(lead.extent.duration));
         let last = self.rows.back().cloned();

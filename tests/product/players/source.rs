@@ -19,8 +19,11 @@ impl Colour {
 
     /// The primary that these levels are, allowing for any player's conversion.
     pub fn of(levels: &[u8]) -> Option<Self> {
+        if levels.is_empty() {
+            return None;
+        }
         let is = |colour: &Self| levels.iter().zip(colour.levels()).all(|(a, b)| a.abs_diff(b) < 80);
-        Self::ALL.into_iter().find(is).filter(|_| !levels.is_empty())
+        Self::ALL.into_iter().find(is)
     }
 
     fn levels(self) -> [u8; 3] {
