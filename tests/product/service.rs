@@ -87,7 +87,12 @@ fn a_request_that_comes_during_a_restart_waits_and_is_answered() {
     std::fs::write(channel.config(), config.replace("127.0.0.1:0", "127.0.0.2:0")).unwrap();
     channel.restart_with(|run| manager.adopt(run));
     manager.wait_for("FDSTOREREMOVE=1");
-    assert!(channel.url.starts_with("http://127.0.0.2:") && TcpStream::connect(&address).is_err());
+    assert!(channel.url.starts_with("http://127.0.0.2:"), "{}", channel.url);
+    // A child that another test has just forked holds this process's descriptors until it executes.
+    wait_for("the old socket to close", || {
+        let error = TcpStream::connect_timeout(&address.parse().unwrap(), WATCHDOG).err()?;
+        (error.kind() == std::io::ErrorKind::ConnectionRefused).then_some(())
+    });
 }
 
 #[test]
