@@ -14,6 +14,7 @@ mod framer;
 mod init;
 mod inspect;
 pub mod j124;
+mod join;
 mod language;
 pub mod manifest;
 mod name;

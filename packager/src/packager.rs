@@ -9,6 +9,7 @@ use serde::{Deserialize, Serialize};
 use crate::assembler::Assembler;
 use crate::cutter::{Cutter, Timing};
 use crate::j124::Rights;
+use crate::join::VideoJoin;
 use crate::manifest::Extent;
 use crate::resume::Cutoff;
 use crate::segment::{Position, write_chunk};
@@ -124,12 +125,20 @@ pub struct Packager {
     running: Option<(Cutter, Assembler)>,
     /// By track, until its first sample after a crash.
     cutoffs: BTreeMap<usize, Cutoff>,
+    join: VideoJoin,
 }
 
 impl Packager {
     pub fn new(formats: Formats, captions: impl IntoIterator<Item = impl Into<Captioning>>) -> Self {
         let captions = captions.into_iter().map(|track| Timeline::new(track.into())).collect();
-        Self { formats, rights: Rights::default(), captions, running: None, cutoffs: BTreeMap::new() }
+        Self {
+            formats,
+            rights: Rights::default(),
+            captions,
+            running: None,
+            cutoffs: BTreeMap::new(),
+            join: VideoJoin::default(),
+        }
     }
 
     /// Has the J.124 track carry these.
@@ -140,6 +149,7 @@ impl Packager {
     /// Begins a programme, after finishing the one before.
     pub fn start(&mut self, programme: Programme) -> Vec<Output> {
         let finished = self.finish(Ending::Pause);
+        self.join.start(&programme);
         let timings: Vec<Timing> = programme.tracks.iter().map(|(_, track)| track.into()).collect();
         let cutter = Cutter::new(programme.cutting, &timings);
         self.running = Some((cutter, Assembler::new(programme, self.formats, &self.captions, &self.rights)));
@@ -185,7 +195,7 @@ impl Packager {
             self.captions.iter_mut().for_each(|captions| captions.advance(time));
         }
         let mut cuts = Vec::new();
-        cutter.push(track, sample, &mut cuts);
+        cutter.push(track, self.join.push(track, sample), &mut cuts);
         assembler.assemble(cuts, &mut self.captions)
     }
 

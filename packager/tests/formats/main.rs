@@ -4,6 +4,7 @@
 mod boxes;
 mod damage;
 mod j124_files;
+mod join;
 mod low_latency;
 mod manifests;
 mod programme;
