@@ -208,6 +208,29 @@ fn a_copy_of_hevc_has_a_slate_in_its_sources_format() {
 }
 
 #[test]
+fn sources_with_and_without_b_frames_meet_a_copys_slate_in_every_rendition() {
+    let uri = local("udp");
+    let channel = Channel::on(&uri, &format!("{PATIENT}{COPY}[[video]]\nname = 'small'\nheight = 48"));
+    for b_frames in [3, 0, 3] {
+        let sender = Clip::new().with(&format!("-g 10 -bf {b_frames}")).send_ts(&uri);
+        channel.wait_on_air("main");
+        channel.air(1.0);
+        drop(sender);
+        channel.wait_on_air("slate");
+    }
+    let aired = channel.served();
+    assert_eq!(slate_spells(aired.track("video")), [false, true, false, true, false, true]);
+    aired.track("video").assert_unbroken();
+    aired.track("small").assert_unbroken();
+    // Copied audio keeps its source's phase.
+    let audio = aired.track("audio");
+    for (before, next) in audio.samples().zip(audio.samples().skip(1)) {
+        let hole = next.dts - before.end();
+        assert!((0..1024).contains(&hole), "the audio has a hole of {hole} ticks");
+    }
+}
+
+#[test]
 fn an_operator_can_hold_a_copy_on_its_slate_and_ffmpeg_decodes_across_it_with_one_init_segment() {
     // An MP4 has its parameter sets in its header alone.
     let folder = TempDir::new().unwrap();

@@ -149,6 +149,20 @@ impl CopySlate {
         (end.video - keyframe.dts).max(end.presented - keyframe.pts).max(Time::ZERO)
     }
 
+    /// Lets the silence go on up to a delayed source's first keyframe.
+    pub fn fill_audio(&mut self, until: Time) {
+        for (track, repeater) in self.filler.0.iter_mut().enumerate() {
+            if self.kinds[track] != Kind::Audio {
+                continue;
+            }
+            while repeater.presented_end() < until
+                && let Some(sample) = repeater.next()
+            {
+                let _ = self.events.send(Event::Sample { track, sample });
+            }
+        }
+    }
+
     pub fn end(&self) -> Floor {
         let mut end = Floor::NONE;
         for (track, kind) in self.filler.0.iter().zip(&self.kinds) {

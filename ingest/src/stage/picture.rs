@@ -112,6 +112,19 @@ impl PictureLane {
         self.encode_frame()
     }
 
+    /// Beside copied video, encodes what is shown up to `end`, and again at each of the source's
+    /// keyframes that gave no picture.
+    fn hold_until(&mut self, end: Time) -> Result<(), Error> {
+        let Pace::Source { syncs } = &self.pace else { return Ok(()) };
+        let ends: Vec<Time> = syncs.iter().copied().filter(|&sync| sync < end).chain([end]).collect();
+        for end in ends {
+            if end > self.next {
+                self.encode(end)?;
+            }
+        }
+        Ok(())
+    }
+
     fn show(&mut self, frame: &Frame) {
         self.encoder.relay_captions(&frame.sample);
         self.shown = Some((frame.sample.clone(), false));
@@ -125,17 +138,10 @@ impl Lane for PictureLane {
             (Pace::Source { syncs }, Stream::CodedVideo) if frame.is_sync() && syncs.len() < 1024 => {
                 syncs.push_back(frame.pts)
             }
-            (Pace::Source { syncs }, Stream::Picture) if frame.pts >= self.next => {
-                // A picture's length is known only from the next one. Where the source's sync sample
-                // gave no picture, the one before is shown again.
-                let passed = syncs.iter().copied().filter(|&sync| sync < frame.pts);
-                let ends: Vec<Time> = passed.chain([frame.pts]).collect();
+            (Pace::Source { .. }, Stream::Picture) if frame.pts >= self.next => {
+                // A picture's length is known only from the next one.
                 self.shown.get_or_insert((frame.sample.clone(), false));
-                for end in ends {
-                    if end > self.next {
-                        self.encode(end)?;
-                    }
-                }
+                self.hold_until(frame.pts)?;
                 self.show(frame);
             }
             _ => {}
@@ -158,8 +164,10 @@ impl Lane for PictureLane {
     }
 
     fn finish(&mut self) -> Result<(), Error> {
-        if matches!(self.pace, Pace::Source { .. }) {
-            self.encode(self.next + self.format.rate.grid().step())?;
+        if let Pace::Source { syncs } = &self.pace {
+            // The decoder may still hold a keyframe with which the copy has begun a segment.
+            let last = syncs.back().map_or(self.next, |&sync| sync.max(self.next));
+            self.hold_until(last + self.format.rate.grid().step())?;
         }
         self.encoder.finish()
     }

@@ -32,6 +32,7 @@ impl Conductor {
             if overlap > MAX_SOURCE_DELAY {
                 return Ok(frame);
             }
+            slate.fill_audio(frame.pts + overlap);
             self.end_slate();
             self.inputs[index].delay(overlap);
             self.recent_sound = self.recent_sound.drain(..).map(|audio| audio.shifted(overlap)).collect();
