@@ -75,6 +75,7 @@ fn no_way_of_stopping_an_encoding_channel_leaves_a_hole_or_changes_an_init_segme
     }
     channel.wait_for_segments(2);
     channel.end();
+    stream::wait_until_ended(&origin.stream_url());
 
     for stream in [origin.stream_url(), witness.stream_url()] {
         assert_seamless(&stream);
@@ -244,6 +245,7 @@ fn an_operator_can_hold_a_copy_on_its_slate_and_ffmpeg_decodes_across_it_with_on
         channel.air(1.0);
     }
     channel.end();
+    stream::wait_until_ended(&origin.stream_url());
 
     let video = Recording::fetch(&origin.stream_url(), "video");
     assert_eq!(slate_spells(&video), [false, true, false]);

@@ -139,6 +139,7 @@ fn a_channel_refills_an_origin_whose_folder_is_wiped() {
     let wiped_in = channel.wait_for_segments(0);
     stream::wait_until_all_listed(&origin.stream_url(), wiped_in + 2);
     channel.end();
+    stream::wait_until_ended(&origin.stream_url());
 
     for track in Recording::all(&origin.stream_url()) {
         assert!(track.segments.contains_key(&(wiped_in + 1)), "{:?}", track.segments.keys());

@@ -96,6 +96,7 @@ fn a_killed_origin_comes_back_with_its_window_and_no_hole() {
     channel.wait_for_segments(2);
     origin.restart();
     channel.end();
+    stream::wait_until_ended(&origin.stream_url());
 
     let tracks = Recording::all(&origin.stream_url());
     tracks.iter().for_each(Recording::assert_unbroken);

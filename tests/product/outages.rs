@@ -98,6 +98,7 @@ fn nothing_is_lost_or_replaced_through_sigkill_during_an_outage() {
     channel.wait_for_segments(2);
     relay.set(Trouble::None);
     channel.end();
+    stream::wait_until_ended(&origin.stream_url());
     let (sent, received) = (Recording::all(&witness.stream_url()), Recording::all(&origin.stream_url()));
     for ((before, sent), received) in sent_before.iter().zip(&sent).zip(&received) {
         for (number, segment) in &before.segments {
@@ -124,6 +125,7 @@ fn a_channel_whose_disk_takes_nothing_stays_on_air_and_loses_nothing() {
     let last = channel.wait_for_segments(3);
     relay.set(Trouble::None);
     channel.end();
+    stream::wait_until_ended(&origin.stream_url());
     for track in Recording::all(&origin.stream_url()) {
         track.assert_unbroken();
         assert!(track.segments.contains_key(&first) && track.segments.contains_key(&last));
@@ -140,7 +142,7 @@ fn a_channel_with_no_input_can_still_end_what_an_earlier_run_began() {
     channel.reconfigure(&format!("{NO_INPUT}{table}"));
     channel.restart();
     channel.end();
-    wait_for("the end", || stream::playlist(&origin.stream_url(), "video").filter(|list| list.end_list));
+    stream::wait_until_ended(&origin.stream_url());
 }
 
 #[test]
@@ -156,6 +158,7 @@ fn one_encoder_of_a_pair_is_killed_and_the_stream_has_no_hole() {
     first.process.kill();
     let last = second.wait_for_segments(3);
     second.end();
+    stream::wait_until_ended(&origin.stream_url());
 
     for track in Recording::all(&origin.stream_url()) {
         track.assert_unbroken();

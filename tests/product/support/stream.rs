@@ -44,6 +44,12 @@ pub fn wait_until_listed(stream: &str, track: &str, wanted: u64) {
     wait_for(&format!("segment {wanted} of {track}"), || last().filter(|&last| last >= wanted));
 }
 
+/// An origin may wait a moment for a partner's copy of the last segment, after it has acknowledged it.
+#[track_caller]
+pub fn wait_until_ended(stream: &str) {
+    wait_for("the end of the playlist", || playlist(stream, "video").filter(|playlist| playlist.end_list));
+}
+
 /// Tracks are delivered one by one, so the picture's segment says nothing of the sound's.
 #[track_caller]
 pub fn wait_until_all_listed(stream: &str, wanted: u64) {
