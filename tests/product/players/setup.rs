@@ -88,7 +88,9 @@ impl Setup {
         settings.extend(origin.iter().map(Origin::table).chain(nginx.iter().map(Nginx::table)));
         let (manager, relay) = (Manager::new(), Relay::to(&input));
         let channel = Channel::start_with(&settings, |command| manager.adopt(command));
-        let _sender = source.clip().send_ts(&relay.uri);
+        // A copy passes B-frames on to the players, and its slate has none.
+        let clip = if is_copy { source.clip().with("-bf 3") } else { source.clip() };
+        let _sender = clip.send_ts(&relay.uri);
         let setup = Self { channel, manager, origin, nginx, relay, _sender, source, captions_sent: 0 };
         wait_for("the first segments", || {
             stream::playlist(&setup.stream_url(), "video").filter(|list| list.segments.len() >= MIN_SEGMENTS)
