@@ -7,7 +7,7 @@ use std::sync::Arc;
 use std::time::{Duration, Instant, SystemTime};
 
 use bytes::Bytes;
-use moofcast_packager::manifest::Announcement;
+use moofcast_packager::manifest::{Announcement, ChunkedUpload};
 use moofcast_packager::{Init, Kind, Name, Segment};
 use parking_lot::Mutex;
 use tokio::sync::watch;
@@ -133,8 +133,12 @@ impl Channel {
         })
     }
 
-    pub fn announce(&self, announcement: Announcement, is_chunked: bool) -> Result<(), Refusal> {
-        self.change(|ledger| ledger.announce(announcement, is_chunked, now()))
+    pub fn announce(
+        &self,
+        announcement: Announcement,
+        chunked: Option<ChunkedUpload>,
+    ) -> Result<(), Refusal> {
+        self.change(|ledger| ledger.announce(announcement, chunked, now()))
     }
 
     pub fn put_init(&self, track: &Name, init: Init) -> Result<(), Refusal> {

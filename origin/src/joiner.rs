@@ -8,6 +8,11 @@ use moofcast_packager::{ChunkFacts, Time, Timescale};
 /// Without a target, shorter chunks are joined, since each part costs each viewer two requests.
 const MIN_PART: Time = Time::from_millis(150);
 
+/// How long the parts are that chunks of one length make, without a target.
+pub fn part_of(chunk: Time) -> Time {
+    chunk.scaled((MIN_PART.nanos() - 1) / chunk.nanos().max(1) + 1, 1)
+}
+
 /// Chunks that follow one another, and their bytes in the upload.
 pub struct Joined {
     pub extent: Extent,
@@ -87,6 +92,16 @@ mod tests {
         assert_eq!(parts(&[40; 9], false, None), [160, 160, 40]);
         assert_eq!(parts(&[21; 16], true, None), [168, 168]);
         assert_eq!(parts(&[21; 16], true, Some(162)), [147, 147, 42]);
+    }
+
+    #[test]
+    fn a_stated_chunk_gives_the_part_that_would_be_measured() {
+        for chunk in [20, 40, 75, 150, 200] {
+            assert_eq!(
+                part_of(Time::from_millis(chunk)),
+                Time::from_millis(parts(&[chunk; 9], false, None)[0])
+            );
+        }
     }
 
     #[test]

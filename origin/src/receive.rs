@@ -5,7 +5,7 @@ use std::io::Read;
 use axum::body::BodyDataStream;
 use bytes::Bytes;
 use flate2::read::GzDecoder;
-use moofcast_packager::manifest::Announcement;
+use moofcast_packager::manifest::{Announcement, ChunkedUpload};
 use moofcast_packager::{Frame, Framer, Init, Name, Segment, Upload};
 
 use crate::address::Destination;
@@ -36,10 +36,11 @@ pub async fn upload(
                 return Ok(());
             }
             let mpd = unzipped(mpd)?;
-            let (announcement, is_chunked) = (Announcement::parse(&mpd)?, Announcement::is_chunked(&mpd));
+            let announcement = Announcement::parse(&mpd)?;
+            let chunked = ChunkedUpload::parse(&mpd);
             origin
                 .write(origin.channel_or_new(channel)?, move |channel| {
-                    channel.announce(announcement, is_chunked)
+                    channel.announce(announcement, chunked)
                 })
                 .await
         }

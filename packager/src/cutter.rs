@@ -10,7 +10,7 @@ use std::collections::VecDeque;
 use std::time::Duration;
 
 use self::chunk_length::ChunkLength;
-pub(crate) use self::chunk_length::Timing;
+pub(crate) use self::chunk_length::{Timing, longest_chunk};
 use crate::{Grid, Sample, Time, Timescale};
 
 /// Past this many waiting samples, a track stops waiting for the lead.

@@ -25,6 +25,7 @@ pub struct Publisher {
     spool: Arc<Spool>,
     state: StateDir,
     metrics: Arc<Metrics>,
+    chunk: Option<Duration>,
     couriers: Mutex<Vec<Arc<Courier>>>,
     /// Each courier's task. It stays locked while the origins change.
     tasks: tokio::sync::Mutex<BTreeMap<Name, JoinSet<()>>>,
@@ -48,19 +49,21 @@ impl Publisher {
         registry: &Registry,
     ) -> Result<Self, Error> {
         let (publisher, _) =
-            Self::with_transports(state, limits, connect(origins)?, OpenRows::CloseShort, registry)?;
+            Self::with_transports(state, limits, connect(origins)?, OpenRows::CloseShort, None, registry)?;
         Ok(publisher)
     }
 
     /// As [`Publisher::start`], but the newest segments stay open if a crash cut them short. The
-    /// caller must publish their rest, from `Packager::resume` or `Unfinished::close`.
+    /// caller must publish their rest, from `Packager::resume` or `Unfinished::close`. `chunk` is the
+    /// chunk length that origins are told to expect, if the frames are regular.
     pub fn resume(
         state: &StateDir,
         limits: SpoolLimits,
         origins: Vec<Origin>,
+        chunk: Option<Duration>,
         registry: &Registry,
     ) -> Result<(Self, Unfinished), Error> {
-        Self::with_transports(state, limits, connect(origins)?, OpenRows::Reopen, registry)
+        Self::with_transports(state, limits, connect(origins)?, OpenRows::Reopen, chunk, registry)
     }
 
     pub(crate) fn with_transports(
@@ -68,6 +71,7 @@ impl Publisher {
         limits: SpoolLimits,
         origins: Vec<Connected>,
         open_rows: OpenRows,
+        chunk: Option<Duration>,
         registry: &Registry,
     ) -> Result<(Self, Unfinished), Error> {
         let metrics = Arc::new(Metrics::register(registry)?);
@@ -84,12 +88,15 @@ impl Publisher {
         let (mut couriers, mut tasks) = (Vec::new(), BTreeMap::new());
         for ((origin, transport), cursor) in origins.into_iter().zip(cursors) {
             let (name, metrics) = (origin.name.clone(), metrics.origin(&origin.name));
-            let courier = Arc::new(Courier::new(origin, transport, cursor, spool.clone(), metrics));
+            let courier = Arc::new(Courier::new(origin, transport, cursor, spool.clone(), chunk, metrics));
             tasks.insert(name, spawn(courier.clone().run(state.clone())));
             couriers.push(courier);
         }
         let (couriers, tasks) = (couriers.into(), tasks.into());
-        Ok((Self { spool, state: state.clone(), metrics, couriers, tasks, _writer: writer }, unfinished))
+        Ok((
+            Self { spool, state: state.clone(), metrics, chunk, couriers, tasks, _writer: writer },
+            unfinished,
+        ))
     }
 
     /// Changes the origins, which are told apart by name. One that is unchanged only reads its secrets
@@ -121,7 +128,14 @@ impl Publisher {
                 None => {
                     let cursor = Cursor::resume(stored, &origin);
                     self.spool.set_claim(&name, cursor.claim(origin.formats));
-                    Courier::new(origin, transport, cursor, self.spool.clone(), self.metrics.origin(&name))
+                    Courier::new(
+                        origin,
+                        transport,
+                        cursor,
+                        self.spool.clone(),
+                        self.chunk,
+                        self.metrics.origin(&name),
+                    )
                 }
             };
             let courier = Arc::new(courier);

@@ -16,7 +16,7 @@ use axum::Router;
 use crossbeam_channel::Sender;
 use moofcast_ingest::Live;
 use moofcast_origin::Token;
-use moofcast_packager::{Ending, Formats, Name, Packager, Time};
+use moofcast_packager::{Chunking, Ending, Formats, Name, Packager, Time};
 use moofcast_publisher::{Credentials, Destination, Http, Origin, Publisher, Secret, StateDir, Tls};
 use parking_lot::Mutex;
 use tokio::sync::oneshot;
@@ -116,7 +116,8 @@ pub async fn start(mut config: Config, new_timeline: bool) -> anyhow::Result<Run
         origins: config.origins.clone(),
     };
     let tracks = track_names(&config, formats);
-    let (publisher, unfinished) = Publisher::resume(&state, config.spool, config.origins.clone(), &registry)?;
+    let (publisher, unfinished) =
+        Publisher::resume(&state, config.spool, config.origins.clone(), regular_chunk(&config), &registry)?;
     let publisher = Arc::new(publisher);
     tracks.iter().for_each(|track| publisher.expect_track(track));
     let timeline = Timeline::load(&state)?;
@@ -177,6 +178,19 @@ pub async fn start(mut config: Config, new_timeline: bool) -> anyhow::Result<Run
     tokio::spawn(server.serve(api::routes(channel.clone(), registry, token).merge(viewer_routes)));
     service::ready();
     Ok(Running { channel, url, reloader: Some(reloader), viewers, finished })
+}
+
+/// `None` for a copy, whose chunks are only as regular as its source's frames.
+fn regular_chunk(config: &Config) -> Option<Duration> {
+    if config.plan.renditions.is_copy() {
+        return None;
+    }
+    match config.chunks {
+        Chunking::Every(chunk) => Some(chunk),
+        // It is rounded up to one frame.
+        Chunking::Frame => Some(Duration::ZERO),
+        Chunking::Segment => None,
+    }
 }
 
 /// Every track that the channel may publish.

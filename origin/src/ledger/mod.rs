@@ -14,7 +14,7 @@ mod targets;
 use std::collections::{BTreeMap, BTreeSet};
 use std::time::{Duration, Instant};
 
-use moofcast_packager::manifest::{Announcement, Listing};
+use moofcast_packager::manifest::{Announcement, ChunkedUpload, Listing};
 use moofcast_packager::{Init, Kind, Name, Time};
 use serde::{Deserialize, Serialize};
 
@@ -187,7 +187,7 @@ impl Ledger {
     pub fn announce(
         &mut self,
         announcement: Announcement,
-        is_chunked: bool,
+        chunked: Option<ChunkedUpload>,
         now: Instant,
     ) -> Result<(), Refusal> {
         // A repeated MPD is no reason to wait again for a track that has fallen silent.
@@ -198,7 +198,7 @@ impl Ledger {
             }
             self.announced = announcement.tracks;
         }
-        self.targets.announce(announcement.max_segment, is_chunked);
+        self.targets.announce(announcement.max_segment, chunked);
         let newest = self.pending.keys().last().copied().or(self.settled.map(|(number, _)| number));
         // A dynamic MPD takes nothing back: FFmpeg sends its last two at once, and either may come first.
         if announcement.ended && !self.ended {

@@ -1,12 +1,12 @@
 //! The targets that a presentation's playlists state. They are decided from its first segments, before
 //! any playlist is served, since HLS lets none of them change.
 
-use moofcast_packager::manifest::Part;
+use moofcast_packager::manifest::{ChunkedUpload, Part};
 use moofcast_packager::{ChunkFacts, Kind, Name, Time, Timescale};
 use serde::{Deserialize, Serialize};
 
 use super::{Candidate, Row};
-use crate::joiner::Joiner;
+use crate::joiner::{self, Joiner};
 use crate::limits;
 
 /// Room for timestamps that were rounded to milliseconds, as those of text and of RTMP are.
@@ -61,6 +61,8 @@ pub struct Targets {
     /// What the sender's last MPD said.
     max_segment: Option<Time>,
     is_chunked: bool,
+    #[serde(default)]
+    video_chunk: Option<Time>,
     parts: Parts,
 }
 
@@ -74,8 +76,10 @@ enum Parts {
 }
 
 impl Targets {
-    pub fn announce(&mut self, max_segment: Option<Time>, is_chunked: bool) {
-        (self.max_segment, self.is_chunked) = (max_segment, is_chunked);
+    pub fn announce(&mut self, max_segment: Option<Time>, chunked: Option<ChunkedUpload>) {
+        self.max_segment = max_segment;
+        self.is_chunked = chunked.is_some();
+        self.video_chunk = chunked.and_then(|chunked| chunked.video_chunk);
     }
 
     pub fn part(&self) -> Option<Time> {
@@ -113,12 +117,20 @@ impl Targets {
     /// `None` unless the row's video and audio can all be listed in parts under one target.
     fn part_target(&self, row: &Row) -> Option<Time> {
         let leads = leads_of(row);
-        let parts: Vec<Time> = leads.iter().map(|lead| lead.chunking.part).collect::<Option<_>>()?;
+        let parts: Vec<Time> = leads.iter().map(|lead| self.usual_part(lead)).collect::<Option<_>>()?;
         let audio = of_kind(row, Kind::Audio).into_iter().map(|audio| audio.chunking.longest_chunk);
         let longest = audio.chain(parts.iter().copied()).max()?;
         let target = Time::from_millis((longest + Time::from_nanos(999_999)).nanos() / 1_000_000) + ROUNDING;
         let all_fit = parts.iter().all(|&part| Part::fits(part, target, false));
         (all_fit && leads.iter().any(|lead| self.streams(lead))).then_some(target)
+    }
+
+    /// An overloaded encoder's first chunks say nothing of its later ones, so its MPD is believed.
+    fn usual_part(&self, lead: &Candidate) -> Option<Time> {
+        match self.video_chunk {
+            Some(chunk) if lead.init.kind() == Kind::Video => Some(joiner::part_of(chunk)),
+            _ => lead.chunking.part,
+        }
     }
 
     /// A backlog comes whole even from a sender that streams, so its MPD is believed.

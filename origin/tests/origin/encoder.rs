@@ -63,7 +63,23 @@ impl Encoder {
 
     /// The MPD of a sender that streams its segments.
     pub fn chunked_mpd(self, max_segment: Time) -> String {
-        chunked_announcement(&self.package(1).0.iter().collect::<Vec<_>>(), max_segment, Naming::default())
+        chunked_announcement(
+            &self.package(1).0.iter().collect::<Vec<_>>(),
+            max_segment,
+            Naming::default(),
+            None,
+        )
+    }
+
+    /// The same, with the length of its chunks.
+    pub fn mpd_with_chunk_length(self) -> String {
+        let chunk = Some(Duration::from_millis(self.chunk));
+        chunked_announcement(
+            &self.package(1).0.iter().collect::<Vec<_>>(),
+            Time::from_secs(2),
+            Naming::default(),
+            chunk,
+        )
     }
 
     fn package(self, number: u64) -> (Vec<Rendition>, BTreeMap<String, Vec<u8>>) {

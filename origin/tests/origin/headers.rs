@@ -70,6 +70,20 @@ async fn a_backlog_decides_them_if_its_sender_says_that_it_streams() {
 }
 
 #[tokio::test(start_paused = true)]
+async fn an_encoder_that_drops_frames_at_first_gets_the_part_target_that_it_announced() {
+    // The frames before those that were dropped last longer, and so do their chunks.
+    for chunk in [800, 2000] {
+        let origin = Origin::holding([]).await;
+        origin.accept("manifest.mpd", A.mpd_with_chunk_length()).await;
+        origin.send(Encoder { chunk, ..A }, &["video"], 1).await;
+        origin.send(A, &TRACKS[1..], 1).await;
+        stream(&origin, 2).await;
+        assert_eq!(header(&origin).await, USUAL);
+        assert_eq!(part_counts(&origin).await[1], 4);
+    }
+}
+
+#[tokio::test(start_paused = true)]
 async fn a_first_segment_too_short_to_tell_waits_for_the_second_but_not_for_long() {
     let (origin, brief) = (announced_as_chunked().await, Encoder { frames: 5, ..A });
     origin.send_all(brief, [1]).await;

@@ -28,6 +28,14 @@ impl From<&Track> for Timing {
     }
 }
 
+/// How long the chunks are of the slowest video, or without any of the first track.
+pub(crate) fn longest_chunk(tracks: &[Timing], wanted: Duration) -> Time {
+    let video = tracks.iter().filter(|track| track.is_video).filter_map(|track| track.frames);
+    let slowest = video.max_by_key(|frames| frames.step()).or(tracks.first().and_then(|track| track.frames));
+    let wanted = Grid::every(wanted);
+    slowest.map_or(wanted, |frames| wanted.snapped_to(frames)).step()
+}
+
 /// In ticks of one track.
 #[derive(Clone, Copy)]
 pub(super) struct ChunkLength {
@@ -44,10 +52,7 @@ impl ChunkLength {
     /// The slowest video gets the whole number of frames that is nearest to `wanted`. Each other
     /// track gets as many as fit in that.
     pub fn of_each(tracks: &[Timing], wanted: Duration) -> Vec<Self> {
-        let video = tracks.iter().filter(|track| track.is_video).filter_map(|track| track.frames);
-        let slowest = video.max_by_key(|frames| frames.step()).or(tracks[0].frames);
-        let wanted = Grid::every(wanted);
-        let longest = slowest.map_or(wanted, |frames| wanted.snapped_to(frames)).step();
+        let longest = longest_chunk(tracks, wanted);
         tracks.iter().map(|track| Self::within(longest, track)).collect()
     }
 

@@ -28,7 +28,7 @@ pub use listing::Listing;
 pub use naming::{Extension, IFRAME_PLAYLIST, MASTER_PLAYLIST, MEDIA_PLAYLIST, MPD, Naming, Object};
 pub use row::{Extent, Held};
 pub(crate) use sender_mpd::parse_mpd;
-pub use sender_mpd::{Announcement, announcement, chunked_announcement};
+pub use sender_mpd::{Announcement, ChunkedUpload, announcement, chunked_announcement};
 
 use self::hls::Entries;
 use crate::Time;

@@ -1,11 +1,17 @@
 //! The MPD with which a sender names its requests (DASH-IF ingest, interface 1).
 
+use std::time::Duration;
+
 use super::dash::{duration, root};
 use super::dash_chunks::Chunks;
 use super::dash_sets::{adaptation_sets, representation, template};
 use super::xml::Element;
 use super::{Naming, dash_colour};
-use crate::{Malformed, Name, Rendition, Time};
+use crate::cutter::{Timing, longest_chunk};
+use crate::{Kind, Malformed, Name, Rendition, Time, Timescale};
+
+/// A sender that states longer chunks is not believed.
+const MAX_CHUNK: Time = Time::from_secs(10);
 
 /// The MPD that names a sender's requests on interface 1. It turns static when the stream ends.
 pub fn announcement(renditions: &[&Rendition], max_segment: Time, naming: Naming, ended: bool) -> String {
@@ -13,9 +19,17 @@ pub fn announcement(renditions: &[&Rendition], max_segment: Time, naming: Naming
 }
 
 /// The MPD of a running sender that uploads each segment while it is made. It tells an origin so even
-/// if the first segments that get there are a backlog, which comes whole.
-pub fn chunked_announcement(renditions: &[&Rendition], max_segment: Time, naming: Naming) -> String {
-    document(renditions, max_segment, naming, false, Some(false))
+/// if the first segments that get there are a backlog, which comes whole. `chunk` is the configured
+/// length, if the frames are regular enough to keep to it.
+pub fn chunked_announcement(
+    renditions: &[&Rendition],
+    max_segment: Time,
+    naming: Naming,
+    chunk: Option<Duration>,
+) -> String {
+    let timings: Vec<Timing> = renditions.iter().map(|rendition| rendition.init.track().into()).collect();
+    let video_chunk = chunk.map(|chunk| longest_chunk(&timings, chunk));
+    document(renditions, max_segment, naming, false, Some(ChunkedUpload { video_chunk }))
 }
 
 fn document(
@@ -23,14 +37,24 @@ fn document(
     max_segment: Time,
     naming: Naming,
     ended: bool,
-    is_complete: Option<bool>,
+    chunked: Option<ChunkedUpload>,
 ) -> String {
     let tracks: Vec<_> = renditions.iter().map(|rendition| (&rendition.name, &rendition.init)).collect();
     let dvb = dash_colour::profiles(std::slice::from_ref(&tracks), &[max_segment]);
+    let video_chunk = chunked.and_then(|chunked| chunked.video_chunk);
     let sets = adaptation_sets(tracks, !dvb.is_empty(), Chunks::default(), |name, init| {
         let template = template(init, &naming.fixed_init_file(init.kind()), naming, 0)
-            .set_if("availabilityTimeComplete", is_complete);
+            .set_if("availabilityTimeComplete", chunked.is_some().then_some(false));
+        let mut resync = None;
+        if init.kind() == Kind::Video
+            && *name != Name::j124()
+            && let Some(chunk) = video_chunk
+        {
+            resync =
+                Some(Element::new("Resync").set("type", 0).set("dT", init.track().timescale.ticks(chunk)));
+        }
         representation(name, init, init.tracks().map(|track| u64::from(track.bitrate.peak)).sum())
+            .with(resync)
             .with([template])
     });
     root(if ended { "static" } else { "dynamic" }, max_segment)
@@ -66,13 +90,38 @@ impl Announcement {
             ended: root.attribute("type") != Some("dynamic"),
         })
     }
+}
 
-    /// Whether an MPD says that segments are sent while they are made.
-    pub fn is_chunked(mpd: &[u8]) -> bool {
-        parse_mpd(&String::from_utf8_lossy(mpd)).is_ok_and(|document| {
-            document.descendants().any(|node| node.attribute("availabilityTimeComplete") == Some("false"))
-        })
+/// What an MPD says of segments that are sent while they are made.
+#[derive(Clone, Copy, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct ChunkedUpload {
+    /// How long a chunk of video is while no frame is dropped.
+    pub video_chunk: Option<Time>,
+}
+
+impl ChunkedUpload {
+    /// `None` if the MPD does not say that they are.
+    pub fn parse(mpd: &[u8]) -> Option<Self> {
+        let text = String::from_utf8_lossy(mpd);
+        let document = parse_mpd(&text).ok()?;
+        document.descendants().find(|node| node.attribute("availabilityTimeComplete") == Some("false"))?;
+        let representations =
+            document.descendants().filter(|node| node.tag_name().name() == "Representation");
+        Some(Self { video_chunk: representations.filter_map(video_chunk_of).max() })
     }
+}
+
+fn video_chunk_of(representation: roxmltree::Node) -> Option<Time> {
+    let child = |name| representation.children().find(|node| node.tag_name().name() == name);
+    let resync = child("Resync")?;
+    if resync.attribute("type") != Some("0") || !representation.has_attribute("width") {
+        return None;
+    }
+    let timescale = Timescale::new(child("SegmentTemplate")?.attribute("timescale")?.parse().ok()?)?;
+    let ticks: u32 = resync.attribute("dT")?.parse().ok()?;
+    let chunk = timescale.time(ticks.into());
+    (chunk > Time::ZERO && chunk <= MAX_CHUNK).then_some(chunk)
 }
 
 pub(crate) fn parse_mpd(text: &str) -> Result<roxmltree::Document<'_>, Malformed> {

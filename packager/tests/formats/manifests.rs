@@ -129,9 +129,30 @@ fn a_senders_mpd_names_its_requests_and_is_read_back() {
             assert_eq!(template.initialization.unwrap(), "$RepresentationID$/init.mp4");
             assert_eq!(template.media.unwrap(), "$RepresentationID$/$Number$.m4s");
         }
-        assert!(!Announcement::is_chunked(text.as_bytes()));
+        assert_eq!(manifest::ChunkedUpload::parse(text.as_bytes()), None);
         let tracks = renditions.iter().map(|rendition| rendition.name.clone()).collect();
         let expected = Announcement { tracks, max_segment: Some(max_segment), ended };
         assert_eq!(Announcement::parse(text.as_bytes()), Ok(expected));
+    }
+}
+
+#[test]
+fn a_senders_mpd_states_its_videos_chunks_in_whole_frames() {
+    let packaged = Packaged::new(1);
+    let renditions: Vec<_> = packaged.renditions.iter().collect();
+    let mpd = |millis: Option<u64>| {
+        let chunk = millis.map(std::time::Duration::from_millis);
+        manifest::chunked_announcement(&renditions, Time::from_secs(2), Naming::default(), chunk)
+    };
+    let stated = |mpd: String| manifest::ChunkedUpload::parse(mpd.as_bytes()).unwrap().video_chunk;
+    assert_eq!(stated(mpd(None)), None);
+    assert_eq!(stated(mpd(Some(210))), Some(Time::from_millis(200)));
+    assert_eq!(stated(mpd(Some(0))), Some(Time::from_millis(40)));
+    for wrong in ["0", "-1", "900001", "99999999999999999999", "soon"] {
+        assert_eq!(
+            stated(mpd(Some(200)).replace("dT=\"18000\"", &format!("dT=\"{wrong}\""))),
+            None,
+            "{wrong}"
+        );
     }
 }

@@ -14,6 +14,7 @@ mod sender;
 
 use std::collections::BTreeMap;
 use std::sync::Arc;
+use std::time::Duration;
 use std::time::SystemTime;
 
 use moofcast_packager::composition::FilePath;
@@ -85,11 +86,12 @@ impl Courier {
         transport: Box<dyn Transport>,
         cursor: Cursor,
         spool: Arc<Spool>,
+        chunk: Option<Duration>,
         metrics: OriginMetrics,
     ) -> Self {
         let link = Link::new(transport, metrics, origin.segment);
         Self {
-            sender: Sender::new(origin, link, spool),
+            sender: Sender::new(origin, link, spool, chunk),
             saved: watch::Sender::new(cursor.next),
             cursor: watch::Sender::new(cursor),
             listed: Default::default(),
@@ -105,7 +107,14 @@ impl Courier {
     /// A courier that carries on with new settings where this one, which has stopped, left off.
     pub fn successor(&self, origin: Origin, transport: Box<dyn Transport>) -> Self {
         let cursor = Cursor::resume(Some(self.cursor.borrow().clone()), &origin);
-        let fresh = Self::new(origin, transport, cursor, self.sender.spool.clone(), self.metrics().clone());
+        let fresh = Self::new(
+            origin,
+            transport,
+            cursor,
+            self.sender.spool.clone(),
+            self.sender.chunk,
+            self.metrics().clone(),
+        );
         fresh.saved.send_replace(*self.saved.borrow());
         Self { cursor_file: self.cursor_file.clone(), ..fresh }
     }

@@ -26,6 +26,8 @@ pub(super) struct Sender {
     pub origin: Origin,
     pub link: Link,
     pub spool: Arc<Spool>,
+    /// The chunk length to announce.
+    pub chunk: Option<Duration>,
     /// Of any track.
     newest_delivered: AtomicU64,
     queues: parking_lot::Mutex<BTreeMap<Name, Queue>>,
@@ -59,11 +61,12 @@ pub(super) enum Outcome {
 }
 
 impl Sender {
-    pub fn new(origin: Origin, link: Link, spool: Arc<Spool>) -> Self {
+    pub fn new(origin: Origin, link: Link, spool: Arc<Spool>, chunk: Option<Duration>) -> Self {
         Self {
             origin,
             link,
             spool,
+            chunk,
             newest_delivered: AtomicU64::new(0),
             queues: Default::default(),
             lanes: Default::default(),
@@ -193,9 +196,12 @@ impl Sender {
     fn announcement(&self, lineup: &Lineup, has_ended: bool) -> Upload {
         let renditions = self.renditions(lineup);
         let mpd = match &self.origin.destination {
-            Destination::Http(http) if http.chunked && !has_ended => {
-                manifest::chunked_announcement(&renditions, lineup.max_segment, self.origin.naming)
-            }
+            Destination::Http(http) if http.chunked && !has_ended => manifest::chunked_announcement(
+                &renditions,
+                lineup.max_segment,
+                self.origin.naming,
+                self.chunk,
+            ),
             _ => manifest::announcement(&renditions, lineup.max_segment, self.origin.naming, has_ended),
         };
         Upload::new(MPD, None, Body::of(mpd))

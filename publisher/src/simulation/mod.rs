@@ -66,7 +66,7 @@ impl Studio {
     fn start_with(&mut self, open_rows: OpenRows) -> Result<Unfinished, Error> {
         let origins = self.origins.iter().enumerate().map(|(index, origin)| origin.connect(index)).collect();
         let (publisher, unfinished) =
-            Publisher::with_transports(&self.state, self.limits, origins, open_rows, &Registry::new())?;
+            Publisher::with_transports(&self.state, self.limits, origins, open_rows, None, &Registry::new())?;
         self.publisher = Some(publisher);
         Ok(unfinished)
     }
