@@ -10,7 +10,8 @@ const MIN_PART: Time = Time::from_millis(150);
 
 /// How long the parts are that chunks of one length make, without a target.
 pub fn part_of(chunk: Time) -> Time {
-    chunk.scaled((MIN_PART.nanos() - 1) / chunk.nanos().max(1) + 1, 1)
+    let count = MIN_PART.nanos().unsigned_abs().div_ceil(chunk.nanos().unsigned_abs().max(1));
+    chunk.scaled(count.cast_signed(), 1)
 }
 
 /// Chunks that follow one another, and their bytes in the upload.

@@ -93,6 +93,11 @@ impl Lag {
     }
 }
 
+/// Says that a track's chunks last this long at most.
+pub(super) fn resync_every(chunk: Time, init: &Init) -> Element {
+    Element::new("Resync").set("type", 0).set("dT", init.track().timescale.ticks(chunk))
+}
+
 /// What low latency and a time service add to an MPD. The default adds nothing.
 #[derive(Clone, Copy, Default)]
 pub(super) struct Chunks<'a> {
@@ -147,8 +152,7 @@ impl<'a> Chunks<'a> {
     }
 
     pub fn resync(self, init: &Init) -> Option<Element> {
-        let ticks = init.track().timescale.ticks(self.low_latency?.front.part_target);
-        Some(Element::new("Resync").set("type", 0).set("dT", ticks))
+        Some(resync_every(self.low_latency?.front.part_target, init))
     }
 
     /// A request names its Period, so that the origin can tell when a foretold segment has begun another.

@@ -3,7 +3,7 @@
 use std::time::Duration;
 
 use super::dash::{duration, root};
-use super::dash_chunks::Chunks;
+use super::dash_chunks::{Chunks, resync_every};
 use super::dash_sets::{adaptation_sets, representation, template};
 use super::xml::Element;
 use super::{Naming, dash_colour};
@@ -45,14 +45,8 @@ fn document(
     let sets = adaptation_sets(tracks, !dvb.is_empty(), Chunks::default(), |name, init| {
         let template = template(init, &naming.fixed_init_file(init.kind()), naming, 0)
             .set_if("availabilityTimeComplete", chunked.is_some().then_some(false));
-        let mut resync = None;
-        if init.kind() == Kind::Video
-            && *name != Name::j124()
-            && let Some(chunk) = video_chunk
-        {
-            resync =
-                Some(Element::new("Resync").set("type", 0).set("dT", init.track().timescale.ticks(chunk)));
-        }
+        let is_cmaf_video = init.kind() == Kind::Video && *name != Name::j124();
+        let resync = if is_cmaf_video { video_chunk.map(|chunk| resync_every(chunk, init)) } else { None };
         representation(name, init, init.tracks().map(|track| u64::from(track.bitrate.peak)).sum())
             .with(resync)
             .with([template])

@@ -14,8 +14,7 @@ mod sender;
 
 use std::collections::BTreeMap;
 use std::sync::Arc;
-use std::time::Duration;
-use std::time::SystemTime;
+use std::time::{Duration, SystemTime};
 
 use moofcast_packager::composition::FilePath;
 use moofcast_packager::{Name, Time};
