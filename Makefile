@@ -1,8 +1,8 @@
 # Each target first installs what it needs and this machine lacks.
 
-SHELL_SCRIPTS := .ci/run $(shell grep -rlE '^.!.*[/ ](ba)?sh$$' scripts deploy tests)
-NODE_MODULES := node_modules/.package-lock.json
-VENV := .venv/requirements.txt
+SHELL_SCRIPTS := .ci/run $(shell grep -rlE --exclude-dir=node_modules --exclude-dir=.venv '^.!.*[/ ](ba)?sh$$' scripts deploy tests)
+NODE_MODULES := web/node_modules/.package-lock.json tests/node_modules/.package-lock.json
+VENV := tests/.venv
 
 .PHONY: demo deb dashboards test test-long lint bench soak fuzz packages test-packages test-tools
 
@@ -15,12 +15,12 @@ deb: packages
 	$(if $(BINARY),,cargo build --release --locked)
 	scripts/build-deb $(or $(BINARY),target/release/moofcast) target/debian
 
-dashboards: $(VENV)
-	.venv/bin/python -B deploy/grafana/build.py deploy/grafana/dashboards
+dashboards: $(VENV)/requirements.txt
+	$(VENV)/bin/python -B deploy/grafana/build.py deploy/grafana/dashboards
 
 # Most product tests wait for media in real time, so more run at once than a small machine has cores.
 test: test-tools
-	npm test
+	npm --prefix web test
 	RUST_TEST_THREADS=$${RUST_TEST_THREADS:-3} cargo test --workspace --locked --no-fail-fast
 
 test-long: test-tools
@@ -29,10 +29,11 @@ test-long: test-tools
 lint: test-tools
 	cargo fmt --all --check
 	cargo clippy --workspace --all-targets --locked -- -D warnings
-	npm run lint
-	npm run typecheck
-	.venv/bin/ruff check --no-cache
-	.venv/bin/mypy --strict --cache-dir target/mypy deploy/grafana
+	npm --prefix web run lint
+	npm --prefix web run typecheck
+	npm --prefix tests run lint
+	$(VENV)/bin/ruff check --no-cache
+	$(VENV)/bin/mypy --strict --cache-dir target/mypy deploy/grafana
 	shellcheck $(SHELL_SCRIPTS)
 
 # `make bench PARTS="delay copy"` runs only those.
@@ -52,13 +53,13 @@ packages:
 test-packages:
 	@scripts/install-packages build run test
 
-test-tools: test-packages $(NODE_MODULES) $(VENV)
+test-tools: test-packages $(NODE_MODULES) $(VENV)/requirements.txt
 
-$(NODE_MODULES): package.json package-lock.json | test-packages
-	npm ci --ignore-scripts --no-audit --no-fund
+$(NODE_MODULES): %/node_modules/.package-lock.json: %/package.json %/package-lock.json | test-packages
+	npm --prefix $* ci --ignore-scripts --no-audit --no-fund
 
 # The copy is made last, so that an interrupted install is tried again.
-$(VENV): tests/requirements.txt | test-packages
-	python3 -m venv .venv
-	.venv/bin/pip install --quiet --disable-pip-version-check --requirement $<
+$(VENV)/requirements.txt: tests/requirements.txt | test-packages
+	python3 -m venv $(VENV)
+	$(VENV)/bin/pip install --quiet --disable-pip-version-check --requirement $<
 	cp $< $@

@@ -8,10 +8,10 @@ import { createServer } from "node:http";
 const FILES = {
   "/": "page/index.html",
   "/players.js": "page/players.js",
-  "/hls.js": "../../node_modules/hls.js/dist/hls.min.mjs",
-  "/dash.js": "../../node_modules/dashjs/dist/modern/esm/dash.all.min.js",
-  "/shaka.js": "../../node_modules/shaka-player/dist/shaka-player.compiled.js",
-  "/video.js": "../../node_modules/video.js/dist/video.min.js",
+  "/hls.js": "../node_modules/hls.js/dist/hls.min.mjs",
+  "/dash.js": "../node_modules/dashjs/dist/modern/esm/dash.all.min.js",
+  "/shaka.js": "../node_modules/shaka-player/dist/shaka-player.compiled.js",
+  "/video.js": "../node_modules/video.js/dist/video.min.js",
 };
 
 export async function serveHostPage() {

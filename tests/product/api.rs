@@ -36,7 +36,7 @@ fn assert_described(value: &Value, schema: &Value, all: &Value) {
 #[test]
 fn the_openapi_file_is_valid_and_has_every_route() {
     output_of(
-        Command::new(in_checkout(".venv/bin/python"))
+        Command::new(in_checkout("tests/.venv/bin/python"))
             .args(["-m", "openapi_spec_validator"])
             .arg(in_checkout("docs/openapi.json")),
     );

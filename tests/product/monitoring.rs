@@ -152,7 +152,7 @@ fn each_alert_has_passing_cases_and_an_entry_in_the_troubleshooting_page() {
 fn the_dashboards_are_what_their_source_builds() {
     let folder = TempDir::new().unwrap();
     output_of(
-        Command::new(in_checkout(".venv/bin/python"))
+        Command::new(in_checkout("tests/.venv/bin/python"))
             .arg("-B")
             .arg(in_checkout("deploy/grafana/build.py"))
             .arg(folder.path()),

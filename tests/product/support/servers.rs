@@ -149,7 +149,7 @@ pub struct Moto {
 
 impl Moto {
     pub fn start() -> Self {
-        let (program, port) = (in_checkout(".venv/bin/moto_server"), free_tcp_port());
+        let (program, port) = (in_checkout("tests/.venv/bin/moto_server"), free_tcp_port());
         let mut moto = Command::new(program);
         moto.args(["-H", "127.0.0.1", "-p", &port.to_string()]).env("AWS_EC2_METADATA_DISABLED", "true");
         let mut process = Process::spawn(&mut moto);

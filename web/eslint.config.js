@@ -1,10 +1,9 @@
 import js from "@eslint/js";
 import globals from "globals";
 
-const runsInBrowser = ["web/console/**", "web/player/**", "tests/browser/page/**"];
+const runsInBrowser = ["console/**", "player/**"];
 
 export default [
-  { ignores: ["target/", ".venv/"] },
   js.configs.recommended,
   { rules: { eqeqeq: "error", "no-shadow": "error", "no-var": "error", "prefer-const": "error" } },
   { files: runsInBrowser, languageOptions: { globals: globals.browser } },
