@@ -4,8 +4,9 @@ use std::time::Duration;
 
 use gst::prelude::*;
 
+use crate::error::Error;
 use crate::gstreamer::{self, Notice, Pipeline, chain, element, filter};
-use crate::{Error, VideoCodec};
+use crate::plan::VideoCodec;
 
 /// Each encoder is given this long to encode a few pictures.
 const TRIAL: Duration = Duration::from_secs(10);
@@ -100,7 +101,7 @@ fn works(encoder: &str) -> Result<bool, Error> {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::Location;
+    use crate::input::Location;
 
     #[test]
     fn each_kind_of_device_gets_a_uri_that_can_be_read_back() {

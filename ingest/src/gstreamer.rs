@@ -6,7 +6,7 @@ use bytes::Bytes;
 use gst::prelude::*;
 use moofcast_packager::{FrameRate, Time};
 
-use crate::Error;
+use crate::error::Error;
 
 /// The elements that we name, or rely on being plugged in, by Debian package.
 const PACKAGES: [(&str, &str); 8] = [
@@ -127,7 +127,7 @@ pub(crate) enum Notice {
 }
 
 impl Pipeline {
-    pub fn new() -> Self {
+    pub(crate) fn new() -> Self {
         let pipeline = gst::Pipeline::new();
         let bus = pipeline.bus().expect("a pipeline has a bus");
         // Other messages would pile up unread.
@@ -138,11 +138,11 @@ impl Pipeline {
         Self { pipeline, bus }
     }
 
-    pub fn bin(&self) -> &gst::Bin {
+    pub(crate) fn bin(&self) -> &gst::Bin {
         self.pipeline.upcast_ref()
     }
 
-    pub fn play(&self) -> Result<(), String> {
+    pub(crate) fn play(&self) -> Result<(), String> {
         self.pipeline.set_state(gst::State::Playing).map(drop).map_err(|_| {
             match self.notice(Duration::ZERO) {
                 Some(Notice::Failed { cause, .. }) => cause,
@@ -152,7 +152,7 @@ impl Pipeline {
     }
 
     /// Waits up to `timeout` for the pipeline to end or fail.
-    pub fn notice(&self, timeout: Duration) -> Option<Notice> {
+    pub(crate) fn notice(&self, timeout: Duration) -> Option<Notice> {
         let message = self.bus.timed_pop(gst::ClockTime::from_mseconds(timeout.as_millis() as u64))?;
         Some(match message.view() {
             gst::MessageView::Error(error) => {
@@ -162,14 +162,14 @@ impl Pipeline {
         })
     }
 
-    pub fn restart_if_failed(&self) {
+    pub(crate) fn restart_if_failed(&self) {
         if self.notice(Duration::ZERO).is_some() {
             let _ =
                 self.pipeline.set_state(gst::State::Null).and(self.pipeline.set_state(gst::State::Playing));
         }
     }
 
-    pub fn duration(&self) -> Option<Time> {
+    pub(crate) fn duration(&self) -> Option<Time> {
         self.pipeline.query_duration::<gst::ClockTime>().map(time)
     }
 }
@@ -242,4 +242,25 @@ pub(crate) fn fraction(sample: &gst::Sample, name: &str) -> Option<(u32, u32)> {
 
 pub(crate) fn frame_rate(sample: &gst::Sample) -> Option<FrameRate> {
     fraction(sample, "framerate").and_then(|(frames, seconds)| FrameRate::new(frames, seconds))
+}
+
+pub(crate) fn media_type(caps: &gst::CapsRef) -> &str {
+    caps.structure(0).map_or("", |structure| structure.name().as_str())
+}
+
+pub(crate) fn parse_description(description: &str) -> Result<gst::Bin, Error> {
+    let mut context = gst::ParseContext::new();
+    let parsed = gst::parse::bin_from_description_full(
+        description,
+        false,
+        Some(&mut context),
+        gst::ParseFlags::FATAL_ERRORS,
+    );
+    require(context.missing_elements().iter().map(String::as_str))?;
+    let wrong = |cause: &str| Error::Setup(format!("the GStreamer description is wrong: {cause}"));
+    parsed.map_err(|error| wrong(error.message()))?.downcast().map_err(|_| wrong("it has no elements"))
+}
+
+pub(crate) fn is_hevc(sample: &gst::Sample) -> bool {
+    sample.caps().is_some_and(|caps| media_type(caps) == "video/x-h265")
 }

@@ -1,83 +1,43 @@
 //! From a source to timed, encoded samples, whatever the source does.
 //!
 //! ```text
-//! source ──frames──▶ live (or offline) ──frames on channel time──▶ stage ──▶ Event
-//! rebuilt at will    chooses the input                             encoders that outlive sources
+//! input ──SourceFrame──▶ switcher (or offline) ──Frame──▶ ladder ──Event──▶ the packager
+//! demuxes, decodes       chooses the input, and maps      encodes or copies
+//! and reconnects         it to channel time               each rendition
 //! ```
 //!
-//! This is the only crate that uses GStreamer. Its decisions about time are pure, in `timing`;
-//! `watch` measures what the stage puts out.
+//! This is the only crate that uses GStreamer. The decisions about time, in `timing` and `switcher`,
+//! are given the time and read no clock. `monitor` measures what the ladder puts out, and `filler`
+//! covers the time that a channel was off air.
+
+#![warn(unreachable_pub)]
 
 mod colour;
+mod compat;
 mod devices;
 mod error;
+mod event;
 mod filler;
-mod format;
 mod gstreamer;
-mod live;
+mod input;
+mod ladder;
+mod media;
 mod metrics;
+mod monitor;
 mod offline;
 mod plan;
-mod source;
-mod stage;
+mod switcher;
 mod timing;
-mod watch;
 
-use moofcast_packager::{Grid, Name, Sample, Time, Track};
-
+#[allow(deprecated)]
+pub use compat::{Choice, SyncRequests};
 pub use devices::{Device, Devices, devices};
 pub use error::Error;
-pub use format::ChannelFormat;
-pub use live::{InputStatus, Live, LivePlan, Resume, Status};
+pub use event::{Event, Run};
+pub use input::{Location, SourceSpec};
+pub use ladder::KeyframeRequests;
+pub use media::{ChannelFormat, Layout};
+pub use monitor::{Alarm, Fault, Levels, Signal};
 pub use offline::transcode;
-pub use plan::{AudioCodec, AudioSpec, HevcSpec, Layout, Renditions, VideoCodec, VideoSpec};
-pub use source::{Location, SourceSpec};
-pub use stage::SyncRequests;
-pub use timing::Choice;
-pub use watch::{Alarm, Fault, Levels, Signal};
-
-#[derive(Debug)]
-pub enum Event {
-    /// The format that an encoding channel settled on, to be kept for its next start.
-    Format(ChannelFormat),
-    /// The samples that follow belong to these tracks.
-    Start(Run),
-    Sample {
-        track: usize,
-        sample: Sample,
-    },
-    /// The CEA-608 and CEA-708 bytes of the picture at `at`, before its sample.
-    Captions {
-        at: Time,
-        cc_data: Vec<[u8; 3]>,
-    },
-    /// The main input is a file, and its frame at `position` goes on air at `at`.
-    Played {
-        position: Time,
-        at: Time,
-    },
-    /// The run is over, and another may start after a gap.
-    Break,
-    /// How much of a file has been read, from 0 to 1.
-    Progress(f64),
-    /// The file has ended. Nothing follows.
-    Ended,
-    /// Nothing follows.
-    Failed(Error),
-}
-
-/// Tracks that run without a hole.
-#[derive(Debug)]
-pub struct Run {
-    /// Video first, then audio.
-    pub tracks: Vec<(Name, Track)>,
-    pub segments: Grid,
-    /// Where the first segment starts. Audio may begin a little earlier, and so does the filler
-    /// that finishes a segment after a crash.
-    pub start: Time,
-    /// Whether the first track is copied video, whose sync samples decide where segments end.
-    pub is_copy: bool,
-    /// Whether the source's pictures have room for these captions.
-    pub has_cea608: bool,
-    pub has_cea708: bool,
-}
+pub use plan::{AudioCodec, AudioSpec, HevcSpec, Renditions, VideoCodec, VideoSpec};
+pub use switcher::{ActiveInput, InputStatus, Live, LivePlan, Resume, Status};

@@ -16,11 +16,11 @@ pub(crate) enum Repair {
     PacketLoss,
     FormatChange,
     Reanchored,
-    PictureRepeated,
-    PictureDropped,
-    SoundInserted,
-    SoundDropped,
-    SoundStretched,
+    FrameRepeated,
+    FrameDropped,
+    AudioInserted,
+    AudioDropped,
+    AudioStretched,
     TrackFilled,
     EncoderOverload,
 }
@@ -73,7 +73,7 @@ pub(crate) fn register<M: Collector + Clone + 'static>(
 }
 
 impl Metrics {
-    pub fn new(registry: &Registry) -> Arc<Self> {
+    pub(crate) fn new(registry: &Registry) -> Arc<Self> {
         let opts = |name: &str, help: &str| Opts::new(format!("moofcast_{name}"), help);
         let flag = |name, help| register(registry, IntGaugeVec::new(opts(name, help), &["input"]));
         let gauge = |name, help| register(registry, GaugeVec::new(opts(name, help), &["input"]));
@@ -123,7 +123,7 @@ impl Metrics {
     }
 
     /// Counts a repair. Each kind is logged at most once a minute.
-    pub fn repaired(&self, repair: Repair) {
+    pub(crate) fn repaired(&self, repair: Repair) {
         let (kind, line) = REPAIRS[repair as usize];
         let counter = self.repairs.with_label_values(&[kind]);
         counter.inc();

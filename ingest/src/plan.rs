@@ -3,13 +3,11 @@
 use std::collections::BTreeSet;
 use std::time::Duration;
 
-use moofcast_packager::{DvbProfile, FrameRate, HevcEntry, Language, Name, Time};
-use serde::{Deserialize, Serialize};
+use moofcast_packager::{DvbProfile, FrameRate, Grid, HevcEntry, Language, Name, Time};
+use serde::Deserialize;
 
 use crate::colour::{Coding, Space};
-use crate::format::Picture;
-use crate::source::Stream;
-use crate::{Error, gstreamer};
+use crate::media::{ChannelFormat, Layout, Stream, VideoFormat};
 
 #[derive(Clone, Debug)]
 pub struct Renditions {
@@ -89,30 +87,6 @@ pub struct AudioSpec {
     pub delay: Time,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
-#[serde(try_from = "usize", into = "usize")]
-pub enum Layout {
-    Mono = 1,
-    Stereo = 2,
-    Surround = 6,
-}
-
-impl TryFrom<usize> for Layout {
-    type Error = String;
-    fn try_from(channels: usize) -> Result<Self, String> {
-        let known = [Self::Mono, Self::Stereo, Self::Surround]
-            .into_iter()
-            .find(|&layout| layout as usize == channels);
-        known.ok_or_else(|| format!("{channels} channels are not a layout; use 1, 2, or 6 for 5.1"))
-    }
-}
-
-impl From<Layout> for usize {
-    fn from(layout: Layout) -> Self {
-        layout as Self
-    }
-}
-
 impl VideoSpec {
     /// The source's picture as it is, if it has one.
     pub fn like_source(codec: VideoCodec) -> Self {
@@ -142,11 +116,26 @@ impl VideoSpec {
     }
 
     /// Unless it is set: about 3 Mb/s for 720p25 and 5.5 Mb/s for 1080p25, and two thirds of that for HEVC.
-    pub(crate) fn bitrate_at(&self, format: Picture) -> u32 {
+    pub(crate) fn bitrate_at(&self, format: VideoFormat) -> u32 {
         let pixels = f64::from(format.width) * f64::from(format.height) / (1280.0 * 720.0);
         let at_720p25 = if self.codec == VideoCodec::Hevc { 20.0 } else { 30.0 };
         let steps = at_720p25 * pixels.powf(0.75) * (format.rate.per_second() / 25.0).sqrt();
         self.bitrate.unwrap_or(steps.round().clamp(2.0, 1000.0) as u32 * 100_000)
+    }
+
+    /// The rendition's own format: the channel's, with what the rendition sets.
+    pub(crate) fn format(&self, channel: VideoFormat) -> VideoFormat {
+        let rate = self.frame_rate.unwrap_or(channel.rate);
+        VideoFormat { rate, ..channel.resized(self.width, self.height) }
+    }
+
+    /// The frames of the rendition's slowest track, which is its half-rate track if it has one.
+    pub(crate) fn slowest_frame_grid(&self, channel: VideoFormat) -> Grid {
+        let rate = self.format(channel).rate;
+        match rate.halved() {
+            Some(halved) if self.hevc.half_rate.is_some() => halved.grid(),
+            _ => rate.grid(),
+        }
     }
 
     pub(crate) fn coding(&self) -> Coding {
@@ -155,7 +144,7 @@ impl VideoSpec {
     }
 
     pub(crate) fn stream(&self) -> Stream {
-        if self.codec == VideoCodec::Copy { Stream::CodedVideo } else { Stream::Picture }
+        if self.codec == VideoCodec::Copy { Stream::CodedVideo } else { Stream::RawVideo }
     }
 }
 
@@ -179,7 +168,7 @@ impl AudioSpec {
         if self.codec == AudioCodec::Copy {
             Stream::CodedAudio(self.track)
         } else {
-            Stream::Sound(self.track)
+            Stream::RawAudio(self.track)
         }
     }
 }
@@ -194,22 +183,48 @@ impl Renditions {
         self.video.iter().map(VideoSpec::stream).chain(self.audio.iter().map(AudioSpec::stream)).collect()
     }
 
-    /// Checks that this machine has the encoders, and that they take the settings.
-    pub fn check(&self) -> Result<(), Error> {
-        gstreamer::require(["appsrc", "appsink", "parsebin", "h264parse", "aacparse"])?;
-        if self.audio.iter().any(|audio| audio.codec == AudioCodec::Aac) {
-            gstreamer::require(["avenc_aac", "audioconvert", "audioresample"])?;
+    /// A source's format as these settings change and complete it.
+    pub(crate) fn channel_format(&self, mut format: ChannelFormat) -> ChannelFormat {
+        if self.video.iter().any(|video| !video.optional) {
+            format.video.get_or_insert_default();
         }
-        for video in self.video.iter().filter(|video| video.codec != VideoCodec::Copy) {
-            crate::stage::check_video_encoder(video)?;
-            gstreamer::require([
-                "videoconvertscale",
-                "deinterlace",
-                "videoflip",
-                "avdec_h264",
-                "textoverlay",
-            ])?;
+        if let Some(video) = &mut format.video
+            && let Some(rate) = self.frame_rate
+            && !self.is_copy()
+        {
+            video.rate = rate;
         }
-        Ok(())
+        for audio in self.audio.iter().filter(|audio| !audio.optional) {
+            format.audio.entry(audio.track).or_insert(Layout::Stereo);
+        }
+        format
+    }
+
+    /// The configured segment duration, snapped to whole frames of the slowest rendition.
+    pub(crate) fn segment_grid(&self, format: &ChannelFormat) -> Grid {
+        let configured = Grid::every(self.segment);
+        match self.frame_grids(format).max_by_key(|frames| frames.step()) {
+            Some(slowest) => configured.snapped_to(slowest),
+            None => configured,
+        }
+    }
+
+    /// The first time from `earliest` on at which every video track starts a frame.
+    pub(crate) fn common_frame(&self, format: &ChannelFormat, earliest: Time) -> Time {
+        let segments = self.segment_grid(format);
+        let boundary = segments.time(segments.ceil(earliest));
+        let mut time = earliest;
+        loop {
+            let next = self.frame_grids(format).map(|frames| frames.time(frames.ceil(time))).max();
+            match next {
+                Some(next) if next > time && next < boundary => time = next,
+                Some(next) if next > time => return boundary,
+                _ => return time,
+            }
+        }
+    }
+
+    fn frame_grids(&self, format: &ChannelFormat) -> impl Iterator<Item = Grid> {
+        self.video.iter().filter_map(|spec| Some(spec.slowest_frame_grid(format.video?)))
     }
 }

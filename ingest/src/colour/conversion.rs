@@ -34,7 +34,7 @@ pub(super) struct Conversion {
 }
 
 impl Conversion {
-    pub fn new(source: Space, target: Space) -> Self {
+    pub(super) fn new(source: Space, target: Space) -> Self {
         let linear = |step| source.transfer.linear(step as f32 / (SIGNAL_STEPS - 1) as f32);
         Self {
             source_luma: source.gamut.luma(),
@@ -46,7 +46,7 @@ impl Conversion {
         }
     }
 
-    pub fn apply(&self, Rows { luma: [upper, lower], blue, red }: &mut Rows) {
+    pub(super) fn apply(&self, Rows { luma: [upper, lower], blue, red }: &mut Rows) {
         let luma = upper.as_chunks_mut().0.iter_mut().zip(lower.as_chunks_mut().0);
         let chroma = blue.as_chunks_mut().0.iter_mut().zip(red.as_chunks_mut().0);
         for ((upper, lower), (blue, red)) in luma.zip(chroma) {

@@ -19,19 +19,19 @@ use parking_lot::Mutex;
 
 use self::converter::Converter;
 pub(crate) use self::space::{Coding, Space};
-use crate::Error;
-use crate::format::Picture;
+use crate::error::Error;
 use crate::gstreamer::{element, filter};
+use crate::media::VideoFormat;
 
 /// The elements that make any picture into one of this format. Each conversion is logged for `track`.
 pub(crate) fn fit(
-    format: Picture,
+    format: VideoFormat,
     target: Coding,
     method: &str,
     track: Option<Name>,
 ) -> Result<Vec<gst::Element>, Error> {
     let scaler = element("videoconvertscale", &[("method", method)])?;
-    let scaled = filter(format.caps_at_any_rate(target))?;
+    let scaled = filter(target.caps_at_any_rate(format))?;
     let (inlet, weak_scaled) =
         (scaler.static_pad("sink").expect("a scaler has a sink pad"), scaled.downgrade());
     let logged = Mutex::new(None);
@@ -45,7 +45,7 @@ pub(crate) fn fit(
         if let Some((scaler, scaled)) = pad.parent_element().zip(weak_scaled.upgrade()) {
             // It would add noise, and half a level, to what keeps its depth.
             scaler.set_property_from_str("dither", if between.is_deep { "none" } else { "bayer" });
-            scaled.set_property_from_str("caps", &format.caps_at_any_rate(between));
+            scaled.set_property_from_str("caps", &between.caps_at_any_rate(format));
         }
         if let Some(track) =
             track.as_ref().filter(|_| is_converted && logged.lock().replace(source) != Some(source))
@@ -54,5 +54,5 @@ pub(crate) fn fit(
         }
         gst::PadProbeReturn::Ok
     });
-    Ok(vec![scaler, scaled, Converter::element(), filter(format.caps_at_any_rate(target))?])
+    Ok(vec![scaler, scaled, Converter::element(), filter(target.caps_at_any_rate(format))?])
 }

@@ -6,6 +6,8 @@ use gst_video::{
     VideoColorMatrix, VideoColorPrimaries, VideoColorRange, VideoColorimetry, VideoTransferFunction,
 };
 
+use crate::media::VideoFormat;
+
 /// The primaries of BT.601 count as BT.709's, as they do throughout television.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum Gamut {
@@ -36,8 +38,8 @@ pub(crate) struct Coding {
 }
 
 impl Space {
-    pub const SDR: Self = Self { gamut: Gamut::Bt709, transfer: Transfer::Sdr };
-    pub const HLG: Self = Self { gamut: Gamut::Bt2020, transfer: Transfer::Hlg };
+    pub(crate) const SDR: Self = Self { gamut: Gamut::Bt709, transfer: Transfer::Sdr };
+    pub(crate) const HLG: Self = Self { gamut: Gamut::Bt2020, transfer: Transfer::Hlg };
 
     fn of(colorimetry: VideoColorimetry) -> Self {
         let transfer = match colorimetry.transfer() {
@@ -70,7 +72,7 @@ impl Space {
 }
 
 impl Coding {
-    pub const USUAL: Self = Self { space: Space::SDR, is_deep: false };
+    pub(crate) const USUAL: Self = Self { space: Space::SDR, is_deep: false };
 
     /// The one that holds all of these raw pictures. What states no colours is SDR.
     pub(super) fn of(caps: &gst::CapsRef) -> Self {
@@ -82,7 +84,22 @@ impl Coding {
     }
 
     /// As fields of caps.
-    pub fn fields(self) -> String {
+    /// Raw video in this coding. Every field is fixed, so that no change of source restarts an encoder.
+    pub(crate) fn caps(self, format: VideoFormat) -> String {
+        let (frames, seconds) = format.rate.fraction();
+        format!("{}, framerate={frames}/{seconds}, interlace-mode=progressive", self.caps_at_any_rate(format))
+    }
+
+    pub(crate) fn caps_at_any_rate(self, format: VideoFormat) -> String {
+        let VideoFormat { width, height, pixel_aspect: (across, down), .. } = format;
+        format!(
+            "video/x-raw, {}, width={width}, height={height}, pixel-aspect-ratio={across}/{down}, \
+             chroma-site=mpeg2",
+            self.fields()
+        )
+    }
+
+    fn fields(self) -> String {
         let format = if self.is_deep { "I420_10LE" } else { "I420" };
         format!("format={format}, colorimetry=(string){}", self.space.colorimetry())
     }

@@ -4,7 +4,8 @@ use std::collections::BTreeMap;
 
 use moofcast_packager::{Format, Grid, Name, Time, Track};
 
-use super::{Clip, Filler, Repeater};
+use super::repeater::Repeater;
+use super::{Clip, Filler};
 
 /// A stored end that is later than a boundary by less than this is that boundary, rounded.
 const ROUNDING: Time = Time::from_nanos(1000);
@@ -23,7 +24,7 @@ pub(crate) struct Absence {
 impl Absence {
     /// From `start`, which no earlier segment's slot passes, to `end`. Of one that is longer than
     /// `max_length` only the end is filled, so that the gap lies before every window.
-    pub fn new(
+    pub(crate) fn new(
         segments: Grid,
         (start, end): (Time, Time),
         max_length: Time,
@@ -40,7 +41,7 @@ impl Absence {
     }
 
     /// `None` if a clip would need another init segment than its track has.
-    pub fn filler(&self, tracks: &[(Name, Track)]) -> Option<Filler> {
+    pub(crate) fn filler(&self, tracks: &[(Name, Track)]) -> Option<Filler> {
         let repeaters = tracks.iter().map(|(name, track)| {
             let start = self.track_ends.get(name).copied().unwrap_or(self.first_boundary);
             let repeater = match &track.format {

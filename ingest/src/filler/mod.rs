@@ -6,10 +6,9 @@ mod repeater;
 #[cfg(test)]
 mod tests;
 
-use moofcast_packager::{Sample, Time, Track};
-
 pub(crate) use self::absence::Absence;
 pub(crate) use self::repeater::Repeater;
+use moofcast_packager::{Sample, Time, Track};
 
 /// The slate as one video track. Its first sample is a keyframe, and no other is.
 #[derive(Clone, Debug)]
@@ -23,7 +22,7 @@ pub(crate) struct Filler(pub Vec<Repeater>);
 
 impl Filler {
     /// The earliest sample of any track, if it is shown before `until`.
-    pub fn next_before(&mut self, until: Time) -> Option<(usize, Sample)> {
+    pub(crate) fn next_before(&mut self, until: Time) -> Option<(usize, Sample)> {
         let tracks = self.0.iter_mut().enumerate().filter(|(_, track)| track.has_more());
         let (index, track) = tracks.min_by_key(|(_, track)| track.presented_end())?;
         if track.presented_end() >= until {

@@ -26,14 +26,14 @@ pub(crate) struct Repeater {
 
 impl Repeater {
     /// From the DTS `start` on, with a keyframe at `boundary` and at each `segment` from there.
-    pub fn video(clip: &Clip, start: Time, boundary: Time, segment: Time) -> Option<Self> {
+    pub(crate) fn video(clip: &Clip, start: Time, boundary: Time, segment: Time) -> Option<Self> {
         let timescale = clip.track.timescale;
         let frame = timescale.ticks(clip.track.video()?.frame_rate?.grid().step());
         let segments = Some((timescale.ticks(boundary), timescale.ticks(segment).max(1)));
         Some(Self { segments, ..Self::new(timescale, clip.samples.clone(), frame.try_into().ok()?, start) })
     }
 
-    pub fn silence(aac: &Aac, start: Time) -> Self {
+    pub(crate) fn silence(aac: &Aac, start: Time) -> Self {
         let sample = |data: Bytes| Sample::new(0, aac.frame_length, data);
         Self::new(
             aac.sample_rate,
@@ -49,25 +49,25 @@ impl Repeater {
     }
 
     /// Has it make just the frames that start from `start` and before `end`, on the grid from the epoch.
-    pub fn on_epoch_grid(self, start: Time, end: Time) -> Self {
+    pub(crate) fn on_epoch_grid(self, start: Time, end: Time) -> Self {
         let frames = Grid::of_ticks(self.frame, self.timescale);
         let [next, end] = [start, end].map(|time| frames.ceil(time) * i64::from(self.frame));
         Self { next, end, ..self }
     }
 
-    pub fn shown_later_by(self, delay: Time) -> Self {
+    pub(crate) fn shown_later_by(self, delay: Time) -> Self {
         Self { delay: self.timescale.ticks(delay).try_into().unwrap_or(0), ..self }
     }
 
-    pub fn has_more(&self) -> bool {
+    pub(crate) fn has_more(&self) -> bool {
         !self.clip.is_empty() && self.next < self.end
     }
 
-    pub fn decoded_end(&self) -> Time {
+    pub(crate) fn decoded_end(&self) -> Time {
         self.timescale.time(self.next)
     }
 
-    pub fn presented_end(&self) -> Time {
+    pub(crate) fn presented_end(&self) -> Time {
         self.timescale.time(self.next + i64::from(self.delay))
     }
 

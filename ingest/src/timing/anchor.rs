@@ -1,88 +1,125 @@
-//! Ties a source's time to the channel's.
+//! Ties a source's time to the channel's, and follows the drift between their clocks.
 //!
-//! Networks delay frames but never hasten them, so the frame that came soonest tells the offset.
-//! In an encoding channel the offset also puts pictures exactly on the frame grid, which is what
-//! keeps them with the sound. Drift is taken up a whole frame at a time, slowly.
+//! A network delays frames but never hastens them, so the frame that was least late tells the offset.
+//! In an encoding channel the offset also puts video exactly on the frame grid, which is what keeps
+//! lip sync. Drift is corrected a whole frame at a time, slowly.
 
 use std::ops::RangeInclusive;
 
 use moofcast_packager::{Grid, Time};
 
+use super::offset::TimeOffset;
+use crate::media::SourceTime;
+
+/// Lateness and phase are measured over windows of this length.
 const WINDOW: Time = Time::from_secs(5);
-const SLEW_PER_MILLION: i64 = 3000;
+const MAX_SLEW_PPM: i64 = 3000;
 /// Lateness within this is left alone: it may be only the network, and it does no harm. There is more
 /// room for being early, which is what a source anchored during a slow start turns out to be.
 const DEAD_BAND: RangeInclusive<Time> = Time::from_millis(-400)..=Time::from_millis(200);
-const SAME_PHASE: Time = Time::from_millis(2);
+const PHASE_TOLERANCE: Time = Time::from_millis(2);
 
 pub(crate) struct Anchor {
-    offset: Time,
+    offset: TimeOffset,
     /// Where the offset is being slewed to.
-    target: Time,
+    target: TimeOffset,
     is_aligned: bool,
-    updated: Time,
+    slewed_at: Time,
     window_end: Time,
-    /// The least lateness in this window, as it would be with the target offset.
-    soonest: Time,
-    /// How far this window's pictures lay from the frame grid, least and most.
-    phases: Option<(Time, Time)>,
-    /// The least lateness in the window before.
-    pub drift: Time,
+    /// In this window, as it would be with the target offset.
+    min_lateness: Time,
+    /// How far this window's video frames lay from the frame grid.
+    phases: Option<PhaseRange>,
+    drift: Time,
+}
+
+#[derive(Clone, Copy)]
+struct PhaseRange {
+    min: Time,
+    max: Time,
 }
 
 impl Anchor {
-    pub fn new(offset: Time, now: Time) -> Self {
+    pub(crate) fn new(offset: TimeOffset, now: Time) -> Self {
         Self {
             offset,
             target: offset,
             is_aligned: false,
-            updated: now,
+            slewed_at: now,
             window_end: now + WINDOW,
-            soonest: Time::MAX,
+            min_lateness: Time::MAX,
             phases: None,
             drift: Time::ZERO,
         }
     }
 
-    pub fn offset(&self) -> Time {
+    pub(crate) fn offset(&self) -> TimeOffset {
         self.offset
     }
 
-    pub fn delay(&mut self, by: Time) {
+    /// The least lateness in the last whole window.
+    pub(crate) fn drift(&self) -> Time {
+        self.drift
+    }
+
+    pub(crate) fn delay(&mut self, by: Time) {
         self.offset += by;
         self.target += by;
     }
 
-    /// Notes a picture's place on the grid. The first is moved onto it at once.
-    pub fn align(&mut self, picture: Time, frames: Grid) {
-        let phase = picture + self.target - frames.time(frames.nearest(picture + self.target));
-        if std::mem::replace(&mut self.is_aligned, true) {
-            self.phases =
-                Some(self.phases.map_or((phase, phase), |(least, most)| (least.min(phase), most.max(phase))));
+    /// Notes how far a video frame lies from the frame grid. The first is moved onto it at once.
+    pub(crate) fn align(&mut self, pts: SourceTime, frames: Grid) {
+        let time = self.target.to_channel(pts);
+        let on_grid = frames.time(frames.nearest(time));
+        if self.is_aligned {
+            let phase = time - on_grid;
+            let phases = self.phases.get_or_insert(PhaseRange { min: phase, max: phase });
+            phases.min = phases.min.min(phase);
+            phases.max = phases.max.max(phase);
         } else {
-            self.target = self.target - phase;
+            self.is_aligned = true;
+            self.target = TimeOffset::between(pts, on_grid);
             self.offset = self.target;
         }
     }
 
-    /// Notes a frame's arrival. With a `step`, drift is taken up in multiples of it; without, only measured.
-    pub fn observe(&mut self, time: Time, now: Time, step: Option<Grid>) {
-        let most = (now - std::mem::replace(&mut self.updated, now)).scaled(SLEW_PER_MILLION, 1_000_000);
-        self.offset += (self.target - self.offset).clamp(Time::ZERO - most, most);
-        self.soonest = self.soonest.min(now - (time + self.target));
+    /// Notes a frame's arrival. With a `step`, drift is corrected in multiples of it; without, only measured.
+    pub(crate) fn observe(&mut self, dts: SourceTime, now: Time, step: Option<Grid>) {
+        self.slew(now);
+        self.min_lateness = self.min_lateness.min(now - self.target.to_channel(dts));
         if now < self.window_end {
             return;
         }
-        let soonest = std::mem::replace(&mut self.soonest, Time::MAX);
-        self.drift = soonest + self.target - self.offset;
-        self.window_end = now + WINDOW;
-        // Pictures at another rate than the channel's have no one phase.
-        let phase =
-            self.phases.take().filter(|&(least, most)| most - least < SAME_PHASE && least.abs() > SAME_PHASE);
+        self.drift = self.min_lateness + (self.target - self.offset);
         if let Some(step) = step {
-            let whole_steps =
-                if DEAD_BAND.contains(&soonest) { Time::ZERO } else { step.time(step.nearest(soonest)) };
-            self.target += whole_steps - phase.map_or(Time::ZERO, |(least, _)| least);
+            self.target += self.drift_correction(step) - self.phase_error();
+        }
+        self.window_end = now + WINDOW;
+        self.min_lateness = Time::MAX;
+        self.phases = None;
+    }
+
+    fn slew(&mut self, now: Time) {
+        let max_change = (now - self.slewed_at).scaled(MAX_SLEW_PPM, 1_000_000);
+        self.offset += (self.target - self.offset).clamp(Time::ZERO - max_change, max_change);
+        self.slewed_at = now;
+    }
+
+    fn drift_correction(&self, step: Grid) -> Time {
+        if DEAD_BAND.contains(&self.min_lateness) {
+            return Time::ZERO;
+        }
+        step.time(step.nearest(self.min_lateness))
+    }
+
+    /// How far all of this window's video frames lay off the grid. Video at another frame rate than the
+    /// channel's has no one phase, and is left alone.
+    fn phase_error(&self) -> Time {
+        match self.phases {
+            Some(PhaseRange { min, max }) if max - min < PHASE_TOLERANCE && min.abs() > PHASE_TOLERANCE => {
+                min
+            }
+            _ => Time::ZERO,
         }
     }
 }
@@ -93,19 +130,23 @@ mod tests {
 
     use super::*;
 
-    /// An hour at 25 fps from a source whose clock is off. Returns the worst lateness, and the share of pictures on the grid.
+    /// An hour at 25 fps from a source whose clock is off. Returns the worst lateness, and the share of
+    /// frames that lay on the grid.
     fn an_hour(parts_per_million: i64) -> (Time, f64) {
         let frames = Grid::every(Duration::from_millis(40));
         let start = Time::from_millis(1_000_013);
-        let (mut anchor, mut worst, mut on_grid) = (Anchor::new(start, start), Time::ZERO, 0);
+        let mut anchor = Anchor::new(TimeOffset::between(SourceTime::ZERO, start), start);
+        let mut worst = Time::ZERO;
+        let mut on_grid = 0;
         for frame in 0..90_000 {
-            let time = frames.time(frame);
-            let due = start + time.scaled(1_000_000 + parts_per_million, 1_000_000);
-            anchor.align(time, frames);
-            anchor.observe(time, due + Time::from_millis(frame * 7 % 30), Some(frames));
-            let placed = time + anchor.offset();
-            worst = worst.max((due - placed).abs());
-            on_grid += u32::from(frames.time(frames.nearest(placed)) == placed);
+            let pts = SourceTime::new(frames.time(frame));
+            let due = start + frames.time(frame).scaled(1_000_000 + parts_per_million, 1_000_000);
+            let jitter = Time::from_millis(frame * 7 % 30);
+            anchor.align(pts, frames);
+            anchor.observe(pts, due + jitter, Some(frames));
+            let mapped = anchor.offset().to_channel(pts);
+            worst = worst.max((due - mapped).abs());
+            on_grid += u32::from(frames.time(frames.nearest(mapped)) == mapped);
         }
         (worst, f64::from(on_grid) / 90_000.0)
     }

@@ -15,16 +15,16 @@ pub(crate) struct Clock {
 
 impl Clock {
     /// `floor` is how far an earlier run has published.
-    pub fn new(machine: Time, floor: Time) -> Self {
+    pub(crate) fn new(machine: Time, floor: Time) -> Self {
         Self { now: if floor - machine > WORTH_WAITING { floor } else { machine }, machine }
     }
 
-    pub fn now(&self) -> Time {
+    pub(crate) fn now(&self) -> Time {
         self.now
     }
 
     /// Moves on by monotonic time. Returns whether it followed the machine's clock in a step forward.
-    pub fn advance(&mut self, elapsed: Time, machine: Time) -> bool {
+    pub(crate) fn advance(&mut self, elapsed: Time, machine: Time) -> bool {
         self.machine = machine;
         self.now += elapsed;
         let (error, most) = (machine - self.now, elapsed.scaled(SLEW_PER_MILLION, 1_000_000));
@@ -33,7 +33,7 @@ impl Clock {
     }
 
     /// How far the machine's clock is behind, if it has stepped back.
-    pub fn machine_is_behind(&self) -> Option<Time> {
+    pub(crate) fn machine_is_behind(&self) -> Option<Time> {
         Some(self.now - self.machine).filter(|&behind| behind > STEP)
     }
 }

@@ -39,12 +39,12 @@ struct Position {
 }
 
 impl Continuity {
-    pub fn new(forward: Time) -> Self {
+    pub(crate) fn new(forward: Time) -> Self {
         Self { forward, newest: Time::ZERO, streams: BTreeMap::new() }
     }
 
     /// What to add to the times of a frame, and the repair if that is a new one.
-    pub fn correct(
+    pub(crate) fn correct(
         &mut self,
         stream: usize,
         time: Time,

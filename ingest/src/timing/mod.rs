@@ -1,16 +1,15 @@
 //! Decisions about time. Each takes the time as an argument and touches nothing else.
 
 mod anchor;
-mod attendance;
+mod audio_clock;
 mod clock;
 mod continuity;
-mod sound_clock;
-mod switch;
+mod offset;
+mod stall_detector;
 
 pub(crate) use anchor::Anchor;
-pub(crate) use attendance::Attendance;
+pub(crate) use audio_clock::{AudioClock, Correction};
 pub(crate) use clock::Clock;
 pub(crate) use continuity::Continuity;
-pub(crate) use sound_clock::{Correction, SoundClock};
-pub use switch::Choice;
-pub(crate) use switch::{Health, Switch};
+pub(crate) use offset::TimeOffset;
+pub(crate) use stall_detector::StallDetector;

@@ -1,0 +1,41 @@
+//! `test://`: moving colour bars with the time of day, and a 1 kHz tone at -18 dBFS.
+
+use gst::prelude::*;
+use moofcast_packager::FrameRate;
+
+use crate::colour::Coding;
+use crate::error::Error;
+use crate::gstreamer::{element, filter, src_pad};
+use crate::media::VideoFormat;
+
+pub(super) fn picture(width: u16, height: u16, rate: Option<FrameRate>) -> Result<Vec<gst::Element>, Error> {
+    let usual = VideoFormat::default();
+    let format = VideoFormat { width, height, rate: rate.unwrap_or(usual.rate), ..usual };
+    let bars =
+        element("videotestsrc", &[("is-live", "true"), ("pattern", "smpte75"), ("horizontal-speed", "2")])?;
+    let clock = element(
+        "textoverlay",
+        &[
+            ("font-desc", "Monospace Bold 26"),
+            ("valignment", "center"),
+            ("shaded-background", "true"),
+            ("shading-value", "200"),
+        ],
+    )?;
+    let overlay = clock.downgrade();
+    src_pad(&bars).add_probe(gst::PadProbeType::BUFFER, move |_, _| {
+        if let Some(overlay) = overlay.upgrade() {
+            overlay.set_property("text", jiff::Timestamp::now().strftime("%H:%M:%S%.3f UTC").to_string());
+        }
+        gst::PadProbeReturn::Ok
+    });
+    // The filter comes last, so that the text is drawn on the picture and not attached to it.
+    Ok(vec![bars, clock, filter(Coding::USUAL.caps(format))?])
+}
+
+pub(super) fn sound() -> Result<Vec<gst::Element>, Error> {
+    Ok(vec![
+        element("audiotestsrc", &[("is-live", "true"), ("freq", "1000"), ("volume", "0.126")])?,
+        filter("audio/x-raw, format=F32LE, rate=48000, channels=2")?,
+    ])
+}
