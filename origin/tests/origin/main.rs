@@ -4,6 +4,7 @@
 mod back_channel;
 mod encoder;
 mod files;
+mod golden;
 mod guards;
 mod harness;
 mod headers;
