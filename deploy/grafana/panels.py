@@ -6,11 +6,11 @@ from grafana_foundation_sdk.builders import common, dashboard, prometheus, stat,
 from grafana_foundation_sdk.models import common as style
 from grafana_foundation_sdk.models import dashboard as model
 
-SOURCE = model.DataSourceRef(type_val="prometheus", uid="${datasource}")
+DATASOURCE = model.DataSourceRef(type_val="prometheus", uid="${datasource}")
 
-# For each value, its word and its colour, so that colour never stands alone.
-Words = Mapping[int, tuple[str, str]]
-# For each legend, its query.
+# The label and colour of each value. A state is never shown by colour alone.
+ValueLabels = Mapping[int, tuple[str, str]]
+# The query for each legend.
 Queries = Mapping[str, str]
 
 
@@ -22,8 +22,8 @@ def _targets(queries: Queries, *, instant: bool = False) -> list[prometheus.Data
     return [target.instant() if instant else target.range() for target in targets]
 
 
-def _mappings(words: Words) -> list[model.ValueMapping]:
-    options = {str(value): model.ValueMappingResult(text=text, color=colour) for value, (text, colour) in words.items()}
+def _mappings(labels: ValueLabels) -> list[model.ValueMapping]:
+    options = {str(value): model.ValueMappingResult(text=text, color=colour) for value, (text, colour) in labels.items()}
     return [model.ValueMap(options=options)]
 
 
@@ -36,7 +36,7 @@ def _tile(title: str, queries: Queries, width: int) -> stat.Panel:
     return (
         stat.Panel()
         .title(title)
-        .datasource(SOURCE)
+        .datasource(DATASOURCE)
         .targets([*_targets(queries, instant=True)])
         .span(width)
         .height(4)
@@ -46,28 +46,28 @@ def _tile(title: str, queries: Queries, width: int) -> stat.Panel:
     )
 
 
-def state(title: str, queries: Queries, words: Words, width: int) -> stat.Panel:
-    """A tile for each series, with a word for its value."""
-    panel = _tile(title, queries, width).mappings(_mappings(words)).thresholds(_thresholds((None, "red")))
+def state_tiles(title: str, queries: Queries, labels: ValueLabels, width: int) -> stat.Panel:
+    """A tile for each series, with the label of its value."""
+    panel = _tile(title, queries, width).mappings(_mappings(labels)).thresholds(_thresholds((None, "red")))
     return panel.text_mode(style.BigValueTextMode.VALUE_AND_NAME)
 
 
-def figure(title: str, query: str, unit: str, bad_from: float, width: int) -> stat.Panel:
-    """One number, which turns red at `bad_from`."""
+def number_tile(title: str, query: str, unit: str, red_from: float, width: int) -> stat.Panel:
+    """One number, which turns red at `red_from`."""
     panel = _tile(title, {title: query}, width).unit(unit).decimals(0)
-    return panel.thresholds(_thresholds((None, "green"), (bad_from, "red")))
+    return panel.thresholds(_thresholds((None, "green"), (red_from, "red")))
 
 
-def timeline(title: str, queries: Queries, words: Words, width: int = 12) -> statetimeline.Panel:
-    """A band for each series, with a word for each stretch of time."""
+def timeline(title: str, queries: Queries, labels: ValueLabels, width: int = 12) -> statetimeline.Panel:
+    """A band for each series, labelled with its state over time."""
     return (
         statetimeline.Panel()
         .title(title)
-        .datasource(SOURCE)
+        .datasource(DATASOURCE)
         .targets([*_targets(queries)])
         .span(width)
         .height(6)
-        .mappings(_mappings(words))
+        .mappings(_mappings(labels))
         .color_scheme(dashboard.FieldColor().mode(model.FieldColorModeId.PALETTE_CLASSIC))
         .merge_values(True)
         .show_value(style.VisibilityMode.AUTO)
@@ -76,13 +76,13 @@ def timeline(title: str, queries: Queries, words: Words, width: int = 12) -> sta
 
 
 def graph(title: str, queries: Queries, unit: str, description: str = "") -> timeseries.Panel:
-    """A third of a row."""
+    """A time series, a third of a row wide."""
     legend = common.VizLegendOptions().show_legend(True).display_mode(style.LegendDisplayMode.LIST)
     return (
         timeseries.Panel()
         .title(title)
         .description(description)
-        .datasource(SOURCE)
+        .datasource(DATASOURCE)
         .targets([*_targets(queries)])
         .span(8)
         .height(8)

@@ -26,7 +26,7 @@ tests:
         exp_alerts:
           - exp_labels: { instance: news, severity: critical }
             exp_annotations:
-              summary: The pipeline of news has stopped moving
+              summary: The pipeline of news has stalled
               runbook_url: file:///usr/share/doc/moofcast/docs/troubleshooting.md#moofcaststuck
 
   - interval: 5s
@@ -41,14 +41,14 @@ tests:
         exp_alerts:
           - exp_labels: { instance: news, severity: critical }
             exp_annotations:
-              summary: No programme of news reaches an origin
+              summary: "news is off air: no origin receives its live segments"
               runbook_url: file:///usr/share/doc/moofcast/docs/troubleshooting.md#moofcastoffair
 
   - interval: 5s
     input_series:
       - { series: 'moofcast_input_on_air{instance="news", input="slate"}', values: 0x11 1x60 }
-      - { series: 'moofcast_input_on_air{instance="held", input="slate"}', values: 1x72 }
-      - { series: 'moofcast_input_pinned{instance="held"}', values: 1x72 }
+      - { series: 'moofcast_input_on_air{instance="pinned", input="slate"}', values: 1x72 }
+      - { series: 'moofcast_input_pinned{instance="pinned"}', values: 1x72 }
     alert_rule_test:
       - { alertname: MoofcastOnSlate, eval_time: 70s }
       - alertname: MoofcastOnSlate
@@ -70,7 +70,7 @@ tests:
         exp_alerts:
           - exp_labels: { instance: news, input: slate, severity: warning }
             exp_annotations:
-              summary: An operator's choice keeps news on the slate
+              summary: news is on the slate because an operator pinned a source
               runbook_url: file:///usr/share/doc/moofcast/docs/troubleshooting.md#moofcastslateheld
 
   - interval: 5s
@@ -112,7 +112,7 @@ tests:
         exp_alerts:
           - exp_labels: { instance: news, kind: packet_loss, severity: warning }
             exp_annotations:
-              summary: The feed of news keeps losing packets
+              summary: An input of news keeps losing packets
               runbook_url: file:///usr/share/doc/moofcast/docs/troubleshooting.md#moofcastpacketloss
 
   - interval: 5s
@@ -125,7 +125,7 @@ tests:
         exp_alerts:
           - exp_labels: { instance: news, kind: encoder_overload, severity: warning }
             exp_annotations:
-              summary: news drops pictures, because the machine cannot keep up
+              summary: news drops frames, because the encoder cannot keep up
               runbook_url: file:///usr/share/doc/moofcast/docs/troubleshooting.md#moofcastoverloaded
 
   - interval: 5s
@@ -141,7 +141,7 @@ tests:
         exp_alerts:
           - exp_labels: { instance: news, origin: cdn, severity: warning }
             exp_annotations:
-              summary: Origin cdn of news takes nothing
+              summary: Origin cdn of news is down
               runbook_url: file:///usr/share/doc/moofcast/docs/troubleshooting.md#moofcastorigindown
 
   - interval: 5s
@@ -157,7 +157,7 @@ tests:
         exp_alerts:
           - exp_labels: { instance: news, origin: cdn, severity: warning }
             exp_annotations:
-              summary: Origin cdn of news is up, but falls further behind
+              summary: Origin cdn of news is up, but its backlog is growing
               runbook_url: file:///usr/share/doc/moofcast/docs/troubleshooting.md#moofcastoriginbehind
 
   - interval: 5s
@@ -170,7 +170,7 @@ tests:
         exp_alerts:
           - exp_labels: { instance: news, origin: cdn, severity: warning }
             exp_annotations:
-              summary: Origin cdn of news refuses some segments
+              summary: Origin cdn of news rejects some segments
               runbook_url: file:///usr/share/doc/moofcast/docs/troubleshooting.md#moofcastsegmentsrefused
 
   - interval: 5s
@@ -236,7 +236,7 @@ tests:
         exp_alerts:
           - exp_labels: { instance: news, severity: warning }
             exp_annotations:
-              summary: The machine's clock is behind the time of news
+              summary: The wall clock is behind the channel time of news
               runbook_url: file:///usr/share/doc/moofcast/docs/troubleshooting.md#moofcastclockbehind
 
   - interval: 5s
@@ -249,7 +249,7 @@ tests:
         exp_alerts:
           - exp_labels: { instance: news, severity: warning }
             exp_annotations:
-              summary: The configuration of news is wrong, so a restart would fail
+              summary: The configuration of news is invalid, so a restart would fail
               runbook_url: file:///usr/share/doc/moofcast/docs/troubleshooting.md#moofcastreloadfailed
 
   - interval: 5s

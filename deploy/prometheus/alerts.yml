@@ -15,7 +15,7 @@ groups:
         for: 10s
         labels: { severity: critical }
         annotations:
-          summary: "The pipeline of {{ $labels.instance }} has stopped moving"
+          summary: "The pipeline of {{ $labels.instance }} has stalled"
           runbook_url: file:///usr/share/doc/moofcast/docs/troubleshooting.md#moofcaststuck
 
       - alert: MoofcastOffAir
@@ -23,7 +23,7 @@ groups:
         for: 30s
         labels: { severity: critical }
         annotations:
-          summary: "No programme of {{ $labels.instance }} reaches an origin"
+          summary: "{{ $labels.instance }} is off air: no origin receives its live segments"
           runbook_url: file:///usr/share/doc/moofcast/docs/troubleshooting.md#moofcastoffair
 
       - alert: MoofcastOnSlate
@@ -39,7 +39,7 @@ groups:
         for: 1m
         labels: { severity: warning }
         annotations:
-          summary: "An operator's choice keeps {{ $labels.instance }} on the slate"
+          summary: "{{ $labels.instance }} is on the slate because an operator pinned a source"
           runbook_url: file:///usr/share/doc/moofcast/docs/troubleshooting.md#moofcastslateheld
 
       - alert: MoofcastInputDown
@@ -63,7 +63,7 @@ groups:
         for: 2m
         labels: { severity: warning }
         annotations:
-          summary: "The feed of {{ $labels.instance }} keeps losing packets"
+          summary: "An input of {{ $labels.instance }} keeps losing packets"
           runbook_url: file:///usr/share/doc/moofcast/docs/troubleshooting.md#moofcastpacketloss
 
       - alert: MoofcastOverloaded
@@ -71,7 +71,7 @@ groups:
         for: 2m
         labels: { severity: warning }
         annotations:
-          summary: "{{ $labels.instance }} drops pictures, because the machine cannot keep up"
+          summary: "{{ $labels.instance }} drops frames, because the encoder cannot keep up"
           runbook_url: file:///usr/share/doc/moofcast/docs/troubleshooting.md#moofcastoverloaded
 
       - alert: MoofcastOriginDown
@@ -79,7 +79,7 @@ groups:
         for: 30s
         labels: { severity: warning }
         annotations:
-          summary: "Origin {{ $labels.origin }} of {{ $labels.instance }} takes nothing"
+          summary: "Origin {{ $labels.origin }} of {{ $labels.instance }} is down"
           runbook_url: file:///usr/share/doc/moofcast/docs/troubleshooting.md#moofcastorigindown
 
       - alert: MoofcastOriginBehind
@@ -87,7 +87,7 @@ groups:
         for: 2m
         labels: { severity: warning }
         annotations:
-          summary: "Origin {{ $labels.origin }} of {{ $labels.instance }} is up, but falls further behind"
+          summary: "Origin {{ $labels.origin }} of {{ $labels.instance }} is up, but its backlog is growing"
           runbook_url: file:///usr/share/doc/moofcast/docs/troubleshooting.md#moofcastoriginbehind
 
       - alert: MoofcastSegmentsRefused
@@ -95,7 +95,7 @@ groups:
         for: 2m
         labels: { severity: warning }
         annotations:
-          summary: "Origin {{ $labels.origin }} of {{ $labels.instance }} refuses some segments"
+          summary: "Origin {{ $labels.origin }} of {{ $labels.instance }} rejects some segments"
           runbook_url: file:///usr/share/doc/moofcast/docs/troubleshooting.md#moofcastsegmentsrefused
 
       - alert: MoofcastSpoolFilling
@@ -133,7 +133,7 @@ groups:
         for: 1m
         labels: { severity: warning }
         annotations:
-          summary: "The machine's clock is behind the time of {{ $labels.instance }}"
+          summary: "The wall clock is behind the channel time of {{ $labels.instance }}"
           runbook_url: file:///usr/share/doc/moofcast/docs/troubleshooting.md#moofcastclockbehind
 
       - alert: MoofcastReloadFailed
@@ -141,7 +141,7 @@ groups:
         for: 1m
         labels: { severity: warning }
         annotations:
-          summary: "The configuration of {{ $labels.instance }} is wrong, so a restart would fail"
+          summary: "The configuration of {{ $labels.instance }} is invalid, so a restart would fail"
           runbook_url: file:///usr/share/doc/moofcast/docs/troubleshooting.md#moofcastreloadfailed
 
       - alert: MoofcastRestarting

@@ -3,11 +3,11 @@ rule_files:
   - /usr/share/moofcast/prometheus/alerts.yml
 
 scrape_configs:
-  # The alert for a channel that has gone away needs this job name.
+  # The alert for a channel that is down needs this job name.
   - job_name: moofcast
     scrape_interval: 5s
     static_configs:
-      # One entry for each channel. Alerts and dashboards call it by its instance label.
+      # One entry for each channel. Alerts and dashboards name it by its instance label.
       - targets: ["127.0.0.1:8080"]
         labels: { instance: studio1 }
 
