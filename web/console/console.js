@@ -1,30 +1,30 @@
-// The console: asks for the status several times a second, and shows it.
+// The console: polls the channel's status several times a second, and shows it.
 
 import { showControls } from "./controls.js";
 import { find, make, show } from "./dom.js";
 import { showLayouts } from "./layouts.js";
 import { showLists } from "./lists.js";
 import { showMonitor } from "./monitor.js";
-import { noteStatus } from "./orders.js";
+import { rememberStatus } from "./orders.js";
 import { showPath } from "./path.js";
 import { fetchStatus } from "./status.js";
 import { clock, duration, sentence } from "./wording.js";
 
 /** @import { Status } from "./status.js" */
 
-const POLL_MS = 300;
-/** One lost request is no news. */
-const LOST_AFTER_MS = 1_500;
+const POLL_INTERVAL_MS = 300;
+/** Long enough that one failed request does not show as a loss of contact. */
+const CONTACT_TIMEOUT_MS = 1_500;
 
-const name = document.querySelector("h1")?.textContent;
+const channelName = document.querySelector("h1")?.textContent;
 
 /**
- * @param {{ state: string, title: string, summary: string }} verdict
+ * @param {{ state: string, title: string, summary: string }} headline
  * @param {...import("./dom.js").Child} reason
  */
-function showVerdict({ state, title, summary }, ...reason) {
+function showHeadline({ state, title, summary }, ...reason) {
   document.body.dataset.state = state;
-  document.title = `${title} · ${name}`;
+  document.title = `${title} · ${channelName}`;
   for (const id of ["desk", "presets"]) find(id, HTMLFieldSetElement).disabled = state === "lost";
   show("title", title);
   show("summary", summary);
@@ -33,14 +33,14 @@ function showVerdict({ state, title, summary }, ...reason) {
 
 /** @param {Status} status */
 function showStatus(status) {
-  // The summary tells of the slate; what the operator needs next is its cause.
+  // The summary already says that the slate is on air, so prefer the alarm that says why.
   const alarm = status.alarms.find(({ kind }) => kind !== "slate") ?? status.alarms.at(0);
   const reason = alarm ? [make(`b.mark.${alarm.severity}`, `${sentence(alarm.message)}.`), ` ${alarm.advice}`] : [];
-  showVerdict(status, ...reason);
+  showHeadline(status, ...reason);
   document.body.dataset.gravest = status.alarms.at(0)?.severity ?? "";
   show("clock", clock(status.time));
   show("about", `moofcast ${status.version}, running for ${duration(status.uptime_seconds)}`);
-  noteStatus(status);
+  rememberStatus(status);
   showControls(status);
   showLayouts(status);
   showMonitor(status);
@@ -48,30 +48,33 @@ function showStatus(status) {
   showLists(status);
 }
 
-/** @param {Status | undefined} last */
-function showLoss(last) {
-  const summary = "This page has lost the channel, which may or may not be on air.";
-  const age = last ? ` What is below is from ${clock(last.time)}.` : "";
-  showVerdict({ state: "lost", title: "No contact", summary }, `Check the network, and that moofcast is running. Trying again.${age}`);
+/** @param {Status | undefined} lastStatus */
+function showNoContact(lastStatus) {
+  const summary = "This page cannot reach the channel, which may or may not be on air.";
+  const age = lastStatus ? ` The status below is from ${clock(lastStatus.time)}.` : "";
+  showHeadline({ state: "lost", title: "No contact", summary }, `Check the network, and that moofcast is running. Retrying.${age}`);
 }
 
-async function follow() {
+async function pollStatus() {
   /** @type {Status | undefined} */
-  let last;
-  let heardAt = performance.now();
+  let lastStatus;
+  let lastContactAt = performance.now();
   for (;;) {
     const status = await fetchStatus().catch(() => undefined);
     if (status) {
-      // After an upgrade, these scripts are no longer the channel's.
-      if (last && last.version !== status.version) location.reload();
-      [last, heardAt] = [status, performance.now()];
+      // An upgraded channel serves new scripts.
+      if (lastStatus && lastStatus.version !== status.version) location.reload();
+      lastStatus = status;
+      lastContactAt = performance.now();
       showStatus(status);
-    } else if (performance.now() - heardAt > LOST_AFTER_MS) showLoss(last);
-    await new Promise((resolve) => setTimeout(resolve, POLL_MS));
+    } else if (performance.now() - lastContactAt > CONTACT_TIMEOUT_MS) {
+      showNoContact(lastStatus);
+    }
+    await new Promise((resolve) => setTimeout(resolve, POLL_INTERVAL_MS));
   }
 }
 
-follow().catch((error) => {
+pollStatus().catch((error) => {
   console.error(error);
-  showVerdict({ state: "lost", title: "No contact", summary: "This page has failed, and is out of date. Load it again." }, String(error));
+  showHeadline({ state: "lost", title: "No contact", summary: "This page has failed, and is out of date. Reload it." }, String(error));
 });

@@ -1,4 +1,4 @@
-// Builds elements from text, never from markup, and changes only what differs.
+// DOM helpers. Elements are built from text, never from markup, and an update changes only what differs.
 
 /** @typedef {Node | string | null | false} Child */
 
@@ -22,46 +22,56 @@ export function make(tagAndClasses, ...parts) {
   const element = document.createElement(tag);
   if (classes.length > 0) element.classList.add(...classes);
   for (const part of parts) {
-    if (typeof part === "string" || part instanceof Node) element.append(part);
-    else if (part) Object.entries(part).forEach(([name, value]) => element.setAttribute(name, value));
+    if (typeof part === "string" || part instanceof Node) {
+      element.append(part);
+    } else if (part) {
+      for (const [name, value] of Object.entries(part)) element.setAttribute(name, value);
+    }
   }
   return element;
 }
 
 /**
- * What is unchanged is left alone, so focus and selection stay and screen readers say nothing twice.
+ * Sets an element's children. Unchanged nodes are kept, so focus and selection stay and screen readers say nothing twice.
  * @param {string | Element} target an element or its id
  * @param {...Child} children
  */
 export function show(target, ...children) {
-  patch(typeof target === "string" ? find(target, HTMLElement) : target, make("div", ...children));
+  patchChildren(typeof target === "string" ? find(target, HTMLElement) : target, make("div", ...children));
 }
 
 /**
- * @param {Element} old
- * @param {Element} fresh
+ * @param {Element} current
+ * @param {Element} wanted
  */
-function patch(old, fresh) {
-  const wanted = [...fresh.childNodes];
-  while (old.childNodes.length > wanted.length) old.lastChild?.remove();
-  wanted.forEach((child, index) => {
-    const present = old.childNodes[index];
-    if (!present) old.append(child);
-    else if (present instanceof Element && child instanceof Element && present.tagName === child.tagName) {
-      copyAttributes(present, child);
-      patch(present, child);
-    } else if (!present.isEqualNode(child)) present.replaceWith(child);
-  });
+function patchChildren(current, wanted) {
+  const wantedChildren = [...wanted.childNodes];
+  while (current.childNodes.length > wantedChildren.length) current.lastChild?.remove();
+  for (const [index, wantedChild] of wantedChildren.entries()) {
+    const child = current.childNodes[index];
+    if (!child) {
+      current.append(wantedChild);
+    } else if (child instanceof Element && wantedChild instanceof Element && child.tagName === wantedChild.tagName) {
+      patchAttributes(child, wantedChild);
+      patchChildren(child, wantedChild);
+    } else if (!child.isEqualNode(wantedChild)) {
+      child.replaceWith(wantedChild);
+    }
+  }
 }
 
 /**
- * @param {Element} old
- * @param {Element} fresh
+ * @param {Element} current
+ * @param {Element} wanted
  */
-function copyAttributes(old, fresh) {
-  // Styles are set through the object model, which the page's policy allows, and so are not in `fresh`.
-  for (const name of old.getAttributeNames()) if (name !== "style" && !fresh.hasAttribute(name)) old.removeAttribute(name);
-  for (const { name, value } of fresh.attributes) if (old.getAttribute(name) !== value) old.setAttribute(name, value);
+function patchAttributes(current, wanted) {
+  // The Content Security Policy allows styles only through the CSSOM, so they are set later and are not in `wanted`.
+  for (const name of current.getAttributeNames()) {
+    if (name !== "style" && !wanted.hasAttribute(name)) current.removeAttribute(name);
+  }
+  for (const { name, value } of wanted.attributes) {
+    if (current.getAttribute(name) !== value) current.setAttribute(name, value);
+  }
 }
 
 /**

@@ -1,13 +1,13 @@
-// A form for each preset, which takes it or clears it with one click.
+// A form for each layout preset, which puts it on air or clears it with one click.
 
 import { find, make } from "./dom.js";
-import { order } from "./orders.js";
-import { PRESETS, clearing, taking } from "./presets.js";
+import { sendOrder } from "./orders.js";
+import { PRESETS, clearDocument, takeDocument } from "./presets.js";
 
 /** @import { Preset } from "./presets.js" */
 /** @import { Status } from "./status.js" */
 
-let channel = "";
+let channelName = "";
 
 /** @param {Preset} preset */
 function formFor(preset) {
@@ -18,9 +18,9 @@ function formFor(preset) {
   const form = make("form", { id }, make("h2", make("label", { for: field.id }, name)), take, clear, field);
   form.addEventListener("submit", (event) => {
     event.preventDefault();
-    void order(`${name} taken`, "api/composition", taking(preset, field.value, channel));
+    void sendOrder(`${name} taken`, "api/composition", takeDocument(preset, field.value, channelName));
   });
-  clear.addEventListener("click", () => void order(`${name} cleared`, "api/composition", clearing(preset)));
+  clear.addEventListener("click", () => void sendOrder(`${name} cleared`, "api/composition", clearDocument(preset)));
   return form;
 }
 
@@ -29,6 +29,6 @@ find("presets", HTMLFieldSetElement).append(...forms);
 
 /** @param {Status} status */
 export function showLayouts({ name, composition }) {
-  channel = name;
+  channelName = name;
   for (const form of forms) form.classList.toggle("on-air", composition.views.includes(form.id));
 }

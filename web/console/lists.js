@@ -3,23 +3,26 @@
 import { find, make, show } from "./dom.js";
 import { capitalised, clock, duration, sentence } from "./wording.js";
 
-/** @import { Alarm, Link, Status } from "./status.js" */
+/** @import { Alarm, PlaybackLink, Status } from "./status.js" */
 
 /** @type {Record<string, string>} */
-const FORMATS = { player: "Player", hls: "HLS", dash: "DASH", j124: "J.124" };
-const COPIED_MS = 1_500;
+const FORMAT_NAMES = { player: "Player", hls: "HLS", dash: "DASH", j124: "J.124" };
+const COPIED_NOTICE_MS = 1_500;
 
-/** The address whose button says that it was copied. */
-let copied = "";
+/** The URL whose button says "Copied". */
+let copiedUrl = "";
 
 /** @param {Status} status */
 export function showLists({ alarms, events, links, time }) {
   show("alarms-heading", alarms.length > 0 ? `Alarms (${alarms.length})` : "Alarms");
-  show("alarms", ...alarms.map((alarm) => alarmCard(alarm, time)), alarms.length === 0 && make("li.empty", make("span.state.good", "No alarms")));
+  if (alarms.length > 0) show("alarms", ...alarms.map((alarm) => alarmCard(alarm, time)));
+  else show("alarms", make("li.empty", make("span.state.good", "No alarms")));
+
   show("events", ...events.map((event) => make("li", make("time", clock(event.time)), make(`span.mark.${event.severity}`, sentence(event.message)))));
-  const hasSeveral = new Set(links.map((link) => link.origin)).size > 1;
-  const none = "To list an origin's addresses here, give it a playback key in the configuration.";
-  show("links", ...links.map((link) => linkRow(link, hasSeveral)), links.length === 0 && make("li.empty", none));
+
+  const hasSeveralOrigins = new Set(links.map((link) => link.origin)).size > 1;
+  if (links.length > 0) show("links", ...links.map((link) => linkRow(link, hasSeveralOrigins)));
+  else show("links", make("li.empty", "To list an origin's addresses here, give it a playback key in the configuration."));
 }
 
 /**
@@ -35,31 +38,49 @@ function alarmCard({ severity, message, advice, since }, now) {
 }
 
 /**
- * @param {Link} link
- * @param {boolean} namesOrigin
+ * @param {PlaybackLink} link
+ * @param {boolean} showsOrigin
  */
-function linkRow({ origin, format, url }, namesOrigin) {
-  const [{ href }, name] = [new URL(url, location.href), FORMATS[format] ?? format];
+function linkRow({ origin, format, url }, showsOrigin) {
+  const { href } = new URL(url, location.href);
+  const name = FORMAT_NAMES[format] ?? format;
   return make(
     "li",
-    make("span", namesOrigin ? `${origin} ${name}` : name),
+    make("span", showsOrigin ? `${origin} ${name}` : name),
     make("a", { href, target: "_blank", rel: "noreferrer" }, href),
-    make("button", { type: "button", title: `Copy the ${name} address` }, copied === href ? "Copied" : "Copy"),
+    make("button", { type: "button", title: `Copy the ${name} address` }, copiedUrl === href ? "Copied" : "Copy"),
   );
 }
 
+/**
+ * Copies the URL of a link that is selected, and returns whether that worked.
+ * @param {HTMLAnchorElement} link
+ */
+async function writeToClipboard(link) {
+  try {
+    await navigator.clipboard.writeText(link.href);
+    return true;
+  } catch {
+    // Plain HTTP has no clipboard API, except on loopback.
+    return document.execCommand("copy");
+  }
+}
+
 /** @param {HTMLAnchorElement} link */
-async function copy(link) {
-  // Plain HTTP beyond loopback has no clipboard API; if the old way fails too, the address is left selected.
+async function copyLink(link) {
+  // If copying fails, the URL stays selected for the operator to copy.
   getSelection()?.selectAllChildren(link);
-  const write = navigator.clipboard?.writeText(link.href) ?? Promise.reject();
-  if (!(await write.then(() => true, () => document.execCommand("copy")))) return;
+  const isCopied = await writeToClipboard(link);
+  if (!isCopied) return;
   getSelection()?.removeAllRanges();
-  copied = link.href;
-  setTimeout(() => copied === link.href && (copied = ""), COPIED_MS);
+  copiedUrl = link.href;
+  setTimeout(() => {
+    if (copiedUrl === link.href) copiedUrl = "";
+  }, COPIED_NOTICE_MS);
 }
 
 find("links", HTMLElement).addEventListener("click", ({ target }) => {
-  const link = target instanceof HTMLButtonElement && target.previousElementSibling;
-  if (link instanceof HTMLAnchorElement) void copy(link);
+  if (!(target instanceof HTMLButtonElement)) return;
+  const link = target.previousElementSibling;
+  if (link instanceof HTMLAnchorElement) void copyLink(link);
 });

@@ -1,4 +1,4 @@
-// Sends what the operator orders, with the channel's token if it has one, and says how it went.
+// Sends the operator's orders to the API, with the channel's token if it needs one, and shows each result.
 
 import { ask, find, make, show } from "./dom.js";
 import { clock } from "./wording.js";
@@ -6,22 +6,24 @@ import { clock } from "./wording.js";
 /** @import { Status } from "./status.js" */
 
 const TOKEN_KEY = "moofcast-token";
-const PATIENCE_MS = 5_000;
+const REQUEST_TIMEOUT_MS = 5_000;
 
 /** @type {Status | undefined} */
-let latest;
-/** One goes at a time, so that they arrive in the order in which they were given. */
-let sending = Promise.resolve(true);
+let latestStatus;
+/** Each order waits for the previous one, so that they arrive in sequence. */
+let lastOrder = Promise.resolve(true);
 
 /** @param {Status} status */
-export function noteStatus(status) {
-  latest = status;
+export function rememberStatus(status) {
+  latestStatus = status;
 }
 
-async function token() {
+/** Asks the operator for the token, unless this tab has stored it. */
+async function getToken() {
   const field = find("token", HTMLInputElement);
   if (!sessionStorage.getItem(TOKEN_KEY)) {
-    if (!(await ask(find("unlock", HTMLDialogElement)))) throw new Error("it needs the token");
+    const isEntered = await ask(find("unlock", HTMLDialogElement));
+    if (!isEntered) throw new Error("it needs the token");
     sessionStorage.setItem(TOKEN_KEY, field.value);
     field.value = "";
   }
@@ -34,12 +36,13 @@ async function token() {
  * @param {object | string} body JSON, or XML
  */
 async function post(route, body) {
-  const [type, text] = typeof body === "string" ? ["xml", body] : ["json", JSON.stringify(body)];
-  const headers = new Headers({ "content-type": `application/${type}` });
-  if (latest?.needs_token) headers.set("authorization", `Bearer ${await token()}`);
-  const request = { method: "POST", headers, body: text, signal: AbortSignal.timeout(PATIENCE_MS) };
+  const isXml = typeof body === "string";
+  const text = isXml ? body : JSON.stringify(body);
+  const headers = new Headers({ "content-type": isXml ? "application/xml" : "application/json" });
+  if (latestStatus?.needs_token) headers.set("authorization", `Bearer ${await getToken()}`);
+  const request = { method: "POST", headers, body: text, signal: AbortSignal.timeout(REQUEST_TIMEOUT_MS) };
   const response = await fetch(route, request).catch((cause) => {
-    throw new Error("the channel did not answer, so look at what is on air", { cause });
+    throw new Error("the channel did not answer, so check what is on air", { cause });
   });
   if (response.ok) return;
   if (response.status === 403) sessionStorage.removeItem(TOKEN_KEY);
@@ -49,21 +52,21 @@ async function post(route, body) {
 
 /**
  * Returns whether it worked.
- * @param {string} what
+ * @param {string} successText What to show if it does.
  * @param {string} route
  * @param {object | string} body
  */
-export function order(what, route, body) {
-  const time = clock(latest?.time ?? Date.now() / 1000);
-  sending = sending.then(async () => {
+export function sendOrder(successText, route, body) {
+  const time = clock(latestStatus?.time ?? Date.now() / 1000);
+  lastOrder = lastOrder.then(async () => {
     try {
       await post(route, body);
-      show("outcome", make("span.mark.good", `${time} ${what}.`));
+      show("outcome", make("span.mark.good", `${time} ${successText}.`));
       return true;
     } catch (error) {
       show("outcome", make("span.mark.critical", `${time} Failed: ${error instanceof Error ? error.message : error}.`));
       return false;
     }
   });
-  return sending;
+  return lastOrder;
 }

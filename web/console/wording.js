@@ -1,10 +1,19 @@
 // Numbers and states as an operator reads them. Nothing here touches the page.
 
-/** @import { Choice, Fate, Origin, Status } from "./status.js" */
+/** @import { DeliveryState, InputStatus, OriginStatus, SourceName, Status } from "./status.js" */
 /** @typedef {"good" | "warning" | "critical" | "idle"} Tone */
+/** @typedef {{ tone: Tone, label: string }} Indicator */
 
 /** @type {Record<string, string>} */
-const CODECS = { avc1: "H.264", hvc1: "HEVC", hev1: "HEVC", mp4v: "MPEG-4", mp4a: "AAC", wvtt: "WebVTT" };
+const CODEC_NAMES = { avc1: "H.264", hvc1: "HEVC", hev1: "HEVC", mp4v: "MPEG-4", mp4a: "AAC", wvtt: "WebVTT" };
+
+/** A duration is shown in the largest unit that fits, and the next smaller one. */
+const DURATION_UNITS = [
+  { name: "d", seconds: 86_400 },
+  { name: "h", seconds: 3_600 },
+  { name: "min", seconds: 60 },
+  { name: "s", seconds: 1 },
+];
 
 /** @param {number} bits a second */
 export function bitrate(bits) {
@@ -14,11 +23,11 @@ export function bitrate(bits) {
 /** @param {number} seconds */
 export function duration(seconds) {
   const whole = Math.round(seconds);
-  const units = /** @type {const} */ ([[86_400, "d", 3_600, "h"], [3_600, "h", 60, "min"], [60, "min", 1, "s"]]);
-  const unit = units.find(([size]) => whole >= size);
-  if (!unit) return `${Math.max(whole, 0)} s`;
-  const rest = Math.floor((whole % unit[0]) / unit[2]);
-  return `${Math.floor(whole / unit[0])} ${unit[1]}${rest > 0 ? ` ${rest} ${unit[3]}` : ""}`;
+  const [major, minor] = DURATION_UNITS.filter((unit) => whole >= unit.seconds);
+  if (!minor) return `${Math.max(whole, 0)} s`;
+  const text = `${Math.floor(whole / major.seconds)} ${major.name}`;
+  const remainder = Math.floor((whole % major.seconds) / minor.seconds);
+  return remainder > 0 ? `${text} ${remainder} ${minor.name}` : text;
 }
 
 /** @param {number | null} seconds */
@@ -45,53 +54,83 @@ export function sentence(message) {
 
 /** @param {string} codecs as in RFC 6381 */
 export function codec(codecs) {
-  return codecs.includes(",") ? "multiplex" : (CODECS[codecs.split(".")[0]] ?? codecs);
+  return codecs.includes(",") ? "multiplex" : (CODEC_NAMES[codecs.split(".")[0]] ?? codecs);
 }
 
 /**
- * @param {Origin} origin
- * @returns {[Tone, string]}
+ * @param {InputStatus} input
+ * @param {Status} status
+ * @returns {Indicator}
  */
-export function originState({ up, live, fault, backlog_seconds }) {
-  if (fault) return up ? ["warning", "Refusing"] : ["critical", "Down"];
-  if (!up) return ["idle", "Not yet tried"];
-  return live || backlog_seconds === 0 ? ["good", "Up"] : ["warning", "Catching up"];
+export function inputState({ name, up, error }, { on_air }) {
+  if (!up) return { tone: "critical", label: "No signal" };
+  return { tone: error ? "warning" : "good", label: on_air === name ? "On air" : "Ready" };
 }
 
-/** @param {[number, Fate][]} recent */
+/**
+ * @param {OriginStatus} origin
+ * @returns {Indicator}
+ */
+export function originState({ up, live, fault, backlog_seconds }) {
+  if (fault) return up ? { tone: "warning", label: "Rejecting" } : { tone: "critical", label: "Down" };
+  if (!up) return { tone: "idle", label: "Not yet tried" };
+  if (live || backlog_seconds === 0) return { tone: "good", label: "Up" };
+  return { tone: "warning", label: "Catching up" };
+}
+
+/**
+ * The text alternative to an origin's strip of recent segments.
+ * @param {[segment: number, state: DeliveryState][]} recent
+ */
 export function stripSummary(recent) {
-  const counts = ["delivered", "waiting", "dropped"].map((fate) => `${recent.filter((row) => row[1] === fate).length} ${fate}`);
+  const counts = ["delivered", "waiting", "dropped"].map((wanted) => `${recent.filter(([, state]) => state === wanted).length} ${wanted}`);
   return `Recent segments: ${counts.join(", ")}`;
 }
 
 /**
  * What a source's button says under its name. `null` if the channel has no such source.
  * @param {Status} status
- * @param {Choice | null} choice `null` is automatic
+ * @param {SourceName | null} source `null` is automatic failover.
  */
-export function sourceState({ on_air, pinned, inputs, has_slate }, choice) {
-  if (choice === null) return pinned === null ? "In use" : "Off";
-  const input = inputs.find(({ name }) => name === choice);
-  if (!input && !(choice === "slate" && has_slate)) return null;
-  const state = on_air === choice ? "On air" : input?.up === false ? "No signal" : "Ready";
-  return pinned === choice ? `${state}, held` : state;
+export function sourceState({ on_air, pinned, inputs, has_slate }, source) {
+  if (source === null) return pinned === null ? "In use" : "Off";
+  const input = inputs.find(({ name }) => name === source);
+  const exists = input !== undefined || (source === "slate" && has_slate);
+  if (!exists) return null;
+  let state = "Ready";
+  if (on_air === source) state = "On air";
+  else if (input?.up === false) state = "No signal";
+  return pinned === source ? `${state}, pinned` : state;
 }
 
 /**
- * The question before a switch, its consequence, and the button that goes ahead.
+ * The text of the dialog that confirms a switch. `proceed` is the label of the button that goes ahead.
  * @param {Status} status
- * @param {Choice | null} choice
- * @returns {[string, string, string]}
+ * @param {SourceName | null} source `null` is automatic failover.
+ * @returns {{ question: string, consequence: string, proceed: string }}
  */
-export function confirmation({ name, inputs, has_slate }, choice) {
-  if (choice === null) {
-    return [`Let ${name} choose its source?`, "It takes the main input if that is steady, and otherwise the next best.", "Go automatic"];
+export function confirmation({ name, inputs, has_slate }, source) {
+  if (source === null) {
+    return {
+      question: `Let ${name} choose its source?`,
+      consequence: "It takes the main input if that is stable, and otherwise fails over to the next best.",
+      proceed: "Go automatic",
+    };
+  }
+  if (source === "slate") {
+    return {
+      question: `Put the slate on air on ${name}?`,
+      consequence: "Viewers get only the slate until you choose another source.",
+      proceed: "Take slate",
+    };
   }
   const fallback = has_slate ? "the slate" : "nothing";
-  const isDown = inputs.some((input) => input.name === choice && !input.up);
-  const consequence =
-    choice === "slate" ? "Viewers lose the programme until you choose another source."
-    : isDown ? `It has no signal. Viewers get ${fallback} until it has one.`
-    : `It stays on air until you choose Automatic. If it fails, viewers get ${fallback}.`;
-  return [`Put ${choice === "slate" ? "the slate" : `the ${choice} input`} on air on ${name}?`, consequence, `Take ${choice}`];
+  const isDown = inputs.some((input) => input.name === source && !input.up);
+  return {
+    question: `Put the ${source} input on air on ${name}?`,
+    consequence: isDown
+      ? `It has no signal. Viewers get ${fallback} until it has one.`
+      : `It stays on air until you choose Automatic. If it fails, viewers get ${fallback}.`,
+    proceed: `Take ${source}`,
+  };
 }

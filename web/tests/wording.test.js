@@ -21,20 +21,20 @@ test("a log's message becomes a sentence", () => {
   assert.equal(sentence("origin cdn: Connection refused (os error 111)"), "Origin cdn: Connection refused");
 });
 
-test("an origin's state has a word as well as a tone", () => {
-  const well = { up: true, live: true, fault: null, backlog_seconds: 0 };
+test("an origin's state has a label as well as a tone", () => {
+  const healthy = { up: true, live: true, fault: null, backlog_seconds: 0 };
   const changes = [{}, { up: false }, { up: false, fault: {} }, { fault: {} }, { live: false, backlog_seconds: 30 }];
-  assert.deepEqual(changes.map((change) => originState({ ...well, ...change })[1]), ["Up", "Not yet tried", "Down", "Refusing", "Catching up"]);
+  assert.deepEqual(changes.map((change) => originState({ ...healthy, ...change }).label), ["Up", "Not yet tried", "Down", "Rejecting", "Catching up"]);
 });
 
-test("a source's button tells what is on air, what is held and what is missing", () => {
-  const states = (status) => ["main", "backup", "slate", null].map((choice) => sourceState(status, choice));
+test("a source's button tells what is on air, what is pinned and what is missing", () => {
+  const states = (status) => ["main", "backup", "slate", null].map((source) => sourceState(status, source));
   assert.deepEqual(states(channel), ["On air", "No signal", "Ready", "In use"]);
-  assert.deepEqual(states({ ...channel, on_air: "slate", pinned: "backup" }), ["Ready", "No signal, held", "On air", "Off"]);
+  assert.deepEqual(states({ ...channel, on_air: "slate", pinned: "backup" }), ["Ready", "No signal, pinned", "On air", "Off"]);
   assert.deepEqual(states({ ...channel, has_slate: false, inputs: channel.inputs.slice(0, 1) }), ["On air", null, null, "In use"]);
 });
 
 test("taking an input that has no signal says what viewers would get", () => {
-  assert.match(confirmation(channel, "backup")[1], /no signal. Viewers get the slate/);
-  assert.match(confirmation({ ...channel, has_slate: false }, "backup")[1], /Viewers get nothing/);
+  assert.match(confirmation(channel, "backup").consequence, /no signal. Viewers get the slate/);
+  assert.match(confirmation({ ...channel, has_slate: false }, "backup").consequence, /Viewers get nothing/);
 });
