@@ -1,28 +1,29 @@
 // Turns WebVTT segments into the cues of a text track.
 
-/** @typedef {{ start: number, end: number, text: string, settings: string }} Cue `text` is WebVTT cue text, never HTML. */
+/** @typedef {{ start: number, end: number, text: string, settings: string }} WebVttCue `text` is WebVTT cue text, never HTML. */
 
 /** Cue times and segment times are each rounded to milliseconds. */
 const JOIN_TOLERANCE = 0.01;
 const MAX_CUES = 500;
 
 /**
- * The cues of a segment, on the timeline of `segmentStart`. The timestamp map's LOCAL is that same
- * moment, so its MPEGTS is not needed.
+ * The cues of a segment, on the timeline of `segmentStart`. The LOCAL time in X-TIMESTAMP-MAP is the
+ * segment's start, so its MPEGTS time is not needed.
  * @param {string} file
  * @param {number} segmentStart
- * @returns {Cue[]}
+ * @returns {WebVttCue[]}
  */
 export function parseCues(file, segmentStart) {
   const [header, ...blocks] = file.replaceAll("\r\n", "\n").split(/\n{2,}/);
   if (!header.startsWith("WEBVTT")) throw new Error("the reply is not WebVTT");
-  const local = seconds(/LOCAL:([\d:.]+)/.exec(header)?.[1] ?? "0");
+  const local = parseTimestamp(/LOCAL:([\d:.]+)/.exec(header)?.[1] ?? "0");
   return blocks.flatMap((block) => {
-    const [, from, to, settings, marked] = /^([\d:.]+) --> ([\d:.]+) ?(.*)\n([^]+?)\n?$/.exec(block) ?? [];
-    if (!marked) return [];
-    // Karaoke is left to the terminal.
-    const text = marked.replaceAll(/<[\d:.]+>/g, "");
-    const [start, end] = [from, to].map((time) => segmentStart + (seconds(time) - local));
+    const [, from, to, settings, payload] = /^([\d:.]+) --> ([\d:.]+) ?(.*)\n([^]+?)\n?$/.exec(block) ?? [];
+    if (!payload) return [];
+    // Karaoke timestamps are removed: terminal.js draws karaoke.
+    const text = payload.replaceAll(/<[\d:.]+>/g, "");
+    const start = segmentStart + (parseTimestamp(from) - local);
+    const end = segmentStart + (parseTimestamp(to) - local);
     return start < end ? [{ start, end, text, settings }] : [];
   });
 }
@@ -39,11 +40,11 @@ export function placement(settings) {
 }
 
 /** @param {string} timestamp */
-function seconds(timestamp) {
+function parseTimestamp(timestamp) {
   return timestamp.split(":").reduce((sum, part) => sum * 60 + Number(part), 0);
 }
 
-/** The cues that a text track holds. The track itself lists none while the viewer has it off. */
+/** The cues that a text track holds. They are kept here because a disabled track does not list its cues. */
 export class CueList {
   /** @type {VTTCue[]} */
   #cues = [];
@@ -52,20 +53,20 @@ export class CueList {
 
   /**
    * @param {TextTrack} track
-   * @param {(cue: Cue) => VTTCue} makeCue
+   * @param {(cue: WebVttCue) => VTTCue} makeCue
    */
   constructor(track, makeCue) {
     this.#track = track;
     this.#makeCue = makeCue;
   }
 
-  get isWanted() {
+  get isEnabled() {
     return this.#track.mode !== "disabled";
   }
 
   /**
    * A cue that was split at a segment boundary is joined again, so that it does not flicker.
-   * @param {Cue} cue
+   * @param {WebVttCue} cue
    */
   add(cue) {
     const last = this.#cues.at(-1);
@@ -85,6 +86,7 @@ export class CueList {
   }
 
   #removeOldest() {
-    for (const cue of this.#cues.splice(0, 1)) this.#track.removeCue(cue);
+    const oldest = this.#cues.shift();
+    if (oldest) this.#track.removeCue(oldest);
   }
 }

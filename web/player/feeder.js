@@ -1,23 +1,27 @@
-// Feeds what the playlists name to a video element.
+// Fetches the segments that the playlists name, and feeds them to a video element.
 //
-// A feeder serves one set of tracks on one timeline. When `suits` says no, or `feed` throws a
-// PlaybackError, its owner closes it and makes another.
+// A feeder serves one set of tracks on one timeline. When `accepts` returns false, or `feed` throws a
+// PlaybackError, its owner closes it and creates another.
 
 import { CueList, parseCues, placement } from "./captions.js";
-import { fetchMedia, fetchPlaylist, fetchText, unlessNotFound } from "./origin.js";
+import { fetchMedia, fetchPlaylist, fetchText, ignoreNotFound } from "./origin.js";
 import { joinTime, liveEdge, seekTarget, segmentDuration, segmentsBetween } from "./playlist.js";
 import { Terminal } from "./terminal.js";
 
-/** @import { Offer } from "./origin.js" */
+/** @import { Manifest } from "./origin.js" */
 /** @import { Playlist, Rendition } from "./playlist.js" */
 
 /** In seconds: how much to keep behind the live edge or the playhead, and to fetch ahead of it. */
 const BUFFER_SPAN = 30;
+/** With long segments, the span grows to this many of them. */
+const MIN_BUFFER_SEGMENTS = 6;
+/** In seconds. A browser rounds a seek's time, perhaps to just before the buffered range. */
+const SEEK_MARGIN = 0.01;
 
 /** The browser could not play what it was given. */
 export class PlaybackError extends Error {}
 
-/** @param {Offer} offer */
+/** @param {Manifest} manifest */
 function describeTracks({ tracks }) {
   return tracks.map(({ url, mimeType }) => `${url} ${mimeType}`).join();
 }
@@ -29,8 +33,9 @@ function describeTracks({ tracks }) {
  */
 function continues(playlist, earlier) {
   const advance = liveEdge(playlist) - liveEdge(earlier);
-  // A cache on the way may hand out a playlist that is a little stale.
-  return earlier.ended ? playlist.ended && advance === 0 : advance > -2 * segmentDuration(earlier);
+  if (earlier.ended) return playlist.ended && advance === 0;
+  // A cache may serve a playlist that is a little stale.
+  return advance > -2 * segmentDuration(earlier);
 }
 
 /** @param {HTMLVideoElement} video */
@@ -45,7 +50,7 @@ function unload(video) {
   video.load();
 }
 
-/** One track's way into a SourceBuffer. */
+/** Appends one track's segments to a SourceBuffer. */
 class MediaFeed {
   #buffer;
   #fedUntil;
@@ -54,12 +59,12 @@ class MediaFeed {
 
   /**
    * @param {SourceBuffer} buffer
-   * @param {number} zero The media time at which the element's timeline starts.
+   * @param {number} epoch The media time at which the element's timeline starts.
    */
-  constructor(buffer, zero) {
+  constructor(buffer, epoch) {
     this.#buffer = buffer;
-    this.#fedUntil = zero;
-    buffer.timestampOffset = -zero;
+    this.#fedUntil = epoch;
+    buffer.timestampOffset = -epoch;
   }
 
   /**
@@ -72,7 +77,7 @@ class MediaFeed {
         await this.#append(initUrl);
         this.#initUrl = initUrl;
       }
-      await this.#append(url).catch(unlessNotFound);
+      await this.#append(url).catch(ignoreNotFound);
       this.#fedUntil = end;
     }
   }
@@ -99,7 +104,7 @@ class MediaFeed {
     try {
       await new Promise((resolve, reject) => {
         this.#buffer.onupdateend = resolve;
-        this.#buffer.onerror = () => reject(new Error("the browser refused a segment"));
+        this.#buffer.onerror = () => reject(new Error("the browser rejected a segment"));
         begin();
       });
     } catch (cause) {
@@ -108,12 +113,12 @@ class MediaFeed {
   }
 }
 
-/** One language's way into a text track. */
+/** Adds one language's cues to a text track. */
 class CaptionFeed {
   #url;
   #cues;
   #terminal;
-  #zero;
+  #epoch;
   #fedUntil;
   #isBusy = false;
   #isClosed = false;
@@ -121,10 +126,10 @@ class CaptionFeed {
   /**
    * @param {HTMLVideoElement} video
    * @param {Rendition} rendition
-   * @param {number} zero The media time at which the element's timeline starts.
+   * @param {number} epoch The media time at which the element's timeline starts.
    * @param {boolean} isInJ124 J.124 carries one language, the first.
    */
-  constructor(video, { url, name, language, isDefault }, zero, isInJ124) {
+  constructor(video, { url, name, language, isDefault }, epoch, isInJ124) {
     // A text track cannot be removed. Using it again also keeps the viewer's choice.
     let track = [...video.textTracks].find(({ label }) => label === name);
     if (!track) {
@@ -135,32 +140,33 @@ class CaptionFeed {
     this.#cues = new CueList(track, ({ start, end, text, settings }) =>
       Object.assign(new VTTCue(start, end, text), placement(settings)),
     );
-    this.#terminal = isInJ124 ? new Terminal(video, track, zero) : undefined;
-    this.#zero = this.#fedUntil = zero;
+    this.#terminal = isInJ124 ? new Terminal(video, track, epoch) : undefined;
+    this.#epoch = epoch;
+    this.#fedUntil = epoch;
   }
 
   /**
-   * Never fails, and need not be awaited: captions must not hold up the picture.
+   * Never fails, and need not be awaited: captions must not hold up the video.
    * @param {number} from In media time; what is older is removed.
    * @param {number} until
    */
   async feed(from, until) {
-    this.#cues.removeBefore(from - this.#zero);
+    this.#cues.removeBefore(from - this.#epoch);
     this.#terminal?.removeBefore(from);
-    if (this.#isBusy || !this.#cues.isWanted) return;
+    if (this.#isBusy || !this.#cues.isEnabled) return;
     this.#isBusy = true;
     try {
       const playlist = await fetchPlaylist(this.#url);
       for (const { url, start, end } of segmentsBetween(playlist, Math.max(from, this.#fedUntil), until)) {
-        const file = await fetchText(url).catch(unlessNotFound);
+        const file = await fetchText(url).catch(ignoreNotFound);
         if (this.#isClosed) return;
         this.#fedUntil = end;
-        const cues = file ? parseCues(file, start - this.#zero) : [];
-        cues.forEach((cue) => this.#cues.add(cue));
+        const cues = file ? parseCues(file, start - this.#epoch) : [];
+        for (const cue of cues) this.#cues.add(cue);
         if (cues.length > 0 && this.#terminal) {
-          // A channel without the J.124 format has none.
-          const schedule = await fetchText(url.replace(/[^/]+\/(\d+)\.vtt$/, "j124/$1.json")).catch(unlessNotFound);
-          if (schedule) this.#terminal.add({ ...JSON.parse(schedule), start, end });
+          // A channel without the J.124 format answers 404.
+          const j124Cues = await fetchText(url.replace(/[^/]+\/(\d+)\.vtt$/, "j124/$1.json")).catch(ignoreNotFound);
+          if (j124Cues) this.#terminal.add({ ...JSON.parse(j124Cues), start, end });
         }
       }
     } catch (error) {
@@ -180,8 +186,8 @@ class CaptionFeed {
 /** Plays through Media Source Extensions. */
 export class Feeder {
   #video;
-  #offer;
-  #zero;
+  #manifest;
+  #epoch;
   #source = new MediaSource();
   /** @type {MediaFeed[]} */
   #media = [];
@@ -190,51 +196,50 @@ export class Feeder {
 
   /**
    * @param {HTMLVideoElement} video
-   * @param {Offer} offer
+   * @param {Manifest} manifest
    */
-  constructor(video, offer) {
+  constructor(video, manifest) {
     this.#video = video;
-    this.#offer = offer;
-    this.#zero = joinTime(offer.tracks[0].playlist);
+    this.#manifest = manifest;
+    this.#epoch = joinTime(manifest.tracks[0].playlist);
   }
 
-  /** @param {Offer} offer */
-  suits(offer) {
-    const hasSameTracks = describeTracks(offer) === describeTracks(this.#offer);
-    return hasSameTracks && continues(offer.tracks[0].playlist, this.#offer.tracks[0].playlist);
+  /** @param {Manifest} manifest */
+  accepts(manifest) {
+    const hasSameTracks = describeTracks(manifest) === describeTracks(this.#manifest);
+    return hasSameTracks && continues(manifest.tracks[0].playlist, this.#manifest.tracks[0].playlist);
   }
 
-  /** @param {Offer} offer */
-  async feed(offer) {
-    this.#offer = offer;
+  /** @param {Manifest} manifest */
+  async feed(manifest) {
+    this.#manifest = manifest;
     if (this.#media.length === 0) await this.#open();
     throwIfFailed(this.#video);
 
-    const { playlist } = offer.tracks[0];
-    const now = playlist.ended ? this.#zero + this.#video.currentTime : liveEdge(playlist);
-    const span = Math.max(BUFFER_SPAN, 6 * segmentDuration(playlist));
-    for (const rendition of offer.captions) void this.#captionFeed(rendition).feed(now - span, now + span);
+    const { playlist } = manifest.tracks[0];
+    const now = playlist.ended ? this.#epoch + this.#video.currentTime : liveEdge(playlist);
+    const span = Math.max(BUFFER_SPAN, MIN_BUFFER_SEGMENTS * segmentDuration(playlist));
+    for (const rendition of manifest.captions) void this.#captionFeed(rendition).feed(now - span, now + span);
     if (this.#source.readyState === "ended") return;
 
     const feeding = this.#media.map(async (feed, index) => {
-      await feed.removeBefore(now - span - this.#zero);
-      await feed.feed(offer.tracks[index].playlist, now + span);
+      await feed.removeBefore(now - span - this.#epoch);
+      await feed.feed(manifest.tracks[index].playlist, now + span);
     });
     // No track may still be appending when the next round starts.
     await Promise.allSettled(feeding);
     throwIfFailed(this.#video);
     await Promise.all(feeding);
-    if (this.#media.every((feed, index) => feed.hasAllOf(offer.tracks[index].playlist))) this.#source.endOfStream();
+    if (this.#media.every((feed, index) => feed.hasAllOf(manifest.tracks[index].playlist))) this.#source.endOfStream();
   }
 
   /** Keeps the playhead out of holes and near the live edge. Call it a few times a second. */
-  steer() {
+  adjustPlayhead() {
     const { buffered, currentTime, paused, played } = this.#video;
     if (paused && played.length > 0) return;
-    const spans = Array.from({ length: buffered.length }, (_, i) => ({ start: buffered.start(i), end: buffered.end(i) }));
-    const target = seekTarget(currentTime, spans, this.#offer.tracks[0].playlist);
-    // A browser rounds the time, perhaps to just before the span.
-    if (target !== undefined) this.#video.currentTime = target + 0.01;
+    const ranges = Array.from({ length: buffered.length }, (_, i) => ({ start: buffered.start(i), end: buffered.end(i) }));
+    const target = seekTarget(currentTime, ranges, this.#manifest.tracks[0].playlist);
+    if (target !== undefined) this.#video.currentTime = target + SEEK_MARGIN;
   }
 
   close() {
@@ -249,48 +254,51 @@ export class Feeder {
       this.#video.src = url;
     });
     URL.revokeObjectURL(url);
-    const { playlist } = this.#offer.tracks[0];
-    this.#source.duration = playlist.ended ? liveEdge(playlist) - this.#zero : Infinity;
-    // A composition reads the programme's clock from it.
-    this.#video.dataset.epoch = String(this.#zero);
-    this.#media = this.#offer.tracks.map(({ mimeType }) => new MediaFeed(this.#source.addSourceBuffer(mimeType), this.#zero));
+    const { playlist } = this.#manifest.tracks[0];
+    this.#source.duration = playlist.ended ? liveEdge(playlist) - this.#epoch : Infinity;
+    // A composition reads the program clock from it.
+    this.#video.dataset.epoch = String(this.#epoch);
+    this.#media = this.#manifest.tracks.map(({ mimeType }) => new MediaFeed(this.#source.addSourceBuffer(mimeType), this.#epoch));
   }
 
   /** @param {Rendition} rendition */
   #captionFeed(rendition) {
-    const isFirst = this.#captions.size === 0;
-    const feed = this.#captions.get(rendition.url) ?? new CaptionFeed(this.#video, rendition, this.#zero, isFirst);
-    this.#captions.set(rendition.url, feed);
+    let feed = this.#captions.get(rendition.url);
+    if (!feed) {
+      const isFirst = this.#captions.size === 0;
+      feed = new CaptionFeed(this.#video, rendition, this.#epoch, isFirst);
+      this.#captions.set(rendition.url, feed);
+    }
     return feed;
   }
 }
 
-/** Leaves the work to a browser that plays HLS itself. */
+/** For a browser that has no Media Source Extensions, and plays HLS natively. */
 export class NativeFeeder {
   #video;
   #playlist;
 
   /**
    * @param {HTMLVideoElement} video
-   * @param {Offer} offer
+   * @param {Manifest} manifest
    * @param {string} masterUrl
    */
-  constructor(video, offer, masterUrl) {
+  constructor(video, manifest, masterUrl) {
     this.#video = video;
-    this.#playlist = offer.tracks[0].playlist;
+    this.#playlist = manifest.tracks[0].playlist;
     video.src = masterUrl;
   }
 
-  /** @param {Offer} offer */
-  suits({ tracks: [{ playlist }] }) {
+  /** @param {Manifest} manifest */
+  accepts({ tracks: [{ playlist }] }) {
     // After an outage longer than the window, a browser may have given up without an error.
-    const isCutOff = playlist.segments[0].start > liveEdge(this.#playlist);
-    return !isCutOff && continues(playlist, this.#playlist);
+    const hasMissedWindow = playlist.segments[0].start > liveEdge(this.#playlist);
+    return !hasMissedWindow && continues(playlist, this.#playlist);
   }
 
-  /** @param {Offer} offer */
-  async feed(offer) {
-    this.#playlist = offer.tracks[0].playlist;
+  /** @param {Manifest} manifest */
+  async feed(manifest) {
+    this.#playlist = manifest.tracks[0].playlist;
     throwIfFailed(this.#video);
   }
 

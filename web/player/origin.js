@@ -1,9 +1,9 @@
-// Asks the origin for playlists and media, and tells its failures apart.
+// Fetches playlists and media from the origin, with an error class for each kind of failure.
 
-import { chooseTracks, parseMaster, parsePlaylist, withoutAbsent } from "./playlist.js";
+import { chooseTracks, parseMaster, parsePlaylist, withoutOffAirTracks } from "./playlist.js";
 
 /** @import { Playlist, Rendition, Track } from "./playlist.js" */
-/** @typedef {{ tracks: (Track & { playlist: Playlist })[], captions: Rendition[] }} Offer What the origin has now. */
+/** @typedef {{ tracks: (Track & { playlist: Playlist })[], captions: Rendition[] }} Manifest The chosen tracks, with their current playlists. */
 
 const PLAYLIST_TIMEOUT_MS = 5_000;
 const SEGMENT_TIMEOUT_MS = 20_000;
@@ -12,7 +12,7 @@ const SEGMENT_TIMEOUT_MS = 20_000;
 export class NotFound extends Error {}
 /** The origin does not answer, or answers with an error. */
 export class Unreachable extends Error {}
-/** The browser has none of the codecs. */
+/** The browser supports none of the codecs. */
 export class Unsupported extends Error {}
 
 /**
@@ -21,7 +21,8 @@ export class Unsupported extends Error {}
  * @param {number} timeoutMs
  */
 async function download(url, cache, timeoutMs) {
-  let response, body;
+  let response;
+  let body;
   try {
     response = await fetch(url, { cache, signal: AbortSignal.timeout(timeoutMs) });
     body = await response.arrayBuffer();
@@ -49,9 +50,9 @@ export async function fetchPlaylist(url) {
 /**
  * @param {string} masterUrl
  * @param {(mimeType: string) => boolean} canPlay
- * @returns {Promise<Offer>}
+ * @returns {Promise<Manifest>}
  */
-export async function fetchOffer(masterUrl, canPlay) {
+export async function fetchManifest(masterUrl, canPlay) {
   const master = parseMaster(await fetchText(masterUrl), masterUrl);
   const chosen = chooseTracks(master, canPlay);
   if (!chosen) {
@@ -59,13 +60,13 @@ export async function fetchOffer(masterUrl, canPlay) {
     throw new Unsupported(`The channel is sent as HLS with ${[...codecs].join(", ")}.`);
   }
   const tracks = await Promise.all(chosen.map(async (track) => ({ ...track, playlist: await fetchPlaylist(track.url) })));
-  return { tracks: withoutAbsent(tracks), captions: master.captions };
+  return { tracks: withoutOffAirTracks(tracks), captions: master.captions };
 }
 
 /**
  * A segment can leave the origin's window between the playlist and the request for it.
  * @param {unknown} error
  */
-export function unlessNotFound(error) {
+export function ignoreNotFound(error) {
   if (!(error instanceof NotFound)) throw error;
 }

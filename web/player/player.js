@@ -1,30 +1,31 @@
-// The player page: follows the channel's playlists, and says what is going on.
+// The player page: polls the channel's playlists, plays them, and shows the state of playback.
 
-// First, so that a second screen's link is there by the time it is copied.
+// Imported first, so that its click handler sets a second screen's link before this page's handler copies it.
 import "./composition/engine.js";
 import { Feeder, NativeFeeder } from "./feeder.js";
-import { NotFound, Unreachable, Unsupported, fetchOffer } from "./origin.js";
+import { NotFound, Unreachable, Unsupported, fetchManifest } from "./origin.js";
 
-/** @typedef {keyof typeof WORDING} State */
-/** @typedef {{ state: State, detail?: string }} Status */
+/** @typedef {keyof typeof WORDING} PlayerState */
+/** @typedef {{ state: PlayerState, detail?: string }} PlayerStatus */
 
-const POLL_MS = 700;
-const RETRY_MS = 2_000;
-const REFRESH_MS = 250;
-/** A picture that stands still for less than this is not worth a notice. */
-const STALL_MS = 2_500;
+const POLL_INTERVAL_MS = 700;
+const RETRY_INTERVAL_MS = 2_000;
+const REFRESH_INTERVAL_MS = 250;
+/** A shorter stall shows no notice. */
+const STALL_TIMEOUT_MS = 2_500;
+const COPIED_NOTICE_MS = 1_500;
 
-/** For each state: its badge, then the heading and text of its notice, if it has one. */
+/** For each state: its badge, and the heading and advice of its notice if it has one. */
 const WORDING = {
-  connecting: ["Connecting", "Connecting…"],
-  waiting: ["Waiting", "Waiting for the channel", "Playback starts by itself when the channel sends something."],
-  live: ["Live"],
-  paused: ["Paused"],
-  ending: ["Ended"],
-  ended: ["Ended", "The stream has ended", "If the channel starts again, it will play here."],
-  lost: ["Offline", "Lost the origin", "Trying again."],
-  failed: ["Error", "Playback failed", "Trying again."],
-  unsupported: ["Cannot play", "This browser cannot play the channel", "Open a link below in VLC or ffplay instead."],
+  connecting: { badge: "Connecting", heading: "Connecting…", advice: "" },
+  waiting: { badge: "Waiting", heading: "Waiting for the channel", advice: "Playback starts by itself when the channel sends something." },
+  live: { badge: "Live", heading: "", advice: "" },
+  paused: { badge: "Paused", heading: "", advice: "" },
+  ending: { badge: "Ended", heading: "", advice: "" },
+  ended: { badge: "Ended", heading: "The stream has ended", advice: "If the channel starts again, it will play here." },
+  lost: { badge: "Offline", heading: "Lost the origin", advice: "Retrying." },
+  failed: { badge: "Error", heading: "Playback failed", advice: "Retrying." },
+  unsupported: { badge: "Cannot play", heading: "This browser cannot play the channel", advice: "Open a link below in VLC or ffplay instead." },
 };
 
 const masterUrl = new URL("master.m3u8", location.href).href;
@@ -33,10 +34,10 @@ const video = /** @type {HTMLVideoElement} */ (element("video"));
 
 /** @type {Feeder | NativeFeeder | undefined} */
 let feeder;
-/** @type {Status} What the last poll found. */
+/** @type {PlayerStatus} What the last poll found. */
 let polled = { state: "connecting" };
 let lastMovedAt = -Infinity;
-let feederMadeAt = 0;
+let feederCreatedAt = 0;
 
 /** @param {string} id */
 function element(id) {
@@ -56,22 +57,22 @@ function closeFeeder() {
   feeder = undefined;
 }
 
-/** @returns {Promise<Status>} */
+/** @returns {Promise<PlayerStatus>} */
 async function poll() {
   try {
-    const offer = await fetchOffer(masterUrl, canPlay);
-    if (!feeder?.suits(offer)) {
+    const manifest = await fetchManifest(masterUrl, canPlay);
+    if (!feeder?.accepts(manifest)) {
       closeFeeder();
-      feeder = hasMediaSource ? new Feeder(video, offer) : new NativeFeeder(video, offer, masterUrl);
-      feederMadeAt = performance.now();
-      element("sound-only").hidden = offer.tracks[0].mimeType.startsWith("video/");
+      feeder = hasMediaSource ? new Feeder(video, manifest) : new NativeFeeder(video, manifest, masterUrl);
+      feederCreatedAt = performance.now();
+      element("sound-only").hidden = manifest.tracks[0].mimeType.startsWith("video/");
     }
-    await feeder.feed(offer);
-    return { state: offer.tracks[0].playlist.ended ? "ending" : "live" };
+    await feeder.feed(manifest);
+    return { state: manifest.tracks[0].playlist.ended ? "ending" : "live" };
   } catch (error) {
     // A channel with the built-in origin exits once its viewers have had the end.
     if (error instanceof Unreachable && polled.state === "ending") return polled;
-    // What is buffered plays on while the origin is away.
+    // What is buffered plays on while the origin is down.
     if (error instanceof NotFound) return { state: "waiting" };
     if (error instanceof Unreachable) return { state: "lost", detail: error.message };
     closeFeeder();
@@ -81,18 +82,18 @@ async function poll() {
   }
 }
 
-async function followChannel() {
+async function pollChannel() {
   for (;;) {
     polled = await poll();
-    const isUrgent = polled.state === "live" || polled.state === "waiting";
-    await new Promise((resolve) => setTimeout(resolve, isUrgent ? POLL_MS : RETRY_MS));
+    const expectsSegments = polled.state === "live" || polled.state === "waiting";
+    await new Promise((resolve) => setTimeout(resolve, expectsSegments ? POLL_INTERVAL_MS : RETRY_INTERVAL_MS));
   }
 }
 
 /**
- * What the origin said, corrected by what the viewer sees.
+ * The result of the last poll, corrected by the state of the video element.
  * @param {boolean} isMoving
- * @returns {Status}
+ * @returns {PlayerStatus}
  */
 function currentStatus(isMoving) {
   if (polled.state === "ending" && video.ended) return { state: "ended" };
@@ -100,7 +101,7 @@ function currentStatus(isMoving) {
   const couldPlay = video.played.length > 0 || video.readyState >= video.HAVE_FUTURE_DATA;
   if (video.paused && couldPlay) return { state: "paused" };
   if (isMoving) return polled;
-  return { state: performance.now() - feederMadeAt < STALL_MS ? "connecting" : "waiting" };
+  return { state: performance.now() - feederCreatedAt < STALL_TIMEOUT_MS ? "connecting" : "waiting" };
 }
 
 /**
@@ -113,15 +114,16 @@ function setText(id, text) {
 }
 
 function refresh() {
-  if (feeder instanceof Feeder) feeder.steer();
-  const isMoving = performance.now() - lastMovedAt < STALL_MS;
+  if (feeder instanceof Feeder) feeder.adjustPlayhead();
+  const isMoving = performance.now() - lastMovedAt < STALL_TIMEOUT_MS;
   const { state, detail = "" } = currentStatus(isMoving);
-  const [badge, heading = "", advice = ""] = WORDING[state];
+  const { badge, heading, advice } = WORDING[state];
   document.body.dataset.state = state;
   setText("badge", badge);
   setText("notice-heading", heading);
   setText("notice-text", `${detail} ${advice}`.trim());
-  element("notice").hidden = !heading || (isMoving && (state === "lost" || state === "waiting"));
+  const isPlayingFromBuffer = isMoving && (state === "lost" || state === "waiting");
+  element("notice").hidden = !heading || isPlayingFromBuffer;
   setText("picture-size", video.videoWidth > 0 ? `${video.videoWidth} × ${video.videoHeight}` : "");
 }
 
@@ -133,12 +135,13 @@ function showChannelName() {
 
 /** @param {Element} row */
 function setUpLink(row) {
-  const [link, button] = [row.querySelector("a"), row.querySelector("button")];
+  const link = row.querySelector("a");
+  const button = row.querySelector("button");
   if (!link || !button) throw new Error("a link row needs a link and a button");
   if (link.href) link.textContent = link.href;
   button.addEventListener("click", async () => {
     button.textContent = (await copyText(link)) ? "Copied" : "Selected";
-    setTimeout(() => (button.textContent = "Copy"), 1_500);
+    setTimeout(() => (button.textContent = "Copy"), COPIED_NOTICE_MS);
   });
 }
 
@@ -148,7 +151,7 @@ async function copyText(link) {
     await navigator.clipboard.writeText(link.href);
     return true;
   } catch {
-    // Plain HTTP beyond loopback has no clipboard API.
+    // Plain HTTP has no clipboard API, except on loopback.
     getSelection()?.selectAllChildren(link);
     return document.execCommand("copy");
   }
@@ -159,5 +162,5 @@ document.querySelectorAll("#links li").forEach(setUpLink);
 video.addEventListener("timeupdate", () => {
   if (!video.paused && video.readyState >= video.HAVE_CURRENT_DATA) lastMovedAt = performance.now();
 });
-setInterval(refresh, REFRESH_MS);
-void followChannel();
+setInterval(refresh, REFRESH_INTERVAL_MS);
+void pollChannel();

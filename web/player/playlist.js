@@ -15,15 +15,19 @@
  * @property {boolean} isDiscontinuity
  */
 /** @typedef {{ segments: Segment[], ended: boolean }} Playlist Has at least one segment. */
-/** @typedef {{ start: number, end: number }} Span */
+/** @typedef {{ start: number, end: number }} TimeRange */
 
 /** In segments: how far behind the live edge to play, and how far behind is too far. */
 const LIVE_DELAY = 2;
 const MAX_LIVE_DELAY = 5;
-/** A decoder stops a few frames short of a hole, so this near to one counts as in it. */
+/** A decoder stops a few frames short of a hole, so a playhead this near to one counts as stalled. */
 const HOLE_MARGIN = 0.5;
 /** A track with this many gaps in a row is taken to be off the air. */
-const GAPS_UNTIL_ABSENT = 3;
+const OFF_AIR_GAPS = 3;
+/** How many of the newest segments the segment duration is measured from. */
+const RECENT_SEGMENTS = 5;
+/** In segments. With only one live segment buffered, playback would stall again at its end. */
+const MIN_BUFFERED = 1.5;
 
 /**
  * @param {string} text
@@ -63,20 +67,23 @@ export function parseMaster(text, url) {
 export function parsePlaylist(text, url) {
   /** @type {Playlist} */
   const playlist = { segments: [], ended: false };
-  let [start, duration, isGap, isDiscontinuity] = [0, NaN, false, false];
+  const noTags = { duration: NaN, isGap: false, isDiscontinuity: false };
+  /** What the tags so far say about the next segment. */
+  let next = { ...noTags, start: 0 };
   let initUrl;
   for (const { tag, value } of readLines(text)) {
     if (tag === "#EXT-X-MAP") initUrl = new URL(readAttributes(value).URI, url).href;
-    else if (tag === "#EXT-X-PROGRAM-DATE-TIME") start = Date.parse(value) / 1000;
-    else if (tag === "#EXTINF") duration = parseFloat(value);
-    else if (tag === "#EXT-X-GAP") isGap = true;
-    else if (tag === "#EXT-X-DISCONTINUITY") isDiscontinuity = true;
+    else if (tag === "#EXT-X-PROGRAM-DATE-TIME") next.start = Date.parse(value) / 1000;
+    else if (tag === "#EXTINF") next.duration = parseFloat(value);
+    else if (tag === "#EXT-X-GAP") next.isGap = true;
+    else if (tag === "#EXT-X-DISCONTINUITY") next.isDiscontinuity = true;
     else if (tag === "#EXT-X-ENDLIST") playlist.ended = true;
     else if (!tag) {
+      const { start, duration, isGap, isDiscontinuity } = next;
       const end = start + duration;
       if (!Number.isFinite(end)) throw new Error(`segment ${value} has no valid time`);
       playlist.segments.push({ url: new URL(value, url).href, initUrl, start, end, isGap, isDiscontinuity });
-      [start, duration, isGap, isDiscontinuity] = [end, NaN, false, false];
+      next = { ...noTags, start: end };
     }
   }
   if (playlist.segments.length === 0) throw new Error("the playlist names no segment");
@@ -103,29 +110,29 @@ function readAttributes(list) {
 }
 
 /**
- * The best variant that can be played, with the default sound; nothing if there is none.
+ * The best variant that can be played, with the default audio; `undefined` if there is none.
  * @param {Master} master
  * @param {(mimeType: string) => boolean} canPlay
  * @returns {Track[] | undefined}
  */
 export function chooseTracks({ variants, audio }, canPlay) {
-  const sound = audio.find((rendition) => rendition.isDefault) ?? audio.at(0);
+  const defaultAudio = audio.find((rendition) => rendition.isDefault) ?? audio.at(0);
   /** @param {Variant} variant */
   const tracksOf = ({ url, codecs, hasVideo }) => [
     { url, mimeType: `${hasVideo ? "video" : "audio"}/mp4; codecs="${codecs[0]}"` },
-    ...(hasVideo && sound ? [{ url: sound.url, mimeType: `audio/mp4; codecs="${codecs[1]}"` }] : []),
+    ...(hasVideo && defaultAudio ? [{ url: defaultAudio.url, mimeType: `audio/mp4; codecs="${codecs[1]}"` }] : []),
   ];
   const bestFirst = [...variants].sort((a, b) => b.bandwidth - a.bandwidth);
   return bestFirst.map(tracksOf).find((tracks) => tracks.every((track) => canPlay(track.mimeType)));
 }
 
 /**
- * A media element stalls on a track that has no data, so one that is off the air is left out.
+ * A media element stalls on a track that has no data, so one that is off the air is skipped.
  * @template {{ playlist: Playlist }} T
  * @param {T[]} tracks
  */
-export function withoutAbsent(tracks) {
-  const present = tracks.filter(({ playlist }) => playlist.segments.slice(-GAPS_UNTIL_ABSENT).some((s) => !s.isGap));
+export function withoutOffAirTracks(tracks) {
+  const present = tracks.filter(({ playlist }) => playlist.segments.slice(-OFF_AIR_GAPS).some((s) => !s.isGap));
   return present.length > 0 ? present : tracks;
 }
 
@@ -139,7 +146,7 @@ export function liveEdge({ segments }) {
  * @param {Playlist} playlist
  */
 export function segmentDuration({ segments }) {
-  return Math.max(...segments.slice(-5).map(({ start, end }) => end - start));
+  return Math.max(...segments.slice(-RECENT_SEGMENTS).map(({ start, end }) => end - start));
 }
 
 /**
@@ -148,8 +155,8 @@ export function segmentDuration({ segments }) {
  * @param {Playlist} playlist
  */
 export function joinTime(playlist) {
-  const current = playlist.segments.filter((segment, index) => index === 0 || segment.isDiscontinuity);
-  const earliest = current[current.length - 1].start;
+  const runStarts = playlist.segments.filter((segment, index) => index === 0 || segment.isDiscontinuity);
+  const earliest = runStarts[runStarts.length - 1].start;
   return playlist.ended ? earliest : Math.max(earliest, liveEdge(playlist) - LIVE_DELAY * segmentDuration(playlist));
 }
 
@@ -168,20 +175,23 @@ export function segmentsBetween(playlist, from, until) {
 }
 
 /**
- * Where to seek to get over a hole or back to the live edge; nothing if playback should carry on.
+ * Where to seek to get over a hole or back to the live edge; `undefined` if playback should carry on.
  * @param {number} position
- * @param {Span[]} buffered
+ * @param {TimeRange[]} buffered
  * @param {Playlist} playlist
  * @returns {number | undefined}
  */
 export function seekTarget(position, buffered, playlist) {
-  const segment = segmentDuration(playlist);
+  const duration = segmentDuration(playlist);
   const newest = buffered.at(-1);
-  const current = buffered.find(({ start, end }) => start <= position && position < end - HOLE_MARGIN);
-  // Starting on a single live segment would only stall again at its end.
-  const isReady = (/** @type {Span} */ span) => playlist.ended || span !== newest || span.end - span.start > 1.5 * segment;
-  if (!playlist.ended && newest && isReady(newest) && newest.end - position > MAX_LIVE_DELAY * segment) {
-    return Math.max(newest.start, newest.end - LIVE_DELAY * segment);
+  /** @param {TimeRange} range */
+  const isPlayable = (range) => playlist.ended || range !== newest || range.end - range.start > MIN_BUFFERED * duration;
+
+  if (!playlist.ended && newest && isPlayable(newest)) {
+    const isTooFarBehind = newest.end - position > MAX_LIVE_DELAY * duration;
+    if (isTooFarBehind) return Math.max(newest.start, newest.end - LIVE_DELAY * duration);
   }
-  return current ? undefined : buffered.find((span) => span.start > position && isReady(span))?.start;
+  const hasData = buffered.some(({ start, end }) => start <= position && position < end - HOLE_MARGIN);
+  if (hasData) return undefined;
+  return buffered.find((range) => range.start > position && isPlayable(range))?.start;
 }

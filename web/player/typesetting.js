@@ -1,26 +1,27 @@
-// What a `tx3g` cue looks like at a moment. The origin's `j124/N.json` gives the cues.
+// The layout of a `tx3g` cue at a given time: text runs, karaoke and scrolling. Pure: no DOM, network or clock.
+// The cues come from the origin's `j124/N.json`, whose field names these types follow.
 
 /**
  * @typedef {{ left: number, top: number, width: number, height: number }} Box In per cent of the region.
- * @typedef {{ start: number, end: number }} Range In code points.
+ * @typedef {{ start: number, end: number }} TextRange In code points.
  * @typedef {{ bold?: true, italic?: true, underline?: true, colour?: string, font?: string, size?: number,
- *   highlight?: true, blink?: true, link?: string, alt?: string }} Style
+ *   highlight?: true, blink?: true, link?: string, alt?: string }} SpanStyle
  * @typedef {{ towards: "up" | "left" | "down" | "right", in: boolean, out: boolean }} Scroll
  * @typedef {{ box: Box, align: "left" | "centre" | "right", place: "top" | "middle" | "bottom", colour: string,
  *   background: string, font: string, size: number, scroll: Scroll | null, continuous: boolean,
- *   vertical: boolean, fill: boolean }} Look
- * @typedef {{ start: number, end: number, text: string, spans?: (Range & Style)[],
- *   karaoke?: (Range & { from: number, until: number })[], highlight_colour?: string, box?: Box, wrap?: boolean,
- *   delay?: number, look: Look, region: { x: number, y: number, width: number, height: number, layer: number } }} Cue
- * @typedef {Range & Style & { text: string }} Run
+ *   vertical: boolean, fill: boolean }} CueStyle
+ * @typedef {{ start: number, end: number, text: string, spans?: (TextRange & SpanStyle)[],
+ *   karaoke?: (TextRange & { from: number, until: number })[], highlight_colour?: string, box?: Box, wrap?: boolean,
+ *   delay?: number, look: CueStyle, region: { x: number, y: number, width: number, height: number, layer: number } }} Tx3gCue
+ * @typedef {TextRange & SpanStyle & { text: string }} TextRun
  */
 
 /**
  * The text, cut wherever its style or its karaoke changes.
- * @param {Cue} cue
- * @returns {Run[]}
+ * @param {Tx3gCue} cue
+ * @returns {TextRun[]}
  */
-export function runsOf({ text, spans = [], karaoke = [] }) {
+export function textRuns({ text, spans = [], karaoke = [] }) {
   const characters = [...text];
   const offsets = [...spans, ...karaoke].flatMap(({ start, end }) => [start, end]);
   const edges = [...new Set([0, characters.length, ...offsets])].sort((a, b) => a - b);
@@ -32,44 +33,49 @@ export function runsOf({ text, spans = [], karaoke = [] }) {
 }
 
 /**
- * @param {Run} run
- * @param {Cue} cue
+ * @param {TextRun} run
+ * @param {Tx3gCue} cue
  * @param {number} elapsed Seconds since the cue's start.
  */
 export function isHighlighted(run, { karaoke = [], look }, elapsed) {
-  const sung = karaoke.findLast(({ from }) => from <= elapsed);
-  if (run.highlight || !sung || run.end > sung.end) return Boolean(run.highlight);
-  return look.continuous || (run.start >= sung.start && elapsed < sung.until);
+  if (run.highlight) return true;
+  const syllable = karaoke.findLast(({ from }) => from <= elapsed);
+  if (!syllable || run.end > syllable.end) return false;
+  return look.continuous || (run.start >= syllable.start && elapsed < syllable.until);
 }
 
 /**
  * From -1, before the text has come in, through 0, at rest, to 1, when it has left.
- * @param {Cue} cue
+ * @param {Tx3gCue} cue
  * @param {number} elapsed
  */
 export function scrollPhase({ start, end, delay = 0, look: { scroll } }, elapsed) {
   if (!scroll) return 0;
-  const move = (end - start - delay) / (Number(scroll.in) + Number(scroll.out));
-  if (scroll.in && elapsed < move) return elapsed / move - 1;
-  const left = end - start - elapsed;
-  return scroll.out && left < move ? 1 - left / move : 0;
+  const scrollCount = Number(scroll.in) + Number(scroll.out);
+  const scrollDuration = (end - start - delay) / scrollCount;
+  const remaining = end - start - elapsed;
+  if (scroll.in && elapsed < scrollDuration) return elapsed / scrollDuration - 1;
+  if (scroll.out && remaining < scrollDuration) return 1 - remaining / scrollDuration;
+  return 0;
 }
 
 /**
- * How far the text stands from its place of rest, along its scroll.
+ * The text's distance from its resting position, along the direction of scrolling.
  * @param {number} phase
  * @param {Scroll["towards"]} towards
- * @param {{ offset: number, length: number, room: number }} text At rest, in a box that is `room` long.
+ * @param {{ offset: number, length: number, boxLength: number }} text At rest.
  */
-export function scrollShift(phase, towards, { offset, length, room }) {
-  const isBackwards = towards === "up" || towards === "left";
-  const isBeyond = phase < 0 === isBackwards;
-  return Math.abs(phase) * (isBeyond ? room - offset : -(offset + length));
+export function scrollShift(phase, towards, { offset, length, boxLength }) {
+  const pastFarEdge = boxLength - offset;
+  const pastNearEdge = -(offset + length);
+  const entersAtFarEdge = towards === "up" || towards === "left";
+  if (phase < 0) return -phase * (entersAtFarEdge ? pastFarEdge : pastNearEdge);
+  return phase * (entersAtFarEdge ? pastNearEdge : pastFarEdge);
 }
 
 /**
- * As a CSS value. Each name is quoted, so that it cannot be anything else.
- * @param {string} names With commas between.
+ * As a CSS value. Each name is quoted, so that it cannot inject other CSS.
+ * @param {string} names Separated by commas.
  */
 export function fontFamily(names) {
   const family = (/** @type {string} */ name) =>

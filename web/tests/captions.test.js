@@ -6,10 +6,10 @@ import { CueList, parseCues, placement } from "../player/captions.js";
 const header = (local) => `WEBVTT\nX-TIMESTAMP-MAP=MPEGTS:7665209120,LOCAL:${local}\n\n`;
 
 function cueList() {
-  const held = new Set();
-  const track = { addCue: (cue) => held.add(cue), removeCue: (cue) => held.delete(cue) };
+  const added = new Set();
+  const track = { addCue: (cue) => added.add(cue), removeCue: (cue) => added.delete(cue) };
   const list = new CueList(track, ({ start, end, text }) => ({ startTime: start, endTime: end, text }));
-  return { list, held: () => [...held].map(({ startTime, endTime, text }) => [startTime, endTime, text]) };
+  return { list, cues: () => [...added].map(({ startTime, endTime, text }) => [startTime, endTime, text]) };
 }
 
 test("cue times count from the segment's start, and escaped text stays escaped", () => {
@@ -32,22 +32,22 @@ test("settings place a cue", () => {
   assert.deepEqual(placement(""), { snapToLines: true });
 });
 
-test("a segment without captions has no cues, and other text is refused", () => {
+test("a segment without captions has no cues, and other text is rejected", () => {
   assert.deepEqual(parseCues(header("00:00:02.000"), 0), []);
   assert.throws(() => parseCues("<html>", 0), /not WebVTT/);
 });
 
 test("a cue split at a boundary is joined, and one repeated later is not", () => {
-  const { list, held } = cueList();
+  const { list, cues } = cueList();
   for (const [start, end] of [[1, 2], [2.001, 3], [5, 6]]) list.add({ start, end, text: "Hello" });
   list.add({ start: 6, end: 7, text: "Goodbye" });
-  assert.deepEqual(held(), [[1, 3, "Hello"], [5, 6, "Hello"], [6, 7, "Goodbye"]]);
+  assert.deepEqual(cues(), [[1, 3, "Hello"], [5, 6, "Hello"], [6, 7, "Goodbye"]]);
 });
 
 test("cues are bounded by number and by age", () => {
-  const { list, held } = cueList();
+  const { list, cues } = cueList();
   for (let n = 0; n < 1000; n++) list.add({ start: n, end: n + 1, text: `${n}` });
-  assert.equal(held().length, 500);
+  assert.equal(cues().length, 500);
   list.removeBefore(999.5);
-  assert.deepEqual(held(), [[999, 1000, "999"]]);
+  assert.deepEqual(cues(), [[999, 1000, "999"]]);
 });

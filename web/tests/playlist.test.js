@@ -8,7 +8,7 @@ import {
   parsePlaylist,
   seekTarget,
   segmentsBetween,
-  withoutAbsent,
+  withoutOffAirTracks,
 } from "../player/playlist.js";
 
 const BASE = "http://origin.test/demo/";
@@ -19,7 +19,7 @@ const playlist = (...lines) => parsePlaylist(["#EXTM3U", ...lines].join("\n"), `
 const segments = (count) => Array.from({ length: count }, (_, n) => `#EXTINF:2.00000,\n${n}.m4s`);
 const gaps = (count) => segments(count).map((segment) => `#EXT-X-GAP\n${segment}`);
 const starts = (list) => list.map((segment) => segment.start);
-const span = (start, end) => ({ start, end });
+const range = (start, end) => ({ start, end });
 
 const LADDER = master(
   '#EXT-X-MEDIA:TYPE=AUDIO,GROUP-ID="audio",NAME="English",DEFAULT=YES,URI="main/index.m3u8"',
@@ -34,7 +34,7 @@ test("caption renditions are read, commas in quotes and all", () => {
   assert.deepEqual(LADDER.captions, [{ url: `${BASE}el/index.m3u8`, name: "Greek, Modern", language: "el", isDefault: true }]);
 });
 
-test("the best variant that the browser can play is chosen, with its sound", () => {
+test("the best variant that the browser can play is chosen, with its audio", () => {
   assert.equal(chooseTracks(LADDER, () => true)[0].url, `${BASE}1080p/index.m3u8`);
   assert.deepEqual(chooseTracks(LADDER, (type) => !type.includes("hvc1")), [
     { url: `${BASE}720p/index.m3u8`, mimeType: 'video/mp4; codecs="avc1.64001f"' },
@@ -43,7 +43,7 @@ test("the best variant that the browser can play is chosen, with its sound", () 
   assert.equal(chooseTracks(LADDER, (type) => type.startsWith("audio")), undefined);
 });
 
-test("a channel with only sound, or only a picture, has one track", () => {
+test("a channel with only audio, or only video, has one track", () => {
   const radio = master(
     '#EXT-X-MEDIA:TYPE=AUDIO,GROUP-ID="audio",NAME="English",DEFAULT=YES,URI="main/index.m3u8"',
     '#EXT-X-STREAM-INF:BANDWIDTH=128000,CODECS="mp4a.40.2",AUDIO="audio"\nmain/index.m3u8',
@@ -63,8 +63,8 @@ test("segments get their media time and init segment across a gap and a restart"
     ...segments(2),
     "#EXT-X-ENDLIST",
   );
-  const rows = parsed.segments.map((s) => [s.start - NEW_YEAR, s.initUrl.slice(BASE.length), s.isGap, s.isDiscontinuity]);
-  assert.deepEqual(rows, [
+  const summaries = parsed.segments.map((s) => [s.start - NEW_YEAR, s.initUrl.slice(BASE.length), s.isGap, s.isDiscontinuity]);
+  assert.deepEqual(summaries, [
     [0, "720p/a.mp4", false, false],
     [2, "720p/a.mp4", true, false],
     [10.5, "720p/b.mp4", false, true],
@@ -73,7 +73,7 @@ test("segments get their media time and init segment across a gap and a restart"
   assert.equal(parsed.ended, true);
 });
 
-test("what is not a usable playlist is refused", () => {
+test("an invalid playlist is rejected", () => {
   assert.throws(() => parsePlaylist("<html>", BASE), /not an HLS playlist/);
   assert.throws(() => playlist(), /no segment/);
   assert.throws(() => playlist("#EXTINF:soon,", "1.m4s"), /1\.m4s has no valid time/);
@@ -96,21 +96,21 @@ test("a viewer who fell behind skips ahead, unless the stream has ended", () => 
   assert.deepEqual(starts(segmentsBetween(playlist(...segments(30), "#EXT-X-ENDLIST"), 0, 5)), [0, 2, 4]);
 });
 
-test("a track that is off the air is left out, unless all are", () => {
+test("a track that is off the air is skipped, unless all are", () => {
   const [present, absent] = [2, 3].map((count) => ({ playlist: playlist(...segments(2), ...gaps(count)) }));
-  assert.deepEqual(withoutAbsent([absent, present]), [present]);
-  assert.deepEqual(withoutAbsent([absent, absent]), [absent, absent]);
+  assert.deepEqual(withoutOffAirTracks([absent, present]), [present]);
+  assert.deepEqual(withoutOffAirTracks([absent, absent]), [absent, absent]);
 });
 
 test("the playhead jumps a hole when it gets there and enough lies beyond", () => {
   const live = playlist(...segments(5));
-  assert.equal(seekTarget(2, [span(0, 4), span(6, 10)], live), undefined);
-  assert.equal(seekTarget(3.9, [span(0, 4), span(6, 8)], live), undefined);
-  assert.equal(seekTarget(3.9, [span(0, 4), span(6, 10)], live), 6);
+  assert.equal(seekTarget(2, [range(0, 4), range(6, 10)], live), undefined);
+  assert.equal(seekTarget(3.9, [range(0, 4), range(6, 8)], live), undefined);
+  assert.equal(seekTarget(3.9, [range(0, 4), range(6, 10)], live), 6);
   assert.equal(seekTarget(0, [], live), undefined);
 });
 
 test("a playhead far behind returns to the live edge, unless the stream has ended", () => {
-  assert.equal(seekTarget(5, [span(0, 30)], playlist(...segments(15))), 26);
-  assert.equal(seekTarget(5, [span(0, 30)], playlist(...segments(15), "#EXT-X-ENDLIST")), undefined);
+  assert.equal(seekTarget(5, [range(0, 30)], playlist(...segments(15))), 26);
+  assert.equal(seekTarget(5, [range(0, 30)], playlist(...segments(15), "#EXT-X-ENDLIST")), undefined);
 });

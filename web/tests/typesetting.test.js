@@ -1,10 +1,10 @@
 import assert from "node:assert/strict";
 import { test } from "node:test";
 
-import { fontFamily, isHighlighted, runsOf, scrollPhase, scrollShift } from "../player/typesetting.js";
+import { fontFamily, isHighlighted, textRuns, scrollPhase, scrollShift } from "../player/typesetting.js";
 
 test("runs count code points", () => {
-  const runs = runsOf({ text: "é 打开 😀 系统 ok", spans: [{ start: 7, end: 9, bold: true }] });
+  const runs = textRuns({ text: "é 打开 😀 系统 ok", spans: [{ start: 7, end: 9, bold: true }] });
   assert.deepEqual(runs.map(({ text, bold }) => [text, bold]), [["é 打开 😀 ", undefined], ["系统", true], [" ok", undefined]]);
 });
 
@@ -12,7 +12,7 @@ test("plain karaoke lights one syllable, and continuous all so far", () => {
   const karaoke = [{ start: 0, end: 2, from: 1, until: 2 }, { start: 3, end: 5, from: 2, until: 3 }];
   const lit = (continuous, elapsed) => {
     const cue = { text: "do re mi", karaoke, look: { continuous } };
-    return runsOf(cue).filter((run) => isHighlighted(run, cue, elapsed)).map(({ text }) => text).join("");
+    return textRuns(cue).filter((run) => isHighlighted(run, cue, elapsed)).map(({ text }) => text).join("");
   };
   assert.deepEqual([0.5, 1.5, 2.5, 3.5].map((elapsed) => lit(false, elapsed)), ["", "do", "re", ""]);
   assert.deepEqual([0.5, 1.5, 2.5, 3.5].map((elapsed) => lit(true, elapsed)), ["", "do", "do re", "do re"]);
@@ -25,10 +25,10 @@ test("a scroll takes the time that its delay leaves", () => {
 });
 
 test("text scrolls from just beyond one edge to just beyond the other", () => {
-  const ends = (towards) => [-1, 1].map((phase) => scrollShift(phase, towards, { offset: 10, length: 30, room: 100 }));
+  const ends = (towards) => [-1, 1].map((phase) => scrollShift(phase, towards, { offset: 10, length: 30, boxLength: 100 }));
   assert.deepEqual([ends("left"), ends("down")], [[90, -40], [-40, 90]]);
 });
 
-test("a font's name stays a name", () => {
+test("a font name cannot inject CSS", () => {
   assert.equal(fontFamily('a"b, Serif'), '"a\\"b", serif, sans-serif');
 });

@@ -1,19 +1,34 @@
-// What a viewer may do with an unlocked area, and what `minVisibility` keeps in sight.
+// Lets a viewer move an unlocked area or send it to the other screen, and enforces `minVisibility`.
 
-import { uncoveredShare } from "./geometry.js";
+import { visibleFraction } from "./geometry.js";
 
 /** @import { Command } from "./document.js" */
 
-const STEP = 12;
-const ARROWS = { ArrowLeft: [-STEP, 0], ArrowRight: [STEP, 0], ArrowUp: [0, -STEP], ArrowDown: [0, STEP] };
-const ON_TOP = "2147483647";
+const STEP_PX = 12;
+const ARROW_STEPS = { ArrowLeft: [-STEP_PX, 0], ArrowRight: [STEP_PX, 0], ArrowUp: [0, -STEP_PX], ArrowDown: [0, STEP_PX] };
+const MAX_Z_INDEX = "2147483647";
+/** The fraction of a moved area that must stay on the stage. */
+const MIN_ON_STAGE = 0.25;
+const ROUNDING_TOLERANCE = 1e-6;
+
+/**
+ * Whether an element is painted over another: by z-index, and then by document order.
+ * @param {HTMLElement} element
+ * @param {HTMLElement} other
+ */
+function isAbove(element, other) {
+  const zIndex = (/** @type {HTMLElement} */ node) => parseInt(getComputedStyle(node).zIndex) || 0;
+  if (zIndex(element) !== zIndex(other)) return zIndex(element) > zIndex(other);
+  return (other.compareDocumentPosition(element) & Node.DOCUMENT_POSITION_FOLLOWING) !== 0;
+}
 
 export class Arranger {
   #stage;
+  #sendToOtherScreen;
   /** @type {Map<HTMLElement, Command>} */
   #areas = new Map();
-  /** @type {WeakMap<HTMLElement, number[]>} How far the viewer has moved each, in pixels. */
-  #shifts = new WeakMap();
+  /** @type {WeakMap<HTMLElement, { x: number, y: number }>} How far the viewer has moved each area, in pixels. */
+  #offsets = new WeakMap();
 
   /**
    * @param {HTMLElement} stage
@@ -21,100 +36,124 @@ export class Arranger {
    */
   constructor(stage, sendToOtherScreen) {
     this.#stage = stage;
-    const send = (/** @type {Command | undefined} */ area) => area?.isLockedToView === false && sendToOtherScreen(area);
-    document.addEventListener("dblclick", (event) => send(this.#areaAt(event)?.[1]));
-    document.addEventListener("dragstart", (event) => this.#areaAt(event)?.[1].isLocked === false && event.preventDefault());
-    document.addEventListener("pointerdown", (event) => this.#drag(event));
-    document.addEventListener("keydown", (event) => {
-      const [div, area] = this.#areaAt(event) ?? [];
-      const step = ARROWS[/** @type {keyof ARROWS} */ (event.key)];
-      if (!div || div !== event.target) return;
-      if (event.key === "Enter") send(area);
-      if (!step || area?.isLocked) return;
-      event.preventDefault();
-      this.#move(div, step[0], step[1]);
+    this.#sendToOtherScreen = sendToOtherScreen;
+    document.addEventListener("dblclick", (event) => this.#sendIfAllowed(this.#areaAt(event)?.area));
+    document.addEventListener("dragstart", (event) => {
+      // The browser's own dragging of images and links would interrupt ours.
+      if (this.#areaAt(event)?.area.isLocked === false) event.preventDefault();
     });
+    document.addEventListener("pointerdown", (event) => this.#startDrag(event));
+    document.addEventListener("keydown", (event) => this.#onKeyDown(event));
   }
 
-  /** @param {Map<HTMLElement, Command>} areas Their styles have just been set afresh. */
-  follow(areas) {
+  /** @param {Map<HTMLElement, Command>} areas By their `div`, whose styles the stage has just reset. */
+  setAreas(areas) {
     this.#areas = areas;
     for (const [div, { isLocked, isLockedToView }] of areas) {
       if (!isLocked || !isLockedToView) div.tabIndex = 0;
-      if (isLocked) this.#shifts.delete(div);
+      if (isLocked) this.#offsets.delete(div);
       else Object.assign(div.style, { cursor: "move", touchAction: "none", userSelect: "none" });
-      this.#shift(div, 0, 0);
+      this.#applyOffset(div);
     }
-    for (const [div, area] of areas) if (this.#shortfall(div, area) > 0) div.style.zIndex = ON_TOP;
-  }
-
-  /** @param {Event} event */
-  #areaAt(event) {
-    const div = /** @type {HTMLElement} */ (event.composedPath().find((node) => this.#areas.has(/** @type {HTMLElement} */ (node))));
-    const area = this.#areas.get(div);
-    return area && /** @type {const} */ ([div, area]);
-  }
-
-  /** @param {PointerEvent} down */
-  #drag(down) {
-    const [div, area] = this.#areaAt(down) ?? [];
-    if (!div || area?.isLocked || down.button !== 0) return;
-    const release = new AbortController();
-    let held = down;
-    const move = (/** @type {PointerEvent} */ event) => {
-      if (this.#move(div, event.clientX - held.clientX, event.clientY - held.clientY)) held = event;
-    };
-    document.addEventListener("pointermove", move, { signal: release.signal });
-    for (const end of ["pointerup", "pointercancel"]) document.addEventListener(end, () => release.abort(), { signal: release.signal });
+    for (const [div, area] of areas) {
+      if (this.#visibilityShortfall(div, area) > 0) div.style.zIndex = MAX_Z_INDEX;
+    }
   }
 
   /**
-   * Returns false, and leaves it, if that would hide too much of any area or lose this one off the stage.
-   * @param {HTMLElement} div
-   * @param {number} right
-   * @param {number} down
+   * The innermost area that an event happened in.
+   * @param {Event} event
    */
-  #move(div, right, down) {
-    const faults = () => {
-      const lost = Math.max(0, 0.25 - uncoveredShare(div.getBoundingClientRect(), [], this.#bounds()));
-      return [lost, ...[...this.#areas].map(([other, area]) => this.#shortfall(other, area))];
+  #areaAt(event) {
+    for (const div of /** @type {HTMLElement[]} */ (event.composedPath())) {
+      const area = this.#areas.get(div);
+      if (area) return { div, area };
+    }
+    return undefined;
+  }
+
+  /** @param {Command | undefined} area */
+  #sendIfAllowed(area) {
+    if (area && !area.isLockedToView) this.#sendToOtherScreen(area);
+  }
+
+  /** @param {KeyboardEvent} event */
+  #onKeyDown(event) {
+    const found = this.#areaAt(event);
+    if (!found || found.div !== event.target) return;
+    if (event.key === "Enter") this.#sendIfAllowed(found.area);
+    const step = ARROW_STEPS[/** @type {keyof ARROW_STEPS} */ (event.key)];
+    if (!step || found.area.isLocked) return;
+    event.preventDefault();
+    this.#tryMove(found.div, step[0], step[1]);
+  }
+
+  /** @param {PointerEvent} down */
+  #startDrag(down) {
+    const found = this.#areaAt(down);
+    const isPrimaryButton = down.button === 0;
+    if (!found || found.area.isLocked || !isPrimaryButton) return;
+    const drag = new AbortController();
+    let last = down;
+    const onMove = (/** @type {PointerEvent} */ event) => {
+      const hasMoved = this.#tryMove(found.div, event.clientX - last.clientX, event.clientY - last.clientY);
+      if (hasMoved) last = event;
     };
-    const before = faults();
-    this.#shift(div, right, down);
-    const isAllowed = faults().every((fault, index) => fault <= before[index] + 1e-6);
-    if (!isAllowed) this.#shift(div, -right, -down);
+    document.addEventListener("pointermove", onMove, { signal: drag.signal });
+    for (const type of ["pointerup", "pointercancel"]) document.addEventListener(type, () => drag.abort(), { signal: drag.signal });
+  }
+
+  /**
+   * Moves an area, unless that would hide too much of any area or take this one off the stage. Returns whether it moved.
+   * @param {HTMLElement} div
+   * @param {number} dx
+   * @param {number} dy
+   */
+  #tryMove(div, dx, dy) {
+    const shortfalls = () => {
+      const offStage = Math.max(0, MIN_ON_STAGE - visibleFraction(div.getBoundingClientRect(), [], this.#stageBounds()));
+      return [offStage, ...[...this.#areas].map(([other, area]) => this.#visibilityShortfall(other, area))];
+    };
+    const before = shortfalls();
+    this.#moveBy(div, dx, dy);
+    const isAllowed = shortfalls().every((shortfall, index) => shortfall <= before[index] + ROUNDING_TOLERANCE);
+    if (!isAllowed) this.#moveBy(div, -dx, -dy);
     return isAllowed;
   }
 
   /**
    * @param {HTMLElement} div
-   * @param {number} right
-   * @param {number} down
+   * @param {number} dx
+   * @param {number} dy
    */
-  #shift(div, right, down) {
-    const [x, y] = this.#shifts.get(div) ?? [0, 0];
-    if (!this.#shifts.has(div) && right === 0 && down === 0) return;
-    this.#shifts.set(div, [x + right, y + down]);
-    div.style.translate = `${x + right}px ${y + down}px`;
+  #moveBy(div, dx, dy) {
+    if (dx === 0 && dy === 0) return;
+    const { x, y } = this.#offsets.get(div) ?? { x: 0, y: 0 };
+    this.#offsets.set(div, { x: x + dx, y: y + dy });
+    this.#applyOffset(div);
   }
 
-  #bounds() {
+  /** @param {HTMLElement} div */
+  #applyOffset(div) {
+    const offset = this.#offsets.get(div);
+    if (offset) div.style.translate = `${offset.x}px ${offset.y}px`;
+  }
+
+  #stageBounds() {
+    if (this.#stage !== document.body) return this.#stage.getBoundingClientRect();
     const { scrollWidth, scrollHeight } = document.documentElement;
-    const page = { left: -scrollX, top: -scrollY, right: scrollWidth - scrollX, bottom: scrollHeight - scrollY };
-    return this.#stage === document.body ? page : this.#stage.getBoundingClientRect();
+    return { left: -scrollX, top: -scrollY, right: scrollWidth - scrollX, bottom: scrollHeight - scrollY };
   }
 
   /**
+   * How far an area's visible fraction is below its `minVisibility`.
    * @param {HTMLElement} div
    * @param {Command} area
    */
-  #shortfall(div, { minVisibility }) {
-    if (!(minVisibility > 0)) return 0;
-    const height = (/** @type {HTMLElement} */ element) => parseInt(getComputedStyle(element).zIndex) || 0;
-    const isAbove = (/** @type {HTMLElement} */ other) =>
-      (height(other) - height(div) || div.compareDocumentPosition(other) & Node.DOCUMENT_POSITION_FOLLOWING) > 0;
-    const covers = [...this.#areas.keys()].filter((other) => !other.contains(div) && !div.contains(other) && isAbove(other));
-    const share = uncoveredShare(div.getBoundingClientRect(), covers.map((other) => other.getBoundingClientRect()), this.#bounds());
-    return Math.max(0, minVisibility - share);
+  #visibilityShortfall(div, { minVisibility }) {
+    if (Number.isNaN(minVisibility) || minVisibility <= 0) return 0;
+    const covers = [...this.#areas.keys()].filter((other) => !other.contains(div) && !div.contains(other) && isAbove(other, div));
+    const visible = visibleFraction(div.getBoundingClientRect(), covers.map((other) => other.getBoundingClientRect()), this.#stageBounds());
+    return Math.max(0, minVisibility - visible);
   }
 }

@@ -1,21 +1,23 @@
-// The programme's clock: the time that the picture on this screen carries.
+// The program clock: the channel time of the frame that this screen shows.
 
 /** The element that plays the channel, if the page has one. */
-export const programme = /** @type {HTMLVideoElement | null} */ (document.querySelector("video[data-programme]"));
+export const programVideo = /** @type {HTMLVideoElement | null} */ (document.querySelector("video[data-programme]"));
 
 /** @type {number | undefined} */
-let last;
+let lastTime;
 
-/** The Unix time at which the element's timeline starts, which its player gives in `data-epoch`. */
+/** The Unix time at which the element's timeline starts: its player's `data-epoch`, or the start date of native HLS. */
 export function epoch() {
-  const { getStartDate } = /** @type {{ getStartDate?: () => Date }} */ (programme ?? {});
-  return Number(programme?.dataset.epoch ?? Number(getStartDate?.call(programme)) / 1000);
+  const stated = programVideo?.dataset.epoch;
+  if (stated !== undefined) return Number(stated);
+  const { getStartDate } = /** @type {{ getStartDate?: () => Date }} */ (programVideo ?? {});
+  return Number(getStartDate?.call(programVideo)) / 1000;
 }
 
-/** With no programme it is the machine's. It stands while the picture does, and has no time before the first. */
+/** It stops when the video does, and has no time before the first frame. A page without the video uses the wall clock. */
 export function readClock() {
-  if (!programme) return { time: Date.now() / 1000, isRunning: true };
-  const time = epoch() + programme.currentTime;
-  if (Number.isFinite(time) && programme.readyState >= programme.HAVE_CURRENT_DATA) last = time;
-  return { time: last, isRunning: !programme.paused && programme.readyState > programme.HAVE_CURRENT_DATA };
+  if (!programVideo) return { time: Date.now() / 1000, isRunning: true };
+  const time = epoch() + programVideo.currentTime;
+  if (Number.isFinite(time) && programVideo.readyState >= programVideo.HAVE_CURRENT_DATA) lastTime = time;
+  return { time: lastTime, isRunning: !programVideo.paused && programVideo.readyState > programVideo.HAVE_CURRENT_DATA };
 }

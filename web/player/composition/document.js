@@ -1,38 +1,40 @@
-// From a CI document's XML to commands. Prefixes and case do not matter, and what is unknown is left out.
+// Parses the XML of a composition information (CI) document into commands.
+// Prefixes and case do not matter, and unknown elements and attributes are ignored.
 
-import { parseLength, parseTimes } from "./timing.js";
+import { parseDuration, parseTimeValues } from "./timing.js";
 
-/** @import { Clips, Timed } from "./timing.js" */
+/** @import { Clips, TimedCommand } from "./timing.js" */
 /** @typedef {{ kind: string, id?: string, style: string, text: string }} Content What an area puts into its `div`. */
 /**
- * @typedef {object} Details
+ * @typedef {object} CommandDetails
  * @property {"view" | "area" | "media"} kind
- * @property {string} key The same in each version that has the command.
- * @property {string} name Its target, as it is spelt.
+ * @property {string} key Identifies the command across versions of the document.
+ * @property {string} name Its target's id, in the document's own case.
  * @property {Command} [view]
  * @property {string} style
  * @property {string} role
  * @property {boolean} isOverlay
  * @property {boolean} isLocked
  * @property {boolean} isLockedToView
- * @property {boolean} plungesOut
+ * @property {boolean} plungesOut `plungeOut="dynamic"`: the area moves to a second screen when one joins.
  * @property {number} minVisibility From 0 to 1.
  * @property {Content[]} contents
- * @property {string[]} needs
- * @property {{ url: string, isOnLoad: boolean }} [part]
- * @typedef {Omit<Timed, "view"> & Clips & Details} Command
+ * @property {string[]} dependencies From `depId`.
+ * @property {{ url: string, isOnLoad: boolean }} [part] From `xlink:href` and `xlink:actuate`.
+ * @typedef {Omit<TimedCommand, "view"> & Clips & CommandDetails} Command
  * @typedef {{ version: number, issued: number, pageVersion?: string, gone: string[], commands: Command[] }} Composition
  */
 
-const LARGEST = 1 << 20;
-const MOST_COMMANDS = 1000;
+const MAX_DOCUMENT_LENGTH = 1 << 20;
+const MAX_COMMANDS = 1000;
+const FETCH_TIMEOUT_MS = 5_000;
 
 /**
- * Other schemes, such as `javascript:` and `data:`, could carry a script.
+ * Resolves a URL, and accepts only HTTP and HTTPS. Other schemes, such as `javascript:` and `data:`, could carry a script.
  * @param {string | undefined} text
  * @param {string} base
  */
-export function webAddress(text, base) {
+export function httpUrl(text, base) {
   try {
     const url = new URL(text ?? "invalid:", base);
     return ["http:", "https:"].includes(url.protocol) ? url.href : undefined;
@@ -43,7 +45,7 @@ export function webAddress(text, base) {
 
 /** @param {string} url */
 export async function fetchXml(url) {
-  const response = await fetch(url, { cache: "no-cache", signal: AbortSignal.timeout(5_000) });
+  const response = await fetch(url, { cache: "no-cache", signal: AbortSignal.timeout(FETCH_TIMEOUT_MS) });
   if (!response.ok) throw new Error(`${url} answers with status ${response.status}`);
   return response.text();
 }
@@ -53,7 +55,7 @@ export async function fetchXml(url) {
  * @param {string} xml
  */
 export function parseXml(xml) {
-  if (xml.length > LARGEST) throw new Error("the document is too large");
+  if (xml.length > MAX_DOCUMENT_LENGTH) throw new Error("the document is too large");
   // Inside an element a DOCTYPE is an error, so no entity is ever expanded.
   const prefixes = ["mmtci", "xlink", "xsi", "moof"].map((prefix) => `xmlns:${prefix}="${prefix}:"`).join(" ");
   const tree = new DOMParser().parseFromString(`<all ${prefixes}>${xml.replace(/^\s*<\?xml[^>]*>/, "")}</all>`, "application/xml");
@@ -75,7 +77,7 @@ export function attributesOf(node) {
 }
 
 /** @param {string | undefined} text */
-const words = (text) => text?.toLowerCase().split(/\s+/) ?? [];
+const lowerCaseWords = (text) => text?.toLowerCase().split(/\s+/) ?? [];
 /** @param {string | undefined} text */
 const isTrue = (text) => /^(true|1)$/i.test(text ?? "");
 
@@ -87,7 +89,8 @@ function sourcesOf(node, base) {
   const listed = [...node.querySelectorAll("*")].filter((child) => ["sourcelist", "mediasrc"].includes(nameOf(child)));
   return listed.flatMap((child) => {
     const { mediasrc, src, href, mimetype = "" } = attributesOf(child);
-    const url = webAddress((child.firstElementChild ? "" : child.textContent?.trim()) || (mediasrc ?? src ?? href), base);
+    const text = child.firstElementChild ? "" : child.textContent?.trim();
+    const url = httpUrl(text || (mediasrc ?? src ?? href), base);
     return url ? [{ url, type: mimetype }] : [];
   });
 }
@@ -102,7 +105,7 @@ function contentsOf(node) {
 }
 
 /**
- * A `view` with its areas, or a `MediaSync`. Their `zero` is for the caller to set, unless a channel did.
+ * A `view` with its areas, or a `MediaSync`. Their `timeBase` is NaN, for the caller to set, unless a channel wrote `since`.
  * @param {Element} node
  * @param {string} base
  * @param {Command} [view]
@@ -111,37 +114,38 @@ function contentsOf(node) {
 export function readCommand(node, base, view) {
   const kind = /** @type {const} */ ({ view: "view", area: "area", mediasync: "media" })[nameOf(node)];
   if (!kind || (kind === "area" && !view)) return [];
-  const has = attributesOf(node);
-  const name = (has.refdiv ?? has.refid ?? "").replace(/^#/, "");
-  const [since, url] = [Date.parse(has.since ?? "") / 1000, webAddress(has.href, base)];
+  const attributes = attributesOf(node);
+  const name = (attributes.refdiv ?? attributes.refid ?? "").replace(/^#/, "");
+  const since = Date.parse(attributes.since ?? "") / 1000;
+  const partUrl = httpUrl(attributes.href, base);
   /** @type {Command} */
   const command = {
     kind,
-    key: JSON.stringify([view?.key, has.since ?? has.id, name, has.begin, has.href, kind === "media" && node.textContent?.trim()]),
-    id: has.id?.toLowerCase(),
+    key: JSON.stringify([view?.key, attributes.since ?? attributes.id, name, attributes.begin, attributes.href, kind === "media" && node.textContent?.trim()]),
+    id: attributes.id?.toLowerCase(),
     name,
     target: name.toLowerCase() || undefined,
     view,
-    begin: parseTimes(has.begin ?? ""),
-    end: parseTimes(has.end ?? ""),
-    dur: parseLength(has.dur ?? ""),
-    // A channel says when it became obsolete, for the viewers who are not yet there.
-    expiry: parseTimes(has.obsoletetime ?? "")[0] ?? (isTrue(has.obsolete) ? { at: -Infinity } : undefined),
+    begin: parseTimeValues(attributes.begin ?? ""),
+    end: parseTimeValues(attributes.end ?? ""),
+    dur: parseDuration(attributes.dur ?? ""),
+    // A channel says when it became obsolete, for viewers who are still behind that time.
+    expiry: parseTimeValues(attributes.obsoletetime ?? "")[0] ?? (isTrue(attributes.obsolete) ? { at: -Infinity } : undefined),
     since: since || (view?.since ?? -Infinity),
-    zero: since,
-    style: has.style ?? "",
-    role: view?.role ?? has.viewrole?.toLowerCase() ?? "default",
-    isOverlay: view?.isOverlay ?? isTrue(has.overlay),
-    isLocked: isTrue(has.islocked ?? "true") && view?.isLocked !== false,
-    isLockedToView: isTrue(has.islockedtoview ?? "true"),
-    plungesOut: has.plungeout?.toLowerCase() === "dynamic",
-    minVisibility: parseFloat(has.minvisibility ?? "0") / 100,
+    timeBase: since,
+    style: attributes.style ?? "",
+    role: view?.role ?? attributes.viewrole?.toLowerCase() ?? "default",
+    isOverlay: view?.isOverlay ?? isTrue(attributes.overlay),
+    isLocked: isTrue(attributes.islocked ?? "true") && view?.isLocked !== false,
+    isLockedToView: isTrue(attributes.islockedtoview ?? "true"),
+    plungesOut: attributes.plungeout?.toLowerCase() === "dynamic",
+    minVisibility: parseFloat(attributes.minvisibility ?? "0") / 100,
     contents: contentsOf(node),
     sources: sourcesOf(node, base),
-    clipBegin: parseLength(has.clipbegin ?? "") ?? 0,
-    clipEnd: parseLength(has.clipend ?? "") ?? Infinity,
-    needs: words(has.depid),
-    part: url ? { url, isOnLoad: has.actuate?.toLowerCase() === "onload" } : undefined,
+    clipBegin: parseDuration(attributes.clipbegin ?? "") ?? 0,
+    clipEnd: parseDuration(attributes.clipend ?? "") ?? Infinity,
+    dependencies: lowerCaseWords(attributes.depid),
+    part: partUrl ? { url: partUrl, isOnLoad: attributes.actuate?.toLowerCase() === "onload" } : undefined,
   };
   const areas = kind === "view" ? [...node.children].filter((child) => nameOf(child) === "area") : [];
   return [command, ...areas.flatMap((area) => readCommand(area, base, command))];
@@ -161,7 +165,7 @@ export function readComposition(xml, base) {
     version: Number(version) || 0,
     issued: Date.parse(issued ?? ""),
     pageVersion: reference && attributesOf(reference).version,
-    gone: words(gone),
-    commands: [...root.children].flatMap((node) => readCommand(node, base)).slice(0, MOST_COMMANDS),
+    gone: lowerCaseWords(gone),
+    commands: [...root.children].flatMap((node) => readCommand(node, base)).slice(0, MAX_COMMANDS),
   };
 }

@@ -2,178 +2,259 @@
 //
 //   document + parts + events ─▶ timing: intervals ─▶ scene at the clock's time ─▶ stage, media
 //
-// What shows follows from the time alone, so a viewer who joins late or seeks back sees the right layout.
+// The scene depends only on the time, so a viewer who joins late or seeks back sees the right layout.
 
 import { Arranger } from "./arranging.js";
-import { epoch, programme, readClock } from "./clock.js";
+import { epoch, programVideo, readClock } from "./clock.js";
 import { fetchXml, readComposition } from "./document.js";
 import { MediaPlayer } from "./media.js";
-import { Parts } from "./parts.js";
-import { MOVE, sceneAt } from "./scene.js";
-import { Screens, describe, isSecond, receive } from "./screens.js";
+import { PartLoader } from "./parts.js";
+import { MOVE_EVENT, sceneAt } from "./scene.js";
+import { ScreenPairing, commandsForOffers, isSecond, offerArea } from "./screens.js";
 import { Stage, findElement } from "./stage.js";
-import { isEvent, schedule } from "./timing.js";
+import { isEvent, resolveIntervals } from "./timing.js";
 
 /** @import { Command, Composition } from "./document.js" */
 /** @import { Scene } from "./scene.js" */
-/** @import { Happening, Interval } from "./timing.js" */
+/** @import { ScreenMessage } from "./screens.js" */
+/** @import { Interval, PageEvent } from "./timing.js" */
 
-const POLL_MS = 500;
-const TICK_MS = 20;
-const STEER_MS = 100;
-/** Of each event on each element. It is even, so that forgetting some leaves a switch as it was. */
-const KEPT_HAPPENINGS = 8;
+const POLL_INTERVAL_MS = 500;
+const TICK_INTERVAL_MS = 20;
+const MEDIA_SYNC_INTERVAL_MS = 100;
+/** Of each type on each element. Events are discarded in pairs, so that a toggle keeps its state. */
+const MAX_EVENTS = 8;
+/** In seconds: how far a second screen's video may be from the main screen's, and what it must have buffered to seek. */
+const MAX_SCREEN_DRIFT = 0.5;
+const MIN_BUFFER_AHEAD = 1;
 
-const { ci = "composition.xml", version: pageVersion = "1", screens: screensPlace = "screens/" } = document.head.dataset;
+const { ci = "composition.xml", version: pageVersion = "1", screens: screensPath = "screens/" } = document.head.dataset;
 const documentUrl = new URL(ci, location.href).href;
 
 /** @type {Composition | undefined} */
 let composition;
-/** @type {Happening[]} This screen's. */
-let happenings = [];
-/** @type {Map<Command, Interval[]> | undefined} Nothing, when it must be worked out again. */
+/** @type {PageEvent[]} */
+let ownEvents = [];
+/** @type {Map<Command, Interval[]> | undefined} `undefined` when they must be resolved again. */
 let intervals;
 /** @type {Scene | undefined} */
 let scene;
-/** @type {Map<string, number>} When this page first had each command that no channel has put on the clock. */
-let zeros = new Map();
-/** The times between which the scene stays as it is. */
-let settled = { from: Infinity, until: -Infinity };
-let [heardOfOther, steeredAt] = ["", 0];
+/** @type {Map<string, number>} By command key. A command without `since` counts from when this page first had it. */
+let timeBases = new Map();
+/** The times between which the scene does not change. */
+let sceneValid = { from: Infinity, until: -Infinity };
+/** The parts of the other screen's last message that affect the scene, as JSON. */
+let lastPeerState = "";
+let mediaSyncedAt = 0;
 
-const rethink = () => void (intervals = undefined);
-const [stage, parts, player] = [new Stage(), new Parts(rethink), new MediaPlayer(rethink)];
-const arranger = new Arranger(stage.element, ({ target }) => screens.note && note([target ?? ""], MOVE));
-/** @type {Screens} */
-const screens = new Screens(new URL(screensPlace, documentUrl).href, () => ({
-  ...readClock(),
-  document: documentUrl,
-  happenings: [...happenings],
-  offers: isSecond || !screens.note || isOfSameDocument() ? [] : (scene?.offered ?? []).map((area) => describe(area, commanded)),
-}));
+const stage = new Stage();
+const parts = new PartLoader(invalidateIntervals);
+const player = new MediaPlayer(invalidateIntervals);
+const arranger = new Arranger(stage.element, ({ target }) => {
+  if (screens.peer) recordEvent([target ?? ""], MOVE_EVENT);
+});
+const screens = new ScreenPairing(new URL(screensPath, documentUrl).href, ownMessage);
 
-const isOfSameDocument = () => screens.note?.document === documentUrl;
-/** A second screen keeps the main screen's time. */
-const clock = () => (isSecond && screens.note ? screens.readClock() : readClock());
+function invalidateIntervals() {
+  intervals = undefined;
+}
 
-/** @param {string} id */
-function commanded(id) {
-  const showing = scene?.media.find(({ command }) => command.target === id);
+function peerHasSameDocument() {
+  return screens.peer?.document === documentUrl;
+}
+
+/** A second screen follows the main screen's clock. */
+function clock() {
+  return isSecond && screens.peer ? screens.readPeerClock() : readClock();
+}
+
+/** @returns {ScreenMessage} */
+function ownMessage() {
+  // A second screen with the same document works out its own areas.
+  const needsOffers = !isSecond && screens.peer !== undefined && !peerHasSameDocument();
+  const offered = needsOffers ? (scene?.offered ?? []) : [];
+  return { ...readClock(), document: documentUrl, happenings: [...ownEvents], offers: offered.map((area) => offerArea(area, mediaIn)) };
+}
+
+/**
+ * The URL that a `MediaSync` plays in an element, and the time at which that source's timeline starts.
+ * @param {string} id
+ */
+function mediaIn(id) {
+  const active = scene?.media.find(({ command }) => command.target === id);
+  if (!active) return undefined;
   const { time = 0 } = clock();
-  const cue = showing && player.cue(showing.command, time - showing.begin);
-  return cue?.source && { url: cue.source.url, begin: Math.round((time - cue.position) * 100) / 100 };
+  const { source, position } = player.clipOf(active.command, time - active.begin);
+  // Rounded, so that jitter does not look like a new offer.
+  return source && { url: source.url, begin: Math.round((time - position) * 100) / 100 };
 }
 
 /**
  * @param {string[]} ids
  * @param {string} event
  */
-function note(ids, event) {
+function recordEvent(ids, event) {
   const { time } = clock();
   if (time === undefined) return;
   for (const id of ids) {
-    const alike = happenings.filter((old) => old.id === id && old.event === event);
-    const forgotten = alike.length < KEPT_HAPPENINGS ? [] : alike.slice(2, 4);
-    happenings = [...happenings.filter((old) => !forgotten.includes(old)), { id, event, time }];
-    rethink();
+    const earlier = ownEvents.filter((old) => old.id === id && old.event === event);
+    // The first pair stays, since other times may count from the first begin.
+    const discarded = earlier.length < MAX_EVENTS ? [] : earlier.slice(2, 4);
+    ownEvents = [...ownEvents.filter((old) => !discarded.includes(old)), { id, event, time }];
+    invalidateIntervals();
   }
+}
+
+/**
+ * The DOM events that begin or end any of the commands.
+ * @param {Command[]} commands
+ */
+function triggersOf(commands) {
+  return commands.flatMap(({ begin, end }) => [...begin, ...end]).filter(isEvent);
 }
 
 /** @param {Event} event */
-function hear(event) {
-  const awaited = [...(intervals?.keys() ?? composition?.commands ?? [])].flatMap(({ begin, end }) => [...begin, ...end]).filter(isEvent);
-  const path = (event.bubbles ? event.composedPath() : [event.target]).flatMap((node) => (node instanceof Element ? node.id.toLowerCase() : []));
-  note(path.filter((id) => awaited.some((moment) => moment.id === id && moment.event === event.type)), event.type);
+function onPageEvent(event) {
+  const triggers = triggersOf([...(intervals?.keys() ?? composition?.commands ?? [])]);
+  const path = event.bubbles ? event.composedPath() : [event.target];
+  const ids = path.flatMap((node) => (node instanceof Element ? node.id.toLowerCase() : []));
+  recordEvent(ids.filter((id) => triggers.some((trigger) => trigger.id === id && trigger.event === event.type)), event.type);
+}
+
+function allEvents() {
+  const peerEvents = peerHasSameDocument() ? (screens.peer?.happenings ?? []) : [];
+  return [...ownEvents, ...peerEvents];
 }
 
 /**
+ * Resolves the intervals of a document and its parts, and listens for the events that they depend on.
  * @param {Composition} current
  * @param {number} now
  */
-function plan(current, now) {
-  zeros = new Map(current.commands.map(({ key, zero }) => [key, zero || (zeros.get(key) ?? now)]));
-  for (const command of current.commands) command.zero = zeros.get(command.key) ?? now;
-  const commands = parts.fillIn(current.commands);
-  for (const moment of commands.flatMap(({ begin, end }) => [...begin, ...end]).filter(isEvent)) document.addEventListener(moment.event, hear, true);
-  return schedule(commands, allHappenings(), (command) => (command.kind === "media" ? player.cue(command, Number.MAX_VALUE).length : Infinity));
-}
-
-function allHappenings() {
-  return [...happenings, ...(isOfSameDocument() ? (screens.note?.happenings ?? []) : [])];
+function resolveDocument(current, now) {
+  timeBases = new Map(current.commands.map(({ key, timeBase }) => [key, timeBase || (timeBases.get(key) ?? now)]));
+  for (const command of current.commands) command.timeBase = timeBases.get(command.key) ?? now;
+  const commands = parts.mergeInto(current.commands);
+  for (const { event } of triggersOf(commands)) document.addEventListener(event, onPageEvent, { capture: true });
+  const implicitDuration = (/** @type {Command} */ command) => (command.kind === "media" ? player.clipOf(command, Number.MAX_VALUE).length : Infinity);
+  return resolveIntervals(commands, allEvents(), implicitDuration);
 }
 
 /**
- * @param {Map<Command, Interval[]>} planned
+ * The last change of scene up to `now`, and the next after it.
+ * @param {Map<Command, Interval[]>} resolved
  * @param {number} now
  */
-function draw(planned, now) {
-  const foreign = receive(isSecond && !isOfSameDocument() ? (screens.note?.offers ?? []) : [], now);
-  const isJoined = screens.note !== undefined && (!isSecond || isOfSameDocument());
-  // A screen with its own document keeps its own layout until it is offered something.
-  const isReceiving = isSecond && (isJoined || foreign.areas.length > 0);
-  const screen = { isSecond: isReceiving, isJoined, foreign: foreign.areas, happenings: allHappenings(), failed: player.failed };
-  scene = sceneAt(planned, composition?.gone ?? [], now, screen);
-  scene.media.push(...foreign.media);
-  arranger.follow(stage.show(scene, isReceiving));
-
-  const changes = [...planned].flatMap(([{ since }, list]) => [since, ...list.flatMap(({ begin, end }) => [begin, end])]);
-  settled = { from: -Infinity, until: Infinity };
+function changesAround(resolved, now) {
+  const changes = [...resolved].flatMap(([{ since }, list]) => [since, ...list.flatMap(({ begin, end }) => [begin, end])]);
+  const around = { from: -Infinity, until: Infinity };
   for (const time of changes) {
-    if (time <= now) settled.from = Math.max(settled.from, time);
-    else settled.until = Math.min(settled.until, time);
+    if (time <= now) around.from = Math.max(around.from, time);
+    else around.until = Math.min(around.until, time);
   }
-  document.documentElement.dataset.ciVersion = String(composition?.version);
-  document.documentElement.dataset.ciScreen = !screens.note ? "alone" : isSecond ? "second" : "main";
-  steeredAt = 0;
+  return around;
+}
+
+function screenName() {
+  if (!screens.peer) return "alone";
+  return isSecond ? "second" : "main";
 }
 
 /**
- * A second screen's own copy of the programme joins the main screen's, if it has that much.
+ * @param {Map<Command, Interval[]>} resolved
+ * @param {number} now
+ */
+function draw(resolved, now) {
+  const offers = isSecond && !peerHasSameDocument() ? (screens.peer?.offers ?? []) : [];
+  const foreign = commandsForOffers(offers, now);
+  const isJoined = screens.peer !== undefined && (!isSecond || peerHasSameDocument());
+  // A screen with its own document keeps its own layout until it is offered something.
+  const isReceiving = isSecond && (isJoined || foreign.areas.length > 0);
+  const screen = { isSecond: isReceiving, isJoined, foreignAreas: foreign.areas, events: allEvents(), failed: player.failed };
+  scene = sceneAt(resolved, composition?.gone ?? [], now, screen);
+  scene.media.push(...foreign.media);
+  arranger.setAreas(stage.show(scene, isReceiving));
+
+  sceneValid = changesAround(resolved, now);
+  document.documentElement.dataset.ciVersion = String(composition?.version);
+  document.documentElement.dataset.ciScreen = screenName();
+  mediaSyncedAt = 0;
+}
+
+/**
+ * Seeks a second screen's program video to the main screen's time, if it has that buffered.
  * @param {number} time
  */
-function keepProgrammeAt(time) {
-  if (!programme || programme.seeking) return;
-  const [position, { buffered }] = [time - epoch(), programme];
-  const isHeld = Array.from({ length: buffered.length }).some((_, index) => buffered.start(index) <= position && position < buffered.end(index) - 1);
-  if (isHeld && Math.abs(position - programme.currentTime) > 0.5) programme.currentTime = position;
+function syncProgramVideo(time) {
+  if (!programVideo || programVideo.seeking) return;
+  const position = time - epoch();
+  const { buffered } = programVideo;
+  const ranges = Array.from({ length: buffered.length }, (_, index) => ({ start: buffered.start(index), end: buffered.end(index) }));
+  const isBuffered = ranges.some(({ start, end }) => start <= position && position < end - MIN_BUFFER_AHEAD);
+  if (isBuffered && Math.abs(position - programVideo.currentTime) > MAX_SCREEN_DRIFT) programVideo.currentTime = position;
+}
+
+/**
+ * @param {Map<Command, Interval[]>} resolved
+ * @param {number} now
+ */
+function requestDueParts(resolved, now) {
+  for (const [{ part }, list] of resolved) {
+    if (part && (part.isOnLoad || list.some(({ begin, end }) => begin <= now && now < end))) void parts.request(part.url);
+  }
 }
 
 function tick() {
   const { time, isRunning } = clock();
   if (!composition || time === undefined) return;
-  const other = JSON.stringify([screens.note?.document, screens.note?.happenings, screens.note?.offers]);
-  if (other !== heardOfOther) [heardOfOther, intervals] = [other, undefined];
-  if (!intervals || time < settled.from || time >= settled.until) draw((intervals ??= plan(composition, time)), time);
-  if (!scene || performance.now() - steeredAt < STEER_MS) return;
-
-  steeredAt = performance.now();
-  for (const [{ part }, list] of intervals) {
-    if (part && (part.isOnLoad || list.some(({ begin, end }) => begin <= time && time < end))) void parts.request(part.url);
+  const peerState = JSON.stringify([screens.peer?.document, screens.peer?.happenings, screens.peer?.offers]);
+  if (peerState !== lastPeerState) {
+    lastPeerState = peerState;
+    invalidateIntervals();
   }
-  const shared = isSecond ? [...scene.shared].flatMap((id) => findElement(id) ?? []) : [];
-  player.steer(scene.media, { time, isRunning }, (element) => stage.isOut(element), (element) => shared.some((div) => div.contains(element)));
-  if (isSecond && isRunning && isOfSameDocument()) keepProgrammeAt(time);
+  if (!intervals || time < sceneValid.from || time >= sceneValid.until) {
+    intervals ??= resolveDocument(composition, time);
+    draw(intervals, time);
+  }
+  if (!scene || performance.now() - mediaSyncedAt < MEDIA_SYNC_INTERVAL_MS) return;
+
+  mediaSyncedAt = performance.now();
+  requestDueParts(intervals, time);
+  // An area that both screens show has its audio on the main screen only.
+  const mutedAreas = isSecond ? [...scene.shared].flatMap((id) => findElement(id) ?? []) : [];
+  const isHeardElsewhere = (/** @type {Element} */ element) => mutedAreas.some((div) => div.contains(element));
+  player.sync(scene.media, { time, isRunning }, (element) => stage.isRemoved(element), isHeardElsewhere);
+  if (isSecond && isRunning && peerHasSameDocument()) syncProgramVideo(time);
 }
 
 /** @param {Composition} next */
-function take(next) {
-  // A channel that has lost its state counts from 0 again.
-  if (composition && !(next.version > composition.version || next.issued > composition.issued)) return;
-  const fits = next.pageVersion === undefined || next.pageVersion === pageVersion;
-  if (!fits) console.warn(`The composition is for version ${next.pageVersion} of the page, and this is ${pageVersion}.`);
-  composition = fits ? next : { ...next, commands: [], gone: [] };
-  rethink();
+function adoptIfNewer(next) {
+  // `issued` counts too, because a channel that has lost its state starts again at version 0.
+  const isNewer = !composition || next.version > composition.version || next.issued > composition.issued;
+  if (!isNewer) return;
+  if (next.pageVersion === undefined || next.pageVersion === pageVersion) {
+    composition = next;
+  } else {
+    console.warn(`The composition is for version ${next.pageVersion} of the page, and this is ${pageVersion}.`);
+    composition = { ...next, commands: [], gone: [] };
+  }
+  invalidateIntervals();
 }
 
-async function followDocument() {
-  for (let last = ""; ; await new Promise((resolve) => setTimeout(resolve, POLL_MS))) {
-    // The layout stays as it is while the origin is away.
-    const xml = await fetchXml(documentUrl).catch(() => last);
-    try {
-      if (xml !== last) take(readComposition((last = xml), documentUrl));
-    } catch (error) {
-      console.warn("The composition could not be read:", error);
+async function pollDocument() {
+  let lastXml = "";
+  for (;;) {
+    // The layout stays as it is while the origin is down.
+    const xml = await fetchXml(documentUrl).catch(() => lastXml);
+    if (xml !== lastXml) {
+      lastXml = xml;
+      try {
+        adoptIfNewer(readComposition(xml, documentUrl));
+      } catch (error) {
+        console.warn("The composition could not be read:", error);
+      }
     }
+    await new Promise((resolve) => setTimeout(resolve, POLL_INTERVAL_MS));
   }
 }
 
@@ -181,11 +262,16 @@ async function followDocument() {
 export const invite = () => screens.invite();
 
 document.querySelector("[data-ci-invite]")?.addEventListener("click", () => {
-  for (const link of document.querySelectorAll("a[data-ci-link]")) link.setAttribute("href", (link.textContent = invite()));
+  for (const link of document.querySelectorAll("a[data-ci-link]")) {
+    const url = invite();
+    link.textContent = url;
+    link.setAttribute("href", url);
+  }
 });
-if (programme?.dataset.programme) {
-  const [video, url] = [programme, new URL(programme.dataset.programme, location.href).href];
+if (programVideo?.dataset.programme) {
+  const video = programVideo;
+  const url = new URL(programVideo.dataset.programme, location.href).href;
   void import("./stream.js").then(({ playStream }) => playStream(video, { url, type: "" }));
 }
-setInterval(tick, TICK_MS);
-void followDocument();
+setInterval(tick, TICK_INTERVAL_MS);
+void pollDocument();

@@ -1,4 +1,4 @@
-// How much of a rectangle is left to see. Pure.
+// How much of a rectangle is visible. Pure: no DOM, network or clock.
 
 /** @typedef {{ left: number, top: number, right: number, bottom: number }} Box */
 
@@ -8,7 +8,7 @@
  * @param {Box[]} covers
  * @param {Box} bounds
  */
-export function uncoveredShare(box, covers, bounds) {
+export function visibleFraction(box, covers, bounds) {
   /** The edges of all of them cut the box into cells, each of which is covered wholly or not at all. */
   const strips = (/** @type {keyof Box} */ low, /** @type {keyof Box} */ high) => {
     const edges = [box, bounds, ...covers].flatMap((other) => [other[low], other[high]]);
@@ -16,14 +16,15 @@ export function uncoveredShare(box, covers, bounds) {
     return cuts.slice(1).map((edge, index) => ({ middle: (edge + cuts[index]) / 2, size: edge - cuts[index] }));
   };
   const rows = strips("top", "bottom");
-  let [seen, all] = [0, 0];
+  let visibleArea = 0;
+  let totalArea = 0;
   for (const column of strips("left", "right")) {
     for (const row of rows) {
-      const holds = (/** @type {Box} */ { left, right, top, bottom }) =>
+      const containsCell = (/** @type {Box} */ { left, right, top, bottom }) =>
         left < column.middle && column.middle < right && top < row.middle && row.middle < bottom;
-      all += column.size * row.size;
-      if (holds(bounds) && !covers.some(holds)) seen += column.size * row.size;
+      totalArea += column.size * row.size;
+      if (containsCell(bounds) && !covers.some(containsCell)) visibleArea += column.size * row.size;
     }
   }
-  return all > 0 ? seen / all : 1;
+  return totalArea > 0 ? visibleArea / totalArea : 1;
 }

@@ -1,12 +1,12 @@
-// Reads an MPD as the playlists that the feeder plays. It knows the last period, and `SegmentTemplate`.
+// Reads an MPD as the playlists that the feeder plays. It reads only the last Period, and needs a `SegmentTemplate`.
 
 import { attributesOf, nameOf, parseXml } from "./document.js";
 
-/** @import { Offer } from "../origin.js" */
+/** @import { Manifest } from "../origin.js" */
 
-const MOST_SEGMENTS = 50_000;
-/** Of a live stream, in seconds. */
-const RECENT = 60;
+const MAX_SEGMENTS = 50_000;
+/** In seconds: how far back to list the segments of a live stream that has no SegmentTimeline. */
+const LIVE_WINDOW = 60;
 
 /**
  * @param {Element | undefined} parent
@@ -15,63 +15,92 @@ const RECENT = 60;
 const children = (parent, name) => [...(parent?.children ?? [])].filter((child) => nameOf(child) === name);
 
 /** @param {string} text As in `PT1M30.5S`. */
-function seconds(text = "") {
+function parseIsoDuration(text = "") {
   const [, ...parts] = /^P(?:0Y)?(?:0M)?(?:(\d+)D)?T?(?:(\d+)H)?(?:(\d+)M)?(?:([\d.]+)S)?$/.exec(text) ?? [];
   return [86_400, 3600, 60, 1].reduce((sum, unit, index) => sum + unit * Number(parts[index] ?? 0), 0);
 }
 
 /**
- * Each segment's place in the count, and its start and length in ticks.
+ * Each segment's index, and its start and duration in ticks.
  * @param {Element[]} entries Of a `SegmentTimeline`.
  * @param {number} duration Of every segment, where there is no timeline.
- * @param {{ zero: number, from: number, until: number }} ticks
+ * @param {{ offset: number, from: number, until: number }} ticks `offset` is the presentationTimeOffset.
  */
-function* segmentTimes(entries, duration, { zero, from, until }) {
+function* segmentTimes(entries, duration, { offset, from, until }) {
   if (entries.length === 0) {
-    for (let index = Math.max(0, Math.floor((from - zero) / duration)); zero + index * duration < until; index++) {
-      yield { index, start: zero + index * duration, length: duration };
+    for (let index = Math.max(0, Math.floor((from - offset) / duration)); offset + index * duration < until; index++) {
+      yield { index, start: offset + index * duration, duration };
     }
   }
-  let [index, start] = [0, 0];
+  let index = 0;
+  let start = 0;
   for (const { t, d, r } of entries.map(attributesOf)) {
     start = Number(t ?? start);
-    for (let left = Number(r) < 0 ? (until - start) / Number(d) - 1 : Number(r ?? 0); left > -1; left--, start += Number(d)) {
-      yield { index: index++, start, length: Number(d) };
+    // A negative `r` repeats the entry to the end.
+    const count = Number(r) < 0 ? (until - start) / Number(d) : Number(r ?? 0) + 1;
+    for (let repeat = 0; repeat < count; repeat++) {
+      yield { index, start, duration: Number(d) };
+      index++;
+      start += Number(d);
     }
   }
 }
 
 /**
- * @param {Element[]} levels From the MPD down to a representation.
+ * Replaces identifiers such as `$Number%05d$` in a SegmentTemplate's URL. `$$` is a dollar sign.
+ * @param {string} pattern
+ * @param {Record<string, string | number | undefined>} values
+ */
+function fillTemplate(pattern, values) {
+  return pattern.replace(/\$(\w*)(?:%0(\d\d?)d)?\$/g, (_, name, width = "0") => String(values[name] ?? "$").padStart(Number(width), "0"));
+}
+
+/**
+ * @param {Element[]} levels The MPD, a Period, an AdaptationSet and a Representation.
  * @param {string} mpdUrl
  * @param {number} now
  */
-function track(levels, mpdUrl, now) {
+function readTrack(levels, mpdUrl, now) {
   const [mpd, period] = levels.map(attributesOf);
-  const own = Object.assign({}, ...levels.slice(2).map(attributesOf));
+  const representation = Object.assign({}, ...levels.slice(2).map(attributesOf));
   const templates = levels.flatMap((level) => children(level, "segmenttemplate"));
   const template = Object.assign({}, ...templates.map(attributesOf));
   if (!template.media) throw new Error("the MPD has no SegmentTemplate");
   const base = levels.reduce((url, level) => new URL(children(level, "baseurl")[0]?.textContent?.trim() ?? "", url).href, mpdUrl);
-  const address = (/** @type {string} */ pattern, values = {}) => {
-    const known = { RepresentationID: own.id, Bandwidth: own.bandwidth, ...values };
-    const fill = (/** @type {string} */ _, /** @type {keyof known} */ name, width = "0") => String(known[name] ?? "$").padStart(Number(width), "0");
-    return new URL(pattern.replace(/\$(\w*)(?:%0(\d\d?)d)?\$/g, fill), base).href;
-  };
+  const urlOf = (/** @type {string} */ pattern, values = {}) =>
+    new URL(fillTemplate(pattern, { RepresentationID: representation.id, Bandwidth: representation.bandwidth, ...values }), base).href;
 
-  const [scale, zero, isLive] = [Number(template.timescale ?? 1), Number(template.presentationtimeoffset ?? 0), mpd.type === "dynamic"];
-  const [duration, entries] = [Number(template.duration), children(templates.flatMap((node) => children(node, "segmenttimeline")).at(-1), "s")];
-  const elapsed = now - Date.parse(mpd.availabilitystarttime ?? "") / 1000 - seconds(period.start);
-  const length = isLive ? elapsed - (duration / scale || 0) : seconds(period.duration) || seconds(mpd.mediapresentationduration) - seconds(period.start);
+  const isLive = mpd.type === "dynamic";
+  const timescale = Number(template.timescale ?? 1);
+  const offset = Number(template.presentationtimeoffset ?? 0);
+  const segmentDuration = Number(template.duration);
+  const timeline = templates.flatMap((node) => children(node, "segmenttimeline")).at(-1);
+  const periodStart = parseIsoDuration(period.start);
+  const ticks = { offset, from: offset, until: offset };
+  if (isLive) {
+    const elapsed = now - Date.parse(mpd.availabilitystarttime ?? "") / 1000 - periodStart;
+    ticks.from += (elapsed - LIVE_WINDOW) * timescale;
+    // A segment is available once it is complete.
+    ticks.until += (elapsed - (segmentDuration / timescale || 0)) * timescale;
+  } else {
+    const periodDuration = parseIsoDuration(period.duration) || parseIsoDuration(mpd.mediapresentationduration) - periodStart;
+    ticks.until += periodDuration * timescale;
+  }
+
   const segments = [];
-  for (const time of segmentTimes(entries, duration, { zero, from: isLive ? zero + (elapsed - RECENT) * scale : zero, until: zero + length * scale })) {
-    if (segments.length === MOST_SEGMENTS) break;
-    const url = address(template.media, { Number: Number(template.startnumber ?? 1) + time.index, Time: time.start });
-    const [start, end] = [time.start / scale, (time.start + time.length) / scale];
-    segments.push({ url, initUrl: template.initialization && address(template.initialization), start, end, isGap: false, isDiscontinuity: false });
+  for (const { index, start, duration } of segmentTimes(children(timeline, "s"), segmentDuration, ticks)) {
+    if (segments.length === MAX_SEGMENTS) break;
+    segments.push({
+      url: urlOf(template.media, { Number: Number(template.startnumber ?? 1) + index, Time: start }),
+      initUrl: template.initialization && urlOf(template.initialization),
+      start: start / timescale,
+      end: (start + duration) / timescale,
+      isGap: false,
+      isDiscontinuity: false,
+    });
   }
   if (segments.length === 0) throw new Error("the MPD names no segment");
-  return { url: `${mpdUrl}#${own.id}`, mimeType: mimeTypeOf(levels), playlist: { segments, ended: !isLive } };
+  return { url: `${mpdUrl}#${representation.id}`, mimeType: mimeTypeOf(levels), playlist: { segments, ended: !isLive } };
 }
 
 /** @param {Element[]} levels */
@@ -81,12 +110,12 @@ function mimeTypeOf(levels) {
 }
 
 /**
- * The best video that can be played, and the first sound.
+ * The best video that can be played, and the first audio track.
  * @param {string} xml
  * @param {string} url Where it came from.
  * @param {(mimeType: string) => boolean} canPlay
  * @param {number} now
- * @returns {Offer}
+ * @returns {Manifest}
  */
 export function readMpd(xml, url, canPlay, now) {
   const mpd = parseXml(xml);
@@ -94,7 +123,9 @@ export function readMpd(xml, url, canPlay, now) {
   const all = children(period, "adaptationset").flatMap((set) => children(set, "representation").map((one) => [mpd, period, set, one]));
   const playable = (/** @type {string} */ kind) => all.filter((levels) => mimeTypeOf(levels).startsWith(kind) && canPlay(mimeTypeOf(levels)));
   const bandwidth = (/** @type {Element[]} */ levels) => Number(attributesOf(levels[3]).bandwidth);
-  const chosen = [playable("video/").sort((a, b) => bandwidth(b) - bandwidth(a))[0], playable("audio/")[0]].filter(Boolean);
+  const [video] = playable("video/").sort((a, b) => bandwidth(b) - bandwidth(a));
+  const [audio] = playable("audio/");
+  const chosen = [video, audio].filter(Boolean);
   if (chosen.length === 0) throw new Error("the MPD has nothing that this browser plays");
-  return { tracks: chosen.map((levels) => track(levels, url, now)), captions: [] };
+  return { tracks: chosen.map((levels) => readTrack(levels, url, now)), captions: [] };
 }

@@ -1,21 +1,21 @@
-// The parts of a document that `xlink:href` names.
+// Fetches the external parts of a document, which `xlink:href` names, and merges them into its commands.
 
 import { attributesOf, fetchXml, nameOf, parseXml, readCommand } from "./document.js";
 
 /** @import { Command } from "./document.js" */
 
 /** A part may become available later. */
-const RETRY_MS = 2_000;
-const MOST_COMMANDS = 200;
+const RETRY_INTERVAL_MS = 2_000;
+const MAX_COMMANDS = 200;
 
-export class Parts {
-  /** @type {Map<string, Element | undefined>} By URL; nothing while it is on its way. */
+export class PartLoader {
+  /** @type {Map<string, Element | undefined>} By URL; `undefined` while it is loading. */
   #fetched = new Map();
-  #onArrival;
+  #onLoad;
 
-  /** @param {() => void} onArrival */
-  constructor(onArrival) {
-    this.#onArrival = onArrival;
+  /** @param {() => void} onLoad */
+  constructor(onLoad) {
+    this.#onLoad = onLoad;
   }
 
   /** @param {string} url */
@@ -24,22 +24,22 @@ export class Parts {
     this.#fetched.set(url, undefined);
     try {
       this.#fetched.set(url, parseXml(await fetchXml(url)));
-      this.#onArrival();
+      this.#onLoad();
     } catch {
-      setTimeout(() => this.#fetched.delete(url), RETRY_MS);
+      setTimeout(() => this.#fetched.delete(url), RETRY_INTERVAL_MS);
     }
   }
 
   /**
-   * The commands, each with its part if that has come. Parts that none of them names are forgotten.
+   * The commands, each with its part if that has loaded. Parts that none of them names are discarded.
    * @param {Command[]} commands
    */
-  fillIn(commands) {
+  mergeInto(commands) {
     const named = new Set(commands.map(({ part }) => part?.url));
     for (const url of this.#fetched.keys()) if (!named.has(url)) this.#fetched.delete(url);
     return commands.flatMap((command) => {
       const root = command.part && this.#fetched.get(command.part.url);
-      return root && command.part ? merged(command, root, command.part.url) : [command];
+      return root && command.part ? mergePart(command, root, command.part.url) : [command];
     });
   }
 }
@@ -50,20 +50,24 @@ export class Parts {
  * @param {Element} root
  * @param {string} url
  */
-function merged(host, root, url) {
+function mergePart(host, root, url) {
   const nodes = nameOf(root) === "ci" ? [...root.children] : [root];
-  const alike = nodes.filter((node) => nameOf(node) === (host.kind === "view" ? "view" : "mediasync"));
-  const wanted = new URL(url).hash.slice(1).toLowerCase();
-  const chosen = alike.find((node) => attributesOf(node).id?.toLowerCase() === (wanted || host.id)) ?? (wanted ? undefined : alike[0]);
+  const candidates = nodes.filter((node) => nameOf(node) === (host.kind === "view" ? "view" : "mediasync"));
+  const fragment = new URL(url).hash.slice(1).toLowerCase();
+  const withId = (/** @type {string | undefined} */ id) => candidates.find((node) => attributesOf(node).id?.toLowerCase() === id);
+  const chosen = fragment ? withId(fragment) : (withId(host.id) ?? candidates[0]);
   if (!chosen) return [host];
-  const [own] = readCommand(chosen, url);
+  const [loaded] = readCommand(chosen, url);
   if (host.kind === "media") {
-    const { name, target } = host.target ? host : own;
-    const [clipBegin, clipEnd] = [host.clipBegin || own.clipBegin, Math.min(host.clipEnd, own.clipEnd)];
-    return [{ ...host, name, target, clipBegin, clipEnd, sources: [...host.sources, ...own.sources], needs: [...host.needs, ...own.needs] }];
+    const { name, target } = host.target ? host : loaded;
+    const clipBegin = host.clipBegin || loaded.clipBegin;
+    const clipEnd = Math.min(host.clipEnd, loaded.clipEnd);
+    const sources = [...host.sources, ...loaded.sources];
+    const dependencies = [...host.dependencies, ...loaded.dependencies];
+    return [{ ...host, name, target, clipBegin, clipEnd, sources, dependencies }];
   }
-  host.style ||= own.style;
-  const members = [...chosen.children, ...nodes.filter((node) => nameOf(node) === "mediasync")];
-  const commands = members.slice(0, MOST_COMMANDS).flatMap((node) => readCommand(node, url, host));
-  return [host, ...commands.map((command) => ({ ...command, since: host.since, zero: host.zero, part: undefined }))];
+  host.style ||= loaded.style;
+  const children = [...chosen.children, ...nodes.filter((node) => nameOf(node) === "mediasync")];
+  const commands = children.slice(0, MAX_COMMANDS).flatMap((node) => readCommand(node, url, host));
+  return [host, ...commands.map((command) => ({ ...command, since: host.since, timeBase: host.timeBase, part: undefined }))];
 }

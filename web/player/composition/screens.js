@@ -1,31 +1,35 @@
-// Joins two screens. Each leaves notes for the other at the built-in origin, under the code in the link.
+// Pairs two screens. Each posts its state to the built-in origin, under the code in the link, and gets the other's in reply.
 
-import { programme } from "./clock.js";
-import { readCommand, webAddress } from "./document.js";
+import { programVideo } from "./clock.js";
+import { httpUrl, readCommand } from "./document.js";
 import { findElement } from "./stage.js";
 
 /** @import { Command, Content } from "./document.js" */
-/** @import { Happening } from "./timing.js" */
-/** @typedef {Content & { url?: string, begin?: number }} Item */
-/** @typedef {{ name: string, style: string, items: Item[] }} Offer */
+/** @import { ActiveCommand } from "./scene.js" */
+/** @import { PageEvent } from "./timing.js" */
+/** @typedef {Content & { url?: string, begin?: number }} OfferedContent */
+/** @typedef {{ name: string, style: string, items: OfferedContent[] }} OfferedArea */
 /**
- * @typedef {object} Note
+ * @typedef {object} ScreenMessage The JSON that a screen posts. Its peer may run another version of these scripts.
  * @property {string} document The URL of the screen's CI document.
  * @property {number} [time] On its clock.
  * @property {boolean} isRunning
- * @property {Happening[]} happenings Its own.
- * @property {Offer[]} offers For a screen that has another document.
+ * @property {PageEvent[]} happenings The events on its own page.
+ * @property {OfferedArea[]} offers For a screen that has another document.
  */
 
-const [ALONE_MS, JOINED_MS] = [1_000, 250];
-const LOST_AFTER_MS = 10_000;
-const LARGEST_NOTE = 16_384;
+const UNPAIRED_INTERVAL_MS = 1_000;
+const PAIRED_INTERVAL_MS = 250;
+const REQUEST_TIMEOUT_MS = 5_000;
+const PEER_TIMEOUT_MS = 10_000;
+/** The origin's limit. */
+const MAX_MESSAGE_BYTES = 16_384;
 const CODE_KEY = "moofcast-screen";
 
-const invitedWith = new URLSearchParams(location.search).get("screen")?.match(/^[0-9a-f]{32}$/)?.[0];
-export const isSecond = invitedWith !== undefined;
+const inviteCode = new URLSearchParams(location.search).get("screen")?.match(/^[0-9a-f]{32}$/)?.[0];
+export const isSecond = inviteCode !== undefined;
 
-/** A frame on another site may have no storage. */
+/** An iframe on another site may have no storage. */
 function storage() {
   try {
     return sessionStorage;
@@ -34,32 +38,48 @@ function storage() {
   }
 }
 
-export class Screens {
-  /** @type {Note | undefined} The other screen's. */
-  note;
-  #writtenAt = 0;
-  #code = invitedWith ?? storage()?.getItem(CODE_KEY);
-  #place;
-  #write;
+/**
+ * A message as JSON. To fit the limit it drops its last offers, and then its oldest events.
+ * @param {ScreenMessage} message
+ */
+function serialise(message) {
+  while (new Blob([JSON.stringify(message)]).size > MAX_MESSAGE_BYTES) {
+    if (message.offers.length > 0) message.offers.pop();
+    else if (message.happenings.length > 0) message.happenings.shift();
+    else break;
+  }
+  return JSON.stringify(message);
+}
+
+export class ScreenPairing {
+  /** @type {ScreenMessage | undefined} The other screen's last message, while there is another screen. */
+  peer;
+  #peerPostedAt = 0;
+  #code = inviteCode ?? storage()?.getItem(CODE_KEY);
+  #baseUrl;
+  #ownMessage;
 
   /**
-   * @param {string} place The URL of the origin's `screens/`.
-   * @param {() => Note} write
+   * @param {string} baseUrl The URL of the origin's `screens/`.
+   * @param {() => ScreenMessage} ownMessage
    */
-  constructor(place, write) {
-    this.#place = place;
-    this.#write = write;
-    // Later, since its owner may need this object to write the first note.
-    if (this.#code) queueMicrotask(() => this.#converse());
-    addEventListener("pagehide", () => this.#code && navigator.sendBeacon(this.#url(), ""));
+  constructor(baseUrl, ownMessage) {
+    this.#baseUrl = baseUrl;
+    this.#ownMessage = ownMessage;
+    // Deferred, since `ownMessage` may need this object.
+    if (this.#code) queueMicrotask(() => this.#poll());
+    addEventListener("pagehide", () => {
+      // An empty message says that this screen has left.
+      if (this.#code) navigator.sendBeacon(this.#url(), "");
+    });
   }
 
-  /** The link for a second screen. Until it is asked for, a page leaves no notes. */
+  /** The link for a second screen. Until it is asked for, a page posts nothing. */
   invite() {
     if (!this.#code) {
       this.#code = [...crypto.getRandomValues(new Uint8Array(16))].map((byte) => byte.toString(16).padStart(2, "0")).join("");
       storage()?.setItem(CODE_KEY, this.#code);
-      void this.#converse();
+      void this.#poll();
     }
     const link = new URL(location.href);
     link.searchParams.set("screen", this.#code);
@@ -67,76 +87,86 @@ export class Screens {
     return link.href;
   }
 
-  /** The other screen's clock, as it should be by now. */
-  readClock() {
-    const { time, isRunning = false } = this.note ?? {};
-    return { time: time && time + (isRunning ? (performance.now() - this.#writtenAt) / 1000 : 0), isRunning };
+  /** The other screen's clock, extrapolated from its last message. */
+  readPeerClock() {
+    const { time, isRunning = false } = this.peer ?? {};
+    if (!time || !isRunning) return { time, isRunning };
+    return { time: time + (performance.now() - this.#peerPostedAt) / 1000, isRunning };
   }
 
   #url() {
-    return new URL(`${this.#code}/${isSecond ? "second" : "main"}`, this.#place);
+    return new URL(`${this.#code}/${isSecond ? "second" : "main"}`, this.#baseUrl);
   }
 
-  async #converse() {
+  async #poll() {
     for (;;) {
-      await this.#exchange().catch(() => {
-        if (performance.now() - this.#writtenAt > LOST_AFTER_MS) this.note = undefined;
-      });
-      await new Promise((resolve) => setTimeout(resolve, this.note ? JOINED_MS : ALONE_MS));
+      try {
+        await this.#exchange();
+      } catch {
+        if (performance.now() - this.#peerPostedAt > PEER_TIMEOUT_MS) this.peer = undefined;
+      }
+      await new Promise((resolve) => setTimeout(resolve, this.peer ? PAIRED_INTERVAL_MS : UNPAIRED_INTERVAL_MS));
     }
   }
 
   async #exchange() {
-    const own = this.#write();
-    const size = () => new Blob([JSON.stringify(own)]).size;
-    while (size() > LARGEST_NOTE && (own.offers.pop() ?? own.happenings.shift()));
-    const response = await fetch(this.#url(), { method: "POST", body: JSON.stringify(own), signal: AbortSignal.timeout(5_000) });
+    const body = serialise(this.#ownMessage());
+    const response = await fetch(this.#url(), { method: "POST", body, signal: AbortSignal.timeout(REQUEST_TIMEOUT_MS) });
     if (!response.ok) throw new Error(`status ${response.status}`);
-    const note = response.status === 204 ? undefined : await response.json();
-    this.note = Array.isArray(note?.happenings) && Array.isArray(note.offers) ? note : undefined;
-    this.#writtenAt = performance.now() - Number(response.headers.get("moofcast-age-ms"));
+    const message = response.status === 204 ? undefined : await response.json();
+    const isValid = Array.isArray(message?.happenings) && Array.isArray(message.offers);
+    this.peer = isValid ? message : undefined;
+    this.#peerPostedAt = performance.now() - Number(response.headers.get("moofcast-age-ms"));
   }
 }
 
 /**
- * An area's words, pictures and video, for a screen that has neither this page nor its document.
+ * An area's text, images and video, for a screen that has neither this page nor its document.
  * @param {Command} area
- * @param {(id: string) => { url?: string, begin: number } | undefined} commanded What a `MediaSync` plays in an element.
- * @returns {Offer}
+ * @param {(id: string) => { url?: string, begin: number } | undefined} mediaIn What a `MediaSync` plays in an element.
+ * @returns {OfferedArea}
  */
-export function describe(area, commanded) {
-  /** @type {(kind: string, id: string, style: string, text: string, own?: string) => Item} */
-  const item = (kind, id, style, text, own) => ({ kind, style, text, url: own, ...commanded(id.toLowerCase()) });
-  if (area.contents.length > 0) return { ...pick(area), items: area.contents.map(({ kind, id = "", style, text }) => item(kind, id, style, text)) };
-  const div = findElement(area.target ?? "");
-  const media = [...(div?.querySelectorAll("img, video") ?? [])].map((element) => {
-    const address = element === programme ? programme.dataset.programme || "master.m3u8" : (element.getAttribute("src") ?? undefined);
-    return item(element.matches("img") ? "image" : "video", element.id, "", "", webAddress(address, location.href));
-  });
-  const words = div?.textContent?.trim();
-  return { ...pick(area), items: [...media, ...(words ? [item("text", "", "", words)] : [])] };
+export function offerArea({ name, style, target, contents }, mediaIn) {
+  const all = contents.length > 0 ? contents : pageContents(findElement(target ?? ""));
+  const items = all.map(({ id = "", ...content }) => ({ ...content, ...mediaIn(id.toLowerCase()) }));
+  return { name, style, items };
 }
 
-/** @param {Command} area */
-const pick = ({ name, style }) => ({ name, style });
+/**
+ * The images, video and text that the page itself has in a `div`.
+ * @param {HTMLElement | undefined} div
+ * @returns {OfferedContent[]}
+ */
+function pageContents(div) {
+  const media = [...(div?.querySelectorAll("img, video") ?? [])].map((element) => {
+    const src = element === programVideo ? programVideo.dataset.programme || "master.m3u8" : (element.getAttribute("src") ?? undefined);
+    return { kind: element.matches("img") ? "image" : "video", id: element.id, style: "", text: "", url: httpUrl(src, location.href) };
+  });
+  const text = div?.textContent?.trim();
+  return text ? [...media, { kind: "text", style: "", text }] : media;
+}
 
 /**
- * Offers as the commands that show them. Their ids are made up, so that they meet none of this page's.
- * @param {Offer[]} offers
+ * The commands that show offered areas. Their ids get a prefix, so that they do not clash with this page's.
+ * @param {OfferedArea[]} offers
  * @param {number} now
  */
-export function receive(offers, now) {
-  const blank = (/** @type {string} */ kind) => readCommand(document.createElement(kind), location.href)[0];
-  /** @type {{ areas: Command[], media: { command: Command, begin: number }[] }} */
-  const received = { areas: [], media: [] };
+export function commandsForOffers(offers, now) {
+  const defaultCommand = (/** @type {string} */ tag) => readCommand(document.createElement(tag), location.href)[0];
+  /** @type {Command[]} */
+  const areas = [];
+  /** @type {ActiveCommand[]} */
+  const media = [];
   for (const { name, style, items } of offers) {
-    const div = `received-${name}`;
-    const contents = items.map((item, index) => ({ kind: item.kind, style: item.style, text: item.text, id: `${div}-${index}` }));
-    received.areas.push({ ...blank("view"), kind: "area", name: div, target: div.toLowerCase(), style, contents });
-    items.forEach((item, index) => {
-      const [url, target] = [webAddress(item.url, location.href), contents[index].id.toLowerCase()];
-      if (url) received.media.push({ command: { ...blank("mediasync"), key: url, target, sources: [{ url, type: "" }] }, begin: item.begin ?? now });
-    });
+    const divId = `received-${name}`;
+    const contents = items.map((item, index) => ({ kind: item.kind, style: item.style, text: item.text, id: `${divId}-${index}` }));
+    areas.push({ ...defaultCommand("view"), kind: "area", name: divId, target: divId.toLowerCase(), style, contents });
+    for (const [index, item] of items.entries()) {
+      const url = httpUrl(item.url, location.href);
+      if (!url) continue;
+      const command = { ...defaultCommand("mediasync"), key: url, target: contents[index].id.toLowerCase(), sources: [{ url, type: "" }] };
+      media.push({ command, begin: item.begin ?? now });
+    }
   }
-  return received;
+  return { areas, media };
 }

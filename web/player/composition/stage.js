@@ -1,4 +1,5 @@
-// Makes the page match a scene. No element is ever moved in the DOM, since that would stop its media.
+// Applies a scene to the stage: the element, marked `data-ci-stage`, in which areas are placed.
+// No element is ever moved in the DOM, since that would stop its media.
 
 import { hasPosition } from "./scene.js";
 
@@ -6,7 +7,7 @@ import { hasPosition } from "./scene.js";
 /** @import { Scene } from "./scene.js" */
 
 const TAGS = { text: "div", image: "img", video: "video" };
-export const MEDIA = "video, audio, img, track, object";
+export const MEDIA_SELECTOR = "video, audio, img, track, object";
 
 /** @param {string} id In lower case, since the standard's examples mix it. */
 export function findElement(id) {
@@ -15,10 +16,10 @@ export function findElement(id) {
 }
 
 /**
- * Words stay text, and nothing else that a document gives becomes markup.
+ * Nothing from a document is ever parsed as markup.
  * @param {Content} content
  */
-function build({ kind, id, style, text }) {
+function createContent({ kind, id, style, text }) {
   const element = document.createElement(Object.hasOwn(TAGS, kind) ? TAGS[/** @type {keyof TAGS} */ (kind)] : "div");
   if (id) element.id = id;
   element.style.cssText = `${kind === "text" ? "white-space:pre-line" : "display:block;width:100%;height:100%;object-fit:contain"};${style}`;
@@ -30,19 +31,19 @@ function build({ kind, id, style, text }) {
 
 export class Stage {
   element = /** @type {HTMLElement} */ (document.querySelector("[data-ci-stage]") ?? document.body);
-  /** @type {Map<HTMLElement, { style: string, hidden: boolean, tabIndex: string | null }>} As each was before. */
-  #changed = new Map();
+  /** @type {Map<HTMLElement, { style: string, hidden: boolean, tabIndex: string | null }>} The state of each restyled element before the scene. */
+  #originals = new Map();
   /** @type {Set<HTMLElement>} */
-  #made = new Set();
-  /** @type {Map<HTMLElement, { written: string, children: HTMLElement[] }>} */
+  #created = new Set();
+  /** @type {Map<HTMLElement, { json: string, children: HTMLElement[] }>} */
   #filled = new Map();
 
   /**
    * Returns the areas that show, by their `div`.
    * @param {Scene} scene
-   * @param {boolean} isSecond It shows its areas, and nothing else of the stage.
+   * @param {boolean} isSecond A second screen shows its areas, and hides the rest of the stage.
    */
-  show({ style, areas, media, out }, isSecond) {
+  show({ style, areas, media, removed }, isSecond) {
     this.#restore();
     if (getComputedStyle(this.element).position === "static" && this.element !== document.body) this.#restyle(this.element, "position:relative");
     this.#restyle(this.element, style);
@@ -50,69 +51,79 @@ export class Stage {
     /** @type {Map<HTMLElement, Command>} */
     const shown = new Map();
     for (const area of areas) {
-      const div = findElement(area.target ?? "") ?? this.#make(area.name);
+      const div = findElement(area.target ?? "") ?? this.#createDiv(area.name);
       if (!(div instanceof HTMLDivElement)) continue;
       shown.set(div, area);
       this.#restyle(div, `${hasPosition(area) ? "position:absolute;" : ""}${area.style}`);
       div.hidden = false;
     }
     for (const div of new Set([...this.#filled.keys(), ...shown.keys()])) this.#fill(div, shown.get(div)?.contents ?? []);
-    for (const div of this.#made) if (!shown.has(div) && this.#made.delete(div)) div.remove();
+    for (const div of this.#created) {
+      if (shown.has(div)) continue;
+      this.#created.delete(div);
+      div.remove();
+    }
 
     for (const element of media.flatMap(({ command }) => findElement(command.target ?? "") ?? [])) {
-      if (element.matches(MEDIA)) this.#restyle(element, "").hidden = false;
+      if (!element.matches(MEDIA_SELECTOR)) continue;
+      this.#restyle(element, "");
+      element.hidden = false;
     }
-    const unwanted = [...out].flatMap((id) => findElement(id) ?? []).filter((element) => element.matches(`div, ${MEDIA}`));
-    const strangers = isSecond ? this.#strangers(this.element, [...shown.keys()]) : [];
-    for (const element of [...unwanted, ...strangers]) this.#restyle(element, "display:none!important");
+    const unwanted = [...removed].flatMap((id) => findElement(id) ?? []).filter((element) => element.matches(`div, ${MEDIA_SELECTOR}`));
+    const others = isSecond ? this.#elementsOutside(this.element, [...shown.keys()]) : [];
+    for (const element of [...unwanted, ...others]) this.#restyle(element, "display:none!important");
     return shown;
   }
 
-  /** @param {Element} element */
-  isOut(element) {
+  /**
+   * Whether the scene has removed the element, or one of its ancestors, from the page.
+   * @param {Element} element
+   */
+  isRemoved(element) {
     for (let node = /** @type {Element | null} */ (element); node; node = node.parentElement) {
-      if (node instanceof HTMLElement && this.#changed.has(node) && node.style.getPropertyPriority("display") && node.style.display === "none") return true;
+      if (!(node instanceof HTMLElement) || !this.#originals.has(node)) continue;
+      if (node.style.display === "none" && node.style.getPropertyPriority("display") === "important") return true;
     }
     return false;
   }
 
   /**
+   * The outermost elements in `parent` that are not shown, and contain none that is.
    * @param {Element} parent
    * @param {HTMLElement[]} shown
    * @returns {HTMLElement[]}
    */
-  #strangers(parent, shown) {
+  #elementsOutside(parent, shown) {
     const others = [...parent.children].filter((child) => child instanceof HTMLElement).filter((child) => !shown.includes(child));
-    return others.flatMap((child) => (shown.some((div) => child.contains(div)) ? this.#strangers(child, shown) : [child]));
+    return others.flatMap((child) => (shown.some((div) => child.contains(div)) ? this.#elementsOutside(child, shown) : [child]));
   }
 
   #restore() {
-    for (const [element, { style, hidden, tabIndex }] of this.#changed) {
+    for (const [element, { style, hidden, tabIndex }] of this.#originals) {
       element.style.cssText = style;
       element.hidden = hidden;
-      // Taking it away for a moment would lose the focus.
+      // Removing it even for a moment would lose the focus.
       if (tabIndex === null && element !== document.activeElement) element.removeAttribute("tabindex");
     }
-    this.#changed.clear();
+    this.#originals.clear();
   }
 
   /**
-   * Through the object model, which a page's policy allows where it forbids the attribute.
+   * Through the CSSOM, which a Content Security Policy allows even where it forbids the `style` attribute.
    * @param {HTMLElement} element
    * @param {string} style
    */
   #restyle(element, style) {
-    if (!this.#changed.has(element)) {
-      this.#changed.set(element, { style: element.style.cssText, hidden: element.hidden, tabIndex: element.getAttribute("tabindex") });
+    if (!this.#originals.has(element)) {
+      this.#originals.set(element, { style: element.style.cssText, hidden: element.hidden, tabIndex: element.getAttribute("tabindex") });
     }
     element.style.cssText += `;${style}`;
-    return element;
   }
 
   /** @param {string} id */
-  #make(id) {
+  #createDiv(id) {
     const div = this.element.appendChild(Object.assign(document.createElement("div"), { id }));
-    this.#made.add(div);
+    this.#created.add(div);
     return div;
   }
 
@@ -121,10 +132,14 @@ export class Stage {
    * @param {Content[]} contents
    */
   #fill(div, contents) {
-    const [written, old] = [JSON.stringify(contents), this.#filled.get(div)];
-    if (old?.written === written) return;
-    old?.children.forEach((child) => child.remove());
+    const json = JSON.stringify(contents);
+    const previous = this.#filled.get(div);
+    if (previous?.json === json) return;
+    for (const child of previous?.children ?? []) child.remove();
     this.#filled.delete(div);
-    if (contents.length > 0) this.#filled.set(div, { written, children: contents.map((content) => div.appendChild(build(content))) });
+    if (contents.length === 0) return;
+    const children = contents.map(createContent);
+    div.append(...children);
+    this.#filled.set(div, { json, children });
   }
 }

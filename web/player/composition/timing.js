@@ -1,34 +1,34 @@
-// When each command is in force, after SMIL 3.0. Pure: no DOM, network or clock.
-// Times are in seconds on the programme's clock, and ids are in lower case.
+// When each command is active, following the timing model of SMIL 3.0. Pure: no DOM, network or clock.
+// Times are in seconds on the program clock, and ids are in lower case.
 
 /**
- * @typedef {{ offset: number } | { ofDay: number } | { at: number } | { id: string, event: string, delay: number }} Moment
- * @typedef {{ id: string, event: string, time: number }} Happening A DOM event, on either screen.
+ * @typedef {{ offset: number } | { ofDay: number } | { at: number } | { id: string, event: string, delay: number }} TimeValue
+ * @typedef {{ id: string, event: string, time: number }} PageEvent A DOM event, on either screen.
  * @typedef {{ begin: number, end: number }} Interval
- * @typedef {{ url: string, type: string }} Source
- * @typedef {{ sources: Source[], clipBegin: number, clipEnd: number }} Clips
+ * @typedef {{ url: string, type: string }} MediaSrc
+ * @typedef {{ sources: MediaSrc[], clipBegin: number, clipEnd: number }} Clips
  */
 /**
- * @typedef {object} Timed
+ * @typedef {object} TimedCommand
  * @property {string} kind
  * @property {string} [id]
  * @property {string} [target] The element that it acts on.
- * @property {Timed} [view] What its offsets count from, and what it ends with.
- * @property {Moment[]} begin
- * @property {Moment[]} end
+ * @property {TimedCommand} [view] What its offsets count from, and what it ends with.
+ * @property {TimeValue[]} begin
+ * @property {TimeValue[]} end
  * @property {number} [dur]
- * @property {Moment} [expiry]
- * @property {number} since It has no effect on a viewer who is not yet this far.
- * @property {number} zero What its offsets count from, if it has no view.
+ * @property {TimeValue} [expiry]
+ * @property {number} since When the channel received it. It has no effect on a viewer who is behind that time.
+ * @property {number} timeBase What its offsets count from, if it has no view.
  */
 
 const DAY = 86_400;
 const UNITS = { ms: 0.001, "": 1, s: 1, min: 60, h: 3600 };
-/** Lists that follow lists would otherwise multiply. */
-const MOST_TIMES = 128;
+/** Lists of times that refer to other lists would otherwise grow exponentially. */
+const MAX_TIMES = 128;
 
 /** @param {string} text As in `1.5s` or `2min`. */
-function parseCount(text) {
+function parseTimecount(text) {
   const [, digits, unit = ""] = /^\+?(\d+(?:\.\d+)?|\.\d+)(ms|s|min|h)?$/.exec(text.toLowerCase()) ?? [];
   return Number(digits) * UNITS[/** @type {keyof UNITS} */ (unit)];
 }
@@ -37,47 +37,53 @@ function parseCount(text) {
  * A `dur` or a clip's offset, in which `01:30` is a minute and a half.
  * @param {string} text
  */
-export function parseLength(text) {
+export function parseDuration(text) {
   const parts = text.replace(/^npt=/, "").split(":");
-  const length = parts.reduce((sum, part) => sum * 60 + parseCount(part), 0);
+  const length = parts.reduce((sum, part) => sum * 60 + parseTimecount(part), 0);
   return Number.isNaN(length) ? undefined : length;
 }
 
 /**
  * @param {string} word
- * @returns {Moment | undefined}
+ * @returns {TimeValue | undefined}
  */
-function parseMoment(word) {
-  const bare = word.replace(/^wallclock\((.*)\)$/, "$1");
-  const zoned = /(Z|[+-]\d\d:\d\d)$/.test(bare) ? bare : `${bare}Z`;
-  const [, id, event, delay = "0"] = /^([\p{L}_][^+]*)\.([a-z]+?)(?:event)?(?:\+(.+))?$/u.exec(bare.toLowerCase()) ?? [];
-  const moment = id
-    ? { id, event, delay: parseCount(delay) }
-    : /^\d{4}-/.test(bare)
-      ? { at: Date.parse(zoned) / 1000 }
-      : bare.includes(":")
-        ? { ofDay: Date.parse(`1970-01-02T${zoned.replace(/^\d:/, "0$&")}`) / 1000 % DAY }
-        : { offset: parseCount(bare) };
-  return Object.values(moment).some(Number.isNaN) ? undefined : moment;
+function parseTimeValue(word) {
+  const text = word.replace(/^wallclock\((.*)\)$/, "$1");
+  const [, id, event, delay = "0"] = /^([\p{L}_][^+]*)\.([a-z]+?)(?:event)?(?:\+(.+))?$/u.exec(text.toLowerCase()) ?? [];
+  const zoned = /(Z|[+-]\d\d:\d\d)$/.test(text) ? text : `${text}Z`;
+  /** @type {TimeValue} */
+  let value;
+  if (id) {
+    value = { id, event, delay: parseTimecount(delay) };
+  } else if (/^\d{4}-/.test(text)) {
+    value = { at: Date.parse(zoned) / 1000 };
+  } else if (text.includes(":")) {
+    // On the epoch's second day, no time zone makes the result negative.
+    value = { ofDay: (Date.parse(`1970-01-02T${zoned.replace(/^\d:/, "0$&")}`) / 1000) % DAY };
+  } else {
+    value = { offset: parseTimecount(text) };
+  }
+  return Object.values(value).some(Number.isNaN) ? undefined : value;
 }
 
 /**
- * A word that is no time, such as `indefinite`, never comes.
+ * A `begin` or `end` list. A word that is not a time, such as `indefinite`, becomes a time that never comes.
  * @param {string} text
- * @returns {Moment[]}
+ * @returns {TimeValue[]}
  */
-export function parseTimes(text) {
+export function parseTimeValues(text) {
   const words = text.replace(/\s*\+\s*/g, "+").split(/[\s;]+/);
-  return words.filter(Boolean).map((word) => parseMoment(word) ?? { at: Infinity });
+  return words.filter(Boolean).map((word) => parseTimeValue(word) ?? { at: Infinity });
 }
 
 /**
- * What a source list plays so long after its begin: nothing, once it is over. Each source is clipped.
+ * The source and position that a source list plays at `elapsed` seconds after its begin. Each source is clipped.
+ * Past the end there is no source, and `length` is the duration of the whole list.
  * @param {Clips} clips
  * @param {number} elapsed
- * @param {(url: string) => number | undefined} durationOf Nothing, while that is unknown.
+ * @param {(url: string) => number | undefined} durationOf `undefined` while that is unknown.
  */
-export function cueAt({ sources, clipBegin, clipEnd }, elapsed, durationOf) {
+export function clipAt({ sources, clipBegin, clipEnd }, elapsed, durationOf) {
   let start = 0;
   for (const source of sources) {
     const length = Math.max(0, Math.min(durationOf(source.url) ?? Infinity, clipEnd) - clipBegin);
@@ -90,107 +96,113 @@ export function cueAt({ sources, clipBegin, clipEnd }, elapsed, durationOf) {
 /**
  * The command that a name means: the one with that id, or else a `MediaSync` for that element; of several,
  * the last that came before. `packager/src/composition/schedule.rs` agrees.
- * @param {Timed[]} commands
+ * @param {TimedCommand[]} commands
  * @param {string} name
- * @param {Timed} from
+ * @param {TimedCommand} from
  */
-function meantBy(commands, name, from) {
+function resolveName(commands, name, from) {
   const named = commands.find(({ id }) => id === name);
   if (named) return named;
-  const plays = (/** @type {Timed} */ other) => other.kind === "media" && other.target === name;
-  const isTogether = (/** @type {Timed} */ other) => plays(other) && other.since === from.since;
+  const plays = (/** @type {TimedCommand} */ other) => other.kind === "media" && other.target === name;
+  const playsInSameVersion = (/** @type {TimedCommand} */ other) => plays(other) && other.since === from.since;
   const index = commands.indexOf(from);
   return (
-    commands.slice(0, index).findLast(isTogether) ??
-    commands.slice(index + 1).find(isTogether) ??
+    commands.slice(0, index).findLast(playsInSameVersion) ??
+    commands.slice(index + 1).find(playsInSameVersion) ??
     commands.findLast((other) => plays(other) && other.since < from.since) ??
     commands.find(plays)
   );
 }
 
 /** @param {number[]} times */
-function inOrder(times) {
-  return [...new Set(times)].filter(Number.isFinite).sort((a, b) => a - b).slice(-MOST_TIMES);
+function sortTimes(times) {
+  return [...new Set(times)].filter(Number.isFinite).sort((a, b) => a - b).slice(-MAX_TIMES);
 }
 
 /**
- * Today's, unless that is over twelve hours past or before `earliest`.
+ * That time on the day of `timeBase`, or on the next day if it is over twelve hours past or before `earliest`.
  * @param {number} ofDay
- * @param {number} zero
+ * @param {number} timeBase
  * @param {number} earliest
  */
-function onTheDay(ofDay, zero, earliest) {
-  const today = Math.floor(zero / DAY) * DAY + ofDay;
-  return today < Math.max(zero - DAY / 2, earliest) ? today + DAY : today;
+function resolveTimeOfDay(ofDay, timeBase, earliest) {
+  const today = Math.floor(timeBase / DAY) * DAY + ofDay;
+  return today < Math.max(timeBase - DAY / 2, earliest) ? today + DAY : today;
 }
 
 /**
- * Remembers each answer. A question that leads back to itself has none.
+ * Caches each result. A call that depends on its own result gets an empty list, which breaks circular references.
  * @template T
- * @param {(command: Timed) => T[]} find
+ * @param {(command: TimedCommand) => T[]} find
  */
-function once(find) {
-  /** @type {Map<Timed, T[]>} */
+function memoise(find) {
+  /** @type {Map<TimedCommand, T[]>} */
   const known = new Map();
-  return (/** @type {Timed} */ command) => {
-    if (!known.has(command)) known.set(command, []).set(command, find(command));
+  return (/** @type {TimedCommand} */ command) => {
+    if (!known.has(command)) {
+      known.set(command, []);
+      known.set(command, find(command));
+    }
     return known.get(command) ?? [];
   };
 }
 
 /**
- * Every interval of every command, past and to come. A begin that comes again starts it afresh.
- * @template {Timed} T
+ * Every interval of every command, past and future. A further begin restarts a command.
+ * @template {TimedCommand} T
  * @param {T[]} commands
- * @param {Happening[]} happenings
- * @param {(command: T) => number} naturalLength How long it lasts if it is given no end.
+ * @param {PageEvent[]} events
+ * @param {(command: T) => number} implicitDuration How long it lasts if it is given no end.
  * @returns {Map<T, Interval[]>}
  */
-export function schedule(commands, happenings, naturalLength) {
+export function resolveIntervals(commands, events, implicitDuration) {
   /**
-   * @param {Timed} command
-   * @param {Moment} moment
+   * @param {TimedCommand} command
+   * @param {TimeValue} value
    * @param {number} [earliest]
    * @returns {number[]}
    */
-  function timesOf(command, moment, earliest = -Infinity) {
-    if ("at" in moment) return [moment.at];
-    if ("ofDay" in moment) return [onTheDay(moment.ofDay, command.zero, earliest)];
-    if ("offset" in moment) return (command.view ? begins(command.view) : [command.zero]).map((time) => time + moment.offset);
-    if (moment.event !== "begin" && moment.event !== "end") {
-      const heard = happenings.filter(({ id, event, time }) => id === moment.id && event === moment.event && time >= command.since);
-      return heard.map(({ time }) => time + moment.delay);
+  function resolveTimes(command, value, earliest = -Infinity) {
+    if ("at" in value) return [value.at];
+    if ("ofDay" in value) return [resolveTimeOfDay(value.ofDay, command.timeBase, earliest)];
+    if ("offset" in value) return (command.view ? begins(command.view) : [command.timeBase]).map((time) => time + value.offset);
+    if (value.event !== "begin" && value.event !== "end") {
+      const matching = events.filter(({ id, event, time }) => id === value.id && event === value.event && time >= command.since);
+      return matching.map(({ time }) => time + value.delay);
     }
-    const other = meantBy(commands, moment.id, command);
-    const times = !other ? [] : moment.event === "begin" ? begins(other) : withinView(other).map(({ end }) => end);
-    return times.map((time) => time + moment.delay);
+    const other = resolveName(commands, value.id, command);
+    if (!other) return [];
+    const times = value.event === "begin" ? begins(other) : withinView(other).map(({ end }) => end);
+    return times.map((time) => time + value.delay);
   }
 
-  /** @param {Timed} command */
-  const expiryOf = (command) => (command.expiry ? Math.min(...timesOf({ ...command, view: undefined }, command.expiry)) : Infinity);
+  /** @param {TimedCommand} command */
+  const expiryOf = (command) => (command.expiry ? Math.min(...resolveTimes({ ...command, view: undefined }, command.expiry)) : Infinity);
 
-  /** @type {(command: Timed) => number[]} */
-  const begins = once((command) => {
-    const moments = command.begin.length > 0 ? command.begin : [{ offset: 0 }];
-    const opens = command.view ? (begins(command.view)[0] ?? Infinity) : -Infinity;
+  /** @type {(command: TimedCommand) => number[]} */
+  const begins = memoise((command) => {
+    const values = command.begin.length > 0 ? command.begin : [{ offset: 0 }];
+    const viewBegin = command.view ? (begins(command.view)[0] ?? Infinity) : -Infinity;
     // An event before its view has begun is lost; any other time waits for the view.
-    const times = moments.flatMap((moment) => timesOf(command, moment).filter((time) => time >= opens || !isEvent(moment)));
-    return inOrder(times.map((time) => Math.max(time, opens))).filter((time) => time < expiryOf(command));
+    const times = values.flatMap((value) => resolveTimes(command, value).filter((time) => time >= viewBegin || !isEvent(value)));
+    return sortTimes(times.map((time) => Math.max(time, viewBegin))).filter((time) => time < expiryOf(command));
   });
 
-  /** @type {(command: Timed) => Interval[]} */
-  const ownIntervals = once((command) => {
+  /** @type {(command: TimedCommand) => Interval[]} */
+  const ownIntervals = memoise((command) => {
     const starts = begins(command);
-    const ends = inOrder(command.end.flatMap((moment) => timesOf(command, moment, starts[0])));
-    const mayYetEnd = command.end.some((moment) => "id" in moment || ("at" in moment && moment.at === Infinity));
-    const length = command.dur ?? (command.end.length > 0 ? Infinity : naturalLength(/** @type {T} */ (command)));
+    const ends = sortTimes(command.end.flatMap((value) => resolveTimes(command, value, starts[0])));
+    const isEndUnresolved = command.end.some((value) => "id" in value || ("at" in value && value.at === Infinity));
+    const isOpenEnded = command.end.length === 0 || isEndUnresolved;
+    // An event in both lists toggles the command: when it ends an interval, it does not also begin the next.
+    const isToggle = command.begin.some((value) => isEventIn(value, command.end));
+    const length = command.dur ?? (command.end.length > 0 ? Infinity : implicitDuration(/** @type {T} */ (command)));
     /** @type {Interval[]} */
     const intervals = [];
     for (const begin of starts) {
       const last = intervals.at(-1);
-      // One event in both lists is a switch: it ends what is on, and does not also begin it again.
-      if (last && last.end === begin && ends.includes(begin) && command.begin.some((moment) => isInBoth(moment, command.end))) continue;
-      const end = ends.find((time) => time > begin) ?? (command.end.length === 0 || mayYetEnd ? Infinity : begin);
+      if (isToggle && last?.end === begin && ends.includes(begin)) continue;
+      const end = ends.find((time) => time > begin) ?? (isOpenEnded ? Infinity : begin);
       if (last) last.end = Math.min(last.end, begin);
       intervals.push({ begin, end: Math.min(end, begin + length, expiryOf(command)) });
     }
@@ -198,35 +210,38 @@ export function schedule(commands, happenings, naturalLength) {
   });
 
   /**
-   * @param {Timed} command
+   * @param {TimedCommand} command
    * @returns {Interval[]}
    */
   function withinView(command) {
-    const [own, ofView] = [ownIntervals(command), command.view ? ownIntervals(command.view) : []];
-    // While a view that ends with this area is being worked out, it has no intervals yet.
-    if (ofView.length === 0) return own;
-    return ofView.flatMap((outer) =>
+    const own = ownIntervals(command);
+    const viewIntervals = command.view ? ownIntervals(command.view) : [];
+    // While a view that ends with this area is being resolved, it has no intervals yet.
+    if (viewIntervals.length === 0) return own;
+    return viewIntervals.flatMap((outer) =>
       own.filter(({ begin }) => outer.begin <= begin && begin < outer.end).map(({ begin, end }) => ({ begin, end: Math.min(end, outer.end) })),
     );
   }
 
-  // Views first, so that none is asked for in the middle of one of its own areas.
-  commands.filter((command) => !command.view).forEach(ownIntervals);
+  // Resolve views first, so that none is first needed while one of its own areas is being resolved.
+  for (const command of commands) {
+    if (!command.view) ownIntervals(command);
+  }
   return new Map(commands.map((command) => [command, withinView(command)]));
 }
 
 /**
- * @param {Moment} moment
- * @returns {moment is { id: string, event: string, delay: number }}
+ * @param {TimeValue} value
+ * @returns {value is { id: string, event: string, delay: number }}
  */
-export function isEvent(moment) {
-  return "id" in moment && moment.event !== "begin" && moment.event !== "end";
+export function isEvent(value) {
+  return "id" in value && value.event !== "begin" && value.event !== "end";
 }
 
 /**
- * @param {Moment} moment
- * @param {Moment[]} others
+ * @param {TimeValue} value
+ * @param {TimeValue[]} others
  */
-function isInBoth(moment, others) {
-  return isEvent(moment) && others.some((other) => isEvent(other) && other.id === moment.id && other.event === moment.event);
+function isEventIn(value, others) {
+  return isEvent(value) && others.some((other) => isEvent(other) && other.id === value.id && other.event === value.event);
 }
