@@ -6,7 +6,7 @@ use std::time::Duration;
 
 use bytes::Bytes;
 use moofcast_packager::{
-    Aac, Bitrate, Chunking, Cutting, Ending, Format, Formats, Grid, Language, Lineup, Name, Numbering,
+    Aac, Bitrate, Chunking, Cue, Cutting, Ending, Format, Formats, Grid, Language, Lineup, Name, Numbering,
     Output, Packager, Programme, Sample, Time, Timescale, Track, Unfinished,
 };
 use tokio::time::{Instant, sleep};
@@ -23,6 +23,8 @@ pub struct Encoder {
     pub sent: BTreeMap<Name, Vec<Sample>>,
     /// A change of it changes the init segments at the next start.
     pub bitrate: u32,
+    /// The number of the segment that starts with the simulation.
+    pub first_number: u64,
     pub newest_number: u64,
     epoch: Instant,
     /// The packager, and the decode time of its next sample.
@@ -32,13 +34,21 @@ pub struct Encoder {
 
 impl Encoder {
     pub fn new(epoch: Instant) -> Self {
-        Self { sent: BTreeMap::new(), bitrate: 64_000, newest_number: 0, epoch, running: None, lineup: None }
+        Self {
+            sent: BTreeMap::new(),
+            bitrate: 64_000,
+            first_number: FIRST,
+            newest_number: 0,
+            epoch,
+            running: None,
+            lineup: None,
+        }
     }
 
     pub async fn run(&mut self, publisher: &Publisher, duration: Duration) {
         let (timescale, until) = (Timescale::new(RATE).unwrap(), Instant::now() + duration);
         while Instant::now() < until {
-            let now = Time::from(SEGMENT * FIRST as u32 + self.epoch.elapsed());
+            let now = Time::from(SEGMENT * self.first_number as u32 + self.epoch.elapsed());
             let (mut packager, mut dts) = self.running.take().unwrap_or_else(|| {
                 let segments = Grid::every(SEGMENT);
                 let from = segments.time(segments.ceil(now.max(publisher.mark().time)));
@@ -56,6 +66,11 @@ impl Encoder {
             self.running = Some((packager, dts));
             sleep(STEP).await;
         }
+    }
+
+    pub fn show_caption(&mut self, text: &str, seconds: i64) {
+        let (packager, _) = self.running.as_mut().unwrap();
+        packager.show(0, Cue::new(text, Vec::new()).unwrap(), Some(Time::from_secs(seconds)));
     }
 
     pub fn end(&mut self, publisher: &Publisher) {

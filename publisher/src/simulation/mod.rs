@@ -4,6 +4,7 @@
 
 mod crashes;
 mod encoder;
+mod golden;
 mod origin;
 mod outages;
 mod random;

@@ -60,6 +60,8 @@ struct Store {
     attempts: Vec<(f64, String)>,
     arrivals: Vec<(f64, String)>,
     broken_rules: Vec<String>,
+    /// A line for each request.
+    request_log: Vec<String>,
 }
 
 impl FakeOrigin {
@@ -113,6 +115,35 @@ impl FakeOrigin {
     #[track_caller]
     pub fn assert_rules_kept(&self) {
         assert_eq!(self.store.lock().broken_rules, [""; 0]);
+    }
+
+    /// The requests in the order that they began, and in sorted order within one instant.
+    pub fn request_log(&self) -> String {
+        let mut lines = self.store.lock().request_log.clone();
+        lines.sort();
+        format!("  began   ended  method  path                            result\n{}", lines.concat())
+    }
+
+    /// Runs a request and logs it, with `describe` saying what a success amounts to.
+    async fn logged<T>(
+        &self,
+        method: &str,
+        path: &str,
+        request: impl Future<Output = Result<T, Fault>>,
+        describe: impl FnOnce(&T) -> String,
+    ) -> Result<T, Fault> {
+        let began = self.now();
+        let line =
+            |ended: &str, result: &str| format!("{began:7.3} {ended:>7}  {method:6}  {path:30}  {result}\n");
+        let index = self.store.lock().request_log.len();
+        self.store.lock().request_log.push(line("", "cancelled"));
+        let outcome = request.await;
+        let result = match &outcome {
+            Ok(value) => describe(value),
+            Err(fault) => format!("failed: {:?}", fault.cause),
+        };
+        self.store.lock().request_log[index] = line(&format!("{:.3}", self.now()), &result);
+        outcome
     }
 
     fn now(&self) -> f64 {
@@ -174,7 +205,26 @@ impl FakeOrigin {
 
 #[async_trait]
 impl Transport for FakeOrigin {
-    async fn upload(&self, Upload { path, body, .. }: &Upload) -> Result<Reply, Fault> {
+    async fn upload(&self, upload: &Upload) -> Result<Reply, Fault> {
+        let method = if matches!(self.protocol, Protocol::Put { .. }) { "PUT" } else { "POST" };
+        let size = |_: &Reply| {
+            format!("{} bytes", self.store.lock().objects.get(&upload.path).map_or(0, Bytes::len))
+        };
+        self.logged(method, &upload.path, self.serve_upload(upload), size).await
+    }
+
+    async fn exists(&self, path: &str) -> Result<bool, Fault> {
+        let describe = |found: &bool| if *found { "found" } else { "not found" }.to_owned();
+        self.logged("HEAD", path, self.serve_head(path), describe).await
+    }
+
+    async fn delete(&self, path: &str) -> Result<(), Fault> {
+        self.logged("DELETE", path, self.serve_delete(path), |()| "deleted".to_owned()).await
+    }
+}
+
+impl FakeOrigin {
+    async fn serve_upload(&self, Upload { path, body, .. }: &Upload) -> Result<Reply, Fault> {
         self.store.lock().attempts.push((self.now(), path.clone()));
         sleep(ROUND_TRIP).await;
         let (mut mood, mut bytes) = (self.react(path).await?, Vec::new());
@@ -198,11 +248,11 @@ impl Transport for FakeOrigin {
         Ok(Reply::from_iter((mood == Mood::AsksForReset).then_some(Message::Reset)))
     }
 
-    async fn exists(&self, path: &str) -> Result<bool, Fault> {
+    async fn serve_head(&self, path: &str) -> Result<bool, Fault> {
         self.react(path).await.map(|_| self.store.lock().objects.contains_key(path))
     }
 
-    async fn delete(&self, path: &str) -> Result<(), Fault> {
+    async fn serve_delete(&self, path: &str) -> Result<(), Fault> {
         self.react(path).await?;
         let store = &mut *self.store.lock();
         let (track, file) = path.split_once('/').unwrap();
