@@ -1,0 +1,168 @@
+//! MPDs and HLS playlists. Each scenario's file holds all its manifests, one after another.
+
+use std::sync::Arc;
+use std::time::Duration;
+
+use moofcast_packager::manifest::{self, Edge, Extension, Held, Listing, Naming, Part, Parted, TrackEdge};
+use moofcast_packager::text::Role;
+use moofcast_packager::{Formats, HevcEntry, Rendition, Segment, Time};
+
+use crate::assert_golden;
+use crate::media::{Channel, Packaged, START, aac, captions, h264, hevc};
+
+const WINDOW: Option<Time> = Some(Time::from_secs(8));
+
+fn at(millis: i64) -> Time {
+    START + Time::from_millis(millis)
+}
+
+/// Lists the `nth` segment of each track, except those named in `missing`.
+fn append(listing: &mut Listing, packaged: &Packaged, nth: u64, missing: &[&str]) {
+    let mut segments = Vec::new();
+    for (track, Rendition { name, init }) in packaged.renditions().iter().enumerate() {
+        if !missing.contains(&name.as_str()) {
+            let bytes = packaged.segment(track, nth);
+            let extent = Segment::parse(init, &bytes).unwrap().extent;
+            segments
+                .push((Held { track: name.clone(), init: init.clone(), extent }, init.keyframe_end(&bytes)));
+        }
+    }
+    listing.append_with_keyframes(packaged.number(nth), segments);
+}
+
+fn listing_of(packaged: &Packaged, window: Option<Time>, nths: impl IntoIterator<Item = u64>) -> Listing {
+    let mut listing = Listing::new(window);
+    listing.expect_segments_up_to(Time::from_secs(2));
+    for nth in nths {
+        append(&mut listing, packaged, nth, &[]);
+        listing.listed_at(listing.end_time().unwrap() + Time::from_millis(100));
+    }
+    listing
+}
+
+fn assert_manifests(scenario: &str, manifests: &[(String, String)]) {
+    let sections: Vec<String> =
+        manifests.iter().map(|(path, text)| format!("==> {path} <==\n{text}")).collect();
+    assert_golden(&format!("manifests/{scenario}.txt"), &sections.join("\n"));
+}
+
+fn assert_scenario(scenario: &str, listing: &Listing, now: Time) {
+    assert_manifests(scenario, &manifest::all(listing, Naming::default(), now));
+}
+
+#[test]
+fn live() {
+    let listing = listing_of(&Channel::basic().package(12_000), WINDOW, 0..6);
+    assert_scenario("live", &listing, at(12_100));
+    for (name, now) in [("outage", at(60_000)), ("ahead-of-the-clock", at(0))] {
+        assert_golden(
+            &format!("manifests/{name}.mpd"),
+            &manifest::mpd(&listing, Naming::default(), now).unwrap(),
+        );
+    }
+}
+
+#[test]
+fn a_gap_in_one_track() {
+    let packaged = Channel::basic().package(8000);
+    let mut listing = listing_of(&packaged, WINDOW, 0..2);
+    append(&mut listing, &packaged, 2, &["audio"]);
+    append(&mut listing, &packaged, 3, &[]);
+    assert_scenario("gap", &listing, at(8100));
+    assert_golden("stored/segment-window.json", &(serde_json::to_string_pretty(&listing).unwrap() + "\n"));
+}
+
+#[test]
+fn discontinuities_from_skipped_numbers_and_from_a_new_init_segment() {
+    let mut channel = Channel { captions: Vec::new(), ..Channel::basic() };
+    let mut listing = listing_of(&channel.package(14_000), WINDOW, [0, 1, 4, 5]);
+    channel.tracks[0] = h264("video", 5_000_000);
+    append(&mut listing, &channel.package(14_000), 6, &[]);
+    assert_scenario("discontinuity", &listing, at(14_100));
+}
+
+#[test]
+fn ended() {
+    let packaged = Channel { captions: Vec::new(), ..Channel::basic() }.package(5000);
+    let mut listing = listing_of(&packaged, WINDOW, 0..3);
+    listing.end();
+    assert_scenario("ended", &listing, at(5100));
+
+    let mut listing = listing_of(&packaged, None, 0..3);
+    listing.end();
+    let naming = Naming { init: Extension::Init, segment: Extension::Cmaf };
+    assert_manifests("on-demand", &manifest::all(&listing, naming, Time::ZERO));
+}
+
+#[test]
+fn a_ladder_with_hlg_several_languages_and_captions() {
+    let channel = Channel {
+        tracks: vec![
+            h264("high", 3_000_000),
+            h264("low", 800_000),
+            hevc("hlg", HevcEntry::Hvc1),
+            aac("french", "fr"),
+            aac("brazilian", "pt-BR"),
+        ],
+        captions: vec![
+            captions("en", "en", Role::Caption),
+            captions("easy", "en", Role::Subtitle),
+            captions("signs", "fr", Role::ForcedSubtitle),
+        ],
+        ..Channel::basic()
+    };
+    assert_scenario("ladder-with-captions", &listing_of(&channel.package(4000), WINDOW, 0..1), at(2100));
+}
+
+#[test]
+fn audio_alone() {
+    let channel = Channel { tracks: vec![aac("audio", "fr")], captions: Vec::new(), ..Channel::basic() };
+    assert_scenario("audio-only", &listing_of(&channel.package(6000), WINDOW, 0..2), at(4100));
+}
+
+#[test]
+fn low_latency() {
+    let packaged = Channel::basic().package(12_000);
+    let listing = listing_of(&packaged, WINDOW, 0..4);
+    let mut edge = Edge::default();
+    for (track, Rendition { name, init }) in packaged.renditions().iter().enumerate() {
+        let mut track_edge = TrackEdge { part_target: Some(Time::from_millis(520)), ..TrackEdge::default() };
+        for nth in 0..5 {
+            let chunks = packaged.chunks(track, nth).take(if nth == 4 { 2 } else { usize::MAX });
+            let parts = chunks.map(|chunk| Part {
+                extent: chunk.extent,
+                independent: chunk.samples[0][0].sync,
+                bytes: chunk.bytes.concat().into(),
+            });
+            let segment = Parted { init: init.id(), parts: parts.collect() };
+            track_edge.segments.insert(packaged.number(nth), Arc::new(segment));
+        }
+        edge.tracks.insert(name.clone(), track_edge);
+    }
+
+    let mut manifests = Vec::new();
+    for track in listing.track_names() {
+        manifests.push((format!("{track}/index.m3u8"), edge.media_playlist(&listing, track).unwrap()));
+        if let Some(playlist) = edge.iframe_playlist(&listing, track) {
+            manifests.push((format!("{track}/iframes.m3u8"), playlist));
+        }
+    }
+    let mpd = edge.mpd(&listing, at(9100), Some("https://origin.test/news/time")).unwrap();
+    manifests.push(("manifest.mpd".to_owned(), mpd));
+    assert_manifests("low-latency", &manifests);
+}
+
+#[test]
+fn the_senders_announcement() {
+    let packaged = Channel { formats: Formats { cmaf: true, j124: true }, ..Channel::basic() }.package(2000);
+    let renditions: Vec<&Rendition> = packaged.renditions().iter().collect();
+    let (max_segment, naming) = (Time::from_secs(2), Naming::default());
+    let chunk = Some(Duration::from_millis(500));
+    for (name, mpd) in [
+        ("live", manifest::announcement(&renditions, max_segment, naming, false)),
+        ("ended", manifest::announcement(&renditions, max_segment, naming, true)),
+        ("chunked", manifest::chunked_announcement(&renditions, max_segment, naming, chunk)),
+    ] {
+        assert_golden(&format!("manifests/announcement-{name}.mpd"), &mpd);
+    }
+}
