@@ -19,7 +19,7 @@ pub(crate) struct BackChannel {
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub struct Reaction {
+pub struct FeedbackAction {
     /// The receiver lacks the init segment, or has another.
     pub resends_init: bool,
     pub has_loss: bool,
@@ -40,12 +40,17 @@ impl BackChannel {
     }
 
     /// Counts the messages, and forces a sync sample if they call for one. The rest is the caller's.
-    pub fn hear(&self, receiver: &Name, about: &Rendition, messages: &[Message]) -> Reaction {
+    pub fn handle_feedback(
+        &self,
+        receiver: &Name,
+        about: &Rendition,
+        messages: &[Message],
+    ) -> FeedbackAction {
         let sets = match about.init.track().video().map(|video| &video.codec) {
             Some(VideoCodec::H264(avcc)) => ParameterSets::from_avcc(avcc),
             _ => None,
         };
-        let mut reaction = Reaction::default();
+        let mut reaction = FeedbackAction::default();
         for message in messages {
             self.messages.with_label_values(&[message.name()]).inc();
             match message {
@@ -65,6 +70,6 @@ impl BackChannel {
         }
         let wants_sync = (reaction.resends_init || reaction.has_loss) && about.init.track().video().is_some();
         let force = || self.force_sync.get().is_some_and(|force| force(&about.name));
-        Reaction { forces_sync: wants_sync.then(force), ..reaction }
+        FeedbackAction { forces_sync: wants_sync.then(force), ..reaction }
     }
 }

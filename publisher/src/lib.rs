@@ -5,6 +5,7 @@
 //! each row until every origin's courier has delivered it.
 
 mod back_channel;
+mod compat;
 mod delivery;
 mod error;
 mod metrics;
@@ -19,13 +20,17 @@ mod state_dir;
 mod throttle;
 mod transport;
 
-pub use back_channel::Reaction;
-pub use delivery::{Composition, OriginStatus};
+pub use back_channel::FeedbackAction;
+#[expect(deprecated)]
+pub use compat::{Caller, Cause, Composition, Fate, Fault, Http, Mark, Origin, Reaction, S3, Status, Tls};
+pub use delivery::{CompositionBundle, OriginStatus};
 pub use error::Error;
 pub use probe::{ProbeError, probe};
-pub use publisher::{Publisher, Status};
+pub use publisher::{Publisher, PublisherStatus};
 pub use secret::Secret;
-pub use settings::{Credentials, Destination, Http, Origin, Protocol, S3, SpoolLimits, Tls};
-pub use spool::{Fate, Mark, SpoolStatus};
+pub use settings::{
+    Credentials, Destination, HttpSettings, OriginSettings, Protocol, S3Settings, SpoolLimits, TlsSettings,
+};
+pub use spool::{DeliveryState, HighWaterMark, SpoolStatus};
 pub use state_dir::StateDir;
-pub use transport::{Caller, Cause, Fault};
+pub use transport::{ApiClient, FailureCause, RequestError};

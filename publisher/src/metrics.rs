@@ -143,7 +143,7 @@ impl Metrics {
         let _ = all.latency.remove_label_values(&labels);
     }
 
-    pub fn expect_track(&self, track: &Name) {
+    pub fn init_track_metrics(&self, track: &Name) {
         for counter in [&self.fragments, &self.segments, &self.bytes] {
             counter.with_label_values(&[track.as_str()]);
         }

@@ -3,8 +3,8 @@
 use moofcast_packager::Kind;
 use moofcast_packager::manifest::MPD;
 
-use crate::transport::{self, Body, Fault, Upload};
-use crate::{Origin, Protocol};
+use crate::transport::{self, Body, RequestError, Upload};
+use crate::{OriginSettings, Protocol};
 
 /// Named as a playlist, which every interface 2 origin takes.
 const TRIAL_FILE: &str = "moofcast-check.m3u8";
@@ -15,13 +15,13 @@ pub enum ProbeError {
     #[error("{0}")]
     Settings(String),
     #[error("{0}")]
-    Upload(Fault),
+    Upload(RequestError),
     #[error("it takes uploads, but will not delete them, which retention needs: {0}")]
-    Delete(Fault),
+    Delete(RequestError),
 }
 
 /// Sends interface 1 an empty request; stores a small file at any other origin, and deletes it.
-pub async fn probe(origin: &Origin) -> Result<(), ProbeError> {
+pub async fn probe(origin: &OriginSettings) -> Result<(), ProbeError> {
     let transport = transport::open(origin).map_err(ProbeError::Settings)?;
     let upload = match origin.protocol {
         Protocol::CmafIngest => Upload::new(MPD, None, Body::of("")),

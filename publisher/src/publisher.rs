@@ -11,12 +11,14 @@ use prometheus::Registry;
 use serde::Serialize;
 use tokio::task::JoinSet;
 
-use crate::back_channel::Reaction;
+use crate::back_channel::FeedbackAction;
 use crate::delivery::{Courier, Cursor, cursor_file};
 use crate::metrics::Metrics;
 use crate::spool::{OpenRows, Spool};
 use crate::transport::{self, Transport};
-use crate::{Composition, Error, Mark, Origin, OriginStatus, SpoolLimits, SpoolStatus, StateDir};
+use crate::{
+    CompositionBundle, Error, HighWaterMark, OriginSettings, OriginStatus, SpoolLimits, SpoolStatus, StateDir,
+};
 
 const POLL: Duration = Duration::from_millis(10);
 
@@ -32,10 +34,10 @@ pub struct Publisher {
     _writer: JoinSet<()>,
 }
 
-type Connected = (Origin, Box<dyn Transport>);
+type Connected = (OriginSettings, Box<dyn Transport>);
 
 #[derive(Clone, Debug, Serialize)]
-pub struct Status {
+pub struct PublisherStatus {
     pub spool: SpoolStatus,
     pub origins: Vec<OriginStatus>,
 }
@@ -45,7 +47,7 @@ impl Publisher {
     pub fn start(
         state: &StateDir,
         limits: SpoolLimits,
-        origins: Vec<Origin>,
+        origins: Vec<OriginSettings>,
         registry: &Registry,
     ) -> Result<Self, Error> {
         let (publisher, _) =
@@ -59,7 +61,7 @@ impl Publisher {
     pub fn resume(
         state: &StateDir,
         limits: SpoolLimits,
-        origins: Vec<Origin>,
+        origins: Vec<OriginSettings>,
         chunk: Option<Duration>,
         registry: &Registry,
     ) -> Result<(Self, Unfinished), Error> {
@@ -101,7 +103,7 @@ impl Publisher {
 
     /// Changes the origins, which are told apart by name. One that is unchanged only reads its secrets
     /// again, and one that has changed keeps its backlog. After an error all is as it was.
-    pub async fn set_origins(&self, origins: Vec<Origin>) -> Result<(), Error> {
+    pub async fn set_origins(&self, origins: Vec<OriginSettings>) -> Result<(), Error> {
         self.set_transports(connect(origins)?).await
     }
 
@@ -156,8 +158,8 @@ impl Publisher {
     }
 
     /// Has a track's metrics show zero until its first fragment.
-    pub fn expect_track(&self, track: &Name) {
-        self.metrics.expect_track(track);
+    pub fn init_track_metrics(&self, track: &Name) {
+        self.metrics.init_track_metrics(track);
     }
 
     /// Takes the packager's next output. It never blocks, and may be called from any thread.
@@ -166,26 +168,26 @@ impl Publisher {
     }
 
     /// Has every origin that can serve it hold this version. It never blocks.
-    pub fn publish_composition(&self, composition: Composition) {
+    pub fn publish_composition(&self, composition: CompositionBundle) {
         self.spool.composition.send_replace(Some(composition));
     }
 
     /// Says, once, how to ask a track's encoder for a sync sample. `ask` returns whether it has one.
-    pub fn force_sync_with(&self, ask: impl Fn(&Name) -> bool + Send + Sync + 'static) {
+    pub fn on_keyframe_request(&self, ask: impl Fn(&Name) -> bool + Send + Sync + 'static) {
         self.metrics.back_channel.force_sync.get_or_init(|| Box::new(ask));
     }
 
     /// Acts on H.271 messages that came by the API. Any origin may be what that receiver watches.
-    pub fn hear(&self, about: &Rendition, messages: &[Message]) -> Reaction {
-        let reaction = self.metrics.back_channel.hear(&Name::literal("api"), about, messages);
+    pub fn handle_feedback(&self, about: &Rendition, messages: &[Message]) -> FeedbackAction {
+        let reaction = self.metrics.back_channel.handle_feedback(&Name::literal("api"), about, messages);
         if reaction.resends_init {
             self.couriers().iter().for_each(|courier| courier.greet_again());
         }
         reaction
     }
 
-    pub fn mark(&self) -> Mark {
-        self.spool.mark()
+    pub fn high_water_mark(&self) -> HighWaterMark {
+        self.spool.high_water_mark()
     }
 
     /// The DTS at which each track ends. It is empty while the newest segment is open.
@@ -203,15 +205,15 @@ impl Publisher {
         self.spool.forget_time();
     }
 
-    pub fn status(&self) -> Status {
-        Status {
+    pub fn status(&self) -> PublisherStatus {
+        PublisherStatus {
             spool: self.spool.status(),
             origins: self.couriers().iter().map(|courier| courier.status()).collect(),
         }
     }
 
     /// Waits until each origin has all that it will take. The caller sets the bound.
-    pub async fn delivered(&self) {
+    pub async fn wait_until_delivered(&self) {
         while !self.couriers().iter().all(|courier| courier.is_done()) {
             tokio::time::sleep(POLL).await;
         }
@@ -227,8 +229,8 @@ impl Publisher {
     }
 }
 
-fn connect(origins: Vec<Origin>) -> Result<Vec<Connected>, Error> {
-    let open = |origin: Origin| match transport::open(&origin) {
+fn connect(origins: Vec<OriginSettings>) -> Result<Vec<Connected>, Error> {
+    let open = |origin: OriginSettings| match transport::open(&origin) {
         Ok(transport) => Ok((origin, transport)),
         Err(cause) => Err(Error::Origin { name: origin.name.to_string(), cause }),
     };

@@ -21,7 +21,7 @@ pub struct SpoolLimits {
 }
 
 #[derive(Clone, Debug, PartialEq)]
-pub struct Origin {
+pub struct OriginSettings {
     pub name: Name,
     pub destination: Destination,
     pub protocol: Protocol,
@@ -45,15 +45,15 @@ pub enum Protocol {
 
 #[derive(Clone, Debug, PartialEq)]
 pub enum Destination {
-    Http(Http),
-    S3(S3),
+    Http(HttpSettings),
+    S3(S3Settings),
     Folder(PathBuf),
 }
 
 #[derive(Clone, Debug, PartialEq)]
-pub struct Http {
+pub struct HttpSettings {
     pub url: Url,
-    pub tls: Tls,
+    pub tls: TlsSettings,
     pub credentials: Option<Credentials>,
     pub headers: Vec<(String, Secret)>,
     /// Whether a segment goes out while it is being made.
@@ -76,7 +76,7 @@ pub enum Credentials {
 }
 
 #[derive(Clone, Debug, Default, PartialEq)]
-pub struct Tls {
+pub struct TlsSettings {
     /// PEM certificates to trust in place of the system's.
     pub ca: Option<PathBuf>,
     /// A PEM certificate chain, and its PEM key.
@@ -84,7 +84,7 @@ pub struct Tls {
 }
 
 #[derive(Clone, Debug, PartialEq)]
-pub struct S3 {
+pub struct S3Settings {
     pub endpoint: Url,
     pub region: String,
     pub bucket: String,
@@ -92,7 +92,7 @@ pub struct S3 {
     pub access_key: Secret,
     pub secret_key: Secret,
     pub session_token: Option<Secret>,
-    pub tls: Tls,
+    pub tls: TlsSettings,
 }
 
 impl Default for SpoolLimits {
@@ -101,7 +101,7 @@ impl Default for SpoolLimits {
     }
 }
 
-impl Origin {
+impl OriginSettings {
     /// Reads its certificates and secrets, and says what is wrong with them. Sends nothing.
     pub fn check(&self) -> Result<(), String> {
         crate::transport::open(self).map(drop)
@@ -111,7 +111,7 @@ impl Origin {
         self.segment.max(Duration::from_secs(1))
     }
 
-    pub fn is_same_place_as(&self, other: &Self) -> bool {
+    pub fn has_same_destination(&self, other: &Self) -> bool {
         self.destination.fingerprint() == other.destination.fingerprint()
     }
 }
@@ -120,10 +120,10 @@ impl Destination {
     /// Tells one place from another, and gives nothing of it away.
     pub(crate) fn fingerprint(&self) -> u32 {
         let place = match self {
-            Self::Http(Http { url, .. }) => {
+            Self::Http(HttpSettings { url, .. }) => {
                 url[url::Position::BeforeHost..url::Position::AfterPath].to_owned()
             }
-            Self::S3(S3 { endpoint, bucket, prefix, .. }) => format!("{endpoint} {bucket}/{prefix}"),
+            Self::S3(S3Settings { endpoint, bucket, prefix, .. }) => format!("{endpoint} {bucket}/{prefix}"),
             Self::Folder(path) => path.display().to_string(),
         };
         crc32fast::hash(place.trim_end_matches('/').as_bytes())

@@ -10,7 +10,7 @@ use super::Courier;
 use super::cursor::Debt;
 use super::sender::Outcome;
 use crate::throttle::Throttle;
-use crate::transport::Fault;
+use crate::transport::RequestError;
 
 const BACKFILL_PAUSE: Duration = Duration::from_millis(500);
 const REFUSAL_PAUSE: Duration = Duration::from_secs(10);
@@ -116,7 +116,7 @@ impl Courier {
         }
     }
 
-    async fn delete_older_than(&self, keep: Time) -> Result<(), Fault> {
+    async fn delete_older_than(&self, keep: Time) -> Result<(), RequestError> {
         let link = &self.sender.link;
         while link.health().is_up {
             let published = *self.published.lock();

@@ -12,7 +12,7 @@ use tokio::time::{Instant, sleep};
 use super::Courier;
 use crate::Protocol;
 use crate::throttle::Throttle;
-use crate::transport::{Body, Cause, Upload};
+use crate::transport::{Body, FailureCause, Upload};
 
 const FIRST_RETRY: Duration = Duration::from_millis(100);
 const LONGEST_RETRY: Duration = Duration::from_secs(2);
@@ -21,13 +21,13 @@ const CHECK_INTERVAL: Duration = Duration::from_secs(60);
 
 /// What every origin should hold.
 #[derive(Clone)]
-pub struct Composition {
+pub struct CompositionBundle {
     pub document: Bytes,
     /// The page, the engine and the assets, which stay the same while the channel runs.
     pub files: Arc<[(FilePath, Bytes)]>,
 }
 
-type Versions = watch::Receiver<Option<Composition>>;
+type Versions = watch::Receiver<Option<CompositionBundle>>;
 
 #[derive(Clone, Copy)]
 enum Lane {
@@ -38,7 +38,7 @@ enum Lane {
 impl Courier {
     pub(super) async fn keep_composition(&self) {
         let mut versions = self.spool().composition.subscribe();
-        let Some(Composition { files, .. }) =
+        let Some(CompositionBundle { files, .. }) =
             versions.wait_for(Option::is_some).await.ok().and_then(|first| first.clone())
         else {
             return;
@@ -103,7 +103,7 @@ impl Courier {
             if let Some(repeats) = log.admit() {
                 tracing::warn!(origin = %self.origin().name, "origin {} did not take {path}: {fault}{repeats}", self.origin().name);
             }
-            let is_about_this_file = fault.cause == Cause::Refused;
+            let is_about_this_file = fault.cause == FailureCause::Refused;
             let wait = fault.retry_after.unwrap_or_default().max(pause);
             self.composition_faults.lock().insert(path.clone(), fault);
             if is_about_this_file && matches!(lane, Lane::Files) {

@@ -7,7 +7,7 @@ use moofcast_packager::{Formats, Time};
 use serde::{Deserialize, Serialize};
 
 use super::inventory::Inventory;
-use crate::Origin;
+use crate::OriginSettings;
 use crate::spool::Claim;
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -34,7 +34,7 @@ pub(crate) enum Debt {
 
 impl Cursor {
     /// A new origin gets all that the spool holds. One that has moved gets its backlog.
-    pub fn resume(stored: Option<Self>, origin: &Origin) -> Self {
+    pub fn resume(stored: Option<Self>, origin: &OriginSettings) -> Self {
         let destination = origin.destination.fingerprint();
         let fresh = Self {
             destination,

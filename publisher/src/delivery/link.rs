@@ -8,7 +8,7 @@ use tokio::time::{Instant, sleep_until};
 
 use crate::metrics::OriginMetrics;
 use crate::throttle::Throttle;
-use crate::transport::{Cause, Fault, Transport, Upload};
+use crate::transport::{FailureCause, RequestError, Transport, Upload};
 
 const FIRST_RETRY: Duration = Duration::from_millis(100);
 const LONGEST_RETRY: Duration = Duration::from_secs(1);
@@ -25,7 +25,7 @@ pub(super) struct Link {
 pub(super) struct Health {
     pub is_up: bool,
     /// Why the origin is down.
-    pub fault: Option<Fault>,
+    pub fault: Option<RequestError>,
     /// Rises with each failure, after which the origin may have forgotten what it was told.
     pub generation: u64,
     /// Requests are numbered as they begin.
@@ -57,7 +57,7 @@ impl Link {
     }
 
     /// Uploads an init segment or a segment of `track`, and acts on what the reply says of it.
-    pub async fn send_media(&self, upload: &Upload, track: &Rendition) -> Result<(), Fault> {
+    pub async fn send_media(&self, upload: &Upload, track: &Rendition) -> Result<(), RequestError> {
         let request = {
             let mut health = self.health.lock();
             health.requests += 1;
@@ -66,14 +66,16 @@ impl Link {
         let attempt = async {
             let outcome = self.transport.upload(upload).await;
             let reply = outcome.as_ref().unwrap_or_else(|fault| &fault.reply);
-            let reaction = self.metrics.back_channel.hear(&self.metrics.name, track, reply);
+            let reaction = self.metrics.back_channel.handle_feedback(&self.metrics.name, track, reply);
             if reaction.resends_init || reaction.has_loss || outcome.is_err() {
                 self.forget_greeting();
             }
             match outcome {
-                Ok(_) if reaction.has_loss => Err(Fault::new(Cause::Server, "it reports lost pictures")),
+                Ok(_) if reaction.has_loss => {
+                    Err(RequestError::new(FailureCause::Server, "it reports lost pictures"))
+                }
                 // Damage on the way is no refusal: the same bytes may well get through next time.
-                Err(fault) if reaction.has_loss => Err(Fault { cause: Cause::Server, ..fault }),
+                Err(fault) if reaction.has_loss => Err(RequestError { cause: FailureCause::Server, ..fault }),
                 outcome => outcome,
             }
         };
@@ -83,12 +85,15 @@ impl Link {
         Ok(())
     }
 
-    pub async fn send(&self, upload: &Upload) -> Result<(), Fault> {
+    pub async fn send(&self, upload: &Upload) -> Result<(), RequestError> {
         self.request(self.transport.upload(upload)).await.map(drop).inspect_err(|_| self.forget_greeting())
     }
 
     /// Makes a request, once the pause that the origin asked for is over.
-    pub async fn request<T>(&self, request: impl Future<Output = Result<T, Fault>>) -> Result<T, Fault> {
+    pub async fn request<T>(
+        &self,
+        request: impl Future<Output = Result<T, RequestError>>,
+    ) -> Result<T, RequestError> {
         while let Some(until) = self.health().paused_until.filter(|until| *until > Instant::now()) {
             sleep_until(until).await;
         }
@@ -121,7 +126,7 @@ impl Link {
         }
     }
 
-    fn note_failure(&self, what: &str, fault: Fault) {
+    fn note_failure(&self, what: &str, fault: RequestError) {
         let mut health = self.health.lock();
         if let Some(repeats) = self.failure_log.admit() {
             let outlook = if fault.will_not_heal() { "this will not heal by itself" } else { "trying again" };
@@ -135,7 +140,7 @@ impl Link {
 
 impl Retry<'_> {
     /// Reports a failure, and waits until the next attempt is due.
-    pub async fn after(&mut self, what: &str, fault: Fault) {
+    pub async fn after(&mut self, what: &str, fault: RequestError) {
         self.link.health.lock().retrying += usize::from(self.failures == 0);
         self.link.note_failure(what, fault);
         let longest = (FIRST_RETRY * 2u32.pow(self.failures.min(10))).min(self.link.longest_retry);

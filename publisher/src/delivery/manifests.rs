@@ -7,7 +7,7 @@ use moofcast_packager::Time;
 use moofcast_packager::manifest::{self, MASTER_PLAYLIST};
 
 use super::{Courier, now};
-use crate::transport::{Body, Fault, Upload};
+use crate::transport::{Body, RequestError, Upload};
 
 /// The listing that viewers see, of which nothing may be deleted.
 #[derive(Clone, Copy, Default)]
@@ -36,7 +36,7 @@ impl Courier {
         }
     }
 
-    async fn publish_manifests(&self, sent: &mut Sent) -> Result<(), Fault> {
+    async fn publish_manifests(&self, sent: &mut Sent) -> Result<(), RequestError> {
         let (manifests, published) = {
             let cursor = self.cursor.borrow();
             let listing = &cursor.listing;
@@ -68,7 +68,7 @@ impl Courier {
         &self,
         mut manifests: Vec<(String, String)>,
         sent: &mut Sent,
-    ) -> Vec<(String, Fault)> {
+    ) -> Vec<(String, RequestError)> {
         let (link, generation) = (&self.sender.link, self.sender.link.health().generation);
         manifests
             .retain(|(path, text)| sent.get(path).is_none_or(|old| (&old.0, old.1) != (text, generation)));

@@ -22,17 +22,17 @@ use parking_lot::Mutex;
 use serde::Serialize;
 use tokio::sync::watch;
 
-pub use self::composition::Composition;
+pub use self::composition::CompositionBundle;
 pub(crate) use self::cursor::Cursor;
 use self::cursor::Debt;
 use self::link::Link;
 use self::manifests::Published;
 use self::sender::Sender;
 use crate::metrics::OriginMetrics;
-use crate::spool::{Fate, Row, Spool};
+use crate::spool::{DeliveryState, Row, Spool};
 use crate::throttle::Throttle;
-use crate::transport::{Fault, Transport};
-use crate::{Origin, Protocol, StateDir};
+use crate::transport::{RequestError, Transport};
+use crate::{OriginSettings, Protocol, StateDir};
 
 #[derive(Clone, Debug, Serialize)]
 pub struct OriginStatus {
@@ -42,7 +42,7 @@ pub struct OriginStatus {
     /// How far the uploads are behind the live edge. What is filled in later does not count.
     pub live_lag_seconds: f64,
     /// Why the origin is down, or else why it refused the segments that are set aside.
-    pub fault: Option<Fault>,
+    pub fault: Option<RequestError>,
     pub will_not_heal: bool,
     /// Whether it refused some of the last row that it was sent.
     pub refusing: bool,
@@ -56,7 +56,7 @@ pub struct OriginStatus {
     /// From the end of the segment that it last acknowledged to that acknowledgement.
     pub delay_seconds: Option<f64>,
     /// The newest segment numbers, oldest first.
-    pub recent: Vec<(u64, Fate)>,
+    pub recent: Vec<(u64, DeliveryState)>,
 }
 
 pub(crate) struct Courier {
@@ -67,21 +67,21 @@ pub(crate) struct Courier {
     /// Tells the manifests that the listing has changed.
     listed: watch::Sender<()>,
     published: Mutex<Published>,
-    last_refusal: Mutex<Option<Fault>>,
-    composition_faults: Mutex<BTreeMap<FilePath, Fault>>,
+    last_refusal: Mutex<Option<RequestError>>,
+    composition_faults: Mutex<BTreeMap<FilePath, RequestError>>,
     refusal_log: Throttle,
     delay: Mutex<Option<f64>>,
     /// Held while the cursor is written, which can outlast the courier.
     cursor_file: Arc<tokio::sync::Mutex<()>>,
 }
 
-pub(crate) fn cursor_file(origin: &Origin) -> String {
+pub(crate) fn cursor_file(origin: &OriginSettings) -> String {
     format!("origin-{}", origin.name)
 }
 
 impl Courier {
     pub fn new(
-        origin: Origin,
+        origin: OriginSettings,
         transport: Box<dyn Transport>,
         cursor: Cursor,
         spool: Arc<Spool>,
@@ -104,7 +104,7 @@ impl Courier {
     }
 
     /// A courier that carries on with new settings where this one, which has stopped, left off.
-    pub fn successor(&self, origin: Origin, transport: Box<dyn Transport>) -> Self {
+    pub fn successor(&self, origin: OriginSettings, transport: Box<dyn Transport>) -> Self {
         let cursor = Cursor::resume(Some(self.cursor.borrow().clone()), &origin);
         let fresh = Self::new(
             origin,
@@ -187,7 +187,7 @@ impl Courier {
             up: health.is_up,
             backlog_seconds: metrics.backlog.get(),
             live_lag_seconds: front.map_or(0.0, |(_, start)| (newest - start).seconds()),
-            will_not_heal: fault.as_ref().is_some_and(Fault::will_not_heal),
+            will_not_heal: fault.as_ref().is_some_and(RequestError::will_not_heal),
             fault,
             refusing,
             composition_error: self.composition_error(),
@@ -236,7 +236,7 @@ impl Courier {
         }
     }
 
-    pub fn origin(&self) -> &Origin {
+    pub fn origin(&self) -> &OriginSettings {
         &self.sender.origin
     }
 

@@ -1,6 +1,6 @@
 //! Decides whether a failure is the origin's, to be waited out, or one segment's, to be got past.
 
-use crate::transport::Cause;
+use crate::transport::FailureCause;
 
 /// A refusal is believed the third time.
 const REFUSALS: u32 = 3;
@@ -18,7 +18,7 @@ pub(super) enum Verdict {
 
 /// What is known after a failed attempt.
 pub(super) struct Evidence {
-    pub cause: Cause,
+    pub cause: FailureCause,
     /// How many requests have begun, and the latest one that the origin took.
     pub requests: u64,
     pub newest_accepted: u64,
@@ -54,7 +54,7 @@ impl Patience {
 
         let others_get_through =
             self.requests_at_last_count.is_none_or(|then| evidence.newest_accepted > then);
-        if !others_get_through || evidence.cause == Cause::Unavailable {
+        if !others_get_through || evidence.cause == FailureCause::Unavailable {
             return Verdict::TryAgain;
         }
         self.requests_at_last_count = Some(evidence.requests);

@@ -14,8 +14,8 @@ use super::link::Link;
 use super::patience::{Evidence, Patience, Verdict};
 use super::queue::Queue;
 use crate::spool::{Row, Spool};
-use crate::transport::{Body, Cause, Fault, Upload};
-use crate::{Destination, Origin, Protocol};
+use crate::transport::{Body, FailureCause, RequestError, Upload};
+use crate::{Destination, OriginSettings, Protocol};
 
 /// A `put` origin that has lost its files says nothing, so init segments go again this often.
 const INIT_INTERVAL: Duration = Duration::from_secs(60);
@@ -23,7 +23,7 @@ const INIT_INTERVAL: Duration = Duration::from_secs(60);
 const END_MARK_ATTEMPTS: u32 = 10;
 
 pub(super) struct Sender {
-    pub origin: Origin,
+    pub origin: OriginSettings,
     pub link: Link,
     pub spool: Arc<Spool>,
     /// The chunk length to announce.
@@ -57,11 +57,11 @@ pub(super) enum Outcome {
     /// The track has no samples in this row.
     Empty,
     Delivered,
-    Failed(Fault),
+    Failed(RequestError),
 }
 
 impl Sender {
-    pub fn new(origin: Origin, link: Link, spool: Arc<Spool>, chunk: Option<Duration>) -> Self {
+    pub fn new(origin: OriginSettings, link: Link, spool: Arc<Spool>, chunk: Option<Duration>) -> Self {
         Self {
             origin,
             link,
@@ -181,7 +181,7 @@ impl Sender {
         lane.lock_owned().await
     }
 
-    async fn announce(&self, lineup: &Arc<Lineup>) -> Result<(), Fault> {
+    async fn announce(&self, lineup: &Arc<Lineup>) -> Result<(), RequestError> {
         if self.origin.protocol == Protocol::CmafIngest {
             let mut announced = self.announced.lock().await;
             let current = Some((lineup.clone(), self.link.health().generation));
@@ -213,7 +213,7 @@ impl Sender {
         row: &Arc<Row>,
         track: usize,
         before_storing: &(impl Fn() + Sync),
-    ) -> Result<(), Fault> {
+    ) -> Result<(), RequestError> {
         let (number, rendition) = (row.head.number, &row.head.lineup.renditions[track]);
         let Rendition { name, init } = rendition;
         let (kind, naming) = (init.kind(), self.origin.naming);
@@ -241,7 +241,9 @@ impl Sender {
         if self.is_put() && kind == Kind::Text {
             let file = Segment::parse(init, &body.whole().await.concat().into())
                 .and_then(|segment| webvtt_file(&segment.tracks[0], init.track().timescale))
-                .map_err(|error| Fault::new(Cause::Refused, format!("cannot make WebVTT: {error}")))?;
+                .map_err(|error| {
+                    RequestError::new(FailureCause::Refused, format!("cannot make WebVTT: {error}"))
+                })?;
             let path = format!("{name}/{}", naming.webvtt_file(number));
             self.store(row, rendition, Upload::new(path, Some(kind), Body::of(file))).await?;
         }
@@ -251,7 +253,7 @@ impl Sender {
     }
 
     /// After a power cut the origin may hold more of a segment than the spool does, and then keeps it.
-    async fn store(&self, row: &Row, track: &Rendition, upload: Upload) -> Result<(), Fault> {
+    async fn store(&self, row: &Row, track: &Rendition, upload: Upload) -> Result<(), RequestError> {
         if self.is_put() && row.is_salvaged {
             match self.link.request(self.link.transport.exists(&upload.path)).await {
                 Ok(true) => return Ok(()),

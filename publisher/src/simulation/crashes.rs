@@ -143,11 +143,11 @@ async fn with_the_spool_empty_a_restart_still_knows_its_numbers() {
     let mut studio = Studio::new(&[well(Protocol::CmafIngest)]);
     studio.broadcast(3.0).await;
     studio.end().await;
-    let mark = studio.publisher().mark();
+    let mark = studio.publisher().high_water_mark();
     studio.crash().await;
     fs::remove_dir_all(studio.state.path().join("spool")).unwrap();
     studio.start().unwrap();
-    assert_eq!((studio.publisher().mark(), mark.next_number), (mark, FIRST + 2));
+    assert_eq!((studio.publisher().high_water_mark(), mark.next_number), (mark, FIRST + 2));
     assert!(studio.publisher().has_ended());
     studio.broadcast(3.0).await;
     assert!(!studio.publisher().has_ended());

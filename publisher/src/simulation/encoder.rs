@@ -51,7 +51,7 @@ impl Encoder {
             let now = Time::from(SEGMENT * self.first_number as u32 + self.epoch.elapsed());
             let (mut packager, mut dts) = self.running.take().unwrap_or_else(|| {
                 let segments = Grid::every(SEGMENT);
-                let from = segments.time(segments.ceil(now.max(publisher.mark().time)));
+                let from = segments.time(segments.ceil(now.max(publisher.high_water_mark().time)));
                 let mut packager = packager();
                 packager.start(self.programme(from));
                 (packager, timescale.ticks(from))
@@ -85,7 +85,7 @@ impl Encoder {
 
     /// Has the next run go on from where the spool's tracks end.
     pub fn resume(&mut self, publisher: &Publisher, unfinished: Unfinished) {
-        let (mut packager, from) = (packager(), publisher.mark().time);
+        let (mut packager, from) = (packager(), publisher.high_water_mark().time);
         let end = unfinished.ends().into_values().min().unwrap_or(from);
         let outputs = packager.resume(self.programme(from), unfinished);
         self.publish(publisher, outputs);

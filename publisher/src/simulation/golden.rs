@@ -10,7 +10,7 @@ use moofcast_packager::composition::{FilePath, PAGE};
 
 use super::Studio;
 use super::origin::{FakeOrigin, Mood};
-use crate::{Composition, Protocol};
+use crate::{CompositionBundle, Protocol};
 
 /// In the year 2096. The MPD of a channel that is ahead of the wall clock does not depend on that clock.
 const FIRST_NUMBER: u64 = 2_000_000_000;
@@ -25,7 +25,7 @@ async fn run_through_an_outage(protocol: Protocol) -> (Studio, FakeOrigin) {
     let origin = FakeOrigin::during(protocol, 4.6..19.0, Mood::Stalled);
     let mut studio = Studio::new(std::slice::from_ref(&origin));
     studio.encoder.first_number = FIRST_NUMBER;
-    studio.publisher().publish_composition(Composition {
+    studio.publisher().publish_composition(CompositionBundle {
         document: Bytes::from_static(b"<composition/>"),
         files: [(FilePath::literal(PAGE), Bytes::from_static(b"<!doctype html>"))].into(),
     });

@@ -102,7 +102,7 @@ impl Studio {
     }
 
     async fn deliver(&self) {
-        timeout(Duration::from_secs(600), self.publisher().delivered())
+        timeout(Duration::from_secs(600), self.publisher().wait_until_delivered())
             .await
             .expect("the backlog is delivered");
         self.publisher().flush().await;

@@ -17,7 +17,7 @@ use tokio::time::{Instant, sleep};
 
 use super::SEGMENT;
 use crate::transport::{Reply, Transport, Upload};
-use crate::{Cause, Destination, Fault, Origin, Protocol};
+use crate::{Destination, FailureCause, OriginSettings, Protocol, RequestError};
 
 const TIMEOUT: Duration = Duration::from_secs(5);
 const ROUND_TRIP: Duration = Duration::from_millis(20);
@@ -74,8 +74,8 @@ impl FakeOrigin {
         Self::new(protocol, move |_, now| if seconds.contains(&now) { mood } else { Mood::Well })
     }
 
-    pub fn connect(&self, index: usize) -> (Origin, Box<dyn Transport>) {
-        let origin = Origin {
+    pub fn connect(&self, index: usize) -> (OriginSettings, Box<dyn Transport>) {
+        let origin = OriginSettings {
             name: Name::literal(&format!("fake{index}")),
             destination: Destination::Folder("/nowhere".into()),
             protocol: self.protocol,
@@ -129,9 +129,9 @@ impl FakeOrigin {
         &self,
         method: &str,
         path: &str,
-        request: impl Future<Output = Result<T, Fault>>,
+        request: impl Future<Output = Result<T, RequestError>>,
         describe: impl FnOnce(&T) -> String,
-    ) -> Result<T, Fault> {
+    ) -> Result<T, RequestError> {
         let began = self.now();
         let line =
             |ended: &str, result: &str| format!("{began:7.3} {ended:>7}  {method:6}  {path:30}  {result}\n");
@@ -151,16 +151,16 @@ impl FakeOrigin {
     }
 
     /// How the origin treats a request at this moment. A mood that begins in mid-body breaks it off.
-    async fn react(&self, path: &str) -> Result<Mood, Fault> {
+    async fn react(&self, path: &str) -> Result<Mood, RequestError> {
         let mut headers = HeaderMap::new();
         let status = match (self.moods)(path, self.now()) {
             Mood::Down => {
                 self.store.lock().inits.retain(|_, _| self.protocol != Protocol::CmafIngest);
-                return Err(Fault::new(Cause::Connection, "refused"));
+                return Err(RequestError::new(FailureCause::Connection, "refused"));
             }
             Mood::Stalled => {
                 sleep(TIMEOUT).await;
-                return Err(Fault::timeout(TIMEOUT));
+                return Err(RequestError::timeout(TIMEOUT));
             }
             Mood::Status(status) => status,
             Mood::RetryAfter(seconds) => {
@@ -169,17 +169,18 @@ impl FakeOrigin {
             }
             mood => return Ok(mood),
         };
-        Err(Fault::of_status(StatusCode::from_u16(status).unwrap(), &headers, None))
+        Err(RequestError::of_status(StatusCode::from_u16(status).unwrap(), &headers, None))
     }
 
-    fn keep(&self, path: &str, bytes: Bytes) -> Result<(), Fault> {
+    fn keep(&self, path: &str, bytes: Bytes) -> Result<(), RequestError> {
         let store = &mut *self.store.lock();
         let is_put = self.protocol != Protocol::CmafIngest;
         let (track, file) = path.split_once('/').unwrap_or(("", path));
         if file.starts_with("init") {
             store.inits.insert(track.to_owned(), Init::parse(bytes.clone()).unwrap());
         } else if let Some((_, number)) = segment(path) {
-            let forgotten = || Fault::of_status(StatusCode::PRECONDITION_FAILED, &HeaderMap::new(), None);
+            let forgotten =
+                || RequestError::of_status(StatusCode::PRECONDITION_FAILED, &HeaderMap::new(), None);
             let mut tracks =
                 Segment::parse(store.inits.get(track).ok_or_else(forgotten)?, &bytes).unwrap().tracks;
             store.segments.insert((track.to_owned(), number), tracks.remove(0));
@@ -205,7 +206,7 @@ impl FakeOrigin {
 
 #[async_trait]
 impl Transport for FakeOrigin {
-    async fn upload(&self, upload: &Upload) -> Result<Reply, Fault> {
+    async fn upload(&self, upload: &Upload) -> Result<Reply, RequestError> {
         let method = if matches!(self.protocol, Protocol::Put { .. }) { "PUT" } else { "POST" };
         let size = |_: &Reply| {
             format!("{} bytes", self.store.lock().objects.get(&upload.path).map_or(0, Bytes::len))
@@ -213,18 +214,18 @@ impl Transport for FakeOrigin {
         self.logged(method, &upload.path, self.serve_upload(upload), size).await
     }
 
-    async fn exists(&self, path: &str) -> Result<bool, Fault> {
+    async fn exists(&self, path: &str) -> Result<bool, RequestError> {
         let describe = |found: &bool| if *found { "found" } else { "not found" }.to_owned();
         self.logged("HEAD", path, self.serve_head(path), describe).await
     }
 
-    async fn delete(&self, path: &str) -> Result<(), Fault> {
+    async fn delete(&self, path: &str) -> Result<(), RequestError> {
         self.logged("DELETE", path, self.serve_delete(path), |()| "deleted".to_owned()).await
     }
 }
 
 impl FakeOrigin {
-    async fn serve_upload(&self, Upload { path, body, .. }: &Upload) -> Result<Reply, Fault> {
+    async fn serve_upload(&self, Upload { path, body, .. }: &Upload) -> Result<Reply, RequestError> {
         self.store.lock().attempts.push((self.now(), path.clone()));
         sleep(ROUND_TRIP).await;
         let (mut mood, mut bytes) = (self.react(path).await?, Vec::new());
@@ -233,7 +234,7 @@ impl FakeOrigin {
             bytes.extend(chunk.concat());
             mood = self.react(path).await?;
             if mood == Mood::ResetInBody {
-                return Err(Fault::new(Cause::Connection, "reset"));
+                return Err(RequestError::new(FailureCause::Connection, "reset"));
             }
         }
         if mood == Mood::ReportsLoss {
@@ -241,18 +242,18 @@ impl FakeOrigin {
         }
         self.keep(path, bytes.into())?;
         match mood {
-            Mood::Mute => return Err(Fault::new(Cause::Connection, "closed")),
+            Mood::Mute => return Err(RequestError::new(FailureCause::Connection, "closed")),
             Mood::Slow(delay) => sleep(delay).await,
             _ => {}
         }
         Ok(Reply::from_iter((mood == Mood::AsksForReset).then_some(Message::Reset)))
     }
 
-    async fn serve_head(&self, path: &str) -> Result<bool, Fault> {
+    async fn serve_head(&self, path: &str) -> Result<bool, RequestError> {
         self.react(path).await.map(|_| self.store.lock().objects.contains_key(path))
     }
 
-    async fn serve_delete(&self, path: &str) -> Result<(), Fault> {
+    async fn serve_delete(&self, path: &str) -> Result<(), RequestError> {
         self.react(path).await?;
         let store = &mut *self.store.lock();
         let (track, file) = path.split_once('/').unwrap();

@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use super::origin::{FakeOrigin, Mood};
 use super::{FIRST, PUT, Studio};
-use crate::{Cause, Protocol, SpoolLimits};
+use crate::{FailureCause, Protocol, SpoolLimits};
 
 fn put(window: u64, retention: u64) -> Protocol {
     Protocol::Put { window: Duration::from_secs(window), retention: Some(Duration::from_secs(retention)) }
@@ -102,7 +102,9 @@ async fn wrong_credentials_are_shown_as_such_and_cost_nothing_once_mended() {
 
 #[tokio::test(start_paused = true)]
 async fn one_refused_segment_is_a_gap_and_is_tried_again_at_intervals() {
-    for (mood, cause) in [(Mood::Status(413), Cause::Refused), (Mood::Status(500), Cause::Server)] {
+    for (mood, cause) in
+        [(Mood::Status(413), FailureCause::Refused), (Mood::Status(500), FailureCause::Server)]
+    {
         let is_refused = |path: &str, now| path == "main/900000002.m4s" && now < 60.0;
         let origin =
             FakeOrigin::new(PUT, move |path, now| if is_refused(path, now) { mood } else { Mood::Well });

@@ -4,9 +4,9 @@ use std::time::Duration;
 
 use super::origin::{FakeOrigin, Mood};
 use super::{FIRST, PUT, Studio};
-use crate::{Fate, Protocol, SpoolLimits};
+use crate::{DeliveryState, Protocol, SpoolLimits};
 
-fn count(studio: &Studio, wanted: Fate) -> usize {
+fn count(studio: &Studio, wanted: DeliveryState) -> usize {
     studio.status().recent.iter().filter(|(_, fate)| *fate == wanted).count()
 }
 
@@ -30,7 +30,7 @@ async fn an_origin_whose_settings_keep_changing_loses_nothing() {
 async fn an_origin_that_replaces_a_dead_one_gets_its_backlog() {
     let mut studio = Studio::new(&[FakeOrigin::new(PUT, |_, _| Mood::Down)]);
     studio.broadcast(20.5).await;
-    assert_eq!(count(&studio, Fate::Waiting), 10);
+    assert_eq!(count(&studio, DeliveryState::Waiting), 10);
 
     studio.origins = vec![FakeOrigin::new(PUT, |_, _| Mood::Well)];
     studio.publisher().set_transports(vec![studio.origins[0].connect(1)]).await.unwrap();
@@ -49,7 +49,8 @@ async fn the_status_tells_what_became_of_each_recent_segment() {
         SpoolLimits { duration: Duration::from_secs(6), disk_reserve: 0.0, ..SpoolLimits::default() };
     let mut studio = Studio::with_limits(&[origin], limits);
     studio.broadcast(15.0).await;
-    let [delivered, dropped, waiting] = [Fate::Delivered, Fate::Dropped, Fate::Waiting];
-    let fates = [delivered, delivered, dropped, dropped, waiting, waiting, waiting, Fate::Open];
+    let [delivered, dropped, waiting] =
+        [DeliveryState::Delivered, DeliveryState::Dropped, DeliveryState::Waiting];
+    let fates = [delivered, delivered, dropped, dropped, waiting, waiting, waiting, DeliveryState::Open];
     assert_eq!(studio.status().recent, (FIRST..).zip(fates).collect::<Vec<_>>());
 }

@@ -15,7 +15,7 @@ const RECENT_ROWS: usize = 60;
 /// What has become of a recent segment number at one origin.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
 #[serde(rename_all = "lowercase")]
-pub enum Fate {
+pub enum DeliveryState {
     /// It is still being made.
     Open,
     Waiting,
@@ -85,12 +85,12 @@ impl Index {
     }
 
     /// Oldest first.
-    pub fn fates(&self, origin: &Name) -> Vec<(u64, Fate)> {
+    pub fn fates(&self, origin: &Name) -> Vec<(u64, DeliveryState)> {
         let fate = |&(number, is_lost): &(u64, bool)| match self.slots.get(&number) {
-            _ if is_lost => (number, Fate::Dropped),
-            Some(slot) if slot.duration.is_none() => (number, Fate::Open),
-            Some(_) if self.is_claimed(origin, number) => (number, Fate::Waiting),
-            _ => (number, Fate::Delivered),
+            _ if is_lost => (number, DeliveryState::Dropped),
+            Some(slot) if slot.duration.is_none() => (number, DeliveryState::Open),
+            Some(_) if self.is_claimed(origin, number) => (number, DeliveryState::Waiting),
+            _ => (number, DeliveryState::Delivered),
         };
         self.recent.get(origin).into_iter().flatten().map(fate).collect()
     }

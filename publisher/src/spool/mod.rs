@@ -20,9 +20,9 @@ use tokio::sync::watch;
 
 use self::files::Files;
 pub(crate) use self::index::Claim;
-pub use self::index::Fate;
+pub use self::index::DeliveryState;
 use self::index::{Index, Loss, Slot};
-pub use self::mark::Mark;
+pub use self::mark::HighWaterMark;
 use self::mark::StoredMark;
 use self::reopen::Reopened;
 pub(crate) use self::row::Row;
@@ -69,7 +69,7 @@ pub(crate) struct Spool {
     /// The start of the newest row.
     live_edge: watch::Sender<Time>,
     /// The newest version, which holds all that came before. Its owner stores it.
-    pub composition: watch::Sender<Option<crate::Composition>>,
+    pub composition: watch::Sender<Option<crate::CompositionBundle>>,
     metrics: Arc<Metrics>,
     loss_log: Throttle,
     /// The rows that have been reported as incomplete.
@@ -121,7 +121,7 @@ impl Spool {
         Ok((spool.clone(), Writer::new(spool, &reopened.rows), unfinished))
     }
 
-    pub fn mark(&self) -> Mark {
+    pub fn high_water_mark(&self) -> HighWaterMark {
         self.mark.lock().mark
     }
 
@@ -157,7 +157,7 @@ impl Spool {
 
     fn begin(&self, head: Head) {
         let Head { number, start, .. } = head;
-        if number < self.mark().next_number {
+        if number < self.high_water_mark().next_number {
             tracing::error!("not publishing segment {number}: that number has been used");
             return;
         }
@@ -204,7 +204,7 @@ impl Spool {
     }
 
     /// What has become of the newest rows at an origin, oldest first.
-    pub fn fates(&self, origin: &Name) -> Vec<(u64, Fate)> {
+    pub fn fates(&self, origin: &Name) -> Vec<(u64, DeliveryState)> {
         self.index.lock().fates(origin)
     }
 

@@ -6,7 +6,7 @@ use moofcast_packager::Unfinished;
 
 use super::files::Files;
 use super::index::{Index, Slot};
-use super::mark::{Mark, StoredMark};
+use super::mark::{HighWaterMark, StoredMark};
 use super::row::{Entry, Row};
 
 /// The packager never has more rows open.
@@ -38,7 +38,7 @@ impl Reopened {
                     break;
                 }
                 index.slots.remove(&number);
-                stored.mark = Mark { next_number: number, time: head.start };
+                stored.mark = HighWaterMark { next_number: number, time: head.start };
                 continue;
             }
             if files.truncate(number, size).is_err() {

@@ -10,7 +10,7 @@ use rustls::pki_types::{CertificateDer, PrivateKeyDer};
 use rustls::{ClientConfig, RootCertStore};
 use tokio::time::Instant;
 
-use crate::Tls;
+use crate::TlsSettings;
 
 const USER_AGENT: &str = concat!("moofcast/", env!("CARGO_PKG_VERSION"));
 /// The system's resolver does not tell a name's TTL, so this stands in for it.
@@ -52,7 +52,7 @@ impl<T> Renewed<T> {
     }
 }
 
-pub(super) fn client(tls: &Tls, connect_timeout: Duration) -> Result<reqwest::Client, String> {
+pub(super) fn client(tls: &TlsSettings, connect_timeout: Duration) -> Result<reqwest::Client, String> {
     reqwest::Client::builder()
         .tls_backend_preconfigured(tls_config(tls)?)
         .user_agent(USER_AGENT)
@@ -63,7 +63,7 @@ pub(super) fn client(tls: &Tls, connect_timeout: Duration) -> Result<reqwest::Cl
         .map_err(|error| format!("cannot set up HTTP: {error}"))
 }
 
-fn tls_config(tls: &Tls) -> Result<ClientConfig, String> {
+fn tls_config(tls: &TlsSettings) -> Result<ClientConfig, String> {
     let roots = tls.ca.as_deref().map_or_else(|| Ok(SYSTEM_ROOTS.clone()), private_roots)?;
     #[allow(deprecated, reason = "ring lacks only post-quantum key exchange, and object_store signs with it")]
     let provider = Arc::new(rustls::crypto::ring::default_provider());

@@ -13,8 +13,8 @@ const LONGEST_PAUSE: Duration = Duration::from_secs(300);
 
 #[derive(Clone, Debug, PartialEq, Serialize, thiserror::Error)]
 #[error("{cause}: {detail}")]
-pub struct Fault {
-    pub cause: Cause,
+pub struct RequestError {
+    pub cause: FailureCause,
     pub detail: String,
     #[serde(skip)]
     pub(crate) retry_after: Option<Duration>,
@@ -24,7 +24,7 @@ pub struct Fault {
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
 #[serde(rename_all = "snake_case")]
-pub enum Cause {
+pub enum FailureCause {
     Name,
     Connection,
     Certificate,
@@ -39,7 +39,7 @@ pub enum Cause {
     Server,
 }
 
-impl Cause {
+impl FailureCause {
     /// Whether the origin understood the request and will give the same answer again.
     pub(crate) fn is_refusal(self) -> bool {
         matches!(self, Self::Credentials | Self::Path | Self::Refused)
@@ -51,7 +51,7 @@ impl Cause {
     }
 }
 
-impl fmt::Display for Cause {
+impl fmt::Display for FailureCause {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.write_str(match self {
             Self::Name => "the host name does not resolve",
@@ -67,30 +67,30 @@ impl fmt::Display for Cause {
     }
 }
 
-impl Fault {
-    pub(crate) fn new(cause: Cause, detail: impl Into<String>) -> Self {
+impl RequestError {
+    pub(crate) fn new(cause: FailureCause, detail: impl Into<String>) -> Self {
         Self { cause, detail: detail.into(), retry_after: None, reply: Vec::new() }
     }
 
     /// Whether someone has to change something before a retry can succeed.
     pub fn will_not_heal(&self) -> bool {
-        self.cause.is_refusal() || self.cause == Cause::Certificate
+        self.cause.is_refusal() || self.cause == FailureCause::Certificate
     }
 
     pub(crate) fn timeout(after: Duration) -> Self {
-        Self::new(Cause::Timeout, format!("no progress for {after:.1?}"))
+        Self::new(FailureCause::Timeout, format!("no progress for {after:.1?}"))
     }
 
     /// `reason` is what the response's body says, if anything.
     pub(crate) fn of_status(status: StatusCode, headers: &HeaderMap, reason: Option<&str>) -> Self {
         let cause = match status.as_u16() {
-            401 | 403 | 407 => Cause::Credentials,
-            404 | 405 | 410 => Cause::Path,
-            408 | 429 | 502..=504 | 507 => Cause::Unavailable,
+            401 | 403 | 407 => FailureCause::Credentials,
+            404 | 405 | 410 => FailureCause::Path,
+            408 | 429 | 502..=504 | 507 => FailureCause::Unavailable,
             // These ask for the init segment or for patience, and get both.
-            409 | 412 | 423 | 425 => Cause::Server,
-            400..=499 => Cause::Refused,
-            _ => Cause::Server,
+            409 | 412 | 423 | 425 => FailureCause::Server,
+            400..=499 => FailureCause::Refused,
+            _ => FailureCause::Server,
         };
         let mut detail = format!("HTTP {status}");
         if let Some(reason) = reason.filter(|reason| !detail.contains(reason)) {
@@ -107,11 +107,11 @@ impl Fault {
             return fault.clone();
         }
         let cause = if chain.iter().any(|error| error.is::<rustls::Error>()) {
-            Cause::Certificate
+            FailureCause::Certificate
         } else if chain.iter().any(|error| error.to_string().starts_with("dns error")) {
-            Cause::Name
+            FailureCause::Name
         } else {
-            Cause::Connection
+            FailureCause::Connection
         };
         let timed_out = |error: &&dyn Error| error.to_string().contains("deadline has elapsed");
         match chain[1..].last() {

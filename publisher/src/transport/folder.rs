@@ -9,7 +9,7 @@ use std::{fs, io};
 use async_trait::async_trait;
 use parking_lot::Mutex;
 
-use super::{Cause, Fault, Reply, Transport, Upload};
+use super::{FailureCause, Reply, RequestError, Transport, Upload};
 use crate::state_dir::{remove_file, replace_file};
 
 /// A call to a network disk that hangs keeps its thread, so only so many are begun.
@@ -30,10 +30,10 @@ impl Folder {
         &self,
         path: &str,
         work: impl FnOnce(&Path) -> io::Result<T> + Send + 'static,
-    ) -> Result<T, Fault> {
+    ) -> Result<T, RequestError> {
         let (path, busy) = (self.root.join(path), self.busy.clone());
         if busy.lock().len() >= MOST_CALLS || !busy.lock().insert(path.clone()) {
-            return Err(Fault::new(Cause::Unavailable, "earlier writes have not finished"));
+            return Err(RequestError::new(FailureCause::Unavailable, "earlier writes have not finished"));
         }
         let call = tokio::task::spawn_blocking(move || {
             let outcome = work(&path).map_err(|error| fault(&path, &error));
@@ -41,13 +41,13 @@ impl Folder {
             outcome
         });
         let finished = tokio::time::timeout(self.timeout, call).await.ok().and_then(Result::ok);
-        finished.unwrap_or_else(|| Err(Fault::timeout(self.timeout)))
+        finished.unwrap_or_else(|| Err(RequestError::timeout(self.timeout)))
     }
 }
 
 #[async_trait]
 impl Transport for Folder {
-    async fn upload(&self, upload: &Upload) -> Result<Reply, Fault> {
+    async fn upload(&self, upload: &Upload) -> Result<Reply, RequestError> {
         let parts = upload.body.whole().await;
         let write = move |path: &Path| {
             path.parent().map_or(Ok(()), fs::create_dir_all)?;
@@ -58,21 +58,21 @@ impl Transport for Folder {
         self.at(&upload.path, write).await.map(|()| Reply::new())
     }
 
-    async fn exists(&self, path: &str) -> Result<bool, Fault> {
+    async fn exists(&self, path: &str) -> Result<bool, RequestError> {
         self.at(path, Path::try_exists).await
     }
 
-    async fn delete(&self, path: &str) -> Result<(), Fault> {
+    async fn delete(&self, path: &str) -> Result<(), RequestError> {
         self.at(path, remove_file).await
     }
 }
 
-fn fault(path: &Path, error: &io::Error) -> Fault {
+fn fault(path: &Path, error: &io::Error) -> RequestError {
     use io::ErrorKind::{AlreadyExists, IsADirectory, NotADirectory, NotFound, PermissionDenied};
     let is_wrong_path =
         matches!(error.kind(), AlreadyExists | IsADirectory | NotADirectory | NotFound | PermissionDenied);
-    Fault::new(
-        if is_wrong_path { Cause::Path } else { Cause::Unavailable },
+    RequestError::new(
+        if is_wrong_path { FailureCause::Path } else { FailureCause::Unavailable },
         format!("{}: {error}", path.display()),
     )
 }

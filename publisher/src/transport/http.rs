@@ -13,14 +13,14 @@ use url::{Position, Url};
 
 use super::connection::{self, Renewed};
 use super::watchdog::Watchdog;
-use super::{Cause, Fault, Reply, Transport, Upload, fault};
-use crate::{Credentials, Origin, Protocol};
+use super::{FailureCause, Reply, RequestError, Transport, Upload, fault};
+use crate::{Credentials, OriginSettings, Protocol};
 
 const MOST_REDIRECTS: usize = 5;
 /// How much of a response is read. Reading it all lets the connection be used again.
 const LONGEST_RESPONSE: usize = 16 << 10;
 
-pub(super) struct Http {
+pub(super) struct HttpTransport {
     base: Url,
     upload_method: Method,
     chunked: bool,
@@ -39,8 +39,8 @@ struct Session {
     secrets: Vec<String>,
 }
 
-impl Http {
-    pub fn new(origin: &Origin, settings: &crate::Http) -> Result<Self, String> {
+impl HttpTransport {
+    pub fn new(origin: &OriginSettings, settings: &crate::HttpSettings) -> Result<Self, String> {
         let (owned, connect_timeout) = (settings.clone(), origin.connect_timeout());
         Ok(Self {
             base: settings.url.clone(),
@@ -62,7 +62,7 @@ impl Http {
         method: Method,
         path: &str,
         upload: Option<&Upload>,
-    ) -> Result<Option<Reply>, Fault> {
+    ) -> Result<Option<Reply>, RequestError> {
         self.follow(&self.session.get(), method, path, upload).await.inspect_err(|_| self.session.expire())
     }
 
@@ -72,7 +72,7 @@ impl Http {
         method: Method,
         path: &str,
         upload: Option<&Upload>,
-    ) -> Result<Option<Reply>, Fault> {
+    ) -> Result<Option<Reply>, RequestError> {
         let mut url = self.base.clone();
         url.set_path(&format!("{}/{path}", self.base.path().trim_end_matches('/')));
         for _ in 0..=MOST_REDIRECTS {
@@ -89,11 +89,14 @@ impl Http {
                 _ => {
                     // An error page may echo a query, and with it a signature, in any spelling.
                     let gist = session.gist(&body).filter(|_| url.query().is_none());
-                    return Err(Fault { reply, ..Fault::of_status(status, &headers, gist.as_deref()) });
+                    return Err(RequestError {
+                        reply,
+                        ..RequestError::of_status(status, &headers, gist.as_deref())
+                    });
                 }
             }
         }
-        Err(Fault::new(Cause::Path, format!("more than {MOST_REDIRECTS} redirects")))
+        Err(RequestError::new(FailureCause::Path, format!("more than {MOST_REDIRECTS} redirects")))
     }
 
     async fn send(
@@ -102,7 +105,7 @@ impl Http {
         method: &Method,
         url: &Url,
         upload: Option<&Upload>,
-    ) -> Result<(Response, Watchdog), Fault> {
+    ) -> Result<(Response, Watchdog), RequestError> {
         let watchdog = Watchdog::new(self.timeout);
         let mut request = session.client.request(method.clone(), url.clone()).header("DASH-IF-Ingest", "1.1");
         if let Some(Upload { object, body, .. }) = upload {
@@ -123,7 +126,8 @@ impl Http {
             request =
                 request.headers(session.private_headers.clone()).headers(self.answer(session, method, url));
         }
-        let response = watchdog.guard(request.send()).await?.map_err(|error| Fault::of_error(&error))?;
+        let response =
+            watchdog.guard(request.send()).await?.map_err(|error| RequestError::of_error(&error))?;
         Ok((response, watchdog))
     }
 
@@ -165,28 +169,28 @@ impl Http {
 }
 
 #[async_trait]
-impl Transport for Http {
+impl Transport for HttpTransport {
     fn renew(&self) {
         self.session.expire();
     }
 
-    async fn upload(&self, upload: &Upload) -> Result<Reply, Fault> {
+    async fn upload(&self, upload: &Upload) -> Result<Reply, RequestError> {
         self.request(self.upload_method.clone(), &upload.path, Some(upload))
             .await
             .map(Option::unwrap_or_default)
     }
 
-    async fn exists(&self, path: &str) -> Result<bool, Fault> {
+    async fn exists(&self, path: &str) -> Result<bool, RequestError> {
         self.request(Method::HEAD, path, None).await.map(|found| found.is_some())
     }
 
-    async fn delete(&self, path: &str) -> Result<(), Fault> {
+    async fn delete(&self, path: &str) -> Result<(), RequestError> {
         self.request(Method::DELETE, path, None).await.map(drop)
     }
 }
 
 impl Session {
-    fn new(settings: &crate::Http, connect_timeout: Duration) -> Result<Self, String> {
+    fn new(settings: &crate::HttpSettings, connect_timeout: Duration) -> Result<Self, String> {
         let mut session = Self {
             client: connection::client(&settings.tls, connect_timeout)?,
             private_headers: HeaderMap::new(),
@@ -247,10 +251,10 @@ fn take_apart(headers: &HeaderMap, body: &[u8]) -> (Reply, String) {
     (Reply::new(), String::from_utf8_lossy(body).into_owned())
 }
 
-fn redirect(from: &Url, location: &HeaderValue) -> Result<Url, Fault> {
+fn redirect(from: &Url, location: &HeaderValue) -> Result<Url, RequestError> {
     let to = location.to_str().ok().and_then(|location| from.join(location).ok());
     to.filter(|to| to.scheme() == "https" || to.scheme() == from.scheme())
-        .ok_or_else(|| Fault::new(Cause::Path, "a redirect leads away from TLS, or to no URL"))
+        .ok_or_else(|| RequestError::new(FailureCause::Path, "a redirect leads away from TLS, or to no URL"))
 }
 
 /// Whether credentials may go to `url`: the configured server, or its host over TLS.

@@ -16,10 +16,10 @@ use futures_util::{Stream, StreamExt, stream};
 use moofcast_packager::Kind;
 use moofcast_packager::manifest::Object;
 
-pub use self::caller::Caller;
-pub use self::fault::{Cause, Fault};
+pub use self::caller::ApiClient;
+pub use self::fault::{FailureCause, RequestError};
 use crate::spool::{Row, Spool};
-use crate::{Destination, Origin};
+use crate::{Destination, OriginSettings};
 
 /// The H.271 messages in the answer to an upload.
 pub(crate) type Reply = Vec<moofcast_backchannel::Message>;
@@ -27,10 +27,10 @@ pub(crate) type Reply = Vec<moofcast_backchannel::Message>;
 /// Paths are relative to the origin's URL.
 #[async_trait]
 pub(crate) trait Transport: Send + Sync {
-    async fn upload(&self, upload: &Upload) -> Result<Reply, Fault>;
-    async fn exists(&self, path: &str) -> Result<bool, Fault>;
+    async fn upload(&self, upload: &Upload) -> Result<Reply, RequestError>;
+    async fn exists(&self, path: &str) -> Result<bool, RequestError>;
     /// Succeeds if the object is gone afterwards, whether or not it was there.
-    async fn delete(&self, path: &str) -> Result<(), Fault>;
+    async fn delete(&self, path: &str) -> Result<(), RequestError>;
     /// Has the next request read its secrets and certificates afresh.
     fn renew(&self) {}
 }
@@ -53,10 +53,10 @@ pub(crate) enum Body {
 }
 
 /// Reads the origin's certificates and secrets, and says what is wrong with them. Sends nothing.
-pub(crate) fn open(origin: &Origin) -> Result<Box<dyn Transport>, String> {
+pub(crate) fn open(origin: &OriginSettings) -> Result<Box<dyn Transport>, String> {
     Ok(match &origin.destination {
-        Destination::Http(settings) => Box::new(http::Http::new(origin, settings)?),
-        Destination::S3(settings) => Box::new(s3::S3::new(origin, settings)?),
+        Destination::Http(settings) => Box::new(http::HttpTransport::new(origin, settings)?),
+        Destination::S3(settings) => Box::new(s3::S3Transport::new(origin, settings)?),
         Destination::Folder(path) => Box::new(folder::Folder::new(path, origin.timeout)),
     })
 }

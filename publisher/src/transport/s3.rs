@@ -14,24 +14,24 @@ use object_store::{
 use reqwest::{Method, StatusCode};
 
 use super::connection::{self, Renewed};
-use super::{Fault, Reply, Transport, Upload, fault};
-use crate::Origin;
+use super::{Reply, RequestError, Transport, Upload, fault};
+use crate::OriginSettings;
 
 /// An upload shows no progress, so its time-out allows for a link as slow as this.
 const SLOWEST_BYTES_PER_SECOND: f64 = 250_000.0;
 
-pub(super) struct S3 {
+pub(super) struct S3Transport {
     store: Renewed<AmazonS3>,
     prefix: Path,
     timeout: Duration,
 }
 
-/// Our own client, with failures as [`Fault`]s: `object_store` hides the status and the headers.
+/// Our own client, with failures as [`RequestError`]s: `object_store` hides the status and the headers.
 #[derive(Clone, Debug)]
 struct Service(reqwest::Client);
 
-impl S3 {
-    pub fn new(origin: &Origin, settings: &crate::S3) -> Result<Self, String> {
+impl S3Transport {
+    pub fn new(origin: &OriginSettings, settings: &crate::S3Settings) -> Result<Self, String> {
         let prefix =
             Path::from_url_path(&settings.prefix).map_err(|error| format!("unusable prefix: {error}"))?;
         let (settings, connect_timeout) = (settings.clone(), origin.connect_timeout());
@@ -51,25 +51,25 @@ impl S3 {
         &self,
         size: usize,
         request: impl Future<Output = object_store::Result<T>>,
-    ) -> Result<bool, Fault> {
+    ) -> Result<bool, RequestError> {
         let timeout = self.timeout + Duration::from_secs_f64(size as f64 / SLOWEST_BYTES_PER_SECOND);
         let outcome = match tokio::time::timeout(timeout, request).await {
             Ok(Ok(_)) => Ok(true),
             Ok(Err(object_store::Error::NotFound { .. })) => Ok(false),
-            Ok(Err(error)) => Err(Fault::of_error(&error)),
-            Err(_) => Err(Fault::timeout(timeout)),
+            Ok(Err(error)) => Err(RequestError::of_error(&error)),
+            Err(_) => Err(RequestError::timeout(timeout)),
         };
         outcome.inspect_err(|_| self.store.expire())
     }
 }
 
 #[async_trait]
-impl Transport for S3 {
+impl Transport for S3Transport {
     fn renew(&self) {
         self.store.expire();
     }
 
-    async fn upload(&self, Upload { path, object, body }: &Upload) -> Result<Reply, Fault> {
+    async fn upload(&self, Upload { path, object, body }: &Upload) -> Result<Reply, RequestError> {
         let payload: PutPayload = body.whole().await.into_iter().collect();
         let headers =
             [(Attribute::ContentType, object.content_type), (Attribute::CacheControl, object.cache_control)];
@@ -80,17 +80,17 @@ impl Transport for S3 {
             .map(|_| Reply::new())
     }
 
-    async fn exists(&self, path: &str) -> Result<bool, Fault> {
+    async fn exists(&self, path: &str) -> Result<bool, RequestError> {
         self.within(0, self.store.get().head(&self.key(path))).await
     }
 
-    async fn delete(&self, path: &str) -> Result<(), Fault> {
+    async fn delete(&self, path: &str) -> Result<(), RequestError> {
         self.within(0, self.store.get().delete(&self.key(path))).await.map(drop)
     }
 }
 
 /// With an endpoint and keys given, `object_store` never asks a metadata service for either.
-fn store(settings: &crate::S3, connect_timeout: Duration) -> Result<AmazonS3, String> {
+fn store(settings: &crate::S3Settings, connect_timeout: Duration) -> Result<AmazonS3, String> {
     let header_safe = |secret: &crate::Secret| match secret.reveal()? {
         text if text.bytes().all(|byte| byte.is_ascii_graphic()) => Ok(text),
         _ => Err(format!("{secret:?} holds more than a key")),
@@ -130,7 +130,7 @@ impl HttpService for Service {
         let gist = fault::gist(&String::from_utf8_lossy(&start.unwrap_or_default()));
         Err(HttpError::new(
             HttpErrorKind::Unknown,
-            Fault::of_status(head.status, &head.headers, gist.as_deref()),
+            RequestError::of_status(head.status, &head.headers, gist.as_deref()),
         ))
     }
 }

@@ -8,7 +8,7 @@ use bytes::Bytes;
 use futures_util::{Stream, StreamExt, stream};
 use tokio::sync::watch;
 
-use super::{Cause, Fault};
+use super::{FailureCause, RequestError};
 
 /// Bodies are handed over in pieces no larger than this, so that a slow link shows progress.
 const PIECE: usize = 64 << 10;
@@ -17,7 +17,7 @@ const PIECE: usize = 64 << 10;
 #[derive(Clone, Copy, PartialEq)]
 enum Turn {
     Ours,
-    Origin,
+    Theirs,
     /// The whole body has gone, or there is none.
     Sent,
     /// The connection ended before the body did.
@@ -43,7 +43,7 @@ impl Watchdog {
         chunks: impl Stream<Item = Vec<Bytes>> + Send + 'static,
         size: Option<usize>,
     ) -> reqwest::Body {
-        self.turn.send_replace(if size == Some(0) { Turn::Sent } else { Turn::Origin });
+        self.turn.send_replace(if size == Some(0) { Turn::Sent } else { Turn::Theirs });
         let (reporter, mut sent) = (Reporter(self.turn.clone()), 0);
         let mut pieces = Box::pin(chunks.flat_map(|parts| stream::iter(parts.into_iter().flat_map(pieces))));
         reqwest::Body::wrap_stream(stream::poll_fn(move |context| {
@@ -53,7 +53,7 @@ impl Watchdog {
                 Poll::Ready(None) => Turn::Sent,
                 Poll::Ready(Some(piece)) => {
                     sent += piece.len();
-                    if size == Some(sent) { Turn::Sent } else { Turn::Origin }
+                    if size == Some(sent) { Turn::Sent } else { Turn::Theirs }
                 }
             });
             poll.map(|piece| piece.map(Ok::<_, Infallible>))
@@ -61,21 +61,24 @@ impl Watchdog {
     }
 
     /// An origin may answer before the body has ended. That counts only if the rest then goes too.
-    pub async fn sent(&self) -> Result<(), Fault> {
+    pub async fn sent(&self) -> Result<(), RequestError> {
         let mut turn = self.turn.subscribe();
         let ended = async {
             turn.wait_for(|turn| matches!(turn, Turn::Sent | Turn::BrokenOff)).await.map(|turn| *turn)
         };
         match self.guard(ended).await? {
             Ok(Turn::Sent) => Ok(()),
-            _ => Err(Fault::new(Cause::Connection, "it was answered, and closed before the body had gone")),
+            _ => Err(RequestError::new(
+                FailureCause::Connection,
+                "it was answered, and closed before the body had gone",
+            )),
         }
     }
 
-    pub async fn guard<T>(&self, request: impl Future<Output = T>) -> Result<T, Fault> {
+    pub async fn guard<T>(&self, request: impl Future<Output = T>) -> Result<T, RequestError> {
         tokio::select! {
             outcome = request => Ok(outcome),
-            () = self.stalled() => Err(Fault::timeout(self.timeout)),
+            () = self.stalled() => Err(RequestError::timeout(self.timeout)),
         }
     }
 
