@@ -1,48 +1,50 @@
-//! Formats: time, tracks and samples; boxes; cutting; timed text; manifests; composition.
+//! Packages samples as CMAF and J.124, and writes the DASH and HLS manifests for them.
 //!
 //! Nothing here touches a file, a socket, a thread or a clock. The calling rule: give a
 //! [`Packager`] each track's samples in decode order, and act on every [`Output`] that a call
 //! returns, in order. Media bytes are shared with the samples that came in, never copied.
+//!
+//! Each folder imports only from those above it in this list:
+//!
+//! | folder | job |
+//! | --- | --- |
+//! | `media` | time, samples, tracks and codecs |
+//! | `boxes` | the boxes of ISO BMFF, written and read |
+//! | `cmaf` | init segments, chunks, segments and uploads |
+//! | [`text`], [`j124`] | timed text; the files and streams of J.124 |
+//! | `segment` | the segmenter and the muxer, which make up the [`Packager`] |
+//! | [`manifest`] | the window of segments, MPDs and playlists |
+//! | [`composition`], `inspect` | composition documents; reports on files and folders |
+#![warn(unreachable_pub)]
 
-mod assembler;
 mod boxes;
-mod codec;
-mod colour;
+mod cmaf;
+mod compat;
 pub mod composition;
-mod cutter;
-mod framer;
-mod init;
+mod error;
 mod inspect;
 pub mod j124;
-mod join;
-mod language;
 pub mod manifest;
-mod name;
-mod packager;
-mod resume;
-mod salvage;
+mod media;
 mod segment;
 pub mod text;
-mod time;
-mod track;
-mod unfinished;
 
-pub use boxes::{Malformed, ReadAt};
-pub use codec::hevc::{Hevc, HevcEntry, HevcHeaders, HevcPicture, HevcWriter};
-pub use codec::{Aac, VideoCodec};
-pub use colour::{Colour, DvbProfile};
-pub use cutter::{Chunking, Cutting, Numbering};
-pub use framer::{ChunkFacts, Frame, Framer};
-pub use init::{Init, InitId};
+pub use boxes::ReadAt;
+pub use cmaf::{
+    Chunk, ChunkInfo, END_OF_TRACK, Init, InitId, Rendition, Segment, StreamEvent, StreamParser, TrackSet,
+    UploadBody,
+};
+pub use compat::*;
+pub use error::Malformed;
 pub use inspect::{Folder, FolderReport, Report, inspect, inspect_folder};
-pub use language::Language;
-pub use name::Name;
-pub use packager::{Chunk, Ending, Formats, Lineup, Output, Packager, Programme, Rendition};
-pub use segment::{END_OF_TRACK, Segment, Upload};
+pub use media::{
+    Aac, Bitrate, Colour, DvbProfile, Format, FrameRate, Grid, Hevc, HevcEntry, HevcHeaders, HevcPicture,
+    HevcWriter, Kind, Language, Name, Sample, Time, Timescale, Track, Video, VideoCodec,
+};
+pub use segment::{
+    Chunking, Cutting, Ending, Formats, Numbering, Output, Packager, Presentation, UnfinishedSegments,
+};
 pub use text::{Cue, webvtt_file};
-pub use time::{FrameRate, Grid, Time, Timescale};
-pub use track::{Bitrate, Format, Kind, Sample, Track, Video};
-pub use unfinished::Unfinished;
 
 #[cfg(test)]
 fn seeded() -> proptest::test_runner::Config {

@@ -3,17 +3,20 @@
 pub(crate) mod moof;
 pub(crate) mod moov;
 mod reader;
+mod rights;
 mod sample_entry;
 pub(crate) mod sample_table;
+pub(crate) mod top_box;
 mod writer;
 
+pub use reader::ReadAt;
 pub(crate) use reader::{Header, Reader};
-pub use reader::{Malformed, ReadAt};
+pub use rights::{CopyGuard, Copyright, Rights};
 pub(crate) use writer::Writer;
 
 use bytes::Bytes;
 
-use crate::Sample;
+use crate::media::Sample;
 
 /// Far more than any fragment has, and few enough that a false count costs little memory.
 const MOST_SAMPLES: usize = 1 << 22;
@@ -40,7 +43,7 @@ pub(crate) struct Run<'a> {
 
 impl Run<'_> {
     /// As boxes count it, from 1.
-    pub fn entry_number(&self) -> u32 {
+    pub(crate) fn entry_number(&self) -> u32 {
         self.samples[0].entry + 1
     }
 }
@@ -53,28 +56,28 @@ pub(crate) struct Mdat<'a> {
 }
 
 impl<'a> Mdat<'a> {
-    pub fn push(&mut self, track: usize, samples: &'a [Sample]) {
+    pub(crate) fn push(&mut self, track: usize, samples: &'a [Sample]) {
         for samples in samples.chunk_by(|a, b| a.entry == b.entry) {
             self.runs.push(Run { track, samples, offset: self.payload_size });
             self.payload_size += samples.iter().map(|sample| sample.data.len() as u64).sum::<u64>();
         }
     }
 
-    pub fn runs_of(&self, track: usize) -> Vec<Run<'a>> {
+    pub(crate) fn runs_of(&self, track: usize) -> Vec<Run<'a>> {
         self.runs.iter().filter(|run| run.track == track).copied().collect()
     }
 
     /// The boxes in `head`, then this box, as slices that share the samples' bytes.
-    pub fn after(&self, head: Writer) -> Vec<Bytes> {
+    pub(crate) fn after(&self, head: Writer) -> Vec<Bytes> {
         std::iter::once(self.header_after(head)).chain(self.media()).collect()
     }
 
     /// Past 4 GiB the size takes a field of 64 bits.
-    pub fn header_size(&self) -> u64 {
+    pub(crate) fn header_size(&self) -> u64 {
         if 8 + self.payload_size > u32::MAX.into() { 16 } else { 8 }
     }
 
-    pub fn header_after(&self, mut head: Writer) -> Bytes {
+    pub(crate) fn header_after(&self, mut head: Writer) -> Bytes {
         let size = self.header_size() + self.payload_size;
         match u32::try_from(size) {
             Ok(size) => head.u32(size).bytes(b"mdat"),
@@ -83,7 +86,7 @@ impl<'a> Mdat<'a> {
         .finish()
     }
 
-    pub fn media(&self) -> impl Iterator<Item = Bytes> {
+    pub(crate) fn media(&self) -> impl Iterator<Item = Bytes> {
         self.runs.iter().flat_map(|run| run.samples).map(|sample| sample.data.clone())
     }
 }

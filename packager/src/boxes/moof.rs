@@ -7,25 +7,26 @@
 use bytes::Bytes;
 
 use super::moov::Trak;
-use super::{MOST_SAMPLES_IN_SEGMENT, Malformed, Mdat, Placed, Reader, Run, Writer};
-use crate::Sample;
+use super::{MOST_SAMPLES_IN_SEGMENT, Mdat, Placed, Reader, Run, Writer};
+use crate::error::Malformed;
+use crate::media::Sample;
 
 mod tfhd {
-    pub const BASE_DATA_OFFSET: u32 = 0x1;
-    pub const SAMPLE_DESCRIPTION: u32 = 0x2;
-    pub const DURATION: u32 = 0x8;
-    pub const SIZE: u32 = 0x10;
-    pub const FLAGS: u32 = 0x20;
-    pub const BASE_IS_MOOF: u32 = 0x2_0000;
+    pub(super) const BASE_DATA_OFFSET: u32 = 0x1;
+    pub(super) const SAMPLE_DESCRIPTION: u32 = 0x2;
+    pub(super) const DURATION: u32 = 0x8;
+    pub(super) const SIZE: u32 = 0x10;
+    pub(super) const FLAGS: u32 = 0x20;
+    pub(super) const BASE_IS_MOOF: u32 = 0x2_0000;
 }
 
 mod trun {
-    pub const DATA_OFFSET: u32 = 0x1;
-    pub const FIRST_FLAGS: u32 = 0x4;
-    pub const DURATIONS: u32 = 0x100;
-    pub const SIZES: u32 = 0x200;
-    pub const FLAGS: u32 = 0x400;
-    pub const COMPOSITION_OFFSETS: u32 = 0x800;
+    pub(super) const DATA_OFFSET: u32 = 0x1;
+    pub(super) const FIRST_FLAGS: u32 = 0x4;
+    pub(super) const DURATIONS: u32 = 0x100;
+    pub(super) const SIZES: u32 = 0x200;
+    pub(super) const FLAGS: u32 = 0x400;
+    pub(super) const COMPOSITION_OFFSETS: u32 = 0x800;
 }
 
 const NOT_SYNC: u32 = 0x1_0000;

@@ -7,11 +7,12 @@
 //! ```
 
 use super::moof::Defaults;
-use super::{Malformed, Mdat, Reader, Run, Writer, sample_entry, sample_table};
-use crate::j124::Copyright;
-use crate::text::tx3g::Region;
-use crate::text::{Embedded, Role};
-use crate::{DvbProfile, Format, FrameRate, Kind, Language, Time, Timescale, Track, Video, VideoCodec};
+use super::{Copyright, Mdat, Reader, Run, Writer, sample_entry, sample_table};
+use crate::error::Malformed;
+use crate::media::{
+    DvbProfile, Embedded, Format, FrameRate, Kind, Language, Region, Role, Time, Timescale, Track, Video,
+    VideoCodec,
+};
 
 pub(crate) const MOVIE_TIMESCALE: Timescale = Timescale::MPEG;
 /// Of a row of `elst` as it is written here, which starts with the length.

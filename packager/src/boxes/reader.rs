@@ -2,28 +2,7 @@
 
 use bytes::{Buf, Bytes};
 
-/// Bytes that break a rule of their format.
-#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
-#[error("{what}")]
-pub struct Malformed {
-    what: String,
-    is_unsupported: bool,
-}
-
-impl Malformed {
-    pub(crate) fn new(what: impl Into<String>) -> Self {
-        Self { what: what.into(), is_unsupported: false }
-    }
-
-    pub(crate) fn unsupported(self) -> Self {
-        Self { is_unsupported: true, ..self }
-    }
-
-    /// Whether the bytes may be sound, and are only of a codec that we do not read.
-    pub fn is_unsupported(&self) -> bool {
-        self.is_unsupported
-    }
-}
+use crate::error::Malformed;
 
 /// Bytes that can be read in any order, so that a large file need not be in memory.
 pub trait ReadAt {
@@ -53,10 +32,10 @@ pub(crate) struct Header {
 }
 
 impl Header {
-    pub const LONGEST: usize = 16;
+    pub(crate) const LONGEST: usize = 16;
 
     /// Reads the header at `start` from `bytes`, of a box that must end by `limit`.
-    pub fn read(mut bytes: &[u8], start: u64, limit: u64) -> Result<Self, Malformed> {
+    pub(crate) fn read(mut bytes: &[u8], start: u64, limit: u64) -> Result<Self, Malformed> {
         let cut = |_| Malformed::new(format!("the box header at byte {start} is cut off"));
         let size = bytes.try_get_u32().map_err(cut)?;
         let kind = bytes.try_get_u32().map_err(cut)?.to_be_bytes();
@@ -72,11 +51,11 @@ impl Header {
         Ok(header)
     }
 
-    pub fn name(&self) -> String {
+    pub(crate) fn name(&self) -> String {
         self.kind.escape_ascii().to_string()
     }
 
-    pub fn fault(&self, what: impl std::fmt::Display) -> Malformed {
+    pub(crate) fn fault(&self, what: impl std::fmt::Display) -> Malformed {
         Malformed::new(format!("{} at byte {} {what}", self.name(), self.start))
     }
 }
@@ -89,20 +68,20 @@ pub(crate) struct Reader {
 }
 
 impl Reader {
-    pub fn new(header: Header, body: Bytes) -> Self {
+    pub(crate) fn new(header: Header, body: Bytes) -> Self {
         Self { header, rest: body }
     }
 
     /// Takes whole bytes as the body of a box, whose children are their top-level boxes.
-    pub fn top(bytes: Bytes) -> Self {
+    pub(crate) fn top(bytes: Bytes) -> Self {
         Self::new(Header { kind: *b"data", start: 0, body: 0, end: bytes.len() as u64 }, bytes)
     }
 
-    pub fn kind(&self) -> &[u8; 4] {
+    pub(crate) fn kind(&self) -> &[u8; 4] {
         &self.header.kind
     }
 
-    pub fn children(&self) -> Result<Vec<Self>, Malformed> {
+    pub(crate) fn children(&self) -> Result<Vec<Self>, Malformed> {
         let (mut rest, mut children) = (self.rest.clone(), Vec::new());
         // QuickTime ends some lists with four zero bytes.
         while !rest.is_empty() && rest[..] != [0; 4] {
@@ -117,12 +96,12 @@ impl Reader {
         Ok(children)
     }
 
-    pub fn all(&self, kind: &[u8; 4]) -> Result<Vec<Self>, Malformed> {
+    pub(crate) fn all(&self, kind: &[u8; 4]) -> Result<Vec<Self>, Malformed> {
         Ok(self.children()?.into_iter().filter(|child| child.kind() == kind).collect())
     }
 
     /// The first box at a path such as `mdia/minf`.
-    pub fn find(&self, path: &str) -> Result<Option<Self>, Malformed> {
+    pub(crate) fn find(&self, path: &str) -> Result<Option<Self>, Malformed> {
         let mut found = self.clone();
         for kind in path.split('/') {
             match found.children()?.into_iter().find(|child| child.kind() == kind.as_bytes()) {
@@ -133,70 +112,73 @@ impl Reader {
         Ok(Some(found))
     }
 
-    pub fn need(&self, path: &str) -> Result<Self, Malformed> {
+    pub(crate) fn need(&self, path: &str) -> Result<Self, Malformed> {
         self.find(path)?.ok_or_else(|| self.header.fault(format_args!("has no {path}")))
     }
 
-    pub fn take(&mut self, count: usize) -> Result<Bytes, Malformed> {
+    pub(crate) fn take(&mut self, count: usize) -> Result<Bytes, Malformed> {
         if count > self.rest.len() {
             return Err(self.header.fault("is too short"));
         }
         Ok(self.rest.split_to(count))
     }
 
-    pub fn skip(&mut self, count: usize) -> Result<&mut Self, Malformed> {
+    pub(crate) fn skip(&mut self, count: usize) -> Result<&mut Self, Malformed> {
         self.take(count)?;
         Ok(self)
     }
 
-    pub fn rest(&self) -> Bytes {
+    pub(crate) fn rest(&self) -> Bytes {
         self.rest.clone()
     }
 
-    pub fn array<const N: usize>(&mut self) -> Result<[u8; N], Malformed> {
+    pub(crate) fn array<const N: usize>(&mut self) -> Result<[u8; N], Malformed> {
         let mut array = [0; N];
         self.rest.try_copy_to_slice(&mut array).map_err(|_| self.header.fault("is too short"))?;
         Ok(array)
     }
 
-    pub fn u8(&mut self) -> Result<u8, Malformed> {
+    pub(crate) fn u8(&mut self) -> Result<u8, Malformed> {
         self.array().map(u8::from_be_bytes)
     }
 
-    pub fn u16(&mut self) -> Result<u16, Malformed> {
+    pub(crate) fn u16(&mut self) -> Result<u16, Malformed> {
         self.array().map(u16::from_be_bytes)
     }
 
-    pub fn u32(&mut self) -> Result<u32, Malformed> {
+    pub(crate) fn u32(&mut self) -> Result<u32, Malformed> {
         self.array().map(u32::from_be_bytes)
     }
 
-    pub fn u64(&mut self) -> Result<u64, Malformed> {
+    pub(crate) fn u64(&mut self) -> Result<u64, Malformed> {
         self.array().map(u64::from_be_bytes)
     }
 
     /// A field that is 64 bits wide in version 1 of its box, and 32 in version 0.
-    pub fn versioned(&mut self, version: u8) -> Result<u64, Malformed> {
+    pub(crate) fn versioned(&mut self, version: u8) -> Result<u64, Malformed> {
         if version == 0 { self.u32().map(u64::from) } else { self.u64() }
     }
 
     /// A field that is there only if `flags` has `bit`.
-    pub fn u32_if(&mut self, flags: u32, bit: u32) -> Result<Option<u32>, Malformed> {
+    pub(crate) fn u32_if(&mut self, flags: u32, bit: u32) -> Result<Option<u32>, Malformed> {
         (flags & bit != 0).then(|| self.u32()).transpose()
     }
 
-    pub fn version_and_flags(&mut self) -> Result<(u8, u32), Malformed> {
+    pub(crate) fn version_and_flags(&mut self) -> Result<(u8, u32), Malformed> {
         self.u32().map(|word| ((word >> 24) as u8, word & 0xff_ffff))
     }
 
     /// The rows of a full box that holds a 32-bit count and then a table.
-    pub fn table<T>(mut self, row: impl Fn(&mut Self) -> Result<T, Malformed>) -> Result<Vec<T>, Malformed> {
+    pub(crate) fn table<T>(
+        mut self,
+        row: impl Fn(&mut Self) -> Result<T, Malformed>,
+    ) -> Result<Vec<T>, Malformed> {
         let count = self.skip(4)?.u32()?;
         (0..count).map(|_| row(&mut self)).collect()
     }
 
     /// Whether this `ftyp` or `styp` names `brand`.
-    pub fn has_brand(&self, brand: &[u8; 4]) -> bool {
+    pub(crate) fn has_brand(&self, brand: &[u8; 4]) -> bool {
         self.rest.chunks(4).any(|named| named == brand)
     }
 }

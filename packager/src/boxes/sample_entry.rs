@@ -2,10 +2,12 @@
 
 use bytes::Bytes;
 
-use super::{Malformed, Reader, Writer};
-use crate::text::tx3g::{self, Region};
-use crate::text::{Role, TimedText};
-use crate::{Aac, Bitrate, Colour, DvbProfile, Format, Hevc, HevcEntry, Track, Video, VideoCodec};
+use super::{Reader, Writer};
+use crate::error::Malformed;
+use crate::media::{
+    Aac, Bitrate, Colour, DvbProfile, Format, Hevc, HevcEntry, Region, Role, TimedText, Track, Video,
+    VideoCodec,
+};
 
 // Descriptor tags and object types of ISO/IEC 14496-1.
 const ES_DESCRIPTOR: u8 = 3;
@@ -105,7 +107,7 @@ pub(super) fn read(entries: &[Reader], region: Region) -> Result<(Format, Bitrat
         }
         b"wvtt" => Format::WebVtt(Role::default()),
         b"tx3g" => {
-            entry.skip(tx3g::ENTRY_FIELDS_SIZE)?;
+            entry.skip(TimedText::ENTRY_FIELDS_SIZE)?;
             Format::TimedText(TimedText {
                 region,
                 entries: entries.iter().map(read_text).collect::<Result<_, _>>()?,
@@ -128,7 +130,7 @@ pub(super) fn read(entries: &[Reader], region: Region) -> Result<(Format, Bitrat
 /// The fields and the font table.
 fn read_text(entry: &Reader) -> Result<Bytes, Malformed> {
     let mut entry = entry.clone();
-    let (fields, fonts) = (entry.skip(8)?.take(tx3g::ENTRY_FIELDS_SIZE)?, entry.need("ftab")?);
+    let (fields, fonts) = (entry.skip(8)?.take(TimedText::ENTRY_FIELDS_SIZE)?, entry.need("ftab")?);
     Ok(Writer::default().bytes(&fields).nest(b"ftab", |w| w.bytes(&fonts.rest())).finish())
 }
 

@@ -2,8 +2,9 @@
 
 use bytes::Bytes;
 
-use super::{MOST_SAMPLES, Malformed, Placed, Reader, Run, Writer};
-use crate::Sample;
+use super::{MOST_SAMPLES, Placed, Reader, Run, Writer};
+use crate::error::Malformed;
+use crate::media::Sample;
 
 /// Writes the tables for `runs`, whose `mdat` has its payload at `payload` in the file.
 pub(super) fn write<'w>(w: &'w mut Writer, runs: &[Run], payload: u64) -> &'w mut Writer {

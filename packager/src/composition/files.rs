@@ -3,7 +3,7 @@
 use std::fmt;
 use std::str::FromStr;
 
-use crate::manifest::Object;
+use crate::manifest::ObjectHeaders;
 
 pub const DOCUMENT: &str = "composition.xml";
 pub const PAGE: &str = "composition.html";
@@ -60,10 +60,10 @@ impl FilePath {
         self.0.split_once('/').is_some_and(|(first, _)| first == folder)
     }
 
-    pub fn object(&self) -> Object {
+    pub fn object(&self) -> ObjectHeaders {
         let extension = self.0.rsplit('.').next().unwrap_or_default();
         let known = TYPES.iter().find(|(known, _)| known.eq_ignore_ascii_case(extension));
-        Object {
+        ObjectHeaders {
             content_type: known.map_or("application/octet-stream", |(_, content_type)| content_type),
             cache_control: if self.0 == DOCUMENT { "max-age=1" } else { "max-age=60" },
         }

@@ -25,7 +25,7 @@ pub use self::files::{
 };
 use self::moment::Moment;
 pub use self::revise::Circumstances;
-use crate::Time;
+use crate::media::Time;
 
 /// Views, areas and `MediaSync` together, in one document.
 pub const MOST_COMMANDS: usize = 1000;

@@ -3,7 +3,7 @@
 use std::fmt;
 
 use super::LONGEST_LIST;
-use crate::Time;
+use crate::media::Time;
 
 const DAY: Time = Time::from_secs(86_400);
 const LONGEST_SECONDS: f64 = 366.0 * 86_400.0;
@@ -39,7 +39,7 @@ pub(super) enum Edge {
 
 impl Moment {
     /// Where `indefinite` is allowed it adds nothing: a command with no end has none.
-    pub fn parse_list(text: &str, edge: Edge) -> Result<Vec<Self>, String> {
+    pub(super) fn parse_list(text: &str, edge: Edge) -> Result<Vec<Self>, String> {
         let joined = text.split('+').map(str::trim).collect::<Vec<_>>().join("+");
         let words = joined.split([' ', ';']).filter(|word| !word.is_empty());
         let words = words.filter(|word| edge == Edge::Begin || !word.eq_ignore_ascii_case("indefinite"));
@@ -51,7 +51,7 @@ impl Moment {
         }
     }
 
-    pub fn parse(word: &str) -> Result<Self, String> {
+    pub(super) fn parse(word: &str) -> Result<Self, String> {
         let bare = word.strip_prefix("wallclock(").and_then(|rest| rest.strip_suffix(')')).unwrap_or(word);
         let moment = if bare.starts_with(|c: char| c.is_ascii_digit() || c == '+' || c == '.') {
             let offset = || count(bare.strip_prefix('+').unwrap_or(bare)).map(Self::Offset);
@@ -62,12 +62,12 @@ impl Moment {
         moment.ok_or_else(|| format!("{word:.60?} is not a time; {FORMS}"))
     }
 
-    pub fn fixed(&self) -> Option<Time> {
+    pub(super) fn fixed(&self) -> Option<Time> {
         if let Self::At(time) = self { Some(*time) } else { None }
     }
 
     /// A time of day is today's, unless that is over twelve hours past, or before the begin that it ends.
-    pub fn on_the_clock(self, now: Time, counts_from_now: bool, after: Option<Time>) -> Self {
+    pub(super) fn on_the_clock(self, now: Time, counts_from_now: bool, after: Option<Time>) -> Self {
         match self {
             Self::Offset(offset) if counts_from_now => Self::At(now + offset),
             Self::OfDay(time) => {

@@ -187,7 +187,7 @@ fn part(node: &mut Node) -> Outcome<Option<Part>> {
     Ok(node.parsed("href", url)?.map(|url| Part { url, is_on_load: is_on_load.unwrap_or(false) }))
 }
 
-fn date(text: &str) -> Outcome<crate::Time> {
+fn date(text: &str) -> Outcome<crate::media::Time> {
     moment::date(text).ok_or(format!("{text:.60?} is not a date and time"))
 }
 

@@ -4,7 +4,7 @@
 use super::moment::Moment;
 use super::schedule::Schedule;
 use super::{Command, Document, Role, is_named};
-use crate::Time;
+use crate::media::Time;
 
 impl Document {
     pub(super) fn mark_obsolete(&mut self, now: Time) {

@@ -5,7 +5,7 @@ use std::ops::Range;
 use super::moment::{Moment, Trigger};
 use super::schedule::Schedule;
 use super::{Action, Command, Document, Error, LARGEST_DOCUMENT, MOST_COMMANDS, NO_VIEW, is_named};
-use crate::Time;
+use crate::media::Time;
 
 const MILLISECOND: Time = Time::from_millis(1);
 

@@ -2,7 +2,7 @@
 
 use super::Document;
 use super::moment::{Edge, Moment, Trigger};
-use crate::Time;
+use crate::media::Time;
 
 /// A command's index, and which of its times.
 type Point = (usize, Edge);
@@ -81,7 +81,7 @@ pub(super) struct Schedule(Vec<[Option<Time>; 2]>);
 
 impl Schedule {
     /// The document must be a channel's, in which only an area's offsets are still relative.
-    pub fn of(document: &Document) -> Self {
+    pub(super) fn of(document: &Document) -> Self {
         let mut schedule = Self(vec![[None; 2]; document.commands.len()]);
         for (index, edge) in document.in_order().unwrap_or_default() {
             schedule.0[index][edge as usize] = match edge {
@@ -97,15 +97,15 @@ impl Schedule {
         schedule
     }
 
-    pub fn at(&self, (index, edge): Point) -> Option<Time> {
+    pub(super) fn at(&self, (index, edge): Point) -> Option<Time> {
         self.0[index][edge as usize]
     }
 
-    pub fn begin(&self, index: usize) -> Option<Time> {
+    pub(super) fn begin(&self, index: usize) -> Option<Time> {
         self.at((index, Edge::Begin))
     }
 
-    pub fn end(&self, index: usize) -> Option<Time> {
+    pub(super) fn end(&self, index: usize) -> Option<Time> {
         self.at((index, Edge::End))
     }
 

@@ -2,8 +2,8 @@
 
 use super::moment::{Moment, in_seconds};
 use super::{Action, Area, Command, Content, ContentKind, Document, MediaSync, Part, Role, View};
-use crate::Time;
 use crate::manifest::xml::Element;
+use crate::media::Time;
 
 impl Document {
     pub fn to_xml(&self) -> String {

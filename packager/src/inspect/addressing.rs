@@ -6,7 +6,7 @@ use bytes::Bytes;
 use roxmltree::Node;
 
 use super::Folder;
-use crate::ReadAt;
+use crate::boxes::ReadAt;
 
 /// Over a week of 2 s segments.
 const MOST_SEGMENTS: usize = 400_000;
@@ -24,7 +24,7 @@ pub(super) struct Joined<'a, F> {
 }
 
 impl<'a, F: Folder> Joined<'a, F> {
-    pub fn open(folder: &'a F, representation: Node) -> Result<Self, String> {
+    pub(super) fn open(folder: &'a F, representation: Node) -> Result<Self, String> {
         let (paths, mut ends) = (paths(folder, representation)?, Vec::new());
         for path in &paths {
             if path.contains("://") || path.starts_with('/') || path.split('/').any(|part| part == "..") {

@@ -8,8 +8,9 @@ use serde::Serialize;
 use super::addressing::{Joined, children};
 use super::report::{TrackInfo, write_faults};
 use super::{inspect_segments, mpd_rules};
+use crate::boxes::ReadAt;
+use crate::error::Malformed;
 use crate::manifest::parse_mpd;
-use crate::{Malformed, ReadAt};
 
 /// The files beside an MPD.
 pub trait Folder {

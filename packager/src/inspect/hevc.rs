@@ -2,10 +2,10 @@
 
 use std::collections::BTreeMap;
 
-use crate::codec::hevc::nal::{Nal, PPS, PREFIX_SEI, SPS, SUFFIX_SEI, VPS};
-use crate::codec::hevc::units_of_record;
-use crate::colour::Range;
-use crate::{Colour, Hevc, HevcEntry, HevcHeaders, Video};
+use crate::media::codec::hevc::nal::{Nal, PPS, PREFIX_SEI, SPS, SUFFIX_SEI, VPS};
+use crate::media::codec::hevc::units_of_record;
+use crate::media::colour::Range;
+use crate::media::{Colour, Hevc, HevcEntry, HevcHeaders, Video};
 
 const MAIN_10: u8 = 2;
 
@@ -25,7 +25,7 @@ pub(super) struct HevcCheck {
 }
 
 impl HevcCheck {
-    pub fn new(video: &Video) -> Option<Self> {
+    pub(super) fn new(video: &Video) -> Option<Self> {
         let hevc = video.hevc()?.clone();
         Some(Self {
             headers: HevcHeaders::from_record(&hevc.record).ok()?,
@@ -38,24 +38,24 @@ impl HevcCheck {
         })
     }
 
-    pub fn vui(&self) -> Option<Colour> {
+    pub(super) fn vui(&self) -> Option<Colour> {
         self.headers.sequence()?.colour
     }
 
-    pub fn bit_depth(&self) -> Option<u8> {
+    pub(super) fn bit_depth(&self) -> Option<u8> {
         Some(self.headers.sequence()?.bit_depths[0])
     }
 
-    pub fn preferred_transfer(&self) -> Option<u8> {
+    pub(super) fn preferred_transfer(&self) -> Option<u8> {
         self.hevc.preferred_transfer
     }
 
     /// Whether it is all or part of an encode with several layers.
-    pub fn is_layered(&self) -> bool {
+    pub(super) fn is_layered(&self) -> bool {
         self.layers.len() > 1 || self.hevc.highest_temporal_id().is_some()
     }
 
-    pub fn see(&mut self, sample: &[u8], offset: u64, starts_segment: bool) {
+    pub(super) fn see(&mut self, sample: &[u8], offset: u64, starts_segment: bool) {
         let read = self.headers.units(sample).and_then(|units| Ok((self.headers.learn(&units)?, units)));
         let (changes, units) = match read {
             Ok(read) => read,
@@ -112,7 +112,7 @@ impl HevcCheck {
         }
     }
 
-    pub fn faults(&self) -> Vec<String> {
+    pub(super) fn faults(&self) -> Vec<String> {
         let placed = |(rule, offset): (&String, &u64)| format!("{rule} (first at byte {offset})");
         let record = units_of_record(&self.hevc.record).unwrap_or_default();
         let has_sets = [VPS, SPS, PPS].iter().all(|&kind| record.iter().any(|unit| unit.kind() == kind));

@@ -17,11 +17,12 @@ use picture::PictureInfo;
 use report::{BoxInfo, Content, CueInfo, TrackInfo};
 
 use crate::boxes::moov::{self, Trak};
-use crate::boxes::{Header, Placed, Reader, moof, sample_table};
-use crate::j124::top_box::bytes as read;
-use crate::j124::{CopyGuard, Copyright};
-use crate::text::{tx3g, webvtt};
-use crate::{Format, Malformed, ReadAt, Sample, j124};
+use crate::boxes::top_box::bytes as read;
+use crate::boxes::{CopyGuard, Copyright, Header, Placed, ReadAt, Reader, moof, sample_table};
+use crate::error::Malformed;
+use crate::j124;
+use crate::media::{Format, Sample, TimedText};
+use crate::text::webvtt;
 
 /// Boxes other than `mdat` are read into memory, up to this size.
 const LARGEST_BOX: u64 = 256 << 20;
@@ -233,7 +234,7 @@ fn tree(parent: &Reader, depth: usize) -> BoxInfo {
         b"stsd" | b"dref" | b"wvtt" => Some(8),
         b"avc1" | b"avc3" | b"hvc1" | b"hev1" | b"mp4v" => Some(78),
         b"mp4a" => Some(28),
-        b"tx3g" => Some(8 + tx3g::ENTRY_FIELDS_SIZE),
+        b"tx3g" => Some(8 + TimedText::ENTRY_FIELDS_SIZE),
         _ => None,
     };
     let children =

@@ -5,9 +5,9 @@ use roxmltree::Node;
 use super::addressing::children;
 use super::picture::PictureInfo;
 use super::report::TrackInfo;
-use crate::colour::Range;
-use crate::manifest::dash_colour::{DVB_SEGMENTS, HIGHEST_TEMPORAL_ID, MATRIX, PRIMARIES, TRANSFER};
-use crate::{DvbProfile, FrameRate, Timescale};
+use crate::manifest::dash::colour::{DVB_SEGMENTS, HIGHEST_TEMPORAL_ID, MATRIX, PRIMARIES, TRANSFER};
+use crate::media::colour::Range;
+use crate::media::{DvbProfile, FrameRate, Timescale};
 
 const ESSENTIAL: &str = "EssentialProperty";
 const SUPPLEMENTAL: &str = "SupplementalProperty";

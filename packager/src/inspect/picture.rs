@@ -5,8 +5,8 @@ use std::fmt;
 use serde::Serialize;
 
 use super::hevc::HevcCheck;
-use crate::colour::Range;
-use crate::{Colour, Video};
+use crate::media::colour::Range;
+use crate::media::{Colour, Video};
 
 #[derive(Clone, Debug, Serialize)]
 pub(super) struct PictureInfo {
@@ -25,7 +25,7 @@ pub(super) struct PictureInfo {
 }
 
 impl PictureInfo {
-    pub fn new(video: &Video, hevc: Option<&HevcCheck>) -> Self {
+    pub(super) fn new(video: &Video, hevc: Option<&HevcCheck>) -> Self {
         let colour = hevc.and_then(HevcCheck::vui).or(video.colour);
         let preferred_transfer = hevc.and_then(HevcCheck::preferred_transfer);
         Self {

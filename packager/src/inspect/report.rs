@@ -5,10 +5,9 @@ use std::fmt;
 use serde::Serialize;
 
 use super::picture::PictureInfo;
-use crate::boxes::Placed;
-use crate::j124::{CopyGuard, Copyright};
+use crate::boxes::{CopyGuard, Copyright, Placed};
+use crate::media::{Format, Kind, Language, Timescale, Track};
 use crate::text::Drawn;
-use crate::{Format, Kind, Language, Timescale, Track};
 
 /// The text form shows this many top-level boxes; JSON has them all.
 const BOXES_SHOWN: usize = 8;
@@ -83,7 +82,7 @@ pub(super) enum Content {
 }
 
 impl Content {
-    pub fn text(&self) -> &str {
+    pub(super) fn text(&self) -> &str {
         match self {
             Self::TimedText(drawn) => &drawn.caption.text,
             Self::WebVtt { text, .. } => text,
@@ -92,7 +91,7 @@ impl Content {
 }
 
 impl TrackInfo {
-    pub fn new(id: u32, track: &Track) -> Self {
+    pub(super) fn new(id: u32, track: &Track) -> Self {
         let shape = match &track.format {
             Format::Video(video) => {
                 let pixel_aspect = format!("{}:{}", video.pixel_aspect.0, video.pixel_aspect.1);
@@ -120,7 +119,7 @@ impl TrackInfo {
         }
     }
 
-    pub fn add(&mut self, Placed { sample, size, .. }: &Placed, timescale: Timescale) {
+    pub(super) fn add(&mut self, Placed { sample, size, .. }: &Placed, timescale: Timescale) {
         if self.end.replace(sample.end()).is_none() {
             self.start = timescale.time(sample.dts).seconds();
         }

@@ -3,7 +3,7 @@
 use super::report::TrackInfo;
 use crate::boxes::moov::Trak;
 use crate::boxes::{Header, Placed};
-use crate::{Kind, Time};
+use crate::media::{Kind, Time};
 
 const LONGEST_CHUNK: Time = Time::from_secs(5);
 

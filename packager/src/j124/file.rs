@@ -4,12 +4,14 @@
 
 use bytes::Bytes;
 
+use super::Outline;
 use super::index::{self, Entry};
 use super::stream::presented;
-use super::{CopyGuard, Outline, top_box};
 use crate::boxes::moov::{self, Edit, MOVIE_TIMESCALE};
-use crate::boxes::{Placed, Reader, moof, sample_table};
-use crate::{Init, Kind, Malformed, ReadAt, Time};
+use crate::boxes::{CopyGuard, Placed, ReadAt, Reader, moof, sample_table, top_box};
+use crate::cmaf::Init;
+use crate::error::Malformed;
+use crate::media::{Kind, Time};
 
 /// The samples in `moov` are cut at sync samples into fragments of about this length, or more.
 const SHORTEST_PIECE: Time = Time::from_millis(1900);

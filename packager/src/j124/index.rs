@@ -6,9 +6,8 @@
 
 use bytes::{Buf, Bytes};
 
-use super::top_box;
-use crate::boxes::{Reader, Writer};
-use crate::{Malformed, ReadAt};
+use crate::boxes::{ReadAt, Reader, Writer, top_box};
+use crate::error::Malformed;
 
 const MFRO_SIZE: u64 = 16;
 

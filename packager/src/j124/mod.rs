@@ -10,15 +10,14 @@
 mod file;
 mod index;
 mod outline;
-mod rights;
 mod stream;
-pub(crate) mod top_box;
 mod unfragmented;
 
 pub use file::{File, Mending, Position};
 pub use outline::Outline;
-pub use rights::{CopyGuard, Copyright, Rights};
 pub use stream::Stream;
 pub use unfragmented::Unfragmented;
+
+pub use crate::boxes::{CopyGuard, Copyright, Rights};
 
 pub(crate) const BRAND: &[u8; 4] = b"sg92";

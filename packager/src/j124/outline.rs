@@ -2,9 +2,10 @@
 
 use bytes::Bytes;
 
-use super::top_box;
-use crate::boxes::{MOST_SAMPLES_IN_SEGMENT, Placed, moof};
-use crate::{Init, Malformed, ReadAt, Sample, Time};
+use crate::boxes::{MOST_SAMPLES_IN_SEGMENT, Placed, ReadAt, moof, top_box};
+use crate::cmaf::Init;
+use crate::error::Malformed;
+use crate::media::{Sample, Time};
 
 const LARGEST_FRAGMENT: u64 = 128 << 20;
 

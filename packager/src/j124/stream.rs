@@ -2,12 +2,13 @@
 
 use bytes::Bytes;
 
+use super::BRAND;
 use super::index::{self, Entry};
-use super::{BRAND, Rights};
 use crate::boxes::moof::{self, Base};
 use crate::boxes::moov::{self, Contents, Edit};
-use crate::boxes::{Mdat, Writer};
-use crate::{Grid, Init, Sample, Time, Track};
+use crate::boxes::{Mdat, Rights, Writer};
+use crate::cmaf::Init;
+use crate::media::{Grid, Sample, Time, Track};
 
 /// Sound that starts no earlier than this before the picture is an encoder's priming, and is trimmed.
 const LONGEST_PRIMING: Time = Time::from_millis(100);

@@ -4,7 +4,8 @@ use bytes::Bytes;
 
 use super::Stream;
 use crate::boxes::Mdat;
-use crate::{Init, Sample};
+use crate::cmaf::Init;
+use crate::media::Sample;
 
 /// Gives out the media first, and then the header that goes in front of it.
 pub struct Unfragmented {

@@ -1,7 +1,8 @@
 //! The bit rates that manifests state, measured over the window.
 
-use super::{Extent, Listing};
-use crate::{Init, Kind, Name};
+use super::SegmentWindow;
+use crate::cmaf::Init;
+use crate::media::{Extent, Kind, Name};
 
 /// In bits a second.
 #[derive(Clone, Copy, Default)]
@@ -12,7 +13,7 @@ pub(super) struct Bandwidth {
 
 impl Bandwidth {
     /// Of the segments with one init segment: what that declares, unless they show more.
-    pub fn of_init(listing: &Listing, track: &Name, init: &Init) -> Self {
+    pub(super) fn of_init(listing: &SegmentWindow, track: &Name, init: &Init) -> Self {
         let entries = listing.entries(track).filter(|entry| entry.init == init.id());
         let measured = Self::measure(listing, init, entries.map(|entry| entry.extent).collect());
         let declared = if init.kind() == Kind::Text { 0 } else { init.track().bitrate.peak };
@@ -20,12 +21,12 @@ impl Bandwidth {
     }
 
     /// The highest in the window, so that a slate does not hide the programme's.
-    pub fn of_track(listing: &Listing, track: &Name) -> Self {
+    pub(super) fn of_track(listing: &SegmentWindow, track: &Name) -> Self {
         Self::highest(listing.inits_of(track).into_iter().map(|init| Self::of_init(listing, track, init)))
     }
 
     /// Of the byte ranges in a track's I-frame playlist.
-    pub fn of_keyframes(listing: &Listing, track: &Name) -> Self {
+    pub(super) fn of_keyframes(listing: &SegmentWindow, track: &Name) -> Self {
         Self::highest(listing.inits_of(track).into_iter().map(|init| {
             let entries = listing.entries(track).filter(|entry| entry.init == init.id());
             let ranges =
@@ -34,11 +35,11 @@ impl Bandwidth {
         }))
     }
 
-    pub fn highest(all: impl Iterator<Item = Self>) -> Self {
+    pub(super) fn highest(all: impl Iterator<Item = Self>) -> Self {
         all.fold(Self::default(), |a, b| Self { peak: a.peak.max(b.peak), average: a.average.max(b.average) })
     }
 
-    fn measure(listing: &Listing, init: &Init, extents: Vec<Extent>) -> Self {
+    fn measure(listing: &SegmentWindow, init: &Init, extents: Vec<Extent>) -> Self {
         let seconds = |extent: &Extent| init.track().timescale.time(extent.duration).seconds();
         // As in HLS, a segment of under half the target duration does not set the peak by itself.
         let shortest = listing.target_duration as f64 / 2.0;

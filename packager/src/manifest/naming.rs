@@ -2,7 +2,8 @@
 
 use serde::{Deserialize, Serialize};
 
-use crate::{Init, Kind, Name};
+use crate::cmaf::Init;
+use crate::media::{Kind, Name};
 
 pub const MPD: &str = "manifest.mpd";
 pub const MASTER_PLAYLIST: &str = "master.m3u8";
@@ -77,14 +78,14 @@ impl Naming {
 
 /// The HTTP headers that an object is uploaded and served with.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct Object {
+pub struct ObjectHeaders {
     pub content_type: &'static str,
     pub cache_control: &'static str,
 }
 
-impl Object {
+impl ObjectHeaders {
     /// By its path's extension (DASH-IF ingest, table 6). `kind` is its track's, if it has one.
-    pub fn at(path: &str, kind: Option<Kind>) -> Self {
+    pub fn for_path(path: &str, kind: Option<Kind>) -> Self {
         let manifest = |content_type| Self { content_type, cache_control: "max-age=1" };
         let media = |content_type| Self { content_type, cache_control: "max-age=31536000, immutable" };
         match path.rsplit('.').next() {

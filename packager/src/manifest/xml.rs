@@ -13,43 +13,43 @@ pub(crate) struct Element {
 }
 
 impl Element {
-    pub fn new(name: &'static str) -> Self {
+    pub(crate) fn new(name: &'static str) -> Self {
         Self { name, attributes: Vec::new(), children: Vec::new(), text: String::new() }
     }
 
     /// A DASH descriptor.
-    pub fn descriptor(name: &'static str, scheme: &str, value: impl Display) -> Self {
+    pub(crate) fn descriptor(name: &'static str, scheme: &str, value: impl Display) -> Self {
         Self::new(name).set("schemeIdUri", scheme).set("value", value)
     }
 
-    pub fn set(self, name: &'static str, value: impl Display) -> Self {
+    pub(crate) fn set(self, name: &'static str, value: impl Display) -> Self {
         self.set_if(name, Some(value))
     }
 
-    pub fn set_if(mut self, name: &'static str, value: Option<impl Display>) -> Self {
+    pub(crate) fn set_if(mut self, name: &'static str, value: Option<impl Display>) -> Self {
         self.attributes.extend(value.map(|value| (name, value.to_string())));
         self
     }
 
     /// Adds to the value of an attribute that is set.
-    pub fn extend(mut self, name: &str, more: impl Display) -> Self {
+    pub(crate) fn extend(mut self, name: &str, more: impl Display) -> Self {
         if let Some((_, value)) = self.attributes.iter_mut().find(|(set, _)| *set == name) {
             *value += &more.to_string();
         }
         self
     }
 
-    pub fn with(mut self, children: impl IntoIterator<Item = Self>) -> Self {
+    pub(crate) fn with(mut self, children: impl IntoIterator<Item = Self>) -> Self {
         self.children.extend(children);
         self
     }
 
     /// Gives it text in place of children.
-    pub fn saying(self, text: &str) -> Self {
+    pub(crate) fn saying(self, text: &str) -> Self {
         Self { text: text.to_owned(), ..self }
     }
 
-    pub fn to_document(&self) -> String {
+    pub(crate) fn to_document(&self) -> String {
         let mut writer = Writer::new_with_indent(Vec::new(), b' ', 2);
         self.write(&mut writer).expect("writing to memory cannot fail");
         format!("<?xml version=\"1.0\" encoding=\"UTF-8\"?>\n{}\n", String::from_utf8_lossy(writer.get_ref()))

@@ -2,42 +2,14 @@
 
 use std::collections::BTreeMap;
 
-use serde::Deserialize;
-
 use super::rules::LONGEST_NAME;
 use super::{Area, Caption, Cue, CueError, Look, Millis, Timed};
-use crate::{Language, Name};
+use crate::media::{Language, Name, Role};
 
 const MOST_KINDS: usize = 32;
 const MOST_FONTS: usize = 64;
 /// Every terminal knows these.
 const GENERIC_FONTS: [&str; 3] = ["Sans-Serif", "Serif", "Monospace"];
-
-/// By DASH's names.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Deserialize)]
-#[serde(rename_all = "kebab-case")]
-pub enum Role {
-    /// Speech and sounds, for those who cannot hear them.
-    #[default]
-    Caption,
-    /// Speech, usually translated.
-    Subtitle,
-    /// Shown unasked, for speech that is foreign to the programme's language.
-    ForcedSubtitle,
-}
-
-impl Role {
-    pub(crate) const ALL: [Self; 3] = [Self::Caption, Self::Subtitle, Self::ForcedSubtitle];
-    pub(crate) const SCHEME: &str = "urn:mpeg:dash:role:2011";
-
-    pub(crate) fn name(self) -> &'static str {
-        match self {
-            Self::Caption => "caption",
-            Self::Subtitle => "subtitle",
-            Self::ForcedSubtitle => "forced-subtitle",
-        }
-    }
-}
 
 #[derive(Clone, Debug, PartialEq)]
 pub struct Captioning {

@@ -24,7 +24,7 @@ pub(crate) struct Canvas {
 }
 
 impl Canvas {
-    pub fn of_picture(video: Option<&crate::Video>) -> Self {
+    pub(crate) fn of_picture(video: Option<&crate::media::Video>) -> Self {
         let (width, height) = video.map_or((640, 360), |video| (video.display_width(), video.height));
         Self { width, height, usual_font_size: (height / 20).clamp(8, 255) as u8 }
     }

@@ -19,8 +19,8 @@ mod values;
 pub(crate) mod webvtt;
 
 pub use caption::{Caption, Span, Syllable};
-pub use captioning::{Captioning, Role};
-pub use cea608::{Cea608, Embedded, Service};
+pub use captioning::Captioning;
+pub use cea608::Cea608;
 pub(crate) use cue::Canvas;
 pub use cue::Cue;
 pub use file::{FileError, Timed, decode, read_file};
@@ -28,6 +28,8 @@ pub use look::{Direction, Look, Scroll};
 pub use roll_up::RollUp;
 pub use rules::CueError;
 pub(crate) use timeline::{Showing, Timeline};
-pub use tx3g::{Drawn, TimedText, drawn};
+pub use tx3g::{Drawn, drawn};
 pub use values::{Align, Area, Millis, Place, Rgba};
 pub use webvtt::webvtt_file;
+
+pub use crate::media::{Embedded, Role, Service, TimedText};

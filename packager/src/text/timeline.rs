@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use bytes::Bytes;
 
 use super::{Captioning, Cue};
-use crate::{Sample, Time, Timescale};
+use crate::media::{Sample, Time, Timescale};
 
 /// Pictures are reordered, so a cue can be this far behind the newest and still be on time.
 const REORDERING: i64 = 500;
@@ -35,27 +35,27 @@ pub(crate) struct Showing {
 }
 
 impl Showing {
-    pub fn nothing(start: Time, end: Time) -> Option<Self> {
+    pub(crate) fn nothing(start: Time, end: Time) -> Option<Self> {
         let [start, end] = [start, end].map(|time| Timescale::MILLIS.ticks(time));
         (start < end).then(|| Self { start, end, cue: Cue::default() })
     }
 
-    pub fn sample(&self, data: Bytes) -> Sample {
+    pub(crate) fn sample(&self, data: Bytes) -> Sample {
         Sample::new(self.start, (self.end - self.start) as u32, data)
     }
 }
 
 impl Timeline {
-    pub fn new(track: Captioning) -> Self {
+    pub(crate) fn new(track: Captioning) -> Self {
         Self { track, next: None, cues: BTreeMap::new(), now: i64::MIN, settled: i64::MIN }
     }
 
-    pub fn show(&mut self, cue: Cue, duration: Option<Time>) {
+    pub(crate) fn show(&mut self, cue: Cue, duration: Option<Time>) {
         self.next = Some((cue, duration));
     }
 
     /// Returns whether the cue is in time. If not, it shows from the next picture.
-    pub fn show_at(&mut self, start: Time, cue: Cue, duration: Option<Time>) -> bool {
+    pub(crate) fn show_at(&mut self, start: Time, cue: Cue, duration: Option<Time>) -> bool {
         let start = Timescale::MILLIS.ticks(start);
         let is_in_time = start >= self.settled.max(self.now.saturating_sub(REORDERING));
         if is_in_time {
@@ -75,7 +75,7 @@ impl Timeline {
     }
 
     /// The programme has reached `time`.
-    pub fn advance(&mut self, time: Time) {
+    pub(crate) fn advance(&mut self, time: Time) {
         self.now = self.now.max(Timescale::MILLIS.ticks(time));
         if let Some((cue, duration)) = self.next.take() {
             self.settled = self.settled.max(self.now);
@@ -83,7 +83,7 @@ impl Timeline {
         }
     }
 
-    pub fn on_screen(&self) -> Option<&Cue> {
+    pub(crate) fn on_screen(&self) -> Option<&Cue> {
         self.at(self.now).0.map(|(_, cue)| cue).filter(|cue| !cue.text().is_empty())
     }
 
@@ -100,7 +100,7 @@ impl Timeline {
     }
 
     /// What shows from `start` to `end`, which can then no longer change.
-    pub fn settle(&mut self, start: Time, end: Time) -> Vec<Showing> {
+    pub(crate) fn settle(&mut self, start: Time, end: Time) -> Vec<Showing> {
         let [mut start, end] = [start, end].map(|time| Timescale::MILLIS.ticks(time));
         let mut showings = Vec::new();
         while start < end {
@@ -116,7 +116,7 @@ impl Timeline {
         showings
     }
 
-    pub fn forget_before(&mut self, time: Time) {
+    pub(crate) fn forget_before(&mut self, time: Time) {
         if let Some((&current, _)) = self.cues.range(..=Timescale::MILLIS.ticks(time)).next_back() {
             self.cues = self.cues.split_off(&current);
         }
@@ -126,7 +126,7 @@ impl Timeline {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::{Language, Name};
+    use crate::media::{Language, Name};
 
     fn timeline() -> Timeline {
         Timeline::new((Name::literal("en"), Language::default()).into())

@@ -5,7 +5,8 @@ use bytes::Bytes;
 use super::file::parse_time;
 use super::{Align, Canvas, Cue, Look, Rgba, Span};
 use crate::boxes::{Reader, Writer};
-use crate::{Malformed, Sample, Time, Timescale};
+use crate::error::Malformed;
+use crate::media::{Sample, Time, Timescale};
 
 /// A sample without a cue.
 pub(crate) const CLEAR: Bytes = Bytes::from_static(b"\0\0\0\x08vtte");
@@ -165,8 +166,8 @@ fn timestamp(time: Time) -> String {
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::media::{Language, Name};
     use crate::text::Captioning;
-    use crate::{Language, Name};
 
     const START: i64 = 1_767_225_602_000;
 

@@ -4,8 +4,8 @@
 use std::sync::LazyLock;
 
 use bytes::Bytes;
-use moofcast_packager::manifest::{self, Announcement, Held, Listing, Naming};
-use moofcast_packager::{Init, Name, Segment, Time, Upload, inspect, j124, webvtt_file};
+use moofcast_packager::manifest::{self, Announcement, Naming, SegmentInfo, SegmentWindow};
+use moofcast_packager::{Init, Name, Segment, Time, UploadBody, inspect, j124, webvtt_file};
 use proptest::prelude::*;
 use proptest::sample::Index;
 use proptest::test_runner::{Config, RngSeed};
@@ -38,13 +38,13 @@ fn damaged(bytes: &[u8], damage: &Damage, headers: usize) -> Bytes {
 
 /// Lists and serves each segment that parses, and returns how many did.
 fn serve(init: &Init, segments: impl Iterator<Item = (u64, Bytes)>) -> usize {
-    let (mut listing, mut stream) = (Listing::new(Some(Time::from_secs(60))), j124::Stream::live(init));
-    let parse = |bytes| Segment::parse(init, &Upload::parse(bytes).ok()?.media?).ok();
+    let (mut listing, mut stream) = (SegmentWindow::new(Some(Time::from_secs(60))), j124::Stream::live(init));
+    let parse = |bytes| Segment::parse(init, &UploadBody::parse(bytes).ok()?.media?).ok();
     let mut served = 0;
     for (number, segment) in segments.filter_map(|(number, bytes)| Some((number, parse(bytes)?))) {
         listing.append(
             number,
-            vec![Held { track: Name::literal("a"), init: init.clone(), extent: segment.extent }],
+            vec![SegmentInfo { track: Name::literal("a"), init: init.clone(), extent: segment.extent }],
         );
         assert!(!manifest::all(&listing, Naming::default(), Time::ZERO).is_empty());
         webvtt_file(&segment.tracks[0], init.track().timescale).ok();
@@ -61,7 +61,7 @@ proptest! {
 
     #[test]
     fn a_damaged_init_segment(track in 0..4usize, damage in damage()) {
-        let upload = Upload::parse(damaged(WHOLE.init(track).bytes(), &damage, usize::MAX));
+        let upload = UploadBody::parse(damaged(WHOLE.init(track).bytes(), &damage, usize::MAX));
         let served = upload.ok().and_then(|upload| upload.init).map(|init| serve(&init, WHOLE.segments_of(track)));
         prop_assert!(served == Some(3) || !damage.is_empty());
     }

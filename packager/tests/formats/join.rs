@@ -2,7 +2,7 @@
 
 use bytes::Bytes;
 use moofcast_packager::{
-    Cutting, Ending, Formats, Language, Name, Numbering, Output, Packager, Programme, Sample, Timescale,
+    Cutting, Ending, Formats, Language, Name, Numbering, Output, Packager, Presentation, Sample, Timescale,
 };
 
 use crate::programme::programme;
@@ -14,7 +14,7 @@ const COPY: Numbering = Numbering::Consecutive { first: 1 };
 fn second_programme(numbering: Numbering, timescale: Timescale, frames: [Sample; 2]) -> Vec<Sample> {
     let mut packager = Packager::new(Formats { cmaf: true, j124: false }, Vec::<(Name, Language)>::new());
     let usual = programme(1_000_000);
-    let mut next = Programme { cutting: Cutting { numbering, ..usual.cutting }, ..usual };
+    let mut next = Presentation { cutting: Cutting { numbering, ..usual.cutting }, ..usual };
     packager.start(next.clone());
     for index in 0..10 {
         packager.push(0, Sample { composition_offset: 3 * FRAME as i32, ..frame(index * FRAME, FRAME) });

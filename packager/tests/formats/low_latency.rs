@@ -1,6 +1,6 @@
 //! What a low-latency MPD says, and when.
 
-use moofcast_packager::manifest::{Edge, Listing, TrackEdge};
+use moofcast_packager::manifest::{LiveEdge, SegmentWindow, TrackParts};
 use moofcast_packager::{Name, Time};
 
 use crate::programme::{FIRST, Packaged};
@@ -11,10 +11,10 @@ fn at(millis: i64) -> Time {
     Time::from_secs(2 * FIRST.cast_signed()) + Time::from_millis(millis)
 }
 
-fn mpd(listing: &Listing, millis: i64) -> String {
-    let chunked = TrackEdge { part_target: Some(Time::from_millis(200)), ..TrackEdge::default() };
+fn mpd(listing: &SegmentWindow, millis: i64) -> String {
+    let chunked = TrackParts { part_target: Some(Time::from_millis(200)), ..TrackParts::default() };
     let tracks = ["video", "audio", "en"].map(|name| (Name::literal(name), chunked.clone())).into();
-    Edge { tracks }.mpd(listing, at(millis), Some("https://origin.test/news/time")).unwrap()
+    LiveEdge { tracks }.mpd(listing, at(millis), Some("https://origin.test/news/time")).unwrap()
 }
 
 fn timelines(mpd: &str) -> Vec<&str> {
@@ -56,13 +56,13 @@ fn the_target_allows_for_a_late_sender() {
 
 #[test]
 fn the_target_stays_through_an_outage_and_its_backlog_and_only_a_few_segments_are_foretold() {
-    let (packaged, mut listing) = (Packaged::new(8), Listing::new(Some(Time::from_secs(60))));
+    let (packaged, mut listing) = (Packaged::new(8), SegmentWindow::new(Some(Time::from_secs(60))));
     // Each segment, and the millisecond at which it is listed.
     for (nth, millis) in
         [(0, 2100), (1, 4100), (2, 13_000), (3, 13_100), (4, 13_200), (5, 13_300), (6, 14_100)]
     {
         append(&mut listing, &packaged, ALL, nth);
-        listing.listed_at(at(millis));
+        listing.measure_lag(at(millis));
         assert!(mpd(&listing, millis).contains(r#"target="1300""#), "{nth}");
     }
     let stopped = mpd(&listing, 100_000);
@@ -75,7 +75,7 @@ fn the_target_stays_through_an_outage_and_its_backlog_and_only_a_few_segments_ar
 #[test]
 fn no_mpd_takes_back_a_segment_through_an_outage_or_a_discontinuity() {
     let (programme, slate) = (Packaged::new(12), Packaged::at_bitrate(12, 500_000));
-    let (mut listing, mut listed, mut named) = (Listing::new(None), 0, 0);
+    let (mut listing, mut listed, mut named) = (SegmentWindow::new(None), 0, 0);
     for millis in (4100..26_000).step_by(250) {
         let is_away = (9000..19_000).contains(&millis);
         while !is_away && 2000 * (listed + 1) < millis {
@@ -85,7 +85,7 @@ fn no_mpd_takes_back_a_segment_through_an_outage_or_a_discontinuity() {
                 ALL,
                 listed as u64,
             );
-            listing.listed_at(at(millis));
+            listing.measure_lag(at(millis));
             listed += 1;
         }
         let mpd = mpd(&listing, millis);

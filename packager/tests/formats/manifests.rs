@@ -1,13 +1,13 @@
 //! What the manifests say of the tracks.
 
 use m3u8_rs::{MediaPlaylistType, Resolution};
-use moofcast_packager::manifest::{self, Announcement, Listing, Naming};
+use moofcast_packager::manifest::{self, Announcement, Naming, SegmentWindow};
 use moofcast_packager::{Name, Time};
 
 use crate::programme::{FIRST, Packaged};
 use crate::readers::{ALL, append, held, listing, mpd, playlist};
 
-fn master(listing: &Listing) -> m3u8_rs::MasterPlaylist {
+fn master(listing: &SegmentWindow) -> m3u8_rs::MasterPlaylist {
     m3u8_rs::parse_master_playlist_res(manifest::master_playlist(listing).unwrap().as_bytes()).unwrap()
 }
 
@@ -33,7 +33,7 @@ fn the_master_playlist_takes_its_facts_from_the_init_segments() {
 
 #[test]
 fn only_the_first_caption_track_of_a_language_is_chosen_unasked() {
-    let (packaged, mut listing) = (Packaged::new(1), Listing::new(None));
+    let (packaged, mut listing) = (Packaged::new(1), SegmentWindow::new(None));
     let mut tracks = held(&packaged, &[0, 2, 2], 0);
     tracks[2].track = Name::literal("easy");
     listing.append(1, tracks);
@@ -44,7 +44,7 @@ fn only_the_first_caption_track_of_a_language_is_chosen_unasked() {
 
 #[test]
 fn sound_alone_is_a_variant_of_its_own() {
-    let mut listing = Listing::new(Some(Time::from_secs(60)));
+    let mut listing = SegmentWindow::new(Some(Time::from_secs(60)));
     append(&mut listing, &Packaged::new(1), &[1], 0);
     let master = master(&listing);
     assert_eq!((&*master.variants[0].uri, master.alternatives.len()), ("audio/index.m3u8", 0));
@@ -91,7 +91,7 @@ fn the_video_set_states_its_limits() {
 
 #[test]
 fn numbers_over_32_bits_keep_their_urls_and_give_valid_start_numbers() {
-    let (packaged, mut listing) = (Packaged::new(3), Listing::new(Some(Time::from_secs(60))));
+    let (packaged, mut listing) = (Packaged::new(3), SegmentWindow::new(Some(Time::from_secs(60))));
     (0..3).for_each(|nth| listing.append(8_999_999_998 + nth, held(&packaged, ALL, nth)));
     let addressing = |period: &dash_mpd_core::Period| {
         let template = period.adaptations[0].representations[0].SegmentTemplate.clone().unwrap();
@@ -105,7 +105,7 @@ fn numbers_over_32_bits_keep_their_urls_and_give_valid_start_numbers() {
 
 #[test]
 fn a_listing_without_a_window_is_video_on_demand() {
-    let (packaged, mut listing) = (Packaged::new(3), Listing::new(None));
+    let (packaged, mut listing) = (Packaged::new(3), SegmentWindow::new(None));
     (0..3).for_each(|nth| append(&mut listing, &packaged, ALL, nth));
     listing.end();
     let playlist = playlist(&listing, "video");

@@ -6,7 +6,7 @@ use std::time::Duration;
 use bytes::Bytes;
 use moofcast_packager::{
     Aac, Bitrate, Chunking, Cue, Cutting, Ending, Format, Formats, Grid, Init, Name, Numbering, Output,
-    Packager, Programme, Rendition, Sample, Segment, Time, Timescale, Track, Video, j124,
+    Packager, Presentation, Rendition, Sample, Segment, Time, Timescale, Track, Video, j124,
 };
 
 /// The number of the 2 s segment that starts at 2026-01-01T00:00:02Z.
@@ -72,7 +72,7 @@ impl Packaged {
     }
 }
 
-pub fn programme(peak: u32) -> Programme {
+pub fn programme(peak: u32) -> Presentation {
     let video = Track {
         timescale: Timescale::MPEG,
         language: "und".parse().unwrap(),
@@ -85,7 +85,7 @@ pub fn programme(peak: u32) -> Programme {
         bitrate: Bitrate { average: 128_000, peak: 128_000 },
         format: Format::Audio(Aac::new(Bytes::from_static(&[0x11, 0x90]), 2).unwrap()),
     };
-    Programme {
+    Presentation {
         tracks: vec![(Name::literal("video"), video), (Name::literal("audio"), audio)],
         cutting: Cutting {
             segments: Grid::every(Duration::from_secs(2)),

@@ -2,7 +2,7 @@
 
 use dash_mpd_core::MPD;
 use m3u8_rs::{MediaPlaylist, MediaSegment};
-use moofcast_packager::manifest::{self, Held, Listing, Naming};
+use moofcast_packager::manifest::{self, Naming, SegmentInfo, SegmentWindow};
 use moofcast_packager::{Name, Rendition, Segment, Time};
 
 use crate::programme::{FIRST, Packaged};
@@ -10,36 +10,40 @@ use crate::programme::{FIRST, Packaged};
 pub const ALL: &[usize] = &[0, 1, 2];
 
 /// Lists these renditions' `nth` segment, counted from 0.
-pub fn append(listing: &mut Listing, packaged: &Packaged, renditions: &[usize], nth: u64) {
+pub fn append(listing: &mut SegmentWindow, packaged: &Packaged, renditions: &[usize], nth: u64) {
     listing.append(FIRST + nth, held(packaged, renditions, nth));
 }
 
-pub fn held(packaged: &Packaged, renditions: &[usize], nth: u64) -> Vec<Held> {
+pub fn held(packaged: &Packaged, renditions: &[usize], nth: u64) -> Vec<SegmentInfo> {
     let held = |&index: &usize| {
         let Rendition { name, init } = packaged.renditions[index].clone();
         let bytes = packaged.segments[&(index, FIRST + nth)].clone().into();
-        Held { track: name, extent: Segment::parse(&init, &bytes).unwrap().extent, init }
+        SegmentInfo { track: name, extent: Segment::parse(&init, &bytes).unwrap().extent, init }
     };
     renditions.iter().map(held).collect()
 }
 
-pub fn listing(packaged: &Packaged, window_seconds: i64, nths: impl IntoIterator<Item = u64>) -> Listing {
-    let mut listing = Listing::new(Some(Time::from_secs(window_seconds)));
+pub fn listing(
+    packaged: &Packaged,
+    window_seconds: i64,
+    nths: impl IntoIterator<Item = u64>,
+) -> SegmentWindow {
+    let mut listing = SegmentWindow::new(Some(Time::from_secs(window_seconds)));
     nths.into_iter().for_each(|nth| append(&mut listing, packaged, ALL, nth));
     listing
 }
 
-pub fn playlist(listing: &Listing, track: &str) -> MediaPlaylist {
+pub fn playlist(listing: &SegmentWindow, track: &str) -> MediaPlaylist {
     let text = manifest::media_playlist(listing, &Name::literal(track), Naming::default()).unwrap();
     m3u8_rs::parse_media_playlist_res(text.as_bytes()).unwrap()
 }
 
-pub fn mpd(listing: &Listing) -> MPD {
+pub fn mpd(listing: &SegmentWindow) -> MPD {
     mpd_at(listing, 30)
 }
 
 /// `seconds` count from the start of the first segment.
-pub fn mpd_at(listing: &Listing, seconds: i64) -> MPD {
+pub fn mpd_at(listing: &SegmentWindow, seconds: i64) -> MPD {
     let now = Time::from_secs(2 * FIRST.cast_signed() + seconds);
     let mpd = dash_mpd_core::parse(&manifest::mpd(listing, Naming::default(), now).unwrap()).unwrap();
     assert_eq!(dash_mpd_core::check_conformity(&mpd), [""; 0]);
@@ -51,7 +55,7 @@ pub fn is_gap(segment: &MediaSegment) -> bool {
 }
 
 /// A track's playlist in short, such as `0 1 (2) | 3`: 2 is a gap, and `|` a discontinuity.
-pub fn in_hls(listing: &Listing, track: &str) -> String {
+pub fn in_hls(listing: &SegmentWindow, track: &str) -> String {
     let mut before = 0;
     let describe = |segment: &MediaSegment| {
         let named = segment.uri.split('.').next().unwrap().parse::<u64>().unwrap() - FIRST;
@@ -63,7 +67,7 @@ pub fn in_hls(listing: &Listing, track: &str) -> String {
 }
 
 /// For each Period, the number, start and duration of each segment that it has for a track.
-pub fn timelines(listing: &Listing, track: &str) -> Vec<Vec<(u64, u64, u64)>> {
+pub fn timelines(listing: &SegmentWindow, track: &str) -> Vec<Vec<(u64, u64, u64)>> {
     let timeline = |period: &dash_mpd_core::Period| {
         let mut representations = period.adaptations.iter().flat_map(|set| &set.representations);
         let template = representations.find(|r| r.id.as_deref() == Some(track))?.SegmentTemplate.clone()?;
@@ -81,7 +85,7 @@ pub fn timelines(listing: &Listing, track: &str) -> Vec<Vec<(u64, u64, u64)>> {
 }
 
 /// A track's Periods in short, such as `[0 1] [3]`.
-pub fn in_dash(listing: &Listing, track: &str) -> String {
+pub fn in_dash(listing: &SegmentWindow, track: &str) -> String {
     let describe = |period: &Vec<(u64, u64, u64)>| {
         let nths: Vec<String> = period.iter().map(|(number, ..)| (number - FIRST).to_string()).collect();
         format!("[{}]", nths.join(" "))

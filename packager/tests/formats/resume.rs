@@ -6,7 +6,8 @@ use std::time::Duration;
 
 use bytes::Bytes;
 use moofcast_packager::{
-    Chunking, Ending, Formats, Lineup, Name, Output, Packager, Programme, Sample, Segment, Time, Unfinished,
+    Chunking, Ending, Formats, Name, Output, Packager, Presentation, Sample, Segment, Time, TrackSet,
+    UnfinishedSegments,
 };
 
 use crate::programme::{FIRST, programme, samples};
@@ -22,7 +23,7 @@ struct Rows(BTreeMap<u64, Row>);
 
 struct Row {
     start: Time,
-    lineup: Arc<Lineup>,
+    lineup: Arc<TrackSet>,
     tracks: Vec<(Vec<u8>, bool)>,
     end: Option<Time>,
 }
@@ -54,9 +55,9 @@ impl Rows {
     }
 
     /// As the spool does, it forgets a number that has no video yet.
-    fn unfinished(&mut self) -> Unfinished {
+    fn unfinished(&mut self) -> UnfinishedSegments {
         self.0.retain(|_, row| !row.tracks[VIDEO].0.is_empty());
-        let mut unfinished = Unfinished::default();
+        let mut unfinished = UnfinishedSegments::default();
         for (&number, row) in self.0.iter().filter(|(_, row)| row.end.is_none()) {
             let tracks = row.tracks.iter().map(|(bytes, is_closed)| (Bytes::from(bytes.clone()), *is_closed));
             unfinished.push(number, row.start, row.lineup.clone(), tracks.collect());
@@ -72,7 +73,7 @@ impl Rows {
         self.0.values().flat_map(parse).collect()
     }
 
-    fn next_programme(&self) -> Programme {
+    fn next_programme(&self) -> Presentation {
         let mut next = programme(3_000_000);
         next.cutting.from = Time::from_secs(2 * (self.0.keys().last().unwrap() + 1).cast_signed());
         next
@@ -101,7 +102,7 @@ fn crash_after(count: usize) -> Rows {
 }
 
 /// Gives it slate from where each track ends, or from the next segment, to the end of the third.
-fn fill(packager: &mut Packager, rows: &mut Rows, next: Programme, unfinished: Unfinished) {
+fn fill(packager: &mut Packager, rows: &mut Rows, next: Presentation, unfinished: UnfinishedSegments) {
     let (ends, from, tracks) = (unfinished.ends(), next.cutting.from, next.tracks.clone());
     rows.take(packager.resume(next, unfinished));
     for (track, sample) in arrivals() {
@@ -182,7 +183,8 @@ fn the_silence_that_closes_a_segment_follows_the_sealed_audio_but_does_not_fill_
     let (row, start) = (&crash_after(25).0[&FIRST], FIRST.cast_signed() * 96_000);
     for (sealed_end, first_dts) in [(start + 256, start + 256), (start - 48_000 * 3600, start + 1024)] {
         let timescale = row.lineup.renditions[AUDIO].init.track().timescale;
-        let mut unfinished = Unfinished::after([(Name::literal("audio"), timescale.time(sealed_end))].into());
+        let mut unfinished =
+            UnfinishedSegments::after([(Name::literal("audio"), timescale.time(sealed_end))].into());
         let tracks = row.tracks.iter().map(|(bytes, is_closed)| (Bytes::from(bytes.clone()), *is_closed));
         unfinished.push(FIRST, row.start, row.lineup.clone(), tracks.collect());
         let Output::Chunk { track: AUDIO, chunk, .. } = &unfinished.close()[0] else { panic!("no silence") };

@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 use std::sync::LazyLock;
 
 use moofcast_packager::Time;
-use moofcast_packager::manifest::{self, Listing, Naming};
+use moofcast_packager::manifest::{self, Naming, SegmentWindow};
 use proptest::prelude::*;
 
 use crate::damage::seeded;
@@ -139,9 +139,9 @@ fn what_follows_the_end_is_a_new_presentation() {
 
 #[test]
 fn the_target_duration_is_fixed_for_a_presentation_and_afresh_for_the_next() {
-    let mut listing = Listing::new(Some(Time::from_secs(60)));
+    let mut listing = SegmentWindow::new(Some(Time::from_secs(60)));
     let mut target_after = |announced, nth, ends| {
-        listing.expect_segments_up_to(Time::from_secs(announced));
+        listing.set_max_segment_duration(Time::from_secs(announced));
         append(&mut listing, &USUAL, ALL, nth);
         if ends {
             listing.end();
@@ -155,7 +155,7 @@ fn the_target_duration_is_fixed_for_a_presentation_and_afresh_for_the_next() {
 
 #[test]
 fn the_master_playlist_covers_the_programme_while_a_slate_is_on() {
-    let mut listing = Listing::new(Some(Time::from_secs(60)));
+    let mut listing = SegmentWindow::new(Some(Time::from_secs(60)));
     append(&mut listing, &CHANGED, ALL, 0);
     append(&mut listing, &USUAL, ALL, 1);
     assert!(manifest::master_playlist(&listing).unwrap().contains("STREAM-INF:BANDWIDTH=51"));
@@ -164,7 +164,7 @@ fn the_master_playlist_covers_the_programme_while_a_slate_is_on() {
 #[test]
 fn a_stored_listing_gives_the_same_manifests() {
     let listing = listing(&USUAL, 10, [0, 1, 3, 4, 6]);
-    let restored: Listing = serde_json::from_str(&serde_json::to_string(&listing).unwrap()).unwrap();
+    let restored: SegmentWindow = serde_json::from_str(&serde_json::to_string(&listing).unwrap()).unwrap();
     let manifests = |listing| manifest::all(listing, Naming::default(), Time::ZERO);
     assert_eq!(manifests(&restored), manifests(&listing));
 }
@@ -177,7 +177,7 @@ proptest! {
     fn whatever_is_lost_manifests_name_only_what_is_held_and_playlists_only_grow(
         numbers in prop::collection::vec((prop::sample::subsequence(ALL, 0..=3), prop::bool::weighted(0.2)), 15),
     ) {
-        let mut listing = Listing::new(Some(Time::from_secs(10)));
+        let mut listing = SegmentWindow::new(Some(Time::from_secs(10)));
         let (mut extents, mut entries) = (BTreeMap::new(), BTreeMap::new());
         for (nth, (tracks, is_changed)) in (0..).zip(numbers) {
             let held = held(if is_changed { &CHANGED } else { &USUAL }, &tracks, nth);

@@ -3,7 +3,9 @@
 use std::sync::Arc;
 use std::time::Duration;
 
-use moofcast_packager::manifest::{self, Edge, Extension, Held, Listing, Naming, Part, Parted, TrackEdge};
+use moofcast_packager::manifest::{
+    self, Extension, LiveEdge, Naming, Part, SegmentInfo, SegmentParts, SegmentWindow, TrackParts,
+};
 use moofcast_packager::text::Role;
 use moofcast_packager::{Formats, HevcEntry, Rendition, Segment, Time};
 
@@ -17,25 +19,31 @@ fn at(millis: i64) -> Time {
 }
 
 /// Lists the `nth` segment of each track, except those named in `missing`.
-fn append(listing: &mut Listing, packaged: &Packaged, nth: u64, missing: &[&str]) {
+fn append(listing: &mut SegmentWindow, packaged: &Packaged, nth: u64, missing: &[&str]) {
     let mut segments = Vec::new();
     for (track, Rendition { name, init }) in packaged.renditions().iter().enumerate() {
         if !missing.contains(&name.as_str()) {
             let bytes = packaged.segment(track, nth);
             let extent = Segment::parse(init, &bytes).unwrap().extent;
-            segments
-                .push((Held { track: name.clone(), init: init.clone(), extent }, init.keyframe_end(&bytes)));
+            segments.push((
+                SegmentInfo { track: name.clone(), init: init.clone(), extent },
+                init.keyframe_end(&bytes),
+            ));
         }
     }
     listing.append_with_keyframes(packaged.number(nth), segments);
 }
 
-fn listing_of(packaged: &Packaged, window: Option<Time>, nths: impl IntoIterator<Item = u64>) -> Listing {
-    let mut listing = Listing::new(window);
-    listing.expect_segments_up_to(Time::from_secs(2));
+fn listing_of(
+    packaged: &Packaged,
+    window: Option<Time>,
+    nths: impl IntoIterator<Item = u64>,
+) -> SegmentWindow {
+    let mut listing = SegmentWindow::new(window);
+    listing.set_max_segment_duration(Time::from_secs(2));
     for nth in nths {
         append(&mut listing, packaged, nth, &[]);
-        listing.listed_at(listing.end_time().unwrap() + Time::from_millis(100));
+        listing.measure_lag(listing.end_time().unwrap() + Time::from_millis(100));
     }
     listing
 }
@@ -46,7 +54,7 @@ fn assert_manifests(scenario: &str, manifests: &[(String, String)]) {
     assert_golden(&format!("manifests/{scenario}.txt"), &sections.join("\n"));
 }
 
-fn assert_scenario(scenario: &str, listing: &Listing, now: Time) {
+fn assert_scenario(scenario: &str, listing: &SegmentWindow, now: Time) {
     assert_manifests(scenario, &manifest::all(listing, Naming::default(), now));
 }
 
@@ -124,9 +132,10 @@ fn audio_alone() {
 fn low_latency() {
     let packaged = Channel::basic().package(12_000);
     let listing = listing_of(&packaged, WINDOW, 0..4);
-    let mut edge = Edge::default();
+    let mut edge = LiveEdge::default();
     for (track, Rendition { name, init }) in packaged.renditions().iter().enumerate() {
-        let mut track_edge = TrackEdge { part_target: Some(Time::from_millis(520)), ..TrackEdge::default() };
+        let mut track_edge =
+            TrackParts { part_target: Some(Time::from_millis(520)), ..TrackParts::default() };
         for nth in 0..5 {
             let chunks = packaged.chunks(track, nth).take(if nth == 4 { 2 } else { usize::MAX });
             let parts = chunks.map(|chunk| Part {
@@ -134,7 +143,7 @@ fn low_latency() {
                 independent: chunk.samples[0][0].sync,
                 bytes: chunk.bytes.concat().into(),
             });
-            let segment = Parted { init: init.id(), parts: parts.collect() };
+            let segment = SegmentParts { init: init.id(), parts: parts.collect() };
             track_edge.segments.insert(packaged.number(nth), Arc::new(segment));
         }
         edge.tracks.insert(name.clone(), track_edge);

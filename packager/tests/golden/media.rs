@@ -6,7 +6,7 @@ use bytes::Bytes;
 use moofcast_packager::text::{Captioning, Embedded, Role, Service};
 use moofcast_packager::{
     Aac, Bitrate, Chunk, Chunking, Cutting, DvbProfile, Ending, Format, Formats, Grid, HevcEntry, HevcWriter,
-    Name, Numbering, Output, Packager, Programme, Rendition, Sample, Time, Timescale, Track, Video,
+    Name, Numbering, Output, Packager, Presentation, Rendition, Sample, Time, Timescale, Track, Video,
 };
 
 /// 2026-01-01T00:00:02Z
@@ -96,9 +96,9 @@ impl Channel {
         }
     }
 
-    pub fn programme(&self, from: Time) -> Programme {
+    pub fn programme(&self, from: Time) -> Presentation {
         let segments = Grid::every(Duration::from_millis(self.segment_millis));
-        Programme {
+        Presentation {
             tracks: self.tracks.clone(),
             cutting: Cutting { segments, chunks: self.chunks, numbering: self.numbering, from },
             max_segment: segments.step(),

@@ -4,7 +4,7 @@ use std::fmt::Write;
 use std::time::Duration;
 
 use bytes::Bytes;
-use moofcast_packager::{Chunking, Ending, Formats, Numbering, Output, Time, Unfinished};
+use moofcast_packager::{Chunking, Ending, Formats, Numbering, Output, Time, UnfinishedSegments};
 
 use crate::assert_golden;
 use crate::media::{Channel, Packaged, START, h264};
@@ -58,7 +58,7 @@ fn consecutive_numbering_with_keyframes_off_the_grid() {
 }
 
 /// What a crash leaves after 1.2 s of the first segment.
-fn crash(channel: &Channel) -> Unfinished {
+fn crash(channel: &Channel) -> UnfinishedSegments {
     let mut packager = channel.packager();
     let mut outputs = packager.start(channel.programme(START));
     for (track, sample) in channel.samples(1200) {
@@ -68,7 +68,7 @@ fn crash(channel: &Channel) -> Unfinished {
     let Output::Begin { number, start, lineup } = &packaged.outputs[0] else { panic!("no Begin") };
     let tracks: Vec<(Bytes, bool)> =
         (0..lineup.renditions.len()).map(|track| (packaged.segment(track, 0), false)).collect();
-    let mut unfinished = Unfinished::default();
+    let mut unfinished = UnfinishedSegments::default();
     unfinished.push(*number, *start, lineup.clone(), tracks);
     unfinished
 }

@@ -1,16 +1,14 @@
 //! CEA-608 captions in a feed: byte pairs in, captions out.
 
 mod screen;
-mod service;
 #[cfg(test)]
 mod tests;
 
 use cea608_types::tables::{Code, Color, Control};
 
 use self::screen::{Pen, Screen};
-pub use self::service::{Embedded, Service};
 use super::{Caption, Rgba};
-use crate::Time;
+use crate::media::{Service, Time};
 
 /// Roll-up and paint-on bring two letters a frame. A cue for each would swamp the players.
 const PACE: Time = Time::from_millis(200);

@@ -29,20 +29,20 @@ impl Default for Pen {
 }
 
 impl Pen {
-    pub fn at(row: usize, column: usize) -> Self {
+    pub(super) fn at(row: usize, column: usize) -> Self {
         Self { row: row.min(ROWS - 1), column: column.min(COLUMNS), ink: Ink::default() }
     }
 
-    pub fn row(&self) -> usize {
+    pub(super) fn row(&self) -> usize {
         self.row
     }
 
-    pub fn skip(&mut self, columns: usize) {
+    pub(super) fn skip(&mut self, columns: usize) {
         self.column = (self.column + columns).min(COLUMNS);
     }
 
     /// Without a colour it keeps the one that it has.
-    pub fn set_ink(&mut self, colour: Option<Rgba>, italic: bool, underline: bool) {
+    pub(super) fn set_ink(&mut self, colour: Option<Rgba>, italic: bool, underline: bool) {
         let colour = colour.or(self.ink.colour).filter(|&colour| colour != Rgba::WHITE);
         self.ink = Ink { colour, italic, underline };
     }
@@ -54,29 +54,29 @@ type Row = [Option<(char, Ink)>; COLUMNS];
 pub(super) struct Screen([Row; ROWS]);
 
 impl Screen {
-    pub fn put(&mut self, pen: &mut Pen, character: char) {
+    pub(super) fn put(&mut self, pen: &mut Pen, character: char) {
         self.0[pen.row][pen.column.min(COLUMNS - 1)] = Some((character, pen.ink));
         pen.skip(1);
     }
 
-    pub fn backspace(&mut self, pen: &mut Pen) {
+    pub(super) fn backspace(&mut self, pen: &mut Pen) {
         pen.column = pen.column.saturating_sub(1);
         self.0[pen.row][pen.column] = None;
     }
 
-    pub fn erase_rest_of_row(&mut self, pen: &mut Pen) {
+    pub(super) fn erase_rest_of_row(&mut self, pen: &mut Pen) {
         self.0[pen.row][pen.column..].fill(None);
     }
 
     /// Moves a window of `rows`, which ends at the pen's row, up by one.
-    pub fn roll(&mut self, pen: &mut Pen, rows: usize) {
+    pub(super) fn roll(&mut self, pen: &mut Pen, rows: usize) {
         self.0[..(pen.row + 2).saturating_sub(rows)].fill(Row::default());
         self.0[..=pen.row].rotate_left(1);
         *pen = Pen::at(pen.row, 0);
     }
 
     /// Moves everything so that row `from` becomes row `to`.
-    pub fn shift(&mut self, from: usize, to: usize) {
+    pub(super) fn shift(&mut self, from: usize, to: usize) {
         let before = self.0;
         self.0 = std::array::from_fn(|row| {
             (row + from).checked_sub(to).and_then(|source| before.get(source).copied()).unwrap_or_default()
@@ -84,7 +84,7 @@ impl Screen {
     }
 
     /// Text that grows as it is read stays at the left, wherever it happens to end.
-    pub fn caption(&self, is_growing: bool) -> Caption {
+    pub(super) fn caption(&self, is_growing: bool) -> Caption {
         let is_ink =
             |cell: &Option<(char, Ink)>| cell.is_some_and(|(character, _)| !character.is_whitespace());
         let written = |(row, cells): (usize, &Row)| {

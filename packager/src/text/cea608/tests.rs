@@ -1,8 +1,8 @@
 use proptest::prelude::*;
 
 use super::*;
+use crate::media::{Language, Name};
 use crate::text::{Captioning, Place};
-use crate::{Language, Name};
 
 const LOAD: &str = "\x14\x20\x14\x20";
 const FLIP: &str = "\x14\x2f\x14\x2f";

@@ -1,7 +1,7 @@
 //! Finds the cues of a file by their lines of times, since blank lines and numbers cannot be relied on.
 
 use super::{FileError, Timed};
-use crate::Time;
+use crate::media::Time;
 use crate::text::rules::MOST_BYTES;
 
 /// With its markup.

@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use super::parse_time;
 use super::style_sheet::Classes;
-use crate::Time;
+use crate::media::Time;
 use crate::text::{Align, Caption, Look, Millis, Place, Span, Syllable};
 
 const DEEPEST_NESTING: usize = 32;

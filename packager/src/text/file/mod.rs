@@ -16,7 +16,7 @@ mod tests;
 pub(super) use self::blocks::parse_time;
 pub use self::encoding::decode;
 use super::Caption;
-use crate::Time;
+use crate::media::Time;
 
 const MOST_CUES: usize = 200_000;
 

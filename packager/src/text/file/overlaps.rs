@@ -1,9 +1,9 @@
 //! A `tx3g` track shows one cue at a time, so cues that overlap become one, line under line.
 
 use super::{FileError, Timed};
+use crate::media::{Time, Timescale};
 use crate::text::cue::rebased;
 use crate::text::{Caption, Span, Syllable};
-use crate::{Time, Timescale};
 
 const MOST_AT_ONCE: usize = 8;
 

@@ -38,11 +38,11 @@ fn declare(declarations: &str, style: &mut Span) {
 }
 
 impl Classes {
-    pub fn usual(&self) -> Span {
+    pub(super) fn usual(&self) -> Span {
         self.0.get("").cloned().unwrap_or_default()
     }
 
-    pub fn apply(&self, class: &str, style: &mut Span, caption: &mut Caption) {
+    pub(super) fn apply(&self, class: &str, style: &mut Span, caption: &mut Caption) {
         // A word such as "faded" is a name, though it could be read as hexadecimal.
         let named = |name: &str| name.parse().ok().filter(|_| !name.chars().all(|c| c.is_ascii_hexdigit()));
         if let Some(declared) = self.0.get(class) {

@@ -3,8 +3,8 @@ use proptest::prelude::*;
 use serde_json::json;
 
 use super::*;
+use crate::media::{Language, Name};
 use crate::text::Captioning;
-use crate::{Language, Name};
 
 const CLEAN: &str = "1\n00:00:01,000 --> 00:00:02,500\nLe café était déjà fermé\nà Noël\n\n\
                      2\n00:00:03,000 --> 00:00:04,000\n1984\n\n";

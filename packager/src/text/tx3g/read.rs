@@ -3,12 +3,13 @@
 use bytes::Bytes;
 use serde::Serialize;
 
-use super::{Region, TimedText, flags};
+use super::flags;
 use crate::boxes::Reader;
+use crate::error::Malformed;
+use crate::media::{Region, Sample, TimedText, Timescale};
 use crate::text::caption::flatten;
 use crate::text::rules::{self, MOST_BYTES, MOST_SPANS};
 use crate::text::{Align, Area, Caption, Direction, Look, Millis, Place, Rgba, Scroll, Span, Syllable};
-use crate::{Malformed, Sample, Timescale};
 
 /// What a terminal draws for one sample.
 #[derive(Debug, PartialEq, Serialize)]

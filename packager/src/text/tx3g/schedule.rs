@@ -3,8 +3,10 @@
 use serde::Serialize;
 
 use super::Drawn;
+use crate::cmaf::{Init, Segment};
+use crate::error::Malformed;
+use crate::media::{Format, Sample};
 use crate::text::Canvas;
-use crate::{Format, Init, Malformed, Sample, Segment};
 
 #[derive(Serialize)]
 struct Schedule {

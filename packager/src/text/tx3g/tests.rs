@@ -2,8 +2,8 @@ use proptest::prelude::*;
 use serde_json::{Value, json};
 
 use super::{Drawn, Typesetter};
+use crate::media::{Language, Name, Time, Timescale};
 use crate::text::{Canvas, Caption, Captioning, CueError, Millis, Rgba, Span, Syllable, Timeline};
-use crate::{Language, Name, Time, Timescale};
 
 fn track() -> Captioning {
     Captioning::from((Name::literal("en"), Language::default()))
@@ -19,7 +19,7 @@ fn pieces(caption: Caption, duration: u32, cuts: &[u32]) -> Result<Vec<(u32, Dra
     edges.sort_unstable();
     let showings = edges.windows(2).flat_map(|pair| timeline.settle(time(pair[0]), time(pair[1])));
     // Reading checks the standard's rules.
-    let read = |sample: crate::Sample| {
+    let read = |sample: crate::media::Sample| {
         (sample.duration, typesetter.format().read(&sample, Timescale::MILLIS).unwrap())
     };
     Ok(showings.map(|showing| typesetter.sample(&showing)).map(read).collect())

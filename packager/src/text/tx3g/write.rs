@@ -1,8 +1,8 @@
 //! Sample entries for a track's looks, and samples for its cues.
 
-use super::{CLEAR, Region, TimedText, flags};
-use crate::Sample;
+use super::{CLEAR, flags};
 use crate::boxes::Writer;
+use crate::media::{Region, Sample, TimedText};
 use crate::text::cue::Canvas;
 use crate::text::{Area, Captioning, Cue, Look, Showing, Span};
 
@@ -17,7 +17,7 @@ pub(crate) struct Typesetter {
 }
 
 impl Typesetter {
-    pub fn new(track: &Captioning, picture: Canvas) -> Self {
+    pub(crate) fn new(track: &Captioning, picture: Canvas) -> Self {
         let [top, left, bottom, right] = edges(track.region, picture);
         let (width, height) = ((right - left).max(1), (bottom - top).max(1));
         Self {
@@ -28,7 +28,7 @@ impl Typesetter {
         }
     }
 
-    pub fn format(&self) -> TimedText {
+    pub(crate) fn format(&self) -> TimedText {
         let entries = self.looks.iter().map(|look| self.entry(&mut Writer::default(), look).finish());
         TimedText { region: self.region, entries: entries.collect() }
     }
@@ -57,7 +57,7 @@ impl Typesetter {
         range(w, span).u16(font as u16 + 1).u8(face).u8(size).bytes(&span.colour.unwrap_or(look.colour).0)
     }
 
-    pub fn sample(&self, showing: &Showing) -> Sample {
+    pub(crate) fn sample(&self, showing: &Showing) -> Sample {
         let cue = &showing.cue;
         if cue.text().is_empty() {
             return showing.sample(CLEAR);

@@ -1,0 +1,21 @@
+//! The tracks that a presentation is published as.
+
+use serde::{Deserialize, Serialize};
+
+use super::Init;
+use crate::media::{Name, Time};
+
+/// The tracks that a programme is published as.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct TrackSet {
+    pub renditions: Vec<Rendition>,
+    /// The usual length of a segment.
+    pub segment: Time,
+    pub max_segment: Time,
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Rendition {
+    pub name: Name,
+    pub init: Init,
+}

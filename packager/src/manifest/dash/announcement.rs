@@ -1,0 +1,128 @@
+//! The MPD with which a sender names its requests (DASH-IF ingest, interface 1).
+
+use std::time::Duration;
+
+use super::adaptation_sets::{adaptation_sets, representation, template};
+use super::colour;
+use super::low_latency::{Chunks, resync_every};
+use super::mpd::{duration, root};
+use crate::cmaf::Rendition;
+use crate::error::Malformed;
+use crate::manifest::Naming;
+use crate::manifest::xml::Element;
+use crate::media::{Kind, Name, Time, Timescale};
+use crate::segment::{Timing, longest_chunk};
+
+/// A sender that states longer chunks is not believed.
+const MAX_CHUNK: Time = Time::from_secs(10);
+
+/// The MPD that names a sender's requests on interface 1. It turns static when the stream ends.
+pub fn announcement(renditions: &[&Rendition], max_segment: Time, naming: Naming, ended: bool) -> String {
+    document(renditions, max_segment, naming, ended, None)
+}
+
+/// The MPD of a running sender that uploads each segment while it is made. It tells an origin so even
+/// if the first segments that get there are a backlog, which comes whole. `chunk` is the configured
+/// length, if the frames are regular enough to keep to it.
+pub fn chunked_announcement(
+    renditions: &[&Rendition],
+    max_segment: Time,
+    naming: Naming,
+    chunk: Option<Duration>,
+) -> String {
+    let timings: Vec<Timing> = renditions.iter().map(|rendition| rendition.init.track().into()).collect();
+    let video_chunk = chunk.map(|chunk| longest_chunk(&timings, chunk));
+    document(renditions, max_segment, naming, false, Some(ChunkedUpload { video_chunk }))
+}
+
+fn document(
+    renditions: &[&Rendition],
+    max_segment: Time,
+    naming: Naming,
+    ended: bool,
+    chunked: Option<ChunkedUpload>,
+) -> String {
+    let tracks: Vec<_> = renditions.iter().map(|rendition| (&rendition.name, &rendition.init)).collect();
+    let dvb = colour::profiles(std::slice::from_ref(&tracks), &[max_segment]);
+    let video_chunk = chunked.and_then(|chunked| chunked.video_chunk);
+    let sets = adaptation_sets(tracks, !dvb.is_empty(), Chunks::default(), |name, init| {
+        let template = template(init, &naming.fixed_init_file(init.kind()), naming, 0)
+            .set_if("availabilityTimeComplete", chunked.is_some().then_some(false));
+        let is_cmaf_video = init.kind() == Kind::Video && *name != Name::j124();
+        let resync = if is_cmaf_video { video_chunk.map(|chunk| resync_every(chunk, init)) } else { None };
+        representation(name, init, init.tracks().map(|track| u64::from(track.bitrate.peak)).sum())
+            .with(resync)
+            .with([template])
+    });
+    root(if ended { "static" } else { "dynamic" }, max_segment)
+        .set("availabilityStartTime", Time::ZERO.to_utc())
+        .extend("profiles", dvb)
+        .set("maxSegmentDuration", duration(max_segment))
+        .with([Element::new("Period").set("id", 0).set("start", "PT0S").with(sets)])
+        .to_document()
+}
+
+/// What a receiver learns from a sender's MPD.
+#[derive(Debug, PartialEq)]
+pub struct Announcement {
+    /// The ids of its Representations that can be names of tracks.
+    pub tracks: Vec<Name>,
+    pub max_segment: Option<Time>,
+    pub ended: bool,
+}
+
+impl Announcement {
+    pub fn parse(mpd: &[u8]) -> Result<Self, Malformed> {
+        let text = String::from_utf8_lossy(mpd);
+        let document = parse_mpd(&text)?;
+        let root = document.root_element();
+        let period = root.children().rfind(|node| node.tag_name().name() == "Period");
+        let representations =
+            period.iter().flat_map(|p| p.descendants()).filter(|n| n.tag_name().name() == "Representation");
+        let max_segment =
+            root.attribute("maxSegmentDuration").and_then(|text| text.parse::<jiff::SignedDuration>().ok());
+        Ok(Self {
+            tracks: representations.filter_map(|node| node.attribute("id")?.parse().ok()).collect(),
+            max_segment: max_segment.map(|duration| duration.unsigned_abs().into()),
+            ended: root.attribute("type") != Some("dynamic"),
+        })
+    }
+}
+
+/// What an MPD says of segments that are sent while they are made.
+#[derive(Clone, Copy, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct ChunkedUpload {
+    /// How long a chunk of video is while no frame is dropped.
+    pub video_chunk: Option<Time>,
+}
+
+impl ChunkedUpload {
+    /// `None` if the MPD does not say that they are.
+    pub fn parse(mpd: &[u8]) -> Option<Self> {
+        let text = String::from_utf8_lossy(mpd);
+        let document = parse_mpd(&text).ok()?;
+        document.descendants().find(|node| node.attribute("availabilityTimeComplete") == Some("false"))?;
+        let representations =
+            document.descendants().filter(|node| node.tag_name().name() == "Representation");
+        Some(Self { video_chunk: representations.filter_map(video_chunk_of).max() })
+    }
+}
+
+fn video_chunk_of(representation: roxmltree::Node) -> Option<Time> {
+    let child = |name| representation.children().find(|node| node.tag_name().name() == name);
+    let resync = child("Resync")?;
+    if resync.attribute("type") != Some("0") || !representation.has_attribute("width") {
+        return None;
+    }
+    let timescale = Timescale::new(child("SegmentTemplate")?.attribute("timescale")?.parse().ok()?)?;
+    let ticks: u32 = resync.attribute("dT")?.parse().ok()?;
+    let chunk = timescale.time(ticks.into());
+    (chunk > Time::ZERO && chunk <= MAX_CHUNK).then_some(chunk)
+}
+
+pub(crate) fn parse_mpd(text: &str) -> Result<roxmltree::Document<'_>, Malformed> {
+    let options = roxmltree::ParsingOptions { nodes_limit: 100_000, ..Default::default() };
+    roxmltree::Document::parse_with_options(text, options)
+        .map_err(|error| Malformed::new(format!("the MPD is not XML: {error}")))
+}

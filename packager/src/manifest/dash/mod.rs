@@ -1,0 +1,11 @@
+//! MPDs: the one for viewers, and the one with which a sender announces its tracks.
+
+mod adaptation_sets;
+mod announcement;
+pub(crate) mod colour;
+mod low_latency;
+mod mpd;
+
+pub(crate) use announcement::parse_mpd;
+pub use announcement::{Announcement, ChunkedUpload, announcement, chunked_announcement};
+pub use mpd::mpd;

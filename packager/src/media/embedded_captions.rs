@@ -1,0 +1,85 @@
+//! The caption services that video can carry, as manifests name them.
+
+use std::fmt;
+use std::str::FromStr;
+
+use serde::Deserialize;
+
+use super::Language;
+
+/// `CC1` to `CC4` of CEA-608, or `SERVICE1` to `SERVICE63` of CEA-708.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize)]
+#[serde(try_from = "String")]
+pub struct Service {
+    is_708: bool,
+    number: u8,
+}
+
+impl Service {
+    pub const CC1: Self = Self { is_708: false, number: 1 };
+    pub const SERVICE1: Self = Self { is_708: true, number: 1 };
+
+    pub fn cea608_channel(self) -> Option<u8> {
+        (!self.is_708).then_some(self.number)
+    }
+}
+
+impl FromStr for Service {
+    type Err = String;
+    fn from_str(text: &str) -> Result<Self, String> {
+        let name = text.to_ascii_uppercase();
+        let read = |(prefix, most, is_708)| {
+            let number =
+                name.strip_prefix(prefix)?.parse().ok().filter(|number| (1..=most).contains(number))?;
+            Some(Self { is_708, number })
+        };
+        [("CC", 4, false), ("SERVICE", 63, true)].into_iter().find_map(read).ok_or_else(|| {
+            format!("{text:.40?} is not a caption service; use \"CC1\" to \"CC4\", or \"SERVICE1\" to \"SERVICE63\"")
+        })
+    }
+}
+
+impl TryFrom<String> for Service {
+    type Error = String;
+    fn try_from(text: String) -> Result<Self, String> {
+        text.parse()
+    }
+}
+
+impl fmt::Display for Service {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{}{}", if self.is_708 { "SERVICE" } else { "CC" }, self.number)
+    }
+}
+
+/// A service that a video track carries.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Embedded {
+    pub service: Service,
+    pub language: Language,
+}
+
+impl Embedded {
+    /// The schemes of SCTE 214-1, which an MPD and a `kind` box share.
+    pub(crate) const SCHEMES: [&str; 2] = ["urn:scte:dash:cc:cea-608:2015", "urn:scte:dash:cc:cea-708:2015"];
+
+    pub(crate) fn scheme(&self) -> &'static str {
+        Self::SCHEMES[usize::from(self.service.is_708)]
+    }
+
+    pub(crate) fn value(&self) -> String {
+        let (number, language) = (self.service.number, self.language.three_letters());
+        if self.service.is_708 {
+            format!("{number}=lang:{language}")
+        } else {
+            format!("CC{number}={language}")
+        }
+    }
+
+    pub(crate) fn parse(scheme: &str, value: &str) -> Option<Self> {
+        let prefix = ["", "SERVICE"][Self::SCHEMES.iter().position(|&known| known == scheme)?];
+        let (service, language) = value.split_once('=')?;
+        let language = language.trim_start_matches("lang:").parse().unwrap_or_default();
+        Some(Self { service: format!("{prefix}{service}").parse().ok()?, language })
+    }
+}

@@ -1,0 +1,90 @@
+//! How long a track's chunks are. They become the parts of LL-HLS, which must each last from 85 to
+//! 100% of one target, so a track's chunks are a constant whole number of frames.
+
+use std::time::Duration;
+
+use crate::media::{Format, Grid, Sample, Time, Timescale, Track};
+
+/// A source that stamps its frames in milliseconds makes a chunk's length vary by this much.
+const ROUNDING: Time = Time::from_millis(1);
+
+/// What the cutter knows of a track.
+#[derive(Clone, Copy)]
+pub(crate) struct Timing {
+    pub timescale: Timescale,
+    /// The usual frames, if the track states them.
+    pub frames: Option<Grid>,
+    pub is_video: bool,
+}
+
+impl From<&Track> for Timing {
+    fn from(track: &Track) -> Self {
+        let frames = match &track.format {
+            Format::Video(video) => video.frame_rate.map(|rate| rate.grid()),
+            Format::Audio(aac) => Some(Grid::of_ticks(aac.frame_length, aac.sample_rate)),
+            Format::WebVtt(_) | Format::TimedText(_) => None,
+        };
+        Self { timescale: track.timescale, frames, is_video: track.video().is_some() }
+    }
+}
+
+/// How long the chunks are of the slowest video, or without any of the first track.
+pub(crate) fn longest_chunk(tracks: &[Timing], wanted: Duration) -> Time {
+    let video = tracks.iter().filter(|track| track.is_video).filter_map(|track| track.frames);
+    let slowest = video.max_by_key(|frames| frames.step()).or(tracks.first().and_then(|track| track.frames));
+    let wanted = Grid::every(wanted);
+    slowest.map_or(wanted, |frames| wanted.snapped_to(frames)).step()
+}
+
+/// In ticks of one track.
+#[derive(Clone, Copy)]
+pub(super) struct ChunkLength {
+    usual: i64,
+    /// A chunk that has come this far is full.
+    min: i64,
+    /// Up to here, a chunk is only rounded.
+    max: i64,
+    /// How far a frame's DTS may be moved to keep the chunk before it in bounds.
+    max_shift: i64,
+}
+
+impl ChunkLength {
+    /// The slowest video gets the whole number of frames that is nearest to `wanted`. Each other
+    /// track gets as many as fit in that.
+    pub(super) fn of_each(tracks: &[Timing], wanted: Duration) -> Vec<Self> {
+        let longest = longest_chunk(tracks, wanted);
+        tracks.iter().map(|track| Self::within(longest, track)).collect()
+    }
+
+    fn within(longest: Time, track: &Timing) -> Self {
+        let (length, frame) = match track.frames {
+            Some(frames) => (frames.time(frames.floor(longest).max(1)), frames.step()),
+            None => (longest, Time::ZERO),
+        };
+        let [usual, frame, rounding] = [length, frame, ROUNDING].map(|time| track.timescale.ticks(time));
+        Self {
+            usual,
+            min: usual - (frame / 2).min(usual / 10),
+            max: usual + rounding,
+            max_shift: if track.is_video { frame * 3 / 2 } else { 0 },
+        }
+    }
+
+    pub(super) fn is_full(self, chunk: &[Sample]) -> bool {
+        duration(chunk) >= self.min
+    }
+
+    /// How much too long a missing frame has made the chunk, if the next can take that over.
+    /// After a longer hole, moving the DTS would leave a hole that players stall on.
+    pub(super) fn excess(self, chunk: &[Sample]) -> Option<u32> {
+        let excess = duration(chunk) - self.usual;
+        if chunk.len() < 2 || duration(chunk) <= self.max || excess > self.max_shift {
+            return None;
+        }
+        excess.try_into().ok()
+    }
+}
+
+fn duration(chunk: &[Sample]) -> i64 {
+    chunk.first().zip(chunk.last()).map_or(0, |(first, last)| last.end() - first.dts)
+}

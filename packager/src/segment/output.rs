@@ -1,0 +1,52 @@
+//! What the packager hands to its caller.
+
+use std::sync::Arc;
+
+use serde::{Deserialize, Serialize};
+
+use crate::cmaf::{Chunk, TrackSet};
+use crate::media::Time;
+
+/// What to publish. `track` is an index into the lineup that the number began with.
+#[derive(Debug)]
+pub enum Output {
+    Begin {
+        number: u64,
+        start: Time,
+        lineup: Arc<TrackSet>,
+    },
+    Chunk {
+        number: u64,
+        track: usize,
+        chunk: Chunk,
+    },
+    /// This track's segment is whole.
+    Close {
+        number: u64,
+        track: usize,
+    },
+    /// Every track's segment is whole, or will never come.
+    Seal {
+        number: u64,
+        end: Time,
+        ending: Option<Ending>,
+    },
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub enum Ending {
+    /// More may follow, after a gap.
+    Pause,
+    /// The presentation is over: the segments carry end marks.
+    Final,
+}
+
+impl Output {
+    pub fn number(&self) -> u64 {
+        let (Self::Begin { number, .. }
+        | Self::Chunk { number, .. }
+        | Self::Close { number, .. }
+        | Self::Seal { number, .. }) = self;
+        *number
+    }
+}
