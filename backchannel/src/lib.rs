@@ -1,7 +1,11 @@
 //! ITU-T H.271: what a receiver of video tells its sender, as types and as bytes.
 //!
-//! The standard defines the messages alone. `docs/backchannel.md` gives our transport and reactions.
+//! The standard defines only the messages. `docs/backchannel.md` says how moofcast carries them and
+//! reacts to them. "Picture" is the standard's word for a frame or a field.
 
+#![warn(unreachable_pub)]
+
+mod exp_golomb;
 mod message;
 mod parameter_sets;
 mod picture;

@@ -4,43 +4,26 @@ use std::fmt;
 
 use serde::Serialize;
 
+/// How many pictures a message can name after its first.
+pub(crate) const MAX_FURTHER_PICTURES: u32 = 31;
+
 #[derive(Clone, Debug, PartialEq, Eq, Serialize)]
 #[serde(tag = "type", rename_all = "snake_case")]
 pub enum Message {
-    /// 1 to 32 pictures that were decoded without fault.
-    GoodPictures {
-        pictures: Vec<u32>,
-    },
+    /// 1 to 32 pictures that were decoded without error.
+    GoodPictures { pictures: Vec<u32> },
     /// `picture` and the 0 to 31 that follow it in decoding order were lost, whole or in part.
-    LostPictures {
-        picture: u32,
-        following: u32,
-    },
+    LostPictures { picture: u32, following: u32 },
     /// `partition` is 0 to 15, and 0 stands for all of the blocks' data.
-    LostBlocks {
-        picture: u32,
-        partition: u32,
-        blocks: Blocks,
-    },
-    /// `set_type` is 0 to 15.
-    ParameterSetCrc {
-        picture: u32,
-        set_type: u32,
-        crc: u16,
-        set_id: u16,
-    },
-    AllParameterSetsCrc {
-        picture: u32,
-        set_type: u32,
-        crc: u16,
-    },
-    /// Asks for a refresh, as if nothing had arrived.
+    LostBlocks { picture: u32, partition: u32, blocks: Blocks },
+    /// The CRC of one parameter set that the receiver has. `set_type` is 0 to 15.
+    ParameterSetCrc { picture: u32, set_type: u32, crc: u16, set_id: u16 },
+    /// The CRC of all the parameter sets of one type that the receiver has.
+    AllParameterSetsCrc { picture: u32, set_type: u32, crc: u16 },
+    /// Asks for a keyframe, as if nothing had arrived.
     Reset,
     /// A type above 5, whose payload was skipped.
-    Reserved {
-        number: usize,
-        size: usize,
-    },
+    Reserved { number: usize, size: usize },
 }
 
 /// Blocks are numbered in raster order, from 0.
@@ -79,13 +62,14 @@ impl Message {
 }
 
 impl Blocks {
-    /// Whether they lie in a picture of so many blocks across and down.
+    /// Whether they lie in a picture that is `columns` blocks wide and `rows` blocks high.
     pub fn fit(self, columns: u32, rows: u32) -> bool {
-        let all = u64::from(columns) * u64::from(rows);
+        let total = u64::from(columns) * u64::from(rows);
         match self {
-            Self::Run { first, count } => u64::from(first) + u64::from(count) <= all,
+            Self::Run { first, count } => u64::from(first) + u64::from(count) <= total,
             Self::Rectangle { top_left, bottom_right } => {
-                (u64::from(top_left)..all).contains(&bottom_right.into())
+                top_left <= bottom_right
+                    && u64::from(bottom_right) < total
                     && top_left % columns <= bottom_right % columns
             }
         }

@@ -1,8 +1,8 @@
-//! What a message means for each codec that H.271 covers.
+//! Which pictures a message names, for each codec that H.271 covers.
 
 use serde::Serialize;
 
-use crate::Message;
+use crate::message::{MAX_FURTHER_PICTURES, Message};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Codec {
@@ -21,27 +21,25 @@ pub struct Picture {
     pub enhancement_layer: Option<u8>,
 }
 
-const H263_ENHANCEMENT: u32 = 1 << 13;
+const H263_ENHANCEMENT_BIT: u32 = 1 << 13;
 const H263_LAYER_SHIFT: u32 = 14;
+const H263_LAYER_MASK: u8 = 0xf;
 
 impl Codec {
     /// The pictures that a message names, or `None` if this codec's sender must ignore it.
     /// A span of lost pictures wraps at the largest number that the field holds.
     pub fn pictures(self, message: &Message) -> Option<Vec<Picture>> {
-        let last_partition = if self == Self::H261 { 0 } else { 3 };
-        let following = match *message {
-            Message::Reserved { .. } => return None,
-            Message::LostBlocks { partition, .. } if partition > last_partition => return None,
-            Message::ParameterSetCrc { .. } | Message::AllParameterSetsCrc { .. } if self != Self::H264 => {
-                return None;
-            }
-            Message::LostPictures { following, .. } => following.min(31) as u16,
-            _ => 0,
-        };
+        if !self.accepts(message) {
+            return None;
+        }
+        let mut further = 0;
+        if let Message::LostPictures { following, .. } = *message {
+            further = following.min(MAX_FURTHER_PICTURES) as u16;
+        }
         let may_be_long_term = matches!(message, Message::GoodPictures { .. });
         let spans = message.pictures().iter().flat_map(|&id| {
-            let first = self.picture(id);
-            (0..=following).map(move |step| Picture {
+            let first = self.parse_id(id);
+            (0..=further).map(move |step| Picture {
                 number: first.number.wrapping_add(step) & self.number_mask(),
                 long_term: first.long_term && may_be_long_term,
                 ..first
@@ -50,20 +48,37 @@ impl Codec {
         Some(spans.collect())
     }
 
-    /// The `ref_pic_id` of a picture. What this codec has no bits for is left out.
+    /// The `ref_pic_id` of a picture. Fields that this codec has no bits for are ignored.
     pub fn id(self, picture: Picture) -> u32 {
-        let layer = picture.enhancement_layer.filter(|_| self == Self::H263);
-        u32::from(picture.number & self.number_mask())
-            | if picture.long_term { self.long_term_bit() } else { 0 }
-            | layer.map_or(0, |layer| H263_ENHANCEMENT | u32::from(layer & 0xf) << H263_LAYER_SHIFT)
+        let mut id = u32::from(picture.number & self.number_mask());
+        if picture.long_term {
+            id |= self.long_term_bit();
+        }
+        if self == Self::H263
+            && let Some(layer) = picture.enhancement_layer
+        {
+            id |= H263_ENHANCEMENT_BIT | u32::from(layer & H263_LAYER_MASK) << H263_LAYER_SHIFT;
+        }
+        id
     }
 
-    fn picture(self, id: u32) -> Picture {
-        let is_enhancement = self == Self::H263 && id & H263_ENHANCEMENT != 0;
+    /// Whether the message has a meaning for this codec.
+    fn accepts(self, message: &Message) -> bool {
+        let max_partition = if self == Self::H261 { 0 } else { 3 };
+        match *message {
+            Message::GoodPictures { .. } | Message::LostPictures { .. } | Message::Reset => true,
+            Message::LostBlocks { partition, .. } => partition <= max_partition,
+            Message::ParameterSetCrc { .. } | Message::AllParameterSetsCrc { .. } => self == Self::H264,
+            Message::Reserved { .. } => false,
+        }
+    }
+
+    fn parse_id(self, id: u32) -> Picture {
+        let is_enhancement = self == Self::H263 && id & H263_ENHANCEMENT_BIT != 0;
         Picture {
             number: id as u16 & self.number_mask(),
             long_term: id & self.long_term_bit() != 0,
-            enhancement_layer: is_enhancement.then_some((id >> H263_LAYER_SHIFT) as u8 & 0xf),
+            enhancement_layer: is_enhancement.then_some((id >> H263_LAYER_SHIFT) as u8 & H263_LAYER_MASK),
         }
     }
 

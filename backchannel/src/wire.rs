@@ -1,201 +1,223 @@
+//! Reads and writes messages as bytes.
+//!
 //! ```text
 //! message   type  size  payload      type and size: any number of FF bytes, plus a last byte
-//! payload   fields  1  0...          to a byte boundary; `ue` fields are Exp-Golomb
+//! payload   fields  1  0...          a stop bit, then zeros up to a byte boundary
 //! ```
 
 use std::io;
 
 use bitstream_io::{BigEndian, BitRead, BitReader, BitWrite, BitWriter};
 
-use crate::{Blocks, Message};
+use crate::exp_golomb::{MAX_UE, UeField};
+use crate::message::{Blocks, MAX_FURTHER_PICTURES, Message};
 
-const MOST_FURTHER_PICTURES: u32 = 31;
-const LAST_PARTITION: u32 = 15;
-const LAST_SET_TYPE: u32 = 15;
-/// The largest value whose Exp-Golomb code has under 32 leading zeros.
-const LARGEST_UE: u32 = u32::MAX - 1;
-const FIRST_RESERVED: usize = 6;
+/// The values of `payloadType`.
+mod payload_type {
+    pub(super) const GOOD_PICTURES: usize = 0;
+    pub(super) const LOST_PICTURES: usize = 1;
+    pub(super) const LOST_BLOCKS: usize = 2;
+    pub(super) const PARAMETER_SET_CRC: usize = 3;
+    pub(super) const ALL_PARAMETER_SETS_CRC: usize = 4;
+    pub(super) const RESET: usize = 5;
+    pub(super) const FIRST_RESERVED: usize = 6;
+}
+
+const FURTHER_PICTURES: UeField = UeField { name: "count of further pictures", max: MAX_FURTHER_PICTURES };
+const PARTITION: UeField = UeField { name: "partition", max: 15 };
+const SET_TYPE: UeField = UeField { name: "set type", max: 15 };
+const SET_ID: UeField = UeField { name: "set id", max: u16::MAX as u32 };
+const BLOCK: UeField = UeField { name: "block", max: MAX_UE };
+
+type PayloadReader<'a> = BitReader<&'a [u8], BigEndian>;
+type PayloadWriter = BitWriter<Vec<u8>, BigEndian>;
 
 /// Bytes that are not messages, or a message with a field out of range.
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
-#[error("the H.271 message at byte {offset} {fault}")]
+#[error("the H.271 message at byte {offset} {cause}")]
 pub struct Malformed {
     offset: usize,
-    fault: String,
+    cause: String,
+}
+
+impl Malformed {
+    fn at(offset: usize, error: &io::Error) -> Self {
+        let cause = match error.kind() {
+            io::ErrorKind::UnexpectedEof => "is cut off".to_owned(),
+            _ => error.to_string(),
+        };
+        Self { offset, cause }
+    }
 }
 
 /// Reads one or more messages.
 pub fn read(bytes: &[u8]) -> Result<Vec<Message>, Malformed> {
-    let (mut rest, mut messages) = (bytes, Vec::new());
-    while !rest.is_empty() || messages.is_empty() {
+    let mut rest = bytes;
+    let mut messages = Vec::new();
+    loop {
         let offset = bytes.len() - rest.len();
-        messages.push(read_message(&mut rest).map_err(|error| malformed(offset, &error))?);
+        messages.push(read_message(&mut rest).map_err(|error| Malformed::at(offset, &error))?);
+        if rest.is_empty() {
+            return Ok(messages);
+        }
     }
-    Ok(messages)
 }
 
-/// A reserved message gets a payload of zeros.
+/// Writes the messages one after another. A reserved message gets a payload of zeros.
 pub fn write(messages: &[Message]) -> Result<Vec<u8>, Malformed> {
     let mut bytes = Vec::new();
     for message in messages {
-        let (number, payload) = write_payload(message).map_err(|error| malformed(bytes.len(), &error))?;
-        for value in [number, payload.len()] {
-            bytes.extend(std::iter::repeat_n(0xff, value / 255).chain([(value % 255) as u8]));
-        }
+        let payload = write_payload(message).map_err(|error| Malformed::at(bytes.len(), &error))?;
+        write_header_field(&mut bytes, payload_type_of(message));
+        write_header_field(&mut bytes, payload.len());
         bytes.extend(payload);
     }
     Ok(bytes)
 }
 
-fn malformed(offset: usize, error: &io::Error) -> Malformed {
-    let is_cut = error.kind() == io::ErrorKind::UnexpectedEof;
-    Malformed { offset, fault: if is_cut { "is cut off".to_owned() } else { error.to_string() } }
+fn require(condition: bool, cause: &str) -> io::Result<()> {
+    if condition { Ok(()) } else { Err(io::Error::other(cause)) }
 }
 
-fn require(holds: bool, fault: &str) -> io::Result<()> {
-    if holds { Ok(()) } else { Err(io::Error::other(fault)) }
+/// Reads a type or a size: the sum of its bytes, of which all but the last are 255.
+fn read_header_field(rest: &mut &[u8]) -> io::Result<usize> {
+    let last = rest.iter().position(|&byte| byte != 0xff).ok_or(io::ErrorKind::UnexpectedEof)?;
+    let value = 255 * last + usize::from(rest[last]);
+    *rest = &rest[last + 1..];
+    Ok(value)
 }
 
-fn at_most(most: u32, field: &str, value: u64) -> io::Result<u32> {
-    let allowed = u32::try_from(value).ok().filter(|&value| value <= most);
-    allowed.ok_or_else(|| io::Error::other(format!("has {value} as its {field}, which ends at {most}")))
+fn write_header_field(bytes: &mut Vec<u8>, value: usize) {
+    bytes.extend(std::iter::repeat_n(0xff, value / 255));
+    bytes.push((value % 255) as u8);
 }
 
 fn read_message(rest: &mut &[u8]) -> io::Result<Message> {
-    let mut sum = || {
-        let last = rest.iter().position(|&byte| byte != 0xff).ok_or(io::ErrorKind::UnexpectedEof)?;
-        let value = 255 * last + usize::from(rest[last]);
-        *rest = &rest[last + 1..];
-        io::Result::Ok(value)
-    };
-    let (number, size) = (sum()?, sum()?);
-    let mut fields = Fields::new(rest.split_off(..size).ok_or(io::ErrorKind::UnexpectedEof)?);
+    let number = read_header_field(rest)?;
+    let size = read_header_field(rest)?;
+    let payload = rest.split_off(..size).ok_or(io::ErrorKind::UnexpectedEof)?;
+    let mut bits = PayloadReader::new(payload);
     let message = match number {
-        0 => {
-            let first = fields.u32()?;
-            let further = fields.ue(MOST_FURTHER_PICTURES, "count of further pictures")?;
-            let pictures = [Ok(first)].into_iter().chain((0..further).map(|_| fields.u32()));
-            Message::GoodPictures { pictures: pictures.collect::<io::Result<_>>()? }
+        payload_type::GOOD_PICTURES => {
+            let mut pictures = vec![bits.read_to()?];
+            for _ in 0..FURTHER_PICTURES.read(&mut bits)? {
+                pictures.push(bits.read_to()?);
+            }
+            Message::GoodPictures { pictures }
         }
-        1 => Message::LostPictures {
-            picture: fields.u32()?,
-            following: fields.ue(MOST_FURTHER_PICTURES, "count of further pictures")?,
+        payload_type::LOST_PICTURES => {
+            Message::LostPictures { picture: bits.read_to()?, following: FURTHER_PICTURES.read(&mut bits)? }
+        }
+        payload_type::LOST_BLOCKS => Message::LostBlocks {
+            picture: bits.read_to()?,
+            partition: PARTITION.read(&mut bits)?,
+            blocks: read_blocks(&mut bits)?,
         },
-        2 => Message::LostBlocks {
-            picture: fields.u32()?,
-            partition: fields.ue(LAST_PARTITION, "partition")?,
-            blocks: fields.blocks()?,
+        payload_type::PARAMETER_SET_CRC => Message::ParameterSetCrc {
+            picture: bits.read_to()?,
+            set_type: SET_TYPE.read(&mut bits)?,
+            crc: bits.read_to()?,
+            set_id: SET_ID.read(&mut bits)? as u16,
         },
-        3 => Message::ParameterSetCrc {
-            picture: fields.u32()?,
-            set_type: fields.ue(LAST_SET_TYPE, "set type")?,
-            crc: fields.0.read_to()?,
-            set_id: fields.ue(u16::MAX.into(), "set id")? as u16,
+        payload_type::ALL_PARAMETER_SETS_CRC => Message::AllParameterSetsCrc {
+            picture: bits.read_to()?,
+            set_type: SET_TYPE.read(&mut bits)?,
+            crc: bits.read_to()?,
         },
-        4 => Message::AllParameterSetsCrc {
-            picture: fields.u32()?,
-            set_type: fields.ue(LAST_SET_TYPE, "set type")?,
-            crc: fields.0.read_to()?,
-        },
-        5 => Message::Reset,
-        FIRST_RESERVED.. => return Ok(Message::Reserved { number, size }),
+        payload_type::RESET => Message::Reset,
+        payload_type::FIRST_RESERVED.. => return Ok(Message::Reserved { number, size }),
     };
-    fields.finish().map(|()| message)
+    read_trailing_bits(bits)?;
+    Ok(message)
 }
 
-pub(crate) struct Fields<'a>(BitReader<&'a [u8], BigEndian>);
-
-impl<'a> Fields<'a> {
-    pub fn new(payload: &'a [u8]) -> Self {
-        Self(BitReader::new(payload))
+fn read_blocks(bits: &mut PayloadReader) -> io::Result<Blocks> {
+    let is_run = bits.read_bit()?;
+    let first = BLOCK.read(bits)?;
+    let second = BLOCK.read(bits)?;
+    if is_run {
+        return Ok(Blocks::Run { first, count: second + 1 });
     }
+    require(first <= second, "has a rectangle that ends before it starts")?;
+    Ok(Blocks::Rectangle { top_left: first, bottom_right: second })
+}
 
-    fn u32(&mut self) -> io::Result<u32> {
-        self.0.read_to()
+fn read_trailing_bits(mut bits: PayloadReader) -> io::Result<()> {
+    require(bits.read_bit()?, "lacks its stop bit")?;
+    while !bits.byte_aligned() {
+        require(!bits.read_bit()?, "has a 1 after its stop bit")?;
     }
+    require(bits.into_reader().is_empty(), "has bytes after its stop bit")
+}
 
-    pub fn ue(&mut self, most: u32, field: &str) -> io::Result<u32> {
-        let zeros = self.0.read_unary::<1>()?;
-        require(zeros < 32, "has an Exp-Golomb code of over 32 bits")?;
-        at_most(most, field, (1 << zeros) - 1 + self.0.read_var::<u64>(zeros)?)
-    }
-
-    fn blocks(&mut self) -> io::Result<Blocks> {
-        let is_run = self.0.read_bit()?;
-        let (first, second) = (self.ue(LARGEST_UE, "block")?, self.ue(LARGEST_UE, "block")?);
-        if is_run {
-            return Ok(Blocks::Run { first, count: second + 1 });
-        }
-        require(first <= second, "has a rectangle that ends before it starts")?;
-        Ok(Blocks::Rectangle { top_left: first, bottom_right: second })
-    }
-
-    fn finish(mut self) -> io::Result<()> {
-        require(self.0.read_bit()?, "lacks its stop bit")?;
-        while !self.0.byte_aligned() {
-            require(!self.0.read_bit()?, "has a 1 after its stop bit")?;
-        }
-        require(self.0.into_reader().is_empty(), "has bytes after its stop bit")
+fn payload_type_of(message: &Message) -> usize {
+    match *message {
+        Message::GoodPictures { .. } => payload_type::GOOD_PICTURES,
+        Message::LostPictures { .. } => payload_type::LOST_PICTURES,
+        Message::LostBlocks { .. } => payload_type::LOST_BLOCKS,
+        Message::ParameterSetCrc { .. } => payload_type::PARAMETER_SET_CRC,
+        Message::AllParameterSetsCrc { .. } => payload_type::ALL_PARAMETER_SETS_CRC,
+        Message::Reset => payload_type::RESET,
+        Message::Reserved { number, .. } => number,
     }
 }
 
-type Bits = BitWriter<Vec<u8>, BigEndian>;
-
-/// Returns the type's number too.
-fn write_payload(message: &Message) -> io::Result<(usize, Vec<u8>)> {
-    let mut bits = Bits::new(Vec::new());
-    message.pictures().iter().take(1).try_for_each(|&picture| bits.write_from(picture))?;
-    let number = match *message {
+fn write_payload(message: &Message) -> io::Result<Vec<u8>> {
+    let mut bits = PayloadWriter::new(Vec::new());
+    match *message {
         Message::GoodPictures { ref pictures } => {
-            let (_, further) = pictures.split_first().ok_or_else(|| io::Error::other("names no picture"))?;
-            write_ue(&mut bits, MOST_FURTHER_PICTURES, "count of further pictures", further.len() as u64)?;
-            further.iter().try_for_each(|&picture| bits.write_from(picture))?;
-            0
+            let (&first, further) =
+                pictures.split_first().ok_or_else(|| io::Error::other("names no picture"))?;
+            bits.write_from(first)?;
+            FURTHER_PICTURES.write(&mut bits, further.len() as u64)?;
+            for &picture in further {
+                bits.write_from(picture)?;
+            }
         }
-        Message::LostPictures { following, .. } => {
-            write_ue(&mut bits, MOST_FURTHER_PICTURES, "count of further pictures", following.into())?;
-            1
+        Message::LostPictures { picture, following } => {
+            bits.write_from(picture)?;
+            FURTHER_PICTURES.write(&mut bits, following.into())?;
         }
-        Message::LostBlocks { partition, blocks, .. } => {
-            write_ue(&mut bits, LAST_PARTITION, "partition", partition.into())?;
+        Message::LostBlocks { picture, partition, blocks } => {
+            bits.write_from(picture)?;
+            PARTITION.write(&mut bits, partition.into())?;
             write_blocks(&mut bits, blocks)?;
-            2
         }
-        Message::ParameterSetCrc { set_type, crc, set_id, .. } => {
-            write_ue(&mut bits, LAST_SET_TYPE, "set type", set_type.into())?;
+        Message::ParameterSetCrc { picture, set_type, crc, set_id } => {
+            bits.write_from(picture)?;
+            SET_TYPE.write(&mut bits, set_type.into())?;
             bits.write_from(crc)?;
-            write_ue(&mut bits, u16::MAX.into(), "set id", set_id.into())?;
-            3
+            SET_ID.write(&mut bits, set_id.into())?;
         }
-        Message::AllParameterSetsCrc { set_type, crc, .. } => {
-            write_ue(&mut bits, LAST_SET_TYPE, "set type", set_type.into())?;
+        Message::AllParameterSetsCrc { picture, set_type, crc } => {
+            bits.write_from(picture)?;
+            SET_TYPE.write(&mut bits, set_type.into())?;
             bits.write_from(crc)?;
-            4
         }
-        Message::Reset => 5,
+        Message::Reset => {}
         Message::Reserved { number, size } => {
-            require(number >= FIRST_RESERVED, "has a type that is not reserved")?;
-            return Ok((number, vec![0; size]));
+            require(number >= payload_type::FIRST_RESERVED, "has a type that is not reserved")?;
+            return Ok(vec![0; size]);
         }
-    };
-    bits.write_bit(true)?;
+    }
+    bits.write_bit(true)?; // the stop bit
     bits.byte_align()?;
-    Ok((number, bits.into_writer()))
+    Ok(bits.into_writer())
 }
 
-fn write_blocks(bits: &mut Bits, blocks: Blocks) -> io::Result<()> {
-    let (is_run, first, second) = match blocks {
-        Blocks::Run { first, count } => (true, first, count.checked_sub(1)),
-        Blocks::Rectangle { top_left, bottom_right } => {
-            (false, top_left, (top_left <= bottom_right).then_some(bottom_right))
+fn write_blocks(bits: &mut PayloadWriter, blocks: Blocks) -> io::Result<()> {
+    match blocks {
+        Blocks::Run { first, count } => {
+            require(count > 0, "names no block")?;
+            bits.write_bit(true)?;
+            BLOCK.write(bits, first.into())?;
+            BLOCK.write(bits, (count - 1).into())
         }
-    };
-    let second = second.ok_or_else(|| io::Error::other("names no block"))?;
-    bits.write_bit(is_run)?;
-    [first, second].into_iter().try_for_each(|value| write_ue(bits, LARGEST_UE, "block", value.into()))
-}
-
-fn write_ue(bits: &mut Bits, most: u32, field: &str, value: u64) -> io::Result<()> {
-    let code = u64::from(at_most(most, field, value)?) + 1;
-    bits.write_var(2 * code.ilog2() + 1, code)
+        Blocks::Rectangle { top_left, bottom_right } => {
+            require(top_left <= bottom_right, "names no block")?;
+            bits.write_bit(false)?;
+            BLOCK.write(bits, top_left.into())?;
+            BLOCK.write(bits, bottom_right.into())
+        }
+    }
 }

@@ -1,10 +1,12 @@
+//! Each H.271 message, as bytes and as its codec reads it.
+//!
 //! The bytes were worked out from the standard's syntax, and the CRCs with Python's `binascii.crc_hqx`.
 
 use moofcast_backchannel::{Blocks, Codec, Message, ParameterSets, Picture, crc, read, write};
 use proptest::prelude::*;
 use proptest::test_runner::RngSeed;
 
-/// An SPS with id 0 and `nal_ref_idc` 1, and picture sets with ids 0 and 2.
+/// An SPS with id 0 and `nal_ref_idc` 1, and two PPS with ids 0 and 2.
 const AVCC: &[u8] =
     b"\x01\x42\xc0\x1e\xff\xe1\x00\x05\x27\x42\xc0\x1e\xda\x02\x00\x02\x68\xce\x00\x02\x68\x73";
 
@@ -46,24 +48,24 @@ fn a_long_reserved_message_is_skipped_by_its_size() {
 }
 
 #[test]
-fn an_error_names_the_message_and_its_fault() {
-    for (bytes, fault) in [
+fn an_error_names_the_message_and_its_cause() {
+    for (bytes, cause) in [
         (&b""[..], "0 is cut off"),
         (b"\x05\x01\x80\xff", "3 is cut off"),
         (b"\x05\x02\x80", "0 is cut off"),
         (b"\x05\x01\x00", "0 lacks its stop bit"),
         (b"\x05\x01\x81", "0 has a 1 after its stop bit"),
         (b"\x05\x02\x80\x00", "0 has bytes after its stop bit"),
-        (b"\x01\x06\0\0\0\0\x04\x30", "0 has 32 as its count of further pictures, which ends at 31"),
+        (b"\x01\x06\0\0\0\0\x04\x30", "0 has 32 as its count of further pictures; the maximum is 31"),
         (b"\x01\x09\0\0\0\0\0\0\0\0\x80", "0 has an Exp-Golomb code of over 32 bits"),
         (b"\x02\x05\0\0\0\0\x96", "0 has a rectangle that ends before it starts"),
     ] {
-        assert_eq!(read(bytes).unwrap_err().to_string(), format!("the H.271 message at byte {fault}"));
+        assert_eq!(read(bytes).unwrap_err().to_string(), format!("the H.271 message at byte {cause}"));
     }
 }
 
 #[test]
-fn what_could_not_be_read_is_not_written() {
+fn a_message_with_a_field_out_of_range_is_not_written() {
     for message in [
         Message::GoodPictures { pictures: Vec::new() },
         Message::GoodPictures { pictures: vec![0; 33] },
@@ -121,7 +123,7 @@ proptest! {
     #![proptest_config(ProptestConfig { cases: 2000, rng_seed: RngSeed::Fixed(271), failure_persistence: None, ..Default::default() })]
 
     #[test]
-    fn damaged_bytes_are_refused_or_written_back_the_same(example in 0..8usize, at in 0..64usize, byte: u8) {
+    fn corrupt_bytes_are_rejected_or_written_back_the_same(example in 0..8usize, at in 0..64usize, byte: u8) {
         let mut bytes = examples()[example].0.to_vec();
         let at = at % bytes.len();
         bytes[at] = byte;
