@@ -10,7 +10,7 @@ pub(crate) mod top_box;
 mod writer;
 
 pub use reader::ReadAt;
-pub(crate) use reader::{Header, Reader};
+pub(crate) use reader::{BoxHeader, Reader};
 pub use rights::{CopyGuard, Copyright, Rights};
 pub(crate) use writer::Writer;
 
@@ -19,13 +19,13 @@ use bytes::Bytes;
 use crate::media::Sample;
 
 /// Far more than any fragment has, and few enough that a false count costs little memory.
-const MOST_SAMPLES: usize = 1 << 22;
+const MAX_SAMPLES: usize = 1 << 22;
 /// The same for a fragment or a segment, which anyone who may upload can craft.
-pub(crate) const MOST_SAMPLES_IN_SEGMENT: usize = 1 << 18;
+pub(crate) const MAX_SAMPLES_IN_SEGMENT: usize = 1 << 18;
 
 /// A sample as a table describes it: `sample.data` is empty, and its bytes lie at `offset`.
 #[derive(Clone, Debug)]
-pub(crate) struct Placed {
+pub(crate) struct LocatedSample {
     pub sample: Sample,
     pub offset: u64,
     pub size: u32,
@@ -33,7 +33,7 @@ pub(crate) struct Placed {
 
 /// Samples of one track and one sample entry that lie side by side in an `mdat`.
 #[derive(Clone, Copy)]
-pub(crate) struct Run<'a> {
+pub(crate) struct SampleRun<'a> {
     /// The track's index; its id is one more.
     pub track: usize,
     pub samples: &'a [Sample],
@@ -41,7 +41,7 @@ pub(crate) struct Run<'a> {
     pub offset: u64,
 }
 
-impl Run<'_> {
+impl SampleRun<'_> {
     /// As boxes count it, from 1.
     pub(crate) fn entry_number(&self) -> u32 {
         self.samples[0].entry + 1
@@ -51,19 +51,19 @@ impl Run<'_> {
 /// The contents of one `mdat`.
 #[derive(Clone, Default)]
 pub(crate) struct Mdat<'a> {
-    runs: Vec<Run<'a>>,
+    runs: Vec<SampleRun<'a>>,
     payload_size: u64,
 }
 
 impl<'a> Mdat<'a> {
     pub(crate) fn push(&mut self, track: usize, samples: &'a [Sample]) {
         for samples in samples.chunk_by(|a, b| a.entry == b.entry) {
-            self.runs.push(Run { track, samples, offset: self.payload_size });
+            self.runs.push(SampleRun { track, samples, offset: self.payload_size });
             self.payload_size += samples.iter().map(|sample| sample.data.len() as u64).sum::<u64>();
         }
     }
 
-    pub(crate) fn runs_of(&self, track: usize) -> Vec<Run<'a>> {
+    pub(crate) fn runs_of(&self, track: usize) -> Vec<SampleRun<'a>> {
         self.runs.iter().filter(|run| run.track == track).copied().collect()
     }
 

@@ -7,7 +7,7 @@
 use bytes::Bytes;
 
 use super::moov::Trak;
-use super::{MOST_SAMPLES_IN_SEGMENT, Mdat, Placed, Reader, Run, Writer};
+use super::{LocatedSample, MAX_SAMPLES_IN_SEGMENT, Mdat, Reader, SampleRun, Writer};
 use crate::error::Malformed;
 use crate::media::Sample;
 
@@ -65,7 +65,7 @@ pub(crate) fn write(w: &mut Writer, sequence: u32, base: Base, track_count: usiz
 fn write_traf<'w>(
     w: &'w mut Writer,
     base: Base,
-    runs: &[Run],
+    runs: &[SampleRun],
     offset_fields: &mut Vec<(usize, u64)>,
 ) -> &'w mut Writer {
     let all = runs.iter().flat_map(|run| run.samples);
@@ -83,7 +83,7 @@ fn write_traf<'w>(
     });
     w.full(b"tfdt", 1, 0, |w| w.i64(first.dts));
 
-    w.each(runs, |w, Run { samples, offset, .. }| {
+    w.each(runs, |w, SampleRun { samples, offset, .. }| {
         let durations = samples.iter().any(|sample| sample.duration != first.duration);
         let flags = samples[1..].iter().any(|sample| sample_flags(sample) != usual_flags);
         let first_flags = !flags && sample_flags(&samples[0]) != usual_flags;
@@ -113,7 +113,7 @@ fn sample_flags(sample: &Sample) -> u32 {
 
 /// What a sample has where its `trun` is silent.
 #[derive(Clone, Copy, Debug, Default)]
-pub(crate) struct Defaults {
+pub(crate) struct SampleDefaults {
     pub duration: u32,
     pub size: u32,
     pub flags: u32,
@@ -130,12 +130,12 @@ pub(crate) struct Traf {
     /// Without it, the samples' times count from zero.
     pub has_decode_time: bool,
     pub has_base_offset: bool,
-    pub samples: Vec<Placed>,
+    pub samples: Vec<LocatedSample>,
 }
 
 pub(crate) fn read(moof: &Reader, traks: &[Trak]) -> Result<Moof, Malformed> {
-    let sequence = moof.need("mfhd")?.skip(4)?.u32()?;
-    let (mut position, mut room) = (moof.header.start, MOST_SAMPLES_IN_SEGMENT);
+    let sequence = moof.require("mfhd")?.skip(4)?.u32()?;
+    let (mut position, mut room) = (moof.header.start, MAX_SAMPLES_IN_SEGMENT);
     let trafs = moof.all(b"traf")?.into_iter().map(|traf| {
         let traf = read_traf(&traf, traks, moof.header.start, &mut position, room)?;
         room -= traf.samples.len();
@@ -152,11 +152,11 @@ fn read_traf(
     position: &mut u64,
     room: usize,
 ) -> Result<Traf, Malformed> {
-    let mut header = traf.need("tfhd")?;
+    let mut header = traf.require("tfhd")?;
     let ((_, flags), id) = (header.version_and_flags()?, header.u32()?);
     let track = traks.iter().position(|trak| trak.id == id);
     let track =
-        track.ok_or_else(|| header.header.fault(format_args!("names track {id}, which moov lacks")))?;
+        track.ok_or_else(|| header.header.error(format_args!("names track {id}, which moov lacks")))?;
     let has_base_offset = flags & tfhd::BASE_DATA_OFFSET != 0;
     if has_base_offset {
         *position = header.u64()?;
@@ -165,7 +165,7 @@ fn read_traf(
     }
     let base = *position;
     let entry = header.u32_if(flags, tfhd::SAMPLE_DESCRIPTION)?.map_or(0, |number| number.saturating_sub(1));
-    let defaults = Defaults {
+    let defaults = SampleDefaults {
         duration: header.u32_if(flags, tfhd::DURATION)?.unwrap_or(traks[track].defaults.duration),
         size: header.u32_if(flags, tfhd::SIZE)?.unwrap_or(traks[track].defaults.size),
         flags: header.u32_if(flags, tfhd::FLAGS)?.unwrap_or(traks[track].defaults.flags),
@@ -178,7 +178,7 @@ fn read_traf(
         if count > room - samples.len() {
             return Err(run
                 .header
-                .fault(format_args!("lists {count} samples; at most {MOST_SAMPLES_IN_SEGMENT} are read")));
+                .error(format_args!("lists {count} samples; at most {MAX_SAMPLES_IN_SEGMENT} are read")));
         }
         if let Some(offset) = run.u32_if(fields, trun::DATA_OFFSET)? {
             *position = base.saturating_add_signed(offset.cast_signed().into());
@@ -194,7 +194,7 @@ fn read_traf(
             let sample =
                 Sample { composition_offset, sync, entry, ..Sample::new(dts, duration, Bytes::new()) };
             dts = sample.end();
-            samples.push(Placed { sample, offset: *position, size });
+            samples.push(LocatedSample { sample, offset: *position, size });
             *position = position.saturating_add(size.into());
         }
     }
@@ -206,6 +206,6 @@ fn read_tfdt(mut tfdt: Reader) -> Result<i64, Malformed> {
     match tfdt.versioned(version)? {
         // Half the range is left for the durations that are added to it.
         time if time < 1 << 62 => Ok(time.cast_signed()),
-        time => Err(tfdt.header.fault(format_args!("holds the impossible time {time}"))),
+        time => Err(tfdt.header.error(format_args!("holds the impossible time {time}"))),
     }
 }

@@ -6,8 +6,8 @@
 //!   udta   cprt
 //! ```
 
-use super::moof::Defaults;
-use super::{Copyright, Mdat, Reader, Run, Writer, sample_entry, sample_table};
+use super::moof::SampleDefaults;
+use super::{Copyright, Mdat, Reader, SampleRun, Writer, sample_entry, sample_table};
 use crate::error::Malformed;
 use crate::media::{
     DvbProfile, Embedded, Format, FrameRate, Kind, Language, Region, Role, Time, Timescale, Track, Video,
@@ -44,7 +44,7 @@ pub(crate) struct Contents<'a> {
 }
 
 pub(crate) fn write<'w>(w: &'w mut Writer, tracks: &[Track], contents: &Contents) -> &'w mut Writer {
-    let runs: Vec<Vec<Run>> = (0..tracks.len()).map(|index| contents.mdat.runs_of(index)).collect();
+    let runs: Vec<Vec<SampleRun>> = (0..tracks.len()).map(|index| contents.mdat.runs_of(index)).collect();
     let length = |index: usize| match contents.edits.get(index).filter(|_| contents.is_whole) {
         Some(edit) => edit.delay + edit.length,
         None => tracks[index].timescale.time(duration(&runs[index])),
@@ -81,7 +81,7 @@ fn write_mvex<'w>(w: &'w mut Writer, tracks: &[Track], total: Option<Time>) -> &
     })
 }
 
-fn duration(runs: &[Run]) -> i64 {
+fn duration(runs: &[SampleRun]) -> i64 {
     runs.iter().flat_map(|run| run.samples).map(|sample| i64::from(sample.duration)).sum()
 }
 
@@ -119,7 +119,7 @@ fn write_edts<'w>(w: &'w mut Writer, edit: &Edit) -> &'w mut Writer {
     })
 }
 
-fn write_mdia<'w>(w: &'w mut Writer, track: &Track, runs: &[Run], payload: u64) -> &'w mut Writer {
+fn write_mdia<'w>(w: &'w mut Writer, track: &Track, runs: &[SampleRun], payload: u64) -> &'w mut Writer {
     const SELF_CONTAINED: u32 = 1;
     let (handler, name) = match track.kind() {
         Kind::Video => (b"vide", "Video\0"),
@@ -175,7 +175,7 @@ fn write_kinds<'w>(w: &'w mut Writer, format: &Format) -> &'w mut Writer {
 pub(crate) struct Trak {
     pub id: u32,
     pub track: Track,
-    pub defaults: Defaults,
+    pub defaults: SampleDefaults,
     pub entry_count: usize,
     pub minf: Reader,
 }
@@ -183,30 +183,31 @@ pub(crate) struct Trak {
 pub(crate) fn read(moov: &Reader) -> Result<Vec<Trak>, Malformed> {
     let traks = moov.all(b"trak")?;
     if !(1..=64).contains(&traks.len()) {
-        return Err(moov.header.fault(format_args!("has {} tracks; 1 to 64 are read", traks.len())));
+        return Err(moov.header.error(format_args!("has {} tracks; 1 to 64 are read", traks.len())));
     }
     let trexes = moov.find("mvex")?.map(|mvex| mvex.all(b"trex")).transpose()?.unwrap_or_default();
     traks.iter().map(|trak| read_trak(trak, &trexes)).collect()
 }
 
 fn read_trak(trak: &Reader, trexes: &[Reader]) -> Result<Trak, Malformed> {
-    let (id, region) = read_tkhd(trak.need("tkhd")?)?;
-    let (timescale, mut language) = read_mdhd(trak.need("mdia/mdhd")?)?;
+    let (id, region) = read_tkhd(trak.require("tkhd")?)?;
+    let (timescale, mut language) = read_mdhd(trak.require("mdia/mdhd")?)?;
     if let Some(mut elng) = trak.find("mdia/elng")? {
         let tag = elng.skip(4)?.rest();
         language = String::from_utf8_lossy(&tag).trim_end_matches('\0').parse().unwrap_or(language);
     }
-    let mut defaults = Defaults::default();
+    let mut defaults = SampleDefaults::default();
     for mut trex in trexes.iter().cloned() {
         if trex.skip(4)?.u32()? == id {
-            defaults = Defaults { duration: trex.skip(4)?.u32()?, size: trex.u32()?, flags: trex.u32()? };
+            defaults =
+                SampleDefaults { duration: trex.skip(4)?.u32()?, size: trex.u32()?, flags: trex.u32()? };
         }
     }
-    let minf = trak.need("mdia/minf")?;
-    let mut stsd = minf.need("stbl/stsd")?;
+    let minf = trak.require("mdia/minf")?;
+    let mut stsd = minf.require("stbl/stsd")?;
     let entries = stsd.skip(8)?.children()?;
     if entries.is_empty() {
-        return Err(stsd.header.fault("is empty"));
+        return Err(stsd.header.error("is empty"));
     }
     let (mut format, bitrate) = sample_entry::read(&entries, region)?;
     read_kinds(trak, &mut format);
@@ -219,7 +220,7 @@ fn read_trak(trak: &Reader, trexes: &[Reader]) -> Result<Trak, Malformed> {
 
 /// Each track's delay and first media tick. Later edits, and the lengths, are not read.
 pub(crate) fn read_edits(moov: &Reader) -> Result<Vec<Edit>, Malformed> {
-    let mut mvhd = moov.need("mvhd")?;
+    let mut mvhd = moov.require("mvhd")?;
     let (version, _) = mvhd.version_and_flags()?;
     let timescale = Timescale::new(skip_dates(&mut mvhd, version)?.u32()?).unwrap_or(MOVIE_TIMESCALE);
     let read = |trak: &Reader| {
@@ -243,7 +244,7 @@ pub(crate) fn read_edits(moov: &Reader) -> Result<Vec<Edit>, Malformed> {
 
 /// User data that cannot be read says nothing.
 fn read_kinds(trak: &Reader, format: &mut Format) {
-    for kind in trak.need("udta").and_then(|udta| udta.all(b"kind")).unwrap_or_default() {
+    for kind in trak.require("udta").and_then(|udta| udta.all(b"kind")).unwrap_or_default() {
         let body = kind.rest();
         let text = String::from_utf8_lossy(body.get(4..).unwrap_or_default());
         let Some((scheme, value)) = text.split_once('\0') else { continue };
@@ -275,7 +276,7 @@ fn read_tkhd(mut tkhd: Reader) -> Result<(u32, Region), Malformed> {
 fn read_mdhd(mut mdhd: Reader) -> Result<(Timescale, Language), Malformed> {
     let (version, _) = mdhd.version_and_flags()?;
     let timescale = Timescale::new(skip_dates(&mut mdhd, version)?.u32()?);
-    let timescale = timescale.ok_or_else(|| mdhd.header.fault("has a timescale of 0"))?;
+    let timescale = timescale.ok_or_else(|| mdhd.header.error("has a timescale of 0"))?;
     mdhd.versioned(version)?;
     Ok((timescale, Language::unpacked(mdhd.u16()?)))
 }

@@ -24,15 +24,15 @@ impl ReadAt for Bytes {
 }
 
 #[derive(Clone, Copy, Debug)]
-pub(crate) struct Header {
+pub(crate) struct BoxHeader {
     pub kind: [u8; 4],
     pub start: u64,
     pub body: u64,
     pub end: u64,
 }
 
-impl Header {
-    pub(crate) const LONGEST: usize = 16;
+impl BoxHeader {
+    pub(crate) const MAX_SIZE: usize = 16;
 
     /// Reads the header at `start` from `bytes`, of a box that must end by `limit`.
     pub(crate) fn read(mut bytes: &[u8], start: u64, limit: u64) -> Result<Self, Malformed> {
@@ -46,7 +46,7 @@ impl Header {
         };
         let header = Self { kind, start, body: start + header_size, end: start.saturating_add(size) };
         if size < header_size || header.end > limit {
-            return Err(header.fault(format_args!("claims {size} bytes, and {} remain", limit - start)));
+            return Err(header.error(format_args!("claims {size} bytes, and {} remain", limit - start)));
         }
         Ok(header)
     }
@@ -55,7 +55,7 @@ impl Header {
         self.kind.escape_ascii().to_string()
     }
 
-    pub(crate) fn fault(&self, what: impl std::fmt::Display) -> Malformed {
+    pub(crate) fn error(&self, what: impl std::fmt::Display) -> Malformed {
         Malformed::new(format!("{} at byte {} {what}", self.name(), self.start))
     }
 }
@@ -63,18 +63,18 @@ impl Header {
 /// A cursor over what remains of one box's body.
 #[derive(Clone, Debug)]
 pub(crate) struct Reader {
-    pub header: Header,
+    pub header: BoxHeader,
     rest: Bytes,
 }
 
 impl Reader {
-    pub(crate) fn new(header: Header, body: Bytes) -> Self {
+    pub(crate) fn new(header: BoxHeader, body: Bytes) -> Self {
         Self { header, rest: body }
     }
 
     /// Takes whole bytes as the body of a box, whose children are their top-level boxes.
     pub(crate) fn top(bytes: Bytes) -> Self {
-        Self::new(Header { kind: *b"data", start: 0, body: 0, end: bytes.len() as u64 }, bytes)
+        Self::new(BoxHeader { kind: *b"data", start: 0, body: 0, end: bytes.len() as u64 }, bytes)
     }
 
     pub(crate) fn kind(&self) -> &[u8; 4] {
@@ -86,9 +86,9 @@ impl Reader {
         // QuickTime ends some lists with four zero bytes.
         while !rest.is_empty() && rest[..] != [0; 4] {
             let start = self.header.end - rest.len() as u64;
-            let header = Header::read(&rest, start, self.header.end)?;
+            let header = BoxHeader::read(&rest, start, self.header.end)?;
             if children.len() == 1 << 16 {
-                return Err(self.header.fault("holds more than 65536 boxes"));
+                return Err(self.header.error("holds more than 65536 boxes"));
             }
             let whole = rest.split_to((header.end - start) as usize);
             children.push(Self::new(header, whole.slice((header.body - start) as usize..)));
@@ -112,13 +112,13 @@ impl Reader {
         Ok(Some(found))
     }
 
-    pub(crate) fn need(&self, path: &str) -> Result<Self, Malformed> {
-        self.find(path)?.ok_or_else(|| self.header.fault(format_args!("has no {path}")))
+    pub(crate) fn require(&self, path: &str) -> Result<Self, Malformed> {
+        self.find(path)?.ok_or_else(|| self.header.error(format_args!("has no {path}")))
     }
 
     pub(crate) fn take(&mut self, count: usize) -> Result<Bytes, Malformed> {
         if count > self.rest.len() {
-            return Err(self.header.fault("is too short"));
+            return Err(self.header.error("is too short"));
         }
         Ok(self.rest.split_to(count))
     }
@@ -134,7 +134,7 @@ impl Reader {
 
     pub(crate) fn array<const N: usize>(&mut self) -> Result<[u8; N], Malformed> {
         let mut array = [0; N];
-        self.rest.try_copy_to_slice(&mut array).map_err(|_| self.header.fault("is too short"))?;
+        self.rest.try_copy_to_slice(&mut array).map_err(|_| self.header.error("is too short"))?;
         Ok(array)
     }
 

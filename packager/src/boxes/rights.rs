@@ -14,7 +14,7 @@ use crate::media::{Language, Time};
 
 const USER_TYPE: [u8; 16] = 0x63706764_a88c_11d4_8197_009027087703_u128.to_be_bytes();
 const SECONDS_FROM_1904_TO_1970: i64 = 2_082_844_800;
-const LONGEST_NOTICE: usize = 1024;
+const MAX_NOTICE_BYTES: usize = 1024;
 /// The copy guard is the second box. This leaves room for other writers' habits.
 const LEADING_BOXES: usize = 16;
 
@@ -45,7 +45,7 @@ impl Rights {
     pub(crate) fn read(top: &Reader) -> Result<Self, Malformed> {
         let guard = top.children()?.into_iter().find(CopyGuard::is_in);
         let copy_guard = guard.map(CopyGuard::read).transpose()?.unwrap_or_default();
-        Ok(Self { copy_guard, copyright: Copyright::read(&top.need("moov")?) })
+        Ok(Self { copy_guard, copyright: Copyright::read(&top.require("moov")?) })
     }
 }
 
@@ -78,17 +78,17 @@ impl CopyGuard {
     pub(crate) fn read(mut uuid: Reader) -> Result<Self, Malformed> {
         let (version, mode) = uuid.skip(USER_TYPE.len())?.version_and_flags()?;
         if version != 0 || uuid.header.end - uuid.header.start != 44 {
-            return Err(uuid.header.fault("is not the 44-byte, version 0 copy guard"));
+            return Err(uuid.header.error("is not the 44-byte, version 0 copy guard"));
         }
         let [forbids_copying, date, days, plays] = [uuid.u32()?, uuid.u32()?, uuid.u32()?, uuid.u32()?];
         match (mode, forbids_copying) {
             (0, 0) => Ok(Self::None),
             (0, _) => Ok(Self::NoCopy),
-            (_, 0) => Err(uuid.header.fault("sets a limit while it allows copying")),
+            (_, 0) => Err(uuid.header.error("sets a limit while it allows copying")),
             (1, _) => Ok(Self::Expires(date)),
             (2, _) => Ok(Self::Days(days)),
             (3, _) => Ok(Self::Plays(plays)),
-            _ => Err(uuid.header.fault(format_args!("has the unknown kind of limit {mode}"))),
+            _ => Err(uuid.header.error(format_args!("has the unknown kind of limit {mode}"))),
         }
     }
 
@@ -159,7 +159,7 @@ impl Copyright {
         &self.0
     }
 
-    /// Writers put all sorts of things in `udta`, so what cannot be read there is no fault.
+    /// Writers put all sorts of things in `udta`, so what cannot be read there is no error.
     pub(crate) fn read(moov: &Reader) -> Option<Self> {
         let notice = moov.find("udta/cprt").ok()??.skip(6).ok()?.rest();
         let text = match notice.strip_prefix(b"\xfe\xff") {
@@ -187,8 +187,8 @@ impl FromStr for Copyright {
     type Err = String;
 
     fn from_str(text: &str) -> Result<Self, String> {
-        if !(1..=LONGEST_NOTICE).contains(&text.len()) || text.contains(char::is_control) {
-            return Err(format!("a copyright notice is one line of 1 to {LONGEST_NOTICE} bytes"));
+        if !(1..=MAX_NOTICE_BYTES).contains(&text.len()) || text.contains(char::is_control) {
+            return Err(format!("a copyright notice is one line of 1 to {MAX_NOTICE_BYTES} bytes"));
         }
         Ok(Self(text.to_owned()))
     }

@@ -103,7 +103,7 @@ pub(super) fn read(entries: &[Reader], region: Region) -> Result<(Format, Bitrat
         b"avc1" | b"avc3" | b"hvc1" | b"hev1" | b"mp4v" => Format::Video(read_visual(&mut entry)?),
         b"mp4a" => {
             let channels = entry.skip(8)?.u16()?;
-            Format::Audio(Aac::new(read_esds(entry.skip(10)?.need("esds")?)?, channels)?)
+            Format::Audio(Aac::new(read_esds(entry.skip(10)?.require("esds")?)?, channels)?)
         }
         b"wvtt" => Format::WebVtt(Role::default()),
         b"tx3g" => {
@@ -116,7 +116,7 @@ pub(super) fn read(entries: &[Reader], region: Region) -> Result<(Format, Bitrat
         _ => {
             return Err(entry
                 .header
-                .fault("is not H.264, HEVC, MPEG-4 Visual, AAC, WebVTT or tx3g")
+                .error("is not H.264, HEVC, MPEG-4 Visual, AAC, WebVTT or tx3g")
                 .unsupported());
         }
     };
@@ -130,19 +130,19 @@ pub(super) fn read(entries: &[Reader], region: Region) -> Result<(Format, Bitrat
 /// The fields and the font table.
 fn read_text(entry: &Reader) -> Result<Bytes, Malformed> {
     let mut entry = entry.clone();
-    let (fields, fonts) = (entry.skip(8)?.take(TimedText::ENTRY_FIELDS_SIZE)?, entry.need("ftab")?);
+    let (fields, fonts) = (entry.skip(8)?.take(TimedText::ENTRY_FIELDS_SIZE)?, entry.require("ftab")?);
     Ok(Writer::default().bytes(&fields).nest(b"ftab", |w| w.bytes(&fonts.rest())).finish())
 }
 
 fn read_visual(entry: &mut Reader) -> Result<Video, Malformed> {
     let (width, height) = (entry.skip(16)?.u16()?, entry.u16()?);
     let codec = match entry.skip(50)?.kind() {
-        b"mp4v" => VideoCodec::Mpeg4(read_esds(entry.need("esds")?)?),
+        b"mp4v" => VideoCodec::Mpeg4(read_esds(entry.require("esds")?)?),
         kind @ (b"hvc1" | b"hev1") => {
             let kind = if kind == b"hvc1" { HevcEntry::Hvc1 } else { HevcEntry::Hev1 };
-            VideoCodec::Hevc(Hevc::new(kind, DvbProfile::default(), entry.need("hvcC")?.rest())?)
+            VideoCodec::Hevc(Hevc::new(kind, DvbProfile::default(), entry.require("hvcC")?.rest())?)
         }
-        _ => VideoCodec::H264(entry.need("avcC")?.rest()),
+        _ => VideoCodec::H264(entry.require("avcC")?.rest()),
     };
     let pixel_aspect = match entry.find("pasp")? {
         Some(mut pasp) => (pasp.u32()?.max(1), pasp.u32()?.max(1)),
@@ -164,7 +164,7 @@ fn read_visual(entry: &mut Reader) -> Result<Video, Malformed> {
 fn read_esds(mut esds: Reader) -> Result<Bytes, Malformed> {
     enter_descriptor(esds.skip(4)?, ES_DESCRIPTOR)?;
     if esds.skip(2)?.u8()? & 0xe0 != 0 {
-        return Err(esds.header.fault("depends on another stream"));
+        return Err(esds.header.error("depends on another stream"));
     }
     enter_descriptor(&mut esds, DECODER_CONFIG)?;
     let length = enter_descriptor(esds.skip(13)?, DECODER_SPECIFIC)?;
@@ -173,7 +173,7 @@ fn read_esds(mut esds: Reader) -> Result<Bytes, Malformed> {
 
 fn enter_descriptor(esds: &mut Reader, tag: u8) -> Result<usize, Malformed> {
     if esds.u8()? != tag {
-        return Err(esds.header.fault(format_args!("lacks descriptor {tag}")));
+        return Err(esds.header.error(format_args!("lacks descriptor {tag}")));
     }
     let mut length = 0;
     for _group in 0..4 {

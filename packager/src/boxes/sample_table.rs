@@ -2,12 +2,12 @@
 
 use bytes::Bytes;
 
-use super::{MOST_SAMPLES, Placed, Reader, Run, Writer};
+use super::{LocatedSample, MAX_SAMPLES, Reader, SampleRun, Writer};
 use crate::error::Malformed;
 use crate::media::Sample;
 
 /// Writes the tables for `runs`, whose `mdat` has its payload at `payload` in the file.
-pub(super) fn write<'w>(w: &'w mut Writer, runs: &[Run], payload: u64) -> &'w mut Writer {
+pub(super) fn write<'w>(w: &'w mut Writer, runs: &[SampleRun], payload: u64) -> &'w mut Writer {
     let samples: Vec<&Sample> = runs.iter().flat_map(|run| run.samples).collect();
 
     let durations = run_lengths(&samples, |sample| sample.duration);
@@ -24,7 +24,7 @@ pub(super) fn write<'w>(w: &'w mut Writer, runs: &[Run], payload: u64) -> &'w mu
     let syncs: Vec<u32> = (1..).zip(&samples).filter(|(_, sample)| sample.sync).map(|(n, _)| n).collect();
     w.when(syncs.len() < samples.len(), |w| w.full(b"stss", 0, 0, |w| w.table(&syncs, |w, &n| w.u32(n))));
 
-    let chunks: Vec<(u32, &Run)> = (1..).zip(runs).collect();
+    let chunks: Vec<(u32, &SampleRun)> = (1..).zip(runs).collect();
     w.full(b"stsc", 0, 0, |w| {
         w.table(&chunks, |w, &(first, run)| {
             w.u32(first).u32(run.samples.len() as u32).u32(run.entry_number())
@@ -41,24 +41,22 @@ fn run_lengths<T: PartialEq>(samples: &[&Sample], value: impl Fn(&Sample) -> T) 
     samples.chunk_by(|a, b| value(a) == value(b)).map(|same| (same.len() as u32, value(same[0]))).collect()
 }
 
-pub(crate) fn read(stbl: &Reader) -> Result<Vec<Placed>, Malformed> {
-    let mut stsz = stbl.need("stsz")?;
+pub(crate) fn read(stbl: &Reader) -> Result<Vec<LocatedSample>, Malformed> {
+    let mut stsz = stbl.require("stsz")?;
     let (fixed_size, count) = (stsz.skip(4)?.u32()?, stsz.u32()? as usize);
-    if count > MOST_SAMPLES {
-        return Err(stsz
-            .header
-            .fault(format_args!("lists {count} samples; at most {MOST_SAMPLES} are read")));
+    if count > MAX_SAMPLES {
+        return Err(stsz.header.error(format_args!("lists {count} samples; at most {MAX_SAMPLES} are read")));
     }
-    let mut durations = expand(Some(stbl.need("stts")?))?;
+    let mut durations = expand(Some(stbl.require("stts")?))?;
     let mut composition_offsets = expand(stbl.find("ctts")?)?;
     let syncs = stbl.find("stss")?.map(|stss| stss.table(Reader::u32)).transpose()?;
-    let groups = stbl.need("stsc")?.table(|row| Ok((row.u32()?, row.u32()?, row.u32()?)))?;
+    let groups = stbl.require("stsc")?.table(|row| Ok((row.u32()?, row.u32()?, row.u32()?)))?;
     let chunks = match stbl.find("co64")? {
         Some(co64) => co64.table(Reader::u64)?,
-        None => stbl.need("stco")?.table(|row| row.u32().map(u64::from))?,
+        None => stbl.require("stco")?.table(|row| row.u32().map(u64::from))?,
     };
 
-    let disagree = || stbl.header.fault("has tables that disagree on the number of samples");
+    let disagree = || stbl.header.error("has tables that disagree on the number of samples");
     let (mut placed, mut dts) = (Vec::new(), 0);
     for (chunk, mut offset) in (1..).zip(chunks) {
         let group = groups.partition_point(|&(first_chunk, ..)| first_chunk <= chunk).checked_sub(1);
@@ -74,7 +72,7 @@ pub(crate) fn read(stbl: &Reader) -> Result<Vec<Placed>, Malformed> {
                 ..Sample::new(dts, duration, Bytes::new())
             };
             dts = sample.end();
-            placed.push(Placed { sample, offset, size });
+            placed.push(LocatedSample { sample, offset, size });
             offset = offset.saturating_add(size.into());
         }
     }

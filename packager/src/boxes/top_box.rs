@@ -2,24 +2,24 @@
 
 use bytes::Bytes;
 
-use super::{Header, ReadAt, Reader};
+use super::{BoxHeader, ReadAt, Reader};
 use crate::error::Malformed;
 
 /// The `moov` of some hours in the unfragmented form.
-const LARGEST: u64 = 16 << 20;
+const MAX_BOX_SIZE: u64 = 16 << 20;
 
 /// `None` at the file's end, and at a box that is cut off.
-pub(crate) fn header(file: &impl ReadAt, offset: u64) -> Result<Option<Header>, Malformed> {
-    let length = file.size().saturating_sub(offset).min(Header::LONGEST as u64);
+pub(crate) fn header(file: &impl ReadAt, offset: u64) -> Result<Option<BoxHeader>, Malformed> {
+    let length = file.size().saturating_sub(offset).min(BoxHeader::MAX_SIZE as u64);
     if length == 0 {
         return Ok(None);
     }
-    Ok(Header::read(&bytes(file, offset, length)?, offset, file.size()).ok())
+    Ok(BoxHeader::read(&bytes(file, offset, length)?, offset, file.size()).ok())
 }
 
-pub(crate) fn body(file: &impl ReadAt, header: Header) -> Result<Reader, Malformed> {
-    if header.end - header.body > LARGEST {
-        return Err(header.fault(format_args!("is over {} MiB", LARGEST >> 20)));
+pub(crate) fn body(file: &impl ReadAt, header: BoxHeader) -> Result<Reader, Malformed> {
+    if header.end - header.body > MAX_BOX_SIZE {
+        return Err(header.error(format_args!("is over {} MiB", MAX_BOX_SIZE >> 20)));
     }
     Ok(Reader::new(header, bytes(file, header.body, header.end - header.body)?))
 }

@@ -20,7 +20,7 @@ pub struct Chunk {
 }
 
 impl Chunk {
-    pub(crate) fn write(init: &Init, position: Position, samples: Vec<Vec<Sample>>) -> Self {
+    pub(crate) fn write(init: &Init, position: ChunkPosition, samples: Vec<Vec<Sample>>) -> Self {
         let bytes = write_chunk(init, position, &samples);
         let size = bytes.iter().map(|part| part.len() as u64).sum();
         let extent = Extent::of(&samples[0], size).unwrap_or(Extent { start: 0, duration: 0, size });
@@ -30,14 +30,14 @@ impl Chunk {
 
 /// Where a chunk stands in its segment and its track.
 #[derive(Clone, Copy)]
-pub(crate) struct Position {
+pub(crate) struct ChunkPosition {
     pub number: u64,
     pub starts_segment: bool,
     pub ends_track: bool,
 }
 
 /// One chunk with the samples of each of `init`'s tracks. Without samples it is only a `styp`.
-fn write_chunk(init: &Init, position: Position, tracks: &[Vec<Sample>]) -> Vec<Bytes> {
+fn write_chunk(init: &Init, position: ChunkPosition, tracks: &[Vec<Sample>]) -> Vec<Bytes> {
     let mut brands = match (init.traks().len(), position.starts_segment) {
         (1, true) => vec![b"cmfs", b"cmff", b"msdh"],
         (1, false) => vec![b"cmfl"],

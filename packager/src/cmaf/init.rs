@@ -50,7 +50,7 @@ impl Init {
 
     pub fn parse(bytes: Bytes) -> Result<Self, Malformed> {
         let top = Reader::top(bytes.clone());
-        let (traks, rights) = (moov::read(&top.need("moov")?)?, Rights::read(&top)?);
+        let (traks, rights) = (moov::read(&top.require("moov")?)?, Rights::read(&top)?);
         Ok(Self(Arc::new(Parsed { id: InitId(crc32fast::hash(&bytes)), bytes, traks, rights })))
     }
 

@@ -8,7 +8,7 @@ mod track_set;
 mod upload;
 
 pub use chunk::Chunk;
-pub(crate) use chunk::Position;
+pub(crate) use chunk::ChunkPosition;
 pub use init::{Init, InitId};
 pub use segment::Segment;
 pub use stream_parser::{ChunkInfo, StreamEvent, StreamParser};

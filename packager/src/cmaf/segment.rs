@@ -3,7 +3,7 @@
 use bytes::Bytes;
 
 use super::Init;
-use crate::boxes::{MOST_SAMPLES_IN_SEGMENT, ReadAt, Reader, moof};
+use crate::boxes::{MAX_SAMPLES_IN_SEGMENT, ReadAt, Reader, moof};
 use crate::error::Malformed;
 use crate::media::{Extent, Sample};
 
@@ -11,7 +11,7 @@ impl Init {
     /// The byte at which a segment's first sample ends, if that is a sync sample. The segment's first
     /// chunk is enough to tell.
     pub fn keyframe_end(&self, segment: &Bytes) -> Option<u64> {
-        let moof = moof::read(&Reader::top(segment.clone()).need("moof").ok()?, self.traks()).ok()?;
+        let moof = moof::read(&Reader::top(segment.clone()).require("moof").ok()?, self.traks()).ok()?;
         let first = moof.trafs.iter().find(|traf| traf.track == 0)?.samples.first()?;
         let end = first.offset.checked_add(first.size.into())?;
         (first.sample.sync && end <= segment.len() as u64).then_some(end)
@@ -45,15 +45,15 @@ impl Segment {
             sequence.get_or_insert(moof.sequence);
             for traf in moof.trafs {
                 if !traf.has_decode_time {
-                    return Err(top.header.fault("has a traf without tfdt"));
+                    return Err(top.header.error("has a traf without tfdt"));
                 }
-                if tracks[traf.track].len() + traf.samples.len() > MOST_SAMPLES_IN_SEGMENT {
+                if tracks[traf.track].len() + traf.samples.len() > MAX_SAMPLES_IN_SEGMENT {
                     return Err(top
                         .header
-                        .fault(format_args!("makes over {MOST_SAMPLES_IN_SEGMENT} samples in a segment")));
+                        .error(format_args!("makes over {MAX_SAMPLES_IN_SEGMENT} samples in a segment")));
                 }
                 for placed in traf.samples {
-                    let outside = || top.header.fault("describes samples that the segment does not hold");
+                    let outside = || top.header.error("describes samples that the segment does not hold");
                     room = room.checked_sub(placed.size.max(1) as usize).ok_or_else(outside)?;
                     let data = bytes.read_at(placed.offset, placed.size as usize).map_err(|_| outside())?;
                     tracks[traf.track].push(Sample { data, ..placed.sample });

@@ -8,7 +8,7 @@ use std::collections::VecDeque;
 use bytes::{Bytes, BytesMut};
 
 use super::Init;
-use crate::boxes::{Header, Reader, moof};
+use crate::boxes::{BoxHeader, Reader, moof};
 use crate::error::Malformed;
 use crate::media::{Extent, Sample, Timescale};
 
@@ -164,17 +164,17 @@ impl StreamParser {
     }
 
     /// A size of zero means "to the end of the body", and gives an end of `u64::MAX`.
-    fn header(&self) -> Result<Option<Header>, Malformed> {
+    fn header(&self) -> Result<Option<BoxHeader>, Malformed> {
         let bytes = &self.held[self.scanned..];
-        if bytes.len() < if bytes.starts_with(&[0, 0, 0, 1]) { Header::LONGEST } else { 8 } {
+        if bytes.len() < if bytes.starts_with(&[0, 0, 0, 1]) { BoxHeader::MAX_SIZE } else { 8 } {
             return Ok(None);
         }
         let start = self.offset + self.scanned as u64;
-        let header = Header::read(bytes, start, u64::MAX)?;
+        let header = BoxHeader::read(bytes, start, u64::MAX)?;
         let size = header.end - start;
         if size > self.largest_box && !bytes.starts_with(&[0; 4]) {
             return Err(
-                header.fault(format_args!("claims {size} bytes; at most {} are taken", self.largest_box))
+                header.error(format_args!("claims {size} bytes; at most {} are taken", self.largest_box))
             );
         }
         Ok(Some(header))

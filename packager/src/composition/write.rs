@@ -8,7 +8,7 @@ use crate::media::Time;
 impl Document {
     pub fn to_xml(&self) -> String {
         let reference = self.reference.as_ref().map(|reference| {
-            Element::new("reference").set_if("version", reference.version.as_ref()).saying(&reference.url)
+            Element::new("reference").set_if("version", reference.version.as_ref()).with_text(&reference.url)
         });
         let outermost = (0..self.commands.len()).filter(|&index| self.commands[index].area().is_none());
         let commands = outermost.map(|index| {
@@ -73,7 +73,7 @@ fn area(element: Element, area: &Area) -> Element {
 
 fn content(content: &Content) -> Element {
     let element = match &content.kind {
-        ContentKind::Text(text) => Element::new("moof:text").saying(text),
+        ContentKind::Text(text) => Element::new("moof:text").with_text(text),
         ContentKind::Image => Element::new("moof:image"),
         ContentKind::Video => Element::new("moof:video"),
     };
@@ -82,7 +82,7 @@ fn content(content: &Content) -> Element {
 
 fn media_sync(element: Element, media: &MediaSync) -> Element {
     let sources = media.sources.iter().map(|source| {
-        Element::new("mediaSrc").set_if("MimeType", source.mime_type.as_ref()).saying(&source.url)
+        Element::new("mediaSrc").set_if("MimeType", source.mime_type.as_ref()).with_text(&source.url)
     });
     linked(element, &media.part)
         .set_if("refId", media.element.as_ref())

@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use crate::media::codec::hevc::nal::{Nal, PPS, PREFIX_SEI, SPS, SUFFIX_SEI, VPS};
 use crate::media::codec::hevc::units_of_record;
-use crate::media::colour::Range;
+use crate::media::colour::DynamicRange;
 use crate::media::{Colour, Hevc, HevcEntry, HevcHeaders, Video};
 
 const MAIN_10: u8 = 2;
@@ -119,7 +119,7 @@ impl HevcCheck {
         let lacks_sets = self.hevc.entry == HevcEntry::Hvc1 && !has_sets;
         let mut faults: Vec<_> = broken(&[(lacks_sets, "hvc1 lacks a parameter set in hvcC")]).collect();
         faults.extend(self.faults.iter().map(placed));
-        if Range::of(self.vui(), self.preferred_transfer()) == Range::Hlg10 {
+        if DynamicRange::of(self.vui(), self.preferred_transfer()) == DynamicRange::Hlg10 {
             let dvb = self.hlg10_faults(&record).into_iter().chain(self.dvb_faults.iter().map(placed));
             faults.extend(dvb.map(|fault| format!("HLG10: {fault}")));
         }

@@ -18,7 +18,7 @@ use report::{BoxInfo, Content, CueInfo, TrackInfo};
 
 use crate::boxes::moov::{self, Trak};
 use crate::boxes::top_box::bytes as read;
-use crate::boxes::{CopyGuard, Copyright, Header, Placed, ReadAt, Reader, moof, sample_table};
+use crate::boxes::{BoxHeader, CopyGuard, Copyright, LocatedSample, ReadAt, Reader, moof, sample_table};
 use crate::error::Malformed;
 use crate::j124;
 use crate::media::{Format, Sample, TimedText};
@@ -52,8 +52,8 @@ fn inspect_segments(file: &impl ReadAt, starts: &[u64]) -> Result<Report, Malfor
     };
     let mut offset = 0;
     while offset < file.size() {
-        let head = read(file, offset, (file.size() - offset).min(Header::LONGEST as u64))?;
-        let header = match Header::read(&head, offset, file.size()) {
+        let head = read(file, offset, (file.size() - offset).min(BoxHeader::MAX_SIZE as u64))?;
+        let header = match BoxHeader::read(&head, offset, file.size()) {
             Ok(header) => header,
             Err(_) if offset == 0 => {
                 return Err(Malformed::new("it is not an MP4 file: it does not start with a box"));
@@ -80,7 +80,7 @@ struct Walk<'a, F> {
     /// The top-level boxes that J.124 has rules for.
     order: Vec<[u8; 4]>,
     /// Each track's samples in the `moov` or `moof` whose `mdat` is still to come.
-    described: Option<Vec<Vec<Placed>>>,
+    described: Option<Vec<Vec<LocatedSample>>>,
     sequence: Option<u32>,
     /// For each track.
     hevc: Vec<Option<HevcCheck>>,
@@ -89,7 +89,7 @@ struct Walk<'a, F> {
 }
 
 impl<F: ReadAt> Walk<'_, F> {
-    fn visit(&mut self, header: Header) -> Result<(), Malformed> {
+    fn visit(&mut self, header: BoxHeader) -> Result<(), Malformed> {
         let size = header.end - header.body;
         let is_read = header.kind != *b"mdat" && size <= LARGEST_BOX;
         let top =
@@ -122,8 +122,8 @@ impl<F: ReadAt> Walk<'_, F> {
         self.hevc = self.traks.iter().map(|trak| HevcCheck::new(trak.track.video()?)).collect();
         self.report.copyright = Copyright::read(moov);
         self.report.tracks = self.traks.iter().map(|trak| TrackInfo::new(trak.id, &trak.track)).collect();
-        let tables = self.traks.iter().map(|trak| sample_table::read(&trak.minf.need("stbl")?));
-        let samples: Vec<Vec<Placed>> = tables.collect::<Result<_, _>>()?;
+        let tables = self.traks.iter().map(|trak| sample_table::read(&trak.minf.require("stbl")?));
+        let samples: Vec<Vec<LocatedSample>> = tables.collect::<Result<_, _>>()?;
         if self.report.is_j124 {
             self.report.faults.extend(rules::j124_movie(&self.traks, &samples));
         }
@@ -133,7 +133,7 @@ impl<F: ReadAt> Walk<'_, F> {
 
     fn fragment(&mut self, top: &Reader) -> Result<(), Malformed> {
         let moof = moof::read(top, &self.traks)?;
-        let mut fault = |what: &str| self.report.faults.push(top.header.fault(what).to_string());
+        let mut fault = |what: &str| self.report.faults.push(top.header.error(what).to_string());
         // The chunks of a CMAF segment may share a number.
         let before = self.sequence.replace(moof.sequence);
         if before > Some(moof.sequence) || (self.report.is_j124 && before == Some(moof.sequence)) {
@@ -157,7 +157,7 @@ impl<F: ReadAt> Walk<'_, F> {
         Ok(())
     }
 
-    fn count(&mut self, samples: Vec<Vec<Placed>>) {
+    fn count(&mut self, samples: Vec<Vec<LocatedSample>>) {
         self.report.fragments += usize::from(samples.iter().any(|samples| !samples.is_empty()));
         for (index, placed) in
             samples.iter().enumerate().flat_map(|(index, all)| all.iter().map(move |p| (index, p)))
@@ -171,7 +171,7 @@ impl<F: ReadAt> Walk<'_, F> {
         self.described = Some(samples);
     }
 
-    fn check_hevc(&mut self, samples: &[Vec<Placed>]) {
+    fn check_hevc(&mut self, samples: &[Vec<LocatedSample>]) {
         for (check, samples) in self.hevc.iter_mut().zip(samples) {
             let Some(check) = check else { continue };
             for (index, placed) in samples.iter().enumerate().filter(|(_, p)| p.size <= LARGEST_PICTURE) {
@@ -188,7 +188,7 @@ impl<F: ReadAt> Walk<'_, F> {
         self.starts_segment &= samples.iter().all(Vec::is_empty);
     }
 
-    fn read_cues(&mut self, index: usize, placed: &Placed) -> Result<(), Malformed> {
+    fn read_cues(&mut self, index: usize, placed: &LocatedSample) -> Result<(), Malformed> {
         let Trak { id, track, .. } = &self.traks[index];
         let data = || read(self.file, placed.offset, placed.size.min(LARGEST_TEXT_SAMPLE).into());
         let cues: Vec<Content> = match &track.format {

@@ -6,7 +6,7 @@ use super::addressing::children;
 use super::picture::PictureInfo;
 use super::report::TrackInfo;
 use crate::manifest::dash::colour::{DVB_SEGMENTS, HIGHEST_TEMPORAL_ID, MATRIX, PRIMARIES, TRANSFER};
-use crate::media::colour::Range;
+use crate::media::colour::DynamicRange;
 use crate::media::{DvbProfile, FrameRate, Timescale};
 
 const ESSENTIAL: &str = "EssentialProperty";
@@ -66,7 +66,7 @@ pub(super) fn representation(node: Node, track: &TrackInfo, picture: &PictureInf
 
 pub(super) fn adaptation_set(set: Node, members: &[PictureInfo]) -> Vec<String> {
     let Some(first) = members.first() else { return Vec::new() };
-    let format = |m: &PictureInfo| (m.range, m.colour.filter(|_| m.range != Range::Sdr));
+    let format = |m: &PictureInfo| (m.range, m.colour.filter(|_| m.range != DynamicRange::Sdr));
     if members.iter().any(|member| format(member) != format(first)) {
         return vec!["its Representations do not share one colour format".to_owned()];
     }
@@ -79,10 +79,10 @@ pub(super) fn adaptation_set(set: Node, members: &[PictureInfo]) -> Vec<String> 
         }
     }
     let is_announced = value(set, SUPPLEMENTAL, TRANSFER) == Some(Some(18));
-    if is_announced && !matches!(first.range, Range::Hlg10 | Range::Hlg) {
+    if is_announced && !matches!(first.range, DynamicRange::Hlg10 | DynamicRange::Hlg) {
         faults.push(format!("it is announced as HLG, and its pictures are {}", first.range));
     }
-    if first.range != Range::Hlg10 {
+    if first.range != DynamicRange::Hlg10 {
         return faults;
     }
 

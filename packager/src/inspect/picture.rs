@@ -5,12 +5,12 @@ use std::fmt;
 use serde::Serialize;
 
 use super::hevc::HevcCheck;
-use crate::media::colour::Range;
+use crate::media::colour::DynamicRange;
 use crate::media::{Colour, Video};
 
 #[derive(Clone, Debug, Serialize)]
 pub(super) struct PictureInfo {
-    pub range: Range,
+    pub range: DynamicRange,
     /// For HEVC the VUI's; else that of `colr`.
     pub colour: Option<Colour>,
     /// The alternative_transfer_characteristics SEI's.
@@ -29,7 +29,7 @@ impl PictureInfo {
         let colour = hevc.and_then(HevcCheck::vui).or(video.colour);
         let preferred_transfer = hevc.and_then(HevcCheck::preferred_transfer);
         Self {
-            range: Range::of(colour, preferred_transfer),
+            range: DynamicRange::of(colour, preferred_transfer),
             colour,
             preferred_transfer,
             bit_depth: hevc.and_then(HevcCheck::bit_depth),
@@ -52,7 +52,7 @@ impl fmt::Display for PictureInfo {
         let layers = self.temporal_layers.iter().enumerate().filter(|_| self.is_layered);
         facts.extend(layers.map(|(id, pictures)| format!("{pictures} pictures in temporal layer {id}")));
         write!(f, "{}", facts.join(", "))?;
-        if self.range == Range::Hlg {
+        if self.range == DynamicRange::Hlg {
             write!(f, "; DVB's HLG10 would have transfer 14 in the VUI, and 18 in an SEI")?;
         }
         Ok(())

@@ -5,7 +5,7 @@ use std::fmt;
 use serde::Serialize;
 
 use super::picture::PictureInfo;
-use crate::boxes::{CopyGuard, Copyright, Placed};
+use crate::boxes::{CopyGuard, Copyright, LocatedSample};
 use crate::media::{Format, Kind, Language, Timescale, Track};
 use crate::text::Drawn;
 
@@ -119,7 +119,7 @@ impl TrackInfo {
         }
     }
 
-    pub(super) fn add(&mut self, Placed { sample, size, .. }: &Placed, timescale: Timescale) {
+    pub(super) fn add(&mut self, LocatedSample { sample, size, .. }: &LocatedSample, timescale: Timescale) {
         if self.end.replace(sample.end()).is_none() {
             self.start = timescale.time(sample.dts).seconds();
         }

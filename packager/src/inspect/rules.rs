@@ -2,12 +2,12 @@
 
 use super::report::TrackInfo;
 use crate::boxes::moov::Trak;
-use crate::boxes::{Header, Placed};
+use crate::boxes::{BoxHeader, LocatedSample};
 use crate::media::{Kind, Time};
 
 const LONGEST_CHUNK: Time = Time::from_secs(5);
 
-pub(super) fn j124_movie(traks: &[Trak], samples: &[Vec<Placed>]) -> Vec<String> {
+pub(super) fn j124_movie(traks: &[Trak], samples: &[Vec<LocatedSample>]) -> Vec<String> {
     let mut faults = Vec::new();
     let count = |kind| traks.iter().filter(|trak| trak.track.kind() == kind).count();
     let counts = [Kind::Video, Kind::Audio, Kind::Text].map(count);
@@ -20,7 +20,7 @@ pub(super) fn j124_movie(traks: &[Trak], samples: &[Vec<Placed>]) -> Vec<String>
         if track.kind() != Kind::Text && *entry_count != 1 {
             faults.push(format!("track {id} has {entry_count} sample entries; J.124 allows one"));
         }
-        if track.kind() == Kind::Text && (track.codec_string() != "tx3g" || minf.need("nmhd").is_err()) {
+        if track.kind() == Kind::Text && (track.codec_string() != "tx3g" || minf.require("nmhd").is_err()) {
             faults.push(format!("text track {id} is not tx3g with an nmhd"));
         }
     }
@@ -31,8 +31,13 @@ pub(super) fn j124_movie(traks: &[Trak], samples: &[Vec<Placed>]) -> Vec<String>
 }
 
 /// Checks an `mdat` against the samples that the box before it describes.
-pub(super) fn media(mdat: Header, samples: &[Vec<Placed>], traks: &[Trak], is_j124: bool) -> Vec<String> {
-    let mut stored: Vec<(&Trak, &Placed)> = traks
+pub(super) fn media(
+    mdat: BoxHeader,
+    samples: &[Vec<LocatedSample>],
+    traks: &[Trak],
+    is_j124: bool,
+) -> Vec<String> {
+    let mut stored: Vec<(&Trak, &LocatedSample)> = traks
         .iter()
         .zip(samples)
         .flat_map(|(trak, samples)| samples.iter().map(move |placed| (trak, placed)))
@@ -62,7 +67,7 @@ pub(super) fn media(mdat: Header, samples: &[Vec<Placed>], traks: &[Trak], is_j1
             faults.push("does not start with a sync sample".to_owned());
         }
     }
-    faults.into_iter().map(|fault| mdat.fault(fault).to_string()).collect()
+    faults.into_iter().map(|fault| mdat.error(fault).to_string()).collect()
 }
 
 pub(super) fn j124_file(order: &[[u8; 4]], tracks: &[TrackInfo]) -> Vec<String> {

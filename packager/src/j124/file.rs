@@ -8,7 +8,7 @@ use super::Outline;
 use super::index::{self, Entry};
 use super::stream::presented;
 use crate::boxes::moov::{self, Edit, MOVIE_TIMESCALE};
-use crate::boxes::{CopyGuard, Placed, ReadAt, Reader, moof, sample_table, top_box};
+use crate::boxes::{CopyGuard, LocatedSample, ReadAt, Reader, moof, sample_table, top_box};
 use crate::cmaf::Init;
 use crate::error::Malformed;
 use crate::media::{Kind, Time};
@@ -53,10 +53,10 @@ impl File {
         if kinds[0] == Kind::Text || !kinds.is_sorted_by(|a, b| a < b) {
             return Err(moov
                 .header
-                .fault("does not have at most one video, one audio and one text track, in this order"));
+                .error("does not have at most one video, one audio and one text track, in this order"));
         }
-        let tables = init.traks().iter().map(|trak| sample_table::read(&trak.minf.need("stbl")?));
-        let samples: Vec<Vec<Placed>> = tables.collect::<Result<_, _>>()?;
+        let tables = init.traks().iter().map(|trak| sample_table::read(&trak.minf.require("stbl")?));
+        let samples: Vec<Vec<LocatedSample>> = tables.collect::<Result<_, _>>()?;
         let ends = samples.iter().map(|samples| samples.last().map_or(0, |last| last.sample.end())).collect();
         let start = Position { piece: 0, offset: moov.header.end, ends: Some(ends) };
         let mut opened = Self { init, edits: moov::read_edits(&moov)?, moov, pieces: Vec::new(), start };
@@ -113,7 +113,7 @@ impl File {
             writes.extend(trak.find("edts/elst")?.map(|elst| last_field(&elst, moov::EDIT_SIZE, length)));
             total = total.max(edit.delay + length);
         }
-        writes.push(last_field(&self.moov.need("mvex/mehd")?, 8, total));
+        writes.push(last_field(&self.moov.require("mvex/mehd")?, 8, total));
         writes.push((length, index::write(&entries)));
         Ok(Some(Mending { length, writes }))
     }
@@ -150,7 +150,7 @@ impl File {
         for mut traf in moof::read(top, self.init.traks())?.trafs {
             let mut end = ends.as_mut().map(|ends| &mut ends[traf.track]);
             if !traf.has_decode_time {
-                let start = **end.as_ref().ok_or_else(|| top.header.fault("has a traf without tfdt"))?;
+                let start = **end.as_ref().ok_or_else(|| top.header.error("has a traf without tfdt"))?;
                 traf.samples.iter_mut().for_each(|placed| placed.sample.dts += start);
             }
             if let Some((end, last)) = end.as_mut().zip(traf.samples.last()) {
@@ -161,7 +161,7 @@ impl File {
         Outline::new(&self.init, self.edited(tracks))
     }
 
-    fn cut(&self, samples: Vec<Vec<Placed>>) -> Result<Vec<Outline>, Malformed> {
+    fn cut(&self, samples: Vec<Vec<LocatedSample>>) -> Result<Vec<Outline>, Malformed> {
         let samples = self.edited(samples);
         let (lead, mut starts) = (self.init.track().timescale, Vec::new());
         for placed in samples[0].iter().filter(|placed| placed.sample.sync) {
@@ -181,14 +181,14 @@ impl File {
                 while placed.sample.sync && starts.get(piece + 1).is_some_and(|&next| next <= time) {
                     piece += 1;
                 }
-                pieces.get_mut(piece).ok_or_else(|| self.moov.header.fault("has no sync sample"))?[index]
+                pieces.get_mut(piece).ok_or_else(|| self.moov.header.error("has no sync sample"))?[index]
                     .push(placed);
             }
         }
         pieces.into_iter().map(|tracks| Outline::new(&self.init, tracks)).collect()
     }
 
-    fn edited(&self, mut tracks: Vec<Vec<Placed>>) -> Vec<Vec<Placed>> {
+    fn edited(&self, mut tracks: Vec<Vec<LocatedSample>>) -> Vec<Vec<LocatedSample>> {
         for (index, samples) in tracks.iter_mut().enumerate() {
             let shift = self.shift(index);
             samples.iter_mut().for_each(|placed| placed.sample.dts += shift);

@@ -2,7 +2,7 @@
 
 use bytes::Bytes;
 
-use crate::boxes::{MOST_SAMPLES_IN_SEGMENT, Placed, ReadAt, moof, top_box};
+use crate::boxes::{LocatedSample, MAX_SAMPLES_IN_SEGMENT, ReadAt, moof, top_box};
 use crate::cmaf::Init;
 use crate::error::Malformed;
 use crate::media::{Sample, Time};
@@ -14,11 +14,11 @@ pub struct Outline {
     /// When its first track is presented.
     pub start: Time,
     pub end: Time,
-    pub(super) tracks: Vec<Vec<Placed>>,
+    pub(super) tracks: Vec<Vec<LocatedSample>>,
 }
 
 impl Outline {
-    pub(super) fn new(init: &Init, tracks: Vec<Vec<Placed>>) -> Result<Self, Malformed> {
+    pub(super) fn new(init: &Init, tracks: Vec<Vec<LocatedSample>>) -> Result<Self, Malformed> {
         if tracks.iter().flatten().map(|placed| u64::from(placed.size)).sum::<u64>() > LARGEST_FRAGMENT {
             return Err(Malformed::new(format!("a fragment is over {} MiB", LARGEST_FRAGMENT >> 20)));
         }
@@ -37,8 +37,8 @@ impl Outline {
             for mut traf in moof::read(&top, init.traks())?.trafs {
                 tracks[traf.track].append(&mut traf.samples);
             }
-            if tracks.iter().any(|samples| samples.len() > MOST_SAMPLES_IN_SEGMENT) {
-                return Err(top.header.fault("makes too many samples in a segment"));
+            if tracks.iter().any(|samples| samples.len() > MAX_SAMPLES_IN_SEGMENT) {
+                return Err(top.header.error("makes too many samples in a segment"));
             }
             offset = top.header.end;
         }
@@ -47,7 +47,7 @@ impl Outline {
 
     /// Each track's samples, with one read for those that lie side by side.
     pub fn load(&self, file: &impl ReadAt) -> Result<Vec<Vec<Sample>>, Malformed> {
-        let load_track = |track: &Vec<Placed>| {
+        let load_track = |track: &Vec<LocatedSample>| {
             let mut samples = Vec::new();
             for run in track.chunk_by(|a, b| end_of(a) == b.offset) {
                 let size = run.iter().map(|placed| u64::from(placed.size)).sum();
@@ -64,7 +64,7 @@ impl Outline {
     pub fn blank(&self) -> Vec<Vec<Sample>> {
         let largest = self.tracks.iter().flatten().map(|placed| placed.size as usize).max();
         let zeros = Bytes::from(vec![0; largest.unwrap_or(0)]);
-        let blank = |placed: &Placed| with_data(placed, zeros.slice(..placed.size as usize));
+        let blank = |placed: &LocatedSample| with_data(placed, zeros.slice(..placed.size as usize));
         self.tracks.iter().map(|track| track.iter().map(blank).collect()).collect()
     }
 
@@ -78,10 +78,10 @@ impl Outline {
     }
 }
 
-fn end_of(placed: &Placed) -> u64 {
+fn end_of(placed: &LocatedSample) -> u64 {
     placed.offset.saturating_add(placed.size.into())
 }
 
-fn with_data(placed: &Placed, data: Bytes) -> Sample {
+fn with_data(placed: &LocatedSample, data: Bytes) -> Sample {
     Sample { data, ..placed.sample.clone() }
 }

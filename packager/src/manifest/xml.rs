@@ -45,7 +45,7 @@ impl Element {
     }
 
     /// Gives it text in place of children.
-    pub(crate) fn saying(self, text: &str) -> Self {
+    pub(crate) fn with_text(self, text: &str) -> Self {
         Self { text: text.to_owned(), ..self }
     }
 

@@ -23,7 +23,7 @@ impl Colour {
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
 #[serde(rename_all = "kebab-case")]
-pub(crate) enum Range {
+pub(crate) enum DynamicRange {
     Sdr,
     SdrBt2020,
     /// DVB's: an SDR transfer in the VUI, and HLG's in an SEI.
@@ -32,7 +32,7 @@ pub(crate) enum Range {
     Pq,
 }
 
-impl Range {
+impl DynamicRange {
     /// `preferred_transfer` is the SEI's. A transfer of 14 alone is not HLG.
     pub(crate) fn of(colour: Option<Colour>, preferred_transfer: Option<u8>) -> Self {
         let stated = colour.map(|colour| colour.transfer);
@@ -54,7 +54,7 @@ impl Range {
     }
 }
 
-impl fmt::Display for Range {
+impl fmt::Display for DynamicRange {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.write_str(match self {
             Self::Sdr => "SDR",

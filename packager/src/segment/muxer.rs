@@ -7,7 +7,7 @@ use super::resume::Published;
 use super::segmenter::Cut;
 use super::{Ending, Formats, Output, Presentation};
 use crate::boxes::Rights;
-use crate::cmaf::{Chunk, Init, Position, Rendition, TrackSet};
+use crate::cmaf::{Chunk, ChunkPosition, Init, Rendition, TrackSet};
 use crate::media::{Format, Kind, Name, Sample, Time, Timescale, Track};
 use crate::text::tx3g::Typesetter;
 use crate::text::{Canvas, Timeline, webvtt};
@@ -158,8 +158,8 @@ impl Muxer {
             .collect()
     }
 
-    fn position(&self, number: u64, starts_segment: bool, closes: bool) -> Position {
-        Position {
+    fn position(&self, number: u64, starts_segment: bool, closes: bool) -> ChunkPosition {
+        ChunkPosition {
             number,
             starts_segment,
             ends_track: closes && self.ending == Some((number, Ending::Final)),
@@ -173,7 +173,7 @@ impl Muxer {
             .expect("the cutter begins a number before it uses it")
     }
 
-    fn media_chunk(&mut self, track: usize, position: Position, samples: Vec<Sample>) {
+    fn media_chunk(&mut self, track: usize, position: ChunkPosition, samples: Vec<Sample>) {
         if self.multiplex.as_ref().is_some_and(|multiplex| multiplex.sources.contains(&track)) {
             self.segment(position.number).collected.entry(track).or_default().extend_from_slice(&samples);
         }
@@ -260,7 +260,7 @@ impl Muxer {
         }
     }
 
-    fn chunk(&mut self, track: usize, position: Position, samples: Vec<Vec<Sample>>) {
+    fn chunk(&mut self, track: usize, position: ChunkPosition, samples: Vec<Vec<Sample>>) {
         let Some((position, samples)) = self.published.rest_of(track, position, samples) else { return };
         let chunk = Chunk::write(&self.lineup.renditions[track].init, position, samples);
         self.output.push(Output::Chunk { number: position.number, track, chunk });

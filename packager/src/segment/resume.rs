@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 
 use super::unfinished::presented_end;
 use super::{Cutting, Numbering, Output, UnfinishedSegments};
-use crate::cmaf::{Position, TrackSet};
+use crate::cmaf::{ChunkPosition, TrackSet};
 use crate::media::Sample;
 
 /// How far each unfinished segment had been published.
@@ -74,9 +74,9 @@ impl Published {
     pub(crate) fn rest_of(
         &self,
         track: usize,
-        position: Position,
+        position: ChunkPosition,
         mut samples: Vec<Vec<Sample>>,
-    ) -> Option<(Position, Vec<Vec<Sample>>)> {
+    ) -> Option<(ChunkPosition, Vec<Vec<Sample>>)> {
         let end = match self.segments.get(&(position.number, track)) {
             Some(Progress { is_closed: true, .. }) => return None,
             Some(&Progress { end: Some(end), .. }) => end,
@@ -89,7 +89,7 @@ impl Published {
             *first = Sample { dts: end, duration: (first.end() - end) as u32, ..first.clone() };
         }
         let is_new = !rest.is_empty() || position.ends_track;
-        is_new.then_some((Position { starts_segment: false, ..position }, samples))
+        is_new.then_some((ChunkPosition { starts_segment: false, ..position }, samples))
     }
 }
 

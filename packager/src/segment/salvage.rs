@@ -2,7 +2,7 @@
 
 use bytes::Bytes;
 
-use crate::cmaf::{Chunk, Position, Segment, TrackSet};
+use crate::cmaf::{Chunk, ChunkPosition, Segment, TrackSet};
 use crate::media::{Format, Kind, Name, Sample, Time};
 use crate::text::{Showing, tx3g, webvtt};
 
@@ -31,7 +31,7 @@ impl TrackSet {
                 _ => first_of(track.kind()).unwrap_or_default(),
             });
             let samples: Vec<Vec<Sample>> = samples.collect();
-            let position = Position { number, starts_segment: true, ends_track: false };
+            let position = ChunkPosition { number, starts_segment: true, ends_track: false };
             (!samples[0].is_empty()).then(|| (track, Chunk::write(&rendition.init, position, samples)))
         });
         (end, chunks.collect())

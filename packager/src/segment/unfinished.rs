@@ -6,7 +6,7 @@ use std::sync::Arc;
 use bytes::Bytes;
 
 use super::{Ending, Output};
-use crate::cmaf::{Chunk, Position, Segment, TrackSet};
+use crate::cmaf::{Chunk, ChunkPosition, Segment, TrackSet};
 use crate::media::{Format, Kind, Name, Sample, Time};
 
 /// Audio that ends longer than this before a segment is from before a gap.
@@ -124,7 +124,7 @@ impl OpenRow {
             .map(|dts| Sample { slate: true, ..Sample::new(dts, aac.frame_length, frame.clone()) })
             .collect();
         let starts_segment = written.samples.is_empty();
-        let position = Position { number: self.number, starts_segment, ends_track: false };
+        let position = ChunkPosition { number: self.number, starts_segment, ends_track: false };
         (!samples.is_empty()).then(|| Chunk::write(&rendition.init, position, vec![samples]))
     }
 }

@@ -110,7 +110,8 @@ fn without_blank_lines(payload: &str) -> String {
 /// Each cue in a sample: its settings, and its text with the markup.
 pub(crate) fn read_cues(sample: Bytes) -> Result<Vec<(String, String)>, Malformed> {
     let text = |part: Reader| String::from_utf8_lossy(&part.rest()).into_owned();
-    let read = |cue: &Reader| Ok((cue.find("sttg")?.map(text).unwrap_or_default(), text(cue.need("payl")?)));
+    let read =
+        |cue: &Reader| Ok((cue.find("sttg")?.map(text).unwrap_or_default(), text(cue.require("payl")?)));
     Reader::top(sample).all(b"vttc")?.iter().map(read).collect()
 }
 

@@ -4,7 +4,7 @@ use bytes::Bytes;
 use moofcast_packager::{Sample, Segment, j124};
 use mp4_atom::{Any, Codec, Decode, Moof, Moov, StszSamples};
 
-use crate::programme::{AVCC, CAPTION, FIRST, Packaged};
+use crate::presentation::{AVCC, CAPTION, FIRST, Packaged};
 
 /// The top-level boxes, each with its position.
 fn read(bytes: &[u8]) -> Vec<(usize, Any)> {

@@ -10,7 +10,7 @@ use proptest::prelude::*;
 use proptest::sample::Index;
 use proptest::test_runner::{Config, RngSeed};
 
-use crate::programme::{FIRST, Packaged};
+use crate::presentation::{FIRST, Packaged};
 
 static WHOLE: LazyLock<Packaged> = LazyLock::new(|| Packaged::new(3));
 

@@ -7,7 +7,7 @@ use bytes::Bytes;
 use moofcast_packager::j124::{CopyGuard, File, Stream, Unfragmented};
 use moofcast_packager::{ReadAt, Sample, Segment, Time, inspect};
 
-use crate::programme::Packaged;
+use crate::presentation::Packaged;
 
 /// A file as the slices that were written, so that its samples can share their memory.
 #[derive(Default)]

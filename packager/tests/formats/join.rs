@@ -5,7 +5,7 @@ use moofcast_packager::{
     Cutting, Ending, Formats, Language, Name, Numbering, Output, Packager, Presentation, Sample, Timescale,
 };
 
-use crate::programme::programme;
+use crate::presentation::programme;
 
 const FRAME: i64 = 3600;
 const COPY: Numbering = Numbering::Consecutive { first: 1 };

@@ -3,7 +3,7 @@
 use moofcast_packager::manifest::{LiveEdge, SegmentWindow, TrackParts};
 use moofcast_packager::{Name, Time};
 
-use crate::programme::{FIRST, Packaged};
+use crate::presentation::{FIRST, Packaged};
 use crate::readers::{ALL, append, listing};
 
 /// So many milliseconds after the first segment began.

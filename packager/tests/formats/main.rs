@@ -7,7 +7,7 @@ mod j124_files;
 mod join;
 mod low_latency;
 mod manifests;
-mod programme;
+mod presentation;
 mod readers;
 mod resume;
 mod scenarios;

@@ -4,7 +4,7 @@ use m3u8_rs::{MediaPlaylistType, Resolution};
 use moofcast_packager::manifest::{self, Announcement, Naming, SegmentWindow};
 use moofcast_packager::{Name, Time};
 
-use crate::programme::{FIRST, Packaged};
+use crate::presentation::{FIRST, Packaged};
 use crate::readers::{ALL, append, held, listing, mpd, playlist};
 
 fn master(listing: &SegmentWindow) -> m3u8_rs::MasterPlaylist {

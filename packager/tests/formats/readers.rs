@@ -5,7 +5,7 @@ use m3u8_rs::{MediaPlaylist, MediaSegment};
 use moofcast_packager::manifest::{self, Naming, SegmentInfo, SegmentWindow};
 use moofcast_packager::{Name, Rendition, Segment, Time};
 
-use crate::programme::{FIRST, Packaged};
+use crate::presentation::{FIRST, Packaged};
 
 pub const ALL: &[usize] = &[0, 1, 2];
 

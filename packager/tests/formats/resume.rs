@@ -10,7 +10,7 @@ use moofcast_packager::{
     UnfinishedSegments,
 };
 
-use crate::programme::{FIRST, programme, samples};
+use crate::presentation::{FIRST, programme, samples};
 
 const VIDEO: usize = 0;
 const AUDIO: usize = 1;

@@ -8,7 +8,7 @@ use moofcast_packager::manifest::{self, Naming, SegmentWindow};
 use proptest::prelude::*;
 
 use crate::damage::seeded;
-use crate::programme::{FIRST, Packaged};
+use crate::presentation::{FIRST, Packaged};
 use crate::readers::{ALL, append, held, in_dash, in_hls, is_gap, listing, mpd, mpd_at, playlist, timelines};
 
 static USUAL: LazyLock<Packaged> = LazyLock::new(|| Packaged::new(15));

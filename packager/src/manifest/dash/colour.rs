@@ -2,7 +2,7 @@
 
 use crate::cmaf::Init;
 use crate::manifest::xml::Element;
-use crate::media::colour::Range;
+use crate::media::colour::DynamicRange;
 use crate::media::{DvbProfile, Name, Time, Video};
 
 pub(crate) const PRIMARIES: &str = "urn:mpeg:mpegB:cicp:ColourPrimaries";
@@ -29,10 +29,11 @@ pub(super) struct Signalling {
 
 impl Signalling {
     pub(super) fn of(init: &Init) -> Self {
-        let Some(video) = init.track().video().filter(|video| video.range() != Range::Sdr) else {
+        let Some(video) = init.track().video().filter(|video| video.range() != DynamicRange::Sdr) else {
             return Self::default();
         };
-        let profile = video.hevc().filter(|_| video.range() == Range::Hlg10).map(|hevc| hevc.dvb_profile);
+        let profile =
+            video.hevc().filter(|_| video.range() == DynamicRange::Hlg10).map(|hevc| hevc.dvb_profile);
         let colour = video.coded_colour();
         let stated = colour.filter(|_| profile != Some(DvbProfile::Of2014));
         Self {

@@ -3,7 +3,7 @@
 use crate::cmaf::Init;
 use crate::manifest::bandwidth::Bandwidth;
 use crate::manifest::{IFRAME_PLAYLIST, MEDIA_PLAYLIST, SegmentWindow};
-use crate::media::colour::Range;
+use crate::media::colour::DynamicRange;
 use crate::media::{Embedded, Format, Kind, Name, Role, Track, Video};
 
 const FOR_THE_DEAF: &str =
@@ -32,8 +32,10 @@ pub fn master_playlist(listing: &SegmentWindow) -> Option<String> {
     let embedded = embedded.unwrap_or_default();
     lines.extend(embedded.iter().map(closed_captions));
     // SDR needs no word, unless there is something to tell it from.
-    let has_ranges =
-        variants.iter().filter_map(|(_, init)| init.track().video()).any(|video| video.range() != Range::Sdr);
+    let has_ranges = variants
+        .iter()
+        .filter_map(|(_, init)| init.track().video())
+        .any(|video| video.range() != DynamicRange::Sdr);
     let largest = |group: &[(&Name, &Init)]| {
         Bandwidth::highest(group.iter().map(|(name, _)| Bandwidth::of_track(listing, name)))
     };

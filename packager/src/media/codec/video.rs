@@ -5,7 +5,7 @@ use h264_reader::avcc::AvcDecoderConfigurationRecord;
 
 use super::hevc::nal::big_endian;
 use crate::error::Malformed;
-use crate::media::colour::Range;
+use crate::media::colour::DynamicRange;
 use crate::media::{Colour, Embedded, FrameRate, Hevc};
 
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -37,8 +37,8 @@ impl Video {
         self.hevc().and_then(|hevc| hevc.sequence.as_ref()?.colour).or(self.colour)
     }
 
-    pub(crate) fn range(&self) -> Range {
-        Range::of(self.coded_colour(), self.preferred_transfer())
+    pub(crate) fn range(&self) -> DynamicRange {
+        DynamicRange::of(self.coded_colour(), self.preferred_transfer())
     }
 
     pub(crate) fn hevc(&self) -> Option<&Hevc> {

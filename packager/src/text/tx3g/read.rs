@@ -38,7 +38,7 @@ impl TimedText {
         let modifiers = body.children()?;
         for kind in [b"hclr", b"dlay", b"tbox", b"krok"] {
             if let Some(second) = modifiers.iter().filter(|modifier| modifier.kind() == kind).nth(1) {
-                return Err(second.header.fault("is the second of its type"));
+                return Err(second.header.error("is the second of its type"));
             }
         }
         let millis = |ticks: u32| {
@@ -63,7 +63,7 @@ impl TimedText {
         let [align, place] = fields.array()?.map(|code: u8| usize::from(code).min(2));
         let (background, area) = (Rgba(fields.array()?), self.area(&mut fields)?);
         let mut default_style = fields.clone();
-        let mut table = fields.skip(12)?.need("ftab")?;
+        let mut table = fields.skip(12)?.require("ftab")?;
         let fonts = (0..table.u16()?).map(|_| Ok((table.u16()?, short_text(&mut table)?)));
         let fonts: Vec<(u16, String)> = fonts.collect::<Result<_, Malformed>>()?;
         let usual = read_style(&mut default_style, &fonts)?;
