@@ -21,69 +21,68 @@ use moofcast_packager::{
 };
 use moofcast_publisher::{Destination, Http, Origin, Protocol, Publisher, SpoolLimits, StateDir, Tls};
 
-use crate::meter::{goal, mebibytes};
-use crate::support::media::output_of;
+use crate::meter::{Cost, check_goal, memory_mib};
+use crate::support::process::run;
 
-type Outcome<T> = Result<T, Box<dyn Error>>;
+type AnyResult<T> = Result<T, Box<dyn Error>>;
 
 const SEGMENT: Duration = Duration::from_secs(2);
-const CASE: &str = "BACKLOG_CASE";
-const FRAMES_IN_SEGMENT: i64 = 50;
+const CASE_VARIABLE: &str = "BACKLOG_CASE";
+const FRAMES_PER_SEGMENT: i64 = 50;
 const FRAME_TICKS: u32 = 3600;
-/// Each track's name and bit rate. The publisher does not look into samples, so they are filler.
+/// Each track's name and bitrate. The publisher does not look into samples, so they are dummy bytes.
 const TRACKS: [(&str, u32); 2] = [("large", 3_000_000), ("small", 128_000)];
 const FORMATS: Formats = Formats { cmaf: true, j124: false };
-const MOST_EXTRA_MIB: f64 = 20.0;
+const MAX_EXTRA_MIB: f64 = 20.0;
 
 #[derive(Default)]
-struct Sink {
+struct CountingSink {
     is_down: AtomicBool,
     bytes: AtomicU64,
 }
 
-/// Returns whether this process was started to carry one case.
-pub fn run_as_child() -> bool {
-    let Ok(case) = std::env::var(CASE) else { return false };
+/// Returns whether this process was started to run one case.
+pub(crate) fn run_as_child() -> bool {
+    let Ok(case) = std::env::var(CASE_VARIABLE) else { return false };
     let (minutes, has_outage) = case.split_once(' ').unwrap();
-    let carrying = carry(30 * minutes.parse::<i64>().unwrap(), has_outage.parse().unwrap());
-    tokio::runtime::Runtime::new().unwrap().block_on(carrying).unwrap();
+    let case = publish(30 * minutes.parse::<i64>().unwrap(), has_outage.parse().unwrap());
+    tokio::runtime::Runtime::new().unwrap().block_on(case).unwrap();
     true
 }
 
-pub fn measure() -> bool {
+pub(crate) fn measure() -> bool {
     let [none, short, hour] = [(60, false), (6, true), (60, true)].map(|(minutes, has_outage)| {
         let mut child = Command::new(std::env::current_exe().unwrap());
-        let (figures, account) = output_of(child.env(CASE, format!("{minutes} {has_outage}")));
-        let figures: Vec<f64> = figures.split_whitespace().map(|figure| figure.parse().unwrap()).collect();
-        print!("{:.1} MiB at the peak; {account}", figures[0]);
-        figures
+        let output = run(child.env(CASE_VARIABLE, format!("{minutes} {has_outage}")));
+        let figures: Vec<f64> =
+            output.stdout.split_whitespace().map(|figure| figure.parse().unwrap()).collect();
+        let cost = Cost { peak_mib: figures[0], seconds: figures[1] };
+        print!("{:.1} MiB at the peak; {}", cost.peak_mib, output.stderr);
+        cost
     });
-    goal("the MiB that an hour adds", hour[0] - none[0], MOST_EXTRA_MIB)
-        & goal("the memory for ten times the backlog", hour[0] / short[0], 1.25)
-        & goal("the time for it", hour[1] / short[1], 10.0)
+    check_goal("the MiB that an hour adds", hour.peak_mib - none.peak_mib, MAX_EXTRA_MIB)
+        & check_goal("the memory for ten times the backlog", hour.peak_mib / short.peak_mib, 1.25)
+        & check_goal("the time for it", hour.seconds / short.seconds, 10.0)
 }
 
-async fn carry(segments: i64, has_outage: bool) -> Outcome<()> {
-    let sink = Arc::new(Sink { is_down: has_outage.into(), ..Sink::default() });
-    let folder = tempfile::tempdir_in(env!("CARGO_TARGET_TMPDIR"))?;
+/// Prints the peak MiB and the seconds that the backlog took, and a summary on standard error.
+async fn publish(segments: i64, has_outage: bool) -> AnyResult<()> {
+    let sink = Arc::new(CountingSink { is_down: has_outage.into(), ..CountingSink::default() });
+    let dir = tempfile::tempdir_in(env!("CARGO_TARGET_TMPDIR"))?;
     let origins = vec![serve(sink.clone()).await?];
-    let publisher = Publisher::start(
-        &StateDir::open(folder.path())?,
-        SpoolLimits::default(),
-        origins,
-        &Default::default(),
-    )?;
+    let publisher =
+        Publisher::start(&StateDir::open(dir.path())?, SpoolLimits::default(), origins, &Default::default())?;
 
     let mut packager = Packager::new(FORMATS, [(Name::literal("captions"), Language::default())]);
-    packager.start(programme()?);
-    for frame in 0..segments * FRAMES_IN_SEGMENT {
+    packager.start(presentation()?);
+    for frame in 0..segments * FRAMES_PER_SEGMENT {
         for (track, (_, bitrate)) in TRACKS.iter().enumerate() {
             let data = Bytes::from(vec![0x55; *bitrate as usize / 8 / 25]);
             let sample = Sample::new(frame * i64::from(FRAME_TICKS), FRAME_TICKS, data);
             packager.push(track, sample).into_iter().for_each(|output| publisher.publish(output));
         }
         // In real time the disk, and an origin that is up, would have had two seconds for this.
-        if frame % FRAMES_IN_SEGMENT == 0 {
+        if frame % FRAMES_PER_SEGMENT == 0 {
             publisher.flush().await;
             while !has_outage && publisher.status().origins[0].backlog_seconds > 0.0 {
                 tokio::time::sleep(Duration::from_millis(1)).await;
@@ -92,7 +91,8 @@ async fn carry(segments: i64, has_outage: bool) -> Outcome<()> {
     }
     packager.finish(Ending::Pause).into_iter().for_each(|output| publisher.publish(output));
 
-    let (backlog, began) = (publisher.status().spool, Instant::now());
+    let backlog = publisher.status().spool;
+    let began = Instant::now();
     sink.is_down.store(false, Relaxed);
     tokio::time::timeout(Duration::from_secs(600), publisher.delivered()).await?;
     let origin = publisher.status().origins.remove(0);
@@ -105,20 +105,20 @@ async fn carry(segments: i64, has_outage: bool) -> Outcome<()> {
         sink.bytes.load(Relaxed) / 1_000_000,
         origin.dropped_segments
     );
-    println!("{} {}", mebibytes(std::process::id(), "VmHWM").unwrap(), began.elapsed().as_secs_f64());
+    println!("{} {}", memory_mib(std::process::id(), "VmHWM").unwrap(), began.elapsed().as_secs_f64());
     Ok(())
 }
 
-async fn serve(sink: Arc<Sink>) -> Outcome<Origin> {
+async fn serve(sink: Arc<CountingSink>) -> AnyResult<Origin> {
     let listener = tokio::net::TcpListener::bind("127.0.0.1:0").await?;
     let url = format!("http://{}/bench", listener.local_addr()?).parse()?;
     let receive = move |body: Body| async move {
         if sink.is_down.load(Relaxed) {
             return StatusCode::SERVICE_UNAVAILABLE;
         }
-        let mut pieces = body.into_data_stream();
-        while let Some(Ok(piece)) = pieces.next().await {
-            sink.bytes.fetch_add(piece.len() as u64, Relaxed);
+        let mut stream = body.into_data_stream();
+        while let Some(Ok(bytes)) = stream.next().await {
+            sink.bytes.fetch_add(bytes.len() as u64, Relaxed);
         }
         StatusCode::OK
     };
@@ -135,7 +135,7 @@ async fn serve(sink: Arc<Sink>) -> Outcome<Origin> {
     })
 }
 
-fn programme() -> Outcome<Programme> {
+fn presentation() -> AnyResult<Programme> {
     let format = Format::Audio(Aac::new(Bytes::from_static(&[0x11, 0x90]), 2)?);
     let track = |(name, bits)| {
         let bitrate = Bitrate { average: bits, peak: bits };
@@ -149,7 +149,8 @@ fn programme() -> Outcome<Programme> {
             },
         )
     };
-    let (segments, chunks) = (Grid::every(SEGMENT), Chunking::Every(Duration::from_millis(200)));
+    let segments = Grid::every(SEGMENT);
+    let chunks = Chunking::Every(Duration::from_millis(200));
     Ok(Programme {
         tracks: TRACKS.map(track).into(),
         cutting: Cutting { segments, chunks, numbering: Numbering::Grid { offset: 0 }, from: Time::ZERO },

@@ -1,5 +1,6 @@
 //! The benchmarks and the soak, as one binary. Arguments name the parts to run; with none, all but the
 //! soak run. `docs/performance.md` has the methods and the figures.
+#![warn(unreachable_pub)]
 #![allow(clippy::unwrap_used, reason = "it fails by panicking, as the tests do whose helpers it shares")]
 
 mod backlog;
@@ -19,9 +20,9 @@ mod viewers;
 use std::process::ExitCode;
 
 /// Prints its figures, and returns whether they meet its goals.
-type Part = fn() -> bool;
+type Benchmark = fn() -> bool;
 
-const PARTS: [(&str, Part); 12] = [
+const PARTS: [(&str, Benchmark); 12] = [
     ("delay", peers::delay),
     ("copy", peers::cost_of_a_copy),
     ("package", peers::package),
@@ -52,7 +53,9 @@ fn main() -> ExitCode {
     let mut missed = Vec::new();
     for (name, part) in PARTS.into_iter().filter(|(name, _)| is_wanted(name)) {
         println!("\n== {name}");
-        missed.extend((!part()).then_some(name));
+        if !part() {
+            missed.push(name);
+        }
     }
     if missed.is_empty() {
         return ExitCode::SUCCESS;

@@ -1,12 +1,15 @@
-//! How soon the back channel mends a stream: after a reset, and after the origin's folder is wiped.
+//! How soon the back channel repairs a stream: after a reset, and after the origin's folder is wiped.
 
 use std::io::Read;
 use std::time::{Duration, Instant};
 
 use moofcast_packager::{Frame, Framer, Init, Segment};
 
-use crate::support::channel::{Channel, Origin};
-use crate::support::{http, stream, wait_for};
+use crate::meter::median_and_worst;
+use crate::support::channel::Channel;
+use crate::support::origin::Origin;
+use crate::support::wait::{wait_for, wait_until};
+use crate::support::{http, stream};
 
 const TRIES: u32 = 10;
 const SEGMENT: Duration = Duration::from_secs(2);
@@ -15,39 +18,41 @@ const WIPE_GOAL: Duration = SEGMENT.saturating_mul(2);
 
 type Trial = fn(&Channel, &Origin, u64) -> Duration;
 
-pub fn measure() -> bool {
+pub(crate) fn measure() -> bool {
     let origin = Origin::start();
-    let channel = Channel::start(&format!("input = {{ uri = \"test://?size=640x360\" }}{}", origin.table()));
+    let channel = Channel::start(&format!("input = {{ uri = \"test://?size=640x360\" }}{}", origin.config()));
     stream::wait_until_all_listed(&origin.stream_url(), channel.wait_for_segments(1));
-    // Late in a segment, the next one's sync sample would answer a reset.
-    let trials: [(&str, Trial, Duration, Duration); 2] =
-        [("reset", reset, SEGMENT * 3 / 4, RESET_GOAL), ("wipe", wipe, SEGMENT, WIPE_GOAL)];
-    let misses = trials.into_iter().filter(|(name, trial, spread, goal)| {
-        let at_its_moment = |nth| {
+    let measure_trial = |name: &str, trial: Trial, spread: Duration, goal: Duration| {
+        // The tries are spread evenly over the first `spread` of a segment.
+        let try_once = |index| {
             let number = channel.wait_for_segments(1);
-            std::thread::sleep(*spread * nth / TRIES);
+            std::thread::sleep(spread * index / TRIES);
             trial(&channel, &origin, number)
         };
-        let mut times: Vec<Duration> = (0..TRIES).map(at_its_moment).collect();
-        times.sort();
-        let [median, worst] = [times.len() / 2, times.len() - 1].map(|rank| times[rank]);
+        let (median, worst) = median_and_worst((0..TRIES).map(try_once).collect());
         println!("{name:>5}: a median of {median:.2?} and at most {worst:.2?}; the goal is under {goal:?}");
-        worst >= *goal
-    });
-    misses.count() == 0
+        worst < goal
+    };
+    // Late in a segment, the next one's keyframe would satisfy a reset.
+    let reset_is_met = measure_trial("reset", reset, SEGMENT * 3 / 4, RESET_GOAL);
+    let wipe_is_met = measure_trial("wipe", wipe, SEGMENT, WIPE_GOAL);
+    reset_is_met && wipe_is_met
 }
 
-/// From the request until a viewer of the segment in progress has a second sync sample.
+/// From the request until a viewer of the segment in progress has a second keyframe.
 fn reset(channel: &Channel, origin: &Origin, number: u64) -> Duration {
     let track = format!("{}video/", origin.stream_url());
     let init = Init::parse(http::get(&format!("{track}init.mp4")).body.into()).unwrap();
     let asked = Instant::now();
-    let reply = http::request("POST", &format!("{}api/backchannel/video", channel.url), &[], b"\x05\x01\x80");
-    assert_eq!(reply.status, 200);
+    let response =
+        http::request("POST", &format!("{}api/backchannel/video", channel.url), &[], b"\x05\x01\x80");
+    assert_eq!(response.status, 200);
 
     let response = http::agent().get(format!("{track}{number}.m4s")).call().unwrap();
-    let (mut body, mut framer) = (response.into_body().into_reader(), Framer::new(false, 1 << 24));
-    let (mut buffer, mut received) = ([0; 32 << 10], Vec::new());
+    let mut body = response.into_body().into_reader();
+    let mut framer = Framer::new(false, 1 << 24);
+    let mut buffer = [0; 32 << 10];
+    let mut received = Vec::new();
     while let count @ 1.. = body.read(&mut buffer).unwrap() {
         framer.push(&buffer[..count]);
         while let Some(frame) = framer.next(Some(&init)).unwrap() {
@@ -81,8 +86,9 @@ fn wipe(_: &Channel, origin: &Origin, _: u64) -> Duration {
         let inits = segments.iter().flat_map(|entry| &entry.map).map(|map| &map.uri);
         media.clone().count() > 0 && media.chain(inits).all(|name| is_served(&format!("{track}/{name}")))
     };
-    wait_for("the stream to be back", || {
-        let whole = ["manifest.mpd", "master.m3u8", "live.mp4?duration=1s"];
-        (plays("video") && plays("audio") && whole.into_iter().all(is_served)).then(|| wiped.elapsed())
-    })
+    wait_until("the stream to be back", || {
+        let entry_points = ["manifest.mpd", "master.m3u8", "live.mp4?duration=1s"];
+        plays("video") && plays("audio") && entry_points.into_iter().all(is_served)
+    });
+    wiped.elapsed()
 }

@@ -1,10 +1,13 @@
-//! How long filler holds the programme back after a crash.
+//! How long filler delays the return to the live edge after a crash.
 
 use std::time::{Duration, Instant, SystemTime};
 
-use crate::support::channel::{Channel, Origin};
-use crate::support::clock::Clock;
-use crate::support::{stream, wait_for};
+use crate::meter::median_and_worst;
+use crate::support::channel::Channel;
+use crate::support::clock::FakeClock;
+use crate::support::origin::Origin;
+use crate::support::stream;
+use crate::support::wait::wait_until;
 
 const TRIES: i32 = 5;
 const GOAL: Duration = Duration::from_secs(1);
@@ -14,9 +17,10 @@ captions = [{ language = "en" }]
 video = [{ name = "video", height = 720 }, { name = "small", height = 360 }]
 "#;
 
-pub fn measure() -> bool {
-    let (origin, clock) = (Origin::start_with(&["--window", "60s"]), Clock::new());
-    let mut channel = Channel::start_with(&format!("{LADDER}{}", origin.table()), |run| clock.govern(run));
+pub(crate) fn measure() -> bool {
+    let (origin, clock) = (Origin::start_with(&["--window", "60s"]), FakeClock::new());
+    let mut channel =
+        Channel::start_with(&format!("{LADDER}{}", origin.config()), |command| clock.apply_to(command));
     stream::wait_until_all_listed(&origin.stream_url(), channel.wait_for_segments(2));
     let mut ahead = 0;
     let [at_once, after_a_minute] = [0, 58].map(|absence| {
@@ -26,14 +30,11 @@ pub fn measure() -> bool {
             ahead += absence;
             clock.set(ahead);
             let started = Instant::now();
-            channel.restart_with(|run| clock.govern(run));
-            wait_for("the origin to reach the present", || {
-                is_at_present(&channel, ahead).then(|| started.elapsed())
-            })
+            channel.restart_with(|command| clock.apply_to(command));
+            wait_until("the origin to reach the live edge", || is_at_live_edge(&channel, ahead));
+            started.elapsed()
         };
-        let mut times: Vec<Duration> = (0..TRIES).map(restart).collect();
-        times.sort();
-        let [median, worst] = [times.len() / 2, times.len() - 1].map(|rank| times[rank]);
+        let (median, worst) = median_and_worst((0..TRIES).map(restart).collect());
         println!("away for {absence:>2} s: a median of {median:.2?} and at most {worst:.2?}");
         median
     });
@@ -42,8 +43,8 @@ pub fn measure() -> bool {
     cost < GOAL
 }
 
-/// Whether the programme is on air, and the origin has every segment but the one in progress.
-fn is_at_present(channel: &Channel, seconds_ahead: i32) -> bool {
+/// Whether the main input is on air, and the origin has every segment but the one in progress.
+fn is_at_live_edge(channel: &Channel, seconds_ahead: i32) -> bool {
     let now = SystemTime::UNIX_EPOCH.elapsed().unwrap().as_secs() + seconds_ahead as u64;
     let status = channel.status();
     status["on_air"] == "main"

@@ -1,9 +1,9 @@
 // Plays a stream in headless Chromium, for the whole-product tests.
 //
-// It prints "playing" once the picture moves. With --colour, only the time for which the picture has
+// It prints "playing" once the video moves. With --colour, only the time for which the video has
 // that colour counts as played. On success it prints one line of JSON, {played, width, height, frames,
 // audioBytes, caption, captionedFrom, drawn, live}, and exits with 0. It exits with 1 and the player's errors
-// if playback fails, and with 2 on wrong options. `live` sums up what hls.js or dash.js did once the picture
+// if playback fails, and with 2 on wrong options. `live` sums up what hls.js or dash.js did once the video
 // moved, `captionedFrom` is the media time of its first cue, and `drawn` is the page's own `tx3g` text.
 
 import { setTimeout as sleep } from "node:timers/promises";
@@ -22,7 +22,9 @@ const TIMEOUT_MS = 80_000;
 const POLL_MS = 150;
 /** Of 255. It allows for two encodings, and a source that does not say which matrix it uses. */
 const COLOUR_TOLERANCE = 48;
-const ERRORS_SHOWN = 20;
+const MAX_ERRORS_SHOWN = 20;
+/** A `readyState` of the video element. */
+const HAVE_FUTURE_DATA = 3;
 
 /**
  * @param {Page} page
@@ -40,10 +42,10 @@ function collectErrors(page, errors) {
  * @param {(Observation & { played: number }) | undefined} seen
  * @param {Options} options
  */
-function unmet(seen, { seconds, caption, drawn, "low-latency": wantsLowLatency }) {
+function unmetCondition(seen, { seconds, caption, drawn, "low-latency": wantsLowLatency }) {
   if (!seen) return "a video element";
   if (seen.played < seconds) return `${seconds} s of playback`;
-  if (seen.width > 0 ? seen.frames === 0 : seen.audioBytes === 0) return "decoded frames or sound";
+  if (seen.width > 0 ? seen.frames === 0 : seen.audioBytes === 0) return "decoded video or audio";
   if (wantsLowLatency && !seen.isLowLatency) return "low-latency mode";
   if (caption !== undefined && !seen.captions.includes(caption)) return `the caption ${JSON.stringify(caption)}`;
   if (drawn && seen.drawn !== caption) return "the page to draw it";
@@ -59,15 +61,14 @@ function hasColour(seen, { colour = [] }) {
 }
 
 /** @param {Observation[]} history */
-function summarize(history) {
+function summarise(history) {
   const latencies = history.map(({ latency }) => latency).sort((a, b) => a - b);
   const [first, last] = [history[0], history.at(-1)];
   return {
     isLowLatency: last.isLowLatency,
     medianLatency: latencies[latencies.length >> 1],
     worstLatency: latencies.at(-1),
-    // HAVE_FUTURE_DATA is 3.
-    stalls: history.filter((seen, index) => seen.readyState < 3 && history[index - 1]?.readyState >= 3).length,
+    stalls: history.filter((seen, index) => seen.readyState < HAVE_FUTURE_DATA && history[index - 1]?.readyState >= HAVE_FUTURE_DATA).length,
     captionedShare: history.filter(({ captions }) => captions.length > 0).length / history.length,
     seconds: last.clock - first.clock,
   };
@@ -89,9 +90,9 @@ async function watch(page, options, deadline) {
     hasMoved ||= advance > 0;
     if (hasMoved && now) history.push(now);
     seen = now && { ...now, played: (seen?.played ?? 0) + (hasColour(now, options) ? advance : 0) };
-    const awaited = unmet(seen, options);
+    const awaited = unmetCondition(seen, options);
     // Freezing holds the caption for the screenshot, unless it went in the meantime.
-    if (!awaited && (await page.evaluate(freeze, options.caption))) return { ...seen, live: summarize(history) };
+    if (!awaited && (await page.evaluate(freeze, options.caption))) return { ...seen, live: summarise(history) };
     if (seen?.failure || Date.now() > deadline) {
       throw new Error(`${seen?.failure ?? "timed out"} while waiting for ${awaited}; saw ${JSON.stringify(seen)}`);
     }
@@ -141,6 +142,6 @@ const errors = new Set();
 try {
   console.log(JSON.stringify(await play(options, errors)));
 } catch (error) {
-  console.error([`${options.player}: ${error.message}`, ...[...errors].slice(-ERRORS_SHOWN)].join("\n  "));
+  console.error([`${options.player}: ${error.message}`, ...[...errors].slice(-MAX_ERRORS_SHOWN)].join("\n  "));
   process.exitCode = 1;
 }

@@ -1,4 +1,4 @@
-// FFmpeg, VLC and GStreamer. Each has a pipe for a screen, and sound that goes nowhere.
+// FFmpeg, VLC and GStreamer. Each writes its video to a pipe, and discards its audio.
 
 import { execFileSync, spawn } from "node:child_process";
 import { once } from "node:events";
@@ -9,18 +9,18 @@ import { join } from "node:path";
 import { createInterface } from "node:readline";
 
 import { findProgram } from "../browser/programs.js";
-import { Screen } from "./y4m.js";
+import { Y4mReader } from "./y4m.js";
 
-/** @import { Open } from "./players.js" */
+/** @import { OpenPlayer } from "./players.js" */
 /** @typedef {{ program: string, args: string[], env?: object, refusesRoot?: boolean }} Command */
 
 const NOBODY = 65534;
-/** Pictures that come faster than this are a burst, which no viewer could watch. */
-const FASTEST_PACE = 1.5;
+/** Frames that come faster than this are a burst, which no viewer could watch. */
+const MAX_SPEED = 1.5;
 
 /** @type {Record<string, (url: string, pipe: string) => Command>} */
 const COMMANDS = {
-  // FFmpeg has no clock of its own, so a filter paces it. It must not repeat pictures to fill a hole.
+  // FFmpeg has no clock of its own, so a filter paces it. It must not repeat frames to fill a hole.
   ffmpeg: (url, pipe) => ({
     program: "ffmpeg",
     args: [
@@ -58,17 +58,17 @@ export async function closeNativePlayers() {
 
 /**
  * @param {keyof COMMANDS} name
- * @returns {Open}
+ * @returns {OpenPlayer}
  */
 export function native(name) {
-  return async (url, complain) => {
+  return async (url, onProblem) => {
     const folder = mkdtempSync(join(tmpdir(), "moofcast-player-"));
     const path = join(folder, "screen");
     execFileSync("mkfifo", ["--mode=666", path]);
     // Open for writing too, it does not end when the player opens its output anew.
     const pipe = new Socket({ fd: openSync(path, "r+"), writable: false });
-    const screen = new Screen();
-    pipe.on("data", (bytes) => screen.write(bytes));
+    const video = new Y4mReader();
+    pipe.on("data", (bytes) => video.write(bytes));
 
     const { program, args, env, refusesRoot } = COMMANDS[name](url, path);
     const options = { stdio: ["ignore", "ignore", "pipe"], env: { ...process.env, ...env } };
@@ -78,8 +78,8 @@ export function native(name) {
     }
     const openedAt = Date.now() / 1000;
     const child = spawn(findProgram(program), args, options);
-    createInterface(child.stderr).on("line", complain);
-    const exit = once(child, "exit").then(([code, signal]) => complain(`fatal: exited with ${code ?? signal}`));
+    createInterface(child.stderr).on("line", onProblem);
+    const exit = once(child, "exit").then(([code, signal]) => onProblem(`fatal: exited with ${code ?? signal}`));
     closers.push(async () => {
       child.kill("SIGKILL");
       await exit;
@@ -89,11 +89,11 @@ export function native(name) {
     let before = { at: openedAt, position: 0 };
     let played = 0;
     return {
-      async look() {
-        const now = { at: Date.now() / 1000, position: screen.seconds };
-        played += Math.min(now.position - before.position, FASTEST_PACE * (now.at - before.at));
+      async poll() {
+        const now = { at: Date.now() / 1000, position: video.seconds };
+        played += Math.min(now.position - before.position, MAX_SPEED * (now.at - before.at));
         before = now;
-        return { openedAt, played, position: now.position, colour: screen.colour };
+        return { openedAt, played, position: now.position, colour: video.colour };
       },
     };
   };

@@ -4,7 +4,7 @@ import { native } from "./native.js";
 import { inBrowser } from "./web.js";
 
 /**
- * @typedef {object} Look What a player shows now.
+ * @typedef {object} PlayerState What a player shows now.
  * @property {number} played Seconds so far; a seek counts for nothing.
  * @property {number} [openedAt] When it was given the URL, in Unix seconds.
  * @property {number} [position] On its own timeline.
@@ -12,11 +12,11 @@ import { inBrowser } from "./web.js";
  * @property {string} [caption]
  */
 
-/** @typedef {(url: string, complain: (problem: string) => void) => Promise<{ look: () => Promise<Look> }>} Open */
+/** @typedef {(url: string, onProblem: (problem: string) => void) => Promise<{ poll: () => Promise<PlayerState> }>} OpenPlayer */
 
 const [HLS, DASH] = ["master.m3u8", "manifest.mpd"];
 
-/** @type {Record<string, { file: string, open: Open }>} */
+/** @type {Record<string, { file: string, open: OpenPlayer }>} */
 export const PLAYERS = {
   "chromium-hlsjs": { file: HLS, open: inBrowser("chromium", "hls") },
   "chromium-dashjs": { file: DASH, open: inBrowser("chromium", "dash") },

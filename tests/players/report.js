@@ -1,7 +1,7 @@
 // Prints what the players do: all of it for a test, or the changes for a person.
 
 /**
- * @typedef {Partial<import("./players.js").Look> & { playingSince?: number, problem?: string }} Event
+ * @typedef {Partial<import("./players.js").PlayerState> & { playingSince?: number, problem?: string }} Event
  * @typedef {(player: string, event: Event) => void} Report
  */
 

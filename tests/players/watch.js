@@ -5,7 +5,7 @@ import { setTimeout as sleep } from "node:timers/promises";
 import { parseArgs } from "node:util";
 
 import { closeNativePlayers } from "./native.js";
-import { Pace } from "./pace.js";
+import { StallDetector } from "./stalls.js";
 import { PLAYERS } from "./players.js";
 import { asJson, asText } from "./report.js";
 import { closeBrowsers } from "./web.js";
@@ -18,7 +18,7 @@ const USAGE = `usage: node tests/players/watch.js [--players NAME,...] [--second
 
 const POLL_MS = 250;
 /** The next player is started when this one moves, or has had this long. */
-const TURN_MS = 5000;
+const START_TIMEOUT_MS = 5000;
 
 function readOptions() {
   const options = { players: { type: "string" }, seconds: { type: "string" }, json: { type: "boolean" } };
@@ -77,17 +77,17 @@ async function start(name, url) {
   const player = await opening;
   let hasMoved = false;
   const follow = async () => {
-    const pace = new Pace();
+    const stalls = new StallDetector();
     for (;;) {
-      const look = await player.look();
-      pace.add(Date.now() / 1000, look.played);
-      hasMoved = look.played > 0;
-      report({ ...look, playingSince: pace.playingSince });
+      const state = await player.poll();
+      stalls.add(Date.now() / 1000, state.played);
+      hasMoved = state.played > 0;
+      report({ ...state, playingSince: stalls.playingSince });
       await sleep(POLL_MS);
     }
   };
   follow().catch(abort);
-  const deadline = Date.now() + TURN_MS;
+  const deadline = Date.now() + START_TIMEOUT_MS;
   while (!hasMoved && Date.now() < deadline) await sleep(POLL_MS / 5);
 }
 

@@ -6,7 +6,7 @@ import { playedBetween } from "../browser/played.js";
 import { serveHostPage } from "../browser/server.js";
 import { launchFirefox } from "./firefox.js";
 
-/** @import { Open } from "./players.js" */
+/** @import { OpenPlayer } from "./players.js" */
 
 /** The driver closes the browsers itself, and waits for their profiles to go. */
 const OWN_SIGNALS = { handleSIGINT: false, handleSIGTERM: false, handleSIGHUP: false };
@@ -34,32 +34,32 @@ export async function closeBrowsers() {
 
 /**
  * @param {import("playwright-core").Page} page Or Puppeteer's, which has the same events.
- * @param {(problem: string) => void} complain
+ * @param {(problem: string) => void} onProblem
  */
-function reportProblems(page, complain) {
-  page.on("pageerror", (error) => complain(error.message));
+function reportProblems(page, onProblem) {
+  page.on("pageerror", (error) => onProblem(error.message));
   page.on("console", (message) => {
     // Chromium's line for a failed request does not name it.
     if (message.text().startsWith("Failed to load resource")) return;
-    if (["error", "warning", "warn"].includes(message.type())) complain(message.text());
+    if (["error", "warning", "warn"].includes(message.type())) onProblem(message.text());
   });
   page.on("response", (response) => {
-    if (response.status() >= 400) complain(`${response.status()} ${response.url()}`);
+    if (response.status() >= 400) onProblem(`${response.status()} ${response.url()}`);
   });
-  page.on("requestfailed", (request) => complain(`${request.failure()?.errorText} ${request.url()}`));
+  page.on("requestfailed", (request) => onProblem(`${request.failure()?.errorText} ${request.url()}`));
 }
 
 /**
  * @param {keyof BROWSERS} name
  * @param {string} player As tests/browser/page/players.js calls it.
- * @returns {Open}
+ * @returns {OpenPlayer}
  */
 export function inBrowser(name, player) {
-  return async (url, complain) => {
+  return async (url, onProblem) => {
     host ??= await serveHostPage();
     if (!running.has(name)) running.set(name, await BROWSERS[name].launch());
     const page = await BROWSERS[name].newPage(running.get(name));
-    reportProblems(page, complain);
+    reportProblems(page, onProblem);
     await page.goto(`${host.url}?${new URLSearchParams({ player, url })}`);
     if (await page.evaluate("document.hidden")) throw new Error(`${name} has hidden the page of ${player}`);
 
@@ -67,11 +67,11 @@ export function inBrowser(name, player) {
     let played = 0;
     let hasCaptionsOn = false;
     return {
-      async look() {
+      async poll() {
         const seen = await page.evaluate(observe);
         if (!seen) return { played };
         played += playedBetween(before, seen);
-        if (seen.failure && !before?.failure) complain(`fatal: ${seen.failure}`);
+        if (seen.failure && !before?.failure) onProblem(`fatal: ${seen.failure}`);
         before = seen;
         // Only once: a player that turns them off again has lost them.
         if (played > 0 && !hasCaptionsOn) hasCaptionsOn = await page.evaluate(selectCaptions);

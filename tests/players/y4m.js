@@ -1,14 +1,14 @@
-// Reads the YUV4MPEG2 that a native player shows its pictures in.
+// Reads the YUV4MPEG2 that a native player writes.
 
 /**
- * The mean colour of a 4:2:0 picture's upper half, where no caption is drawn. It takes BT.601's matrix.
- * @param {Buffer} picture
+ * The mean colour of a 4:2:0 frame's upper half, where no caption is drawn. It takes BT.601's matrix.
+ * @param {Buffer} frame
  * @param {number} lumaSize
  */
-function colourOf(picture, lumaSize) {
-  const chromaSize = (picture.length - lumaSize) / 2;
+function colourOf(frame, lumaSize) {
+  const chromaSize = (frame.length - lumaSize) / 2;
   const mean = (start, size) => {
-    const half = picture.subarray(start, start + size / 2);
+    const half = frame.subarray(start, start + size / 2);
     return half.reduce((sum, level) => sum + level, 0) / half.length;
   };
   const y = 1.164 * (mean(0, lumaSize) - 16);
@@ -18,17 +18,17 @@ function colourOf(picture, lumaSize) {
   return levels.map((level) => Math.min(255, Math.max(0, Math.round(level))));
 }
 
-export class Screen {
-  /** The length of all the pictures so far. */
+export class Y4mReader {
+  /** The duration of all the frames so far. */
   seconds = 0;
   #frameSeconds = 0;
   #lumaSize = 0;
-  #pictureSize = 0;
+  #frameSize = 0;
   #pending = Buffer.alloc(0);
   #last;
 
   get colour() {
-    return this.#last && colourOf(this.#last.picture, this.#last.lumaSize);
+    return this.#last && colourOf(this.#last.frame, this.#last.lumaSize);
   }
 
   /** @param {Buffer} bytes */
@@ -42,9 +42,9 @@ export class Screen {
       if (line.startsWith("YUV4MPEG2")) {
         this.#readHeader(line);
       } else {
-        end += this.#pictureSize;
+        end += this.#frameSize;
         if (this.#pending.length < end) return;
-        this.#last = { picture: this.#pending.subarray(lineEnd, end), lumaSize: this.#lumaSize };
+        this.#last = { frame: this.#pending.subarray(lineEnd, end), lumaSize: this.#lumaSize };
         this.seconds += this.#frameSeconds;
       }
       this.#pending = this.#pending.subarray(end);
@@ -61,6 +61,6 @@ export class Screen {
     // A player that does not know the rate states 0.
     this.#frameSeconds = frames > 0 ? seconds / frames : 1 / 25;
     this.#lumaSize = width * height;
-    this.#pictureSize = this.#lumaSize + 2 * Math.ceil(width / 2) * Math.ceil(height / 2);
+    this.#frameSize = this.#lumaSize + 2 * Math.ceil(width / 2) * Math.ceil(height / 2);
   }
 }

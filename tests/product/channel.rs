@@ -6,12 +6,16 @@ use std::process::Command;
 use rustix::process::Signal;
 use tempfile::TempDir;
 
-use crate::support::channel::{Channel, Origin, TEST_CARD, configure};
-use crate::support::stream::{self, Recording};
-use crate::support::{Process, http, moofcast, wait_for};
+use crate::support::channel::{Channel, TEST_CARD, write_config};
+use crate::support::origin::Origin;
+use crate::support::process::{Process, run_for_log};
+use crate::support::tools::moofcast;
+use crate::support::track_capture::TrackCapture;
+use crate::support::wait::{wait_for, wait_until};
+use crate::support::{http, stream};
 
 /// The `.vtt` files that a caption track lists, joined.
-fn captions(stream: &str, track: &str) -> String {
+fn webvtt_text(stream: &str, track: &str) -> String {
     let entries = stream::playlist(stream, track).map(|playlist| playlist.segments).unwrap_or_default();
     entries.iter().map(|entry| http::get(&format!("{stream}{track}/{}", entry.uri)).text()).collect()
 }
@@ -20,7 +24,7 @@ fn captions(stream: &str, track: &str) -> String {
 fn a_channel_with_no_origin_serves_itself_and_reports_on_it() {
     let mut channel = Channel::start(TEST_CARD);
     stream::wait_until_all_listed(&channel.stream_url(), channel.wait_for_segments(2));
-    let tracks = Recording::all(&channel.stream_url());
+    let tracks = TrackCapture::all(&channel.stream_url());
     assert_eq!(tracks.iter().map(|track| track.name.as_str()).collect::<Vec<_>>(), ["video", "audio"]);
     for track in &tracks {
         track.assert_unbroken();
@@ -32,9 +36,9 @@ fn a_channel_with_no_origin_serves_itself_and_reports_on_it() {
 
     channel.wait_for_status("/ready", true);
     for route in ["healthz", "readyz"] {
-        assert_eq!(http::get(&format!("{}{route}", channel.url)).status, 200);
+        assert_eq!(channel.get(route).status, 200);
     }
-    assert!(http::get(&channel.url).text().contains("href=\"test/\""));
+    assert!(channel.get("").text().contains("href=\"test/\""));
     assert_eq!(channel.metric("moofcast_input_up{input=\"main\"}"), 1.0);
     assert_eq!(channel.metric("moofcast_origin_up{origin=\"built-in\"}"), 1.0);
     assert!(channel.metric("moofcast_fragments_total{track=\"video\"}") >= 10.0);
@@ -54,15 +58,14 @@ fn captions_reach_the_track_of_their_language_as_literal_text() {
     let channel =
         Channel::start(&format!("{TEST_CARD}captions = [{{ language = \"en\" }}, {{ language = \"fr\" }}]"));
     channel.wait_for_segments(0);
-    let post = |route, content_type, body| channel.post(route, content_type, body);
-    assert_eq!(post("api/captions", "text/plain", "1 < 2 & <b>").status, 200);
+    assert_eq!(channel.post("api/captions", "text/plain", "1 < 2 & <b>").status, 200);
     let styled =
         r#"{"text": "Bonsoir à tous", "language": "fr", "spans": [{"start": 0, "end": 7, "bold": true}]}"#;
-    assert_eq!(post("api/captions", "application/json; charset=utf-8", styled).status, 200);
+    assert_eq!(channel.post("api/captions", "application/json; charset=utf-8", styled).status, 200);
     for (track, cue) in
         [("captions-en", "1 &lt; 2 &amp; &lt;b&gt;"), ("captions-fr", "<b>Bonsoir</b> à tous")]
     {
-        wait_for(cue, || (captions(&channel.stream_url(), track).matches(cue).count() > 1).then_some(()));
+        wait_until(cue, || webvtt_text(&channel.stream_url(), track).matches(cue).count() > 1);
     }
 
     let long = "x".repeat(3000);
@@ -88,16 +91,16 @@ fn captions_reach_the_track_of_their_language_as_literal_text() {
         ("api/input", "application/json", r#"{"pin": "backup"}"#, 409, "no backup"),
         ("api/input", "application/json", "{}", 400, "missing field `pin`"),
     ] {
-        let reply = channel.post(route, content_type, body);
-        assert_eq!(reply.status, status, "{}", reply.text());
-        assert!(reply.text().contains(cause), "{}", reply.text());
+        let response = channel.post(route, content_type, body);
+        assert_eq!(response.status, status, "{}", response.text());
+        assert!(response.text().contains(cause), "{}", response.text());
     }
 }
 
 #[test]
 fn with_a_token_only_its_holder_changes_anything() {
     let settings = format!("token = {{ env = \"TOKEN\" }}{TEST_CARD}");
-    let channel = Channel::start_with(&settings, |command| _ = command.env("TOKEN", "open-sesame"));
+    let channel = Channel::start_with_env(&settings, &[("TOKEN", "open-sesame")]);
     let post = |route, headers: &[_]| {
         http::request("POST", &format!("{}{route}", channel.url), headers, b"Hello").status
     };
@@ -115,12 +118,12 @@ fn with_a_token_only_its_holder_changes_anything() {
 #[test]
 fn a_signal_never_ends_the_stream_and_the_api_does() {
     let mut origin = Origin::start();
-    let mut channel = Channel::start(&format!("{TEST_CARD}{}", origin.table()));
+    let mut channel = Channel::start(&format!("{TEST_CARD}{}", origin.config()));
     let last = channel.wait_for_segments(2);
     channel.process.stop();
     let playlist = stream::playlist(&origin.stream_url(), "video").unwrap();
     assert!(!playlist.end_list);
-    assert!(stream::number(playlist.segments.last().unwrap()) >= last);
+    assert!(stream::segment_number(playlist.segments.last().unwrap()) >= last);
     assert!(playlist.segments.iter().all(|entry| entry.duration == 1.0), "the last segment is whole");
 
     channel.restart();
@@ -137,20 +140,14 @@ fn after_the_end_the_built_in_origin_serves_until_a_viewer_has_had_the_last_segm
     stream::wait_until_all_listed(&channel.stream_url(), channel.wait_for_segments(5));
     let mut viewer = Command::new("ffmpeg");
     viewer.args(["-v", "warning", "-re", "-live_start_index", "0", "-i"]).env_remove("http_proxy");
-    viewer.arg(format!("{}video/index.m3u8", channel.stream_url())).args([
-        "-f",
-        "framecrc",
-        "-flush_packets",
-        "1",
-        "-",
-    ]);
+    viewer.arg(format!("{}video/index.m3u8", channel.stream_url()));
+    viewer.args(["-f", "framecrc", "-flush_packets", "1", "-"]);
     let mut viewer = Process::spawn(&mut viewer);
     let frames = |viewer: &Process| viewer.log().lines().filter(|line| line.starts_with("0,")).count();
-    wait_for("the viewer", || (frames(&viewer) > 0).then_some(()));
+    wait_until("the viewer", || frames(&viewer) > 0);
 
     assert_eq!(channel.post("api/end", "text/plain", "").status, 200);
-    let ended = || stream::playlist(&channel.stream_url(), "video").filter(|playlist| playlist.end_list);
-    let segments = wait_for("the end", ended).segments.len();
+    let segments = stream::wait_until_track_ended(&channel.stream_url(), "video").segments.len();
     assert!(viewer.wait().success() && channel.process.wait().success());
     assert_eq!(frames(&viewer), 25 * segments);
 }
@@ -164,19 +161,19 @@ fn a_port_or_a_state_dir_in_use_gets_one_clear_line() {
         message
     };
     let channel = Channel::start(TEST_CARD);
-    assert!(failure(&channel.config()).contains("is in use by another moofcast"));
+    assert!(failure(&channel.config_path()).contains("is in use by another moofcast"));
 
-    let (folder, taken) = (TempDir::new().unwrap(), TcpListener::bind("127.0.0.1:0").unwrap());
-    let (config, address) = (configure(folder.path(), TEST_CARD), taken.local_addr().unwrap().to_string());
+    let (dir, taken) = (TempDir::new().unwrap(), TcpListener::bind("127.0.0.1:0").unwrap());
+    let (config, address) = (write_config(dir.path(), TEST_CARD), taken.local_addr().unwrap().to_string());
     std::fs::write(&config, std::fs::read_to_string(&config).unwrap().replace("127.0.0.1:0", &address))
         .unwrap();
     assert!(failure(&config).contains(&format!("cannot listen on {address}: Address already in use")));
 }
 
 #[test]
-fn a_wrong_configuration_has_exit_status_2() {
-    let folder = TempDir::new().unwrap();
-    let config = configure(folder.path(), "[input]\nurl = \"test://\"\n");
+fn an_invalid_configuration_has_exit_status_2() {
+    let dir = TempDir::new().unwrap();
+    let config = write_config(dir.path(), "[input]\nurl = \"test://\"\n");
     for command in ["run", "check"] {
         let output = moofcast().arg(command).arg(&config).output().unwrap();
         assert_eq!(output.status.code(), Some(2));
@@ -190,12 +187,10 @@ fn a_wrong_configuration_has_exit_status_2() {
 #[test]
 fn the_demo_says_where_to_look_and_has_captions() {
     let mut demo = Process::spawn(moofcast().args(["demo", "--listen", "127.0.0.1:0"]));
-    let url =
-        wait_for("the address", || Some(demo.log().split_once("Open ")?.1.split_once(' ')?.0.to_owned()));
-    wait_for("a caption", || captions(&url, "captions-en").contains(" --> ").then_some(()));
+    let url = wait_for("the address", || demo.logged_between("Open ", " "));
+    wait_until("a caption", || webvtt_text(&url, "captions-en").contains(" --> "));
     assert!(http::get(&url).header("content-type").starts_with("text/html"));
     demo.stop();
 
-    let mut brief = Process::spawn(moofcast().args(["demo", "--listen", "127.0.0.1:0", "--duration", "1s"]));
-    assert!(brief.wait().success());
+    run_for_log(moofcast().args(["demo", "--listen", "127.0.0.1:0", "--duration", "1s"]));
 }

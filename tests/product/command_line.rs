@@ -1,8 +1,11 @@
-use crate::support::{Process, moofcast};
+//! Usage errors.
+
+use crate::support::process::run_to_exit;
+use crate::support::tools::moofcast;
 
 #[test]
-fn an_unknown_command_is_a_mistake() {
-    let mut process = Process::spawn(moofcast().arg("broadcast"));
-    assert_eq!(process.wait().code(), Some(2));
-    assert!(process.log().contains("broadcast"));
+fn an_unknown_command_is_a_usage_error() {
+    let (code, log) = run_to_exit(moofcast().arg("broadcast"));
+    assert_eq!(code, 2);
+    assert!(log.contains("broadcast"));
 }

@@ -1,4 +1,4 @@
-//! What shows only after a long time.
+//! Drift and leaks, which show only after a long time.
 
 use std::fs;
 use std::path::Path;
@@ -6,31 +6,34 @@ use std::path::Path;
 use tempfile::tempdir;
 
 use crate::support::channel::Channel;
-use crate::support::feed::local;
-use crate::support::media::{Clip, ffmpeg, flashes, output_of};
-use crate::support::stream::Recording;
-use crate::support::{Process, moofcast};
+use crate::support::clip::Clip;
+use crate::support::ffmpeg::ffmpeg;
+use crate::support::measure::flash_times;
+use crate::support::ports::local_uri;
+use crate::support::process::{Process, run};
+use crate::support::tools::moofcast;
+use crate::support::track_capture::TrackCapture;
 
 /// The source has 48 samples too many for each second of its timestamps, which adds up to 1.8 s.
 #[test]
 #[ignore = "encodes half an hour of media"]
-fn sound_that_is_1000_ppm_off_its_picture_is_with_it_after_30_minutes() {
-    let folder = tempdir().unwrap();
+fn audio_that_drifts_by_1000_ppm_is_in_sync_after_30_minutes() {
+    let dir = tempdir().unwrap();
     let fast = "asetpts=N/1.001/SR/TB";
     let gate = "volume='4*between(mod(t,1),0.4,0.5)':eval=frame";
     let beep = format!("sine=1000:r=16000:samples_per_frame=32,{fast},{gate},asetnsamples=1024,{fast}");
     let input = Clip::new()
-        .size("32x32")
-        .sounds(&[&beep])
+        .resolution("32x32")
+        .audio(&[&beep])
         .with("-c:a pcm_s16le")
         .seconds(1800)
-        .write(&folder, "in.mkv");
-    let output = folder.path().join("out.mp4");
-    let (_, log) = output_of(moofcast().arg("package").arg(input).arg("-o").arg(&output));
+        .write(&dir, "in.mkv");
+    let output = dir.path().join("out.mp4");
+    let log = run(moofcast().arg("package").arg(input).arg("-o").arg(&output)).stderr;
     assert_eq!(log, "", "no hole was filled");
 
-    // A byte for each sample, at 8 kHz. The file's sound starts at zero.
-    let sound = ffmpeg("error")
+    // A byte for each sample, at 8 kHz. The file's audio starts at zero.
+    let audio = ffmpeg("error")
         .arg("-i")
         .arg(&output)
         .args(["-ar", "8000", "-f", "u8", "-"])
@@ -39,28 +42,27 @@ fn sound_that_is_1000_ppm_off_its_picture_is_with_it_after_30_minutes() {
         .stdout;
     let beep_in =
         |second: &[u8]| second.iter().position(|sample| sample.abs_diff(128) > 16).unwrap() as f64 / 8000.0;
-    let errors: Vec<f64> = (flashes(&output).iter().zip(sound.chunks(8000)).zip(0..))
-        .map(|((flash, second), start)| (f64::from(start) + beep_in(second) - flash).abs())
-        .collect();
+    let mut errors = Vec::new();
+    for (start, (flash, second)) in flash_times(&output).iter().zip(audio.chunks(8000)).enumerate() {
+        errors.push((start as f64 + beep_in(second) - flash).abs());
+    }
     let worst = errors.iter().copied().fold(0.0, f64::max);
-    println!("the sound is never more than {worst:.4} s off");
+    println!("the audio is never more than {worst:.4} s off");
     assert!(errors.len() == 1800 && worst < 0.010);
 }
 
 #[test]
 #[ignore = "drift takes minutes to build up"]
 fn a_source_whose_clock_is_off_is_followed_without_a_gap() {
-    let folder = tempdir().unwrap();
-    let clip = Clip::new().seconds(400).write(&folder, "clip.ts");
+    let dir = tempdir().unwrap();
+    let clip = Clip::new().seconds(400).write(&dir, "clip.ts");
     let channels = ["0.9975", "1.0025"].map(|speed| {
-        let uri = local("udp");
-        (
-            Channel::start(&format!("input = {{ uri = '{uri}', lost_after = '10s' }}")),
-            replay(&clip, speed, &uri),
-        )
+        let uri = local_uri("udp");
+        let channel = Channel::start(&format!("input = {{ uri = '{uri}', lost_after = '10s' }}"));
+        (channel, replay(&clip, speed, &uri))
     });
     for (channel, _) in &channels {
-        // Each round is within the patience of a wait.
+        // Each round is within the timeout of a wait.
         for _round in 0..60 {
             if channel.repairs("sound_stretched") < 300.0 {
                 channel.wait_for_segments(2);
@@ -73,76 +75,84 @@ fn a_source_whose_clock_is_off_is_followed_without_a_gap() {
             [0.0; 3]
         );
     }
-    for aired in channels.each_ref().map(|(channel, _)| channel.served()) {
-        aired.tracks.iter().for_each(Recording::assert_unbroken);
-        // While the source is slewed, its pictures move by whole frames and its sound smoothly.
-        aired.assert_sound_delay("video", "audio", 0.0, 0.04);
+    for capture in channels.each_ref().map(|(channel, _)| channel.capture()) {
+        capture.tracks.iter().for_each(TrackCapture::assert_unbroken);
+        // While the source is slewed, its video moves by whole frames and its audio smoothly.
+        capture.assert_audio_delay("video", "audio", 0.0, 0.04);
     }
 }
 
 /// A sender that has next to no work, and so keeps time on a busy machine.
 fn replay(clip: &Path, speed: &str, uri: &str) -> Process {
     let mut ffmpeg = ffmpeg("error");
-    ffmpeg.args(["-readrate", speed, "-i"]).arg(clip).args([
-        "-c",
-        "copy",
-        "-pes_payload_size",
-        "0",
-        "-f",
-        "mpegts",
-    ]);
+    ffmpeg.args(["-readrate", speed, "-i"]).arg(clip);
+    ffmpeg.args(["-c", "copy", "-pes_payload_size", "0", "-f", "mpegts"]);
     Process::spawn(ffmpeg.arg(format!("{uri}?pkt_size=1316")))
 }
 
-/// Resident kilobytes, threads and open files: the least of several looks, as each has passing peaks.
-fn resources(channel: &Channel) -> [usize; 3] {
-    let process = format!("/proc/{}", channel.process.id());
-    let look = || {
-        let status = fs::read_to_string(format!("{process}/status")).unwrap();
+#[derive(Debug)]
+struct Resources {
+    resident_kb: usize,
+    threads: usize,
+    open_files: usize,
+}
+
+impl Resources {
+    fn read(pid: u32) -> Self {
+        let status = fs::read_to_string(format!("/proc/{pid}/status")).unwrap();
         let resident = status.split("VmRSS:").nth(1).unwrap().split_whitespace().next().unwrap();
-        let entries = |folder| fs::read_dir(format!("{process}/{folder}")).unwrap().flatten();
-        // Tokio's pool grows and shrinks with the speed of the disk.
+        let entries = |dir| fs::read_dir(format!("/proc/{pid}/{dir}")).unwrap().flatten();
         let names = entries("task").filter_map(|task| fs::read_to_string(task.path().join("comm")).ok());
-        [
-            resident.parse().unwrap(),
-            names.filter(|name| !name.starts_with("tokio")).count(),
-            entries("fd").count(),
-        ]
-    };
-    (0..4).fold([usize::MAX; 3], |least, _| {
-        channel.wait_for_segments(1);
-        let now = look();
-        [0, 1, 2].map(|index| least[index].min(now[index]))
-    })
+        Self {
+            resident_kb: resident.parse().unwrap(),
+            // Tokio's pool grows and shrinks with the speed of the disk.
+            threads: names.filter(|name| !name.starts_with("tokio")).count(),
+            open_files: entries("fd").count(),
+        }
+    }
+
+    /// The minimum of several readings, since each figure has brief peaks.
+    fn baseline(channel: &Channel) -> Self {
+        let read = |_| {
+            channel.wait_for_segments(1);
+            Self::read(channel.process.id())
+        };
+        let minimum = |a: Self, b: Self| Self {
+            resident_kb: a.resident_kb.min(b.resident_kb),
+            threads: a.threads.min(b.threads),
+            open_files: a.open_files.min(b.open_files),
+        };
+        (0..4).map(read).reduce(minimum).unwrap()
+    }
 }
 
 #[test]
 #[ignore = "reconnects 200 times"]
 fn after_200_reconnects_memory_threads_and_open_files_are_as_after_10() {
-    let (main, backup, folder) = (local("srt"), local("udp"), tempdir().unwrap());
-    let clip = Clip::new().seconds(60).write(&folder, "clip.ts");
+    let (main, backup, dir) = (local_uri("srt"), local_uri("udp"), tempdir().unwrap());
+    let clip = Clip::new().seconds(60).write(&dir, "clip.ts");
     let settings = format!("backup = '{backup}'\nlost_after = '300ms'\nsteady_for = '0s'");
     let channel = Channel::start(&format!("[input]\nuri = '{main}?mode=listener&latency=20'\n{settings}"));
-    // The inputs take turns, so that one's source is closed while the other's is built.
+    // The inputs take turns, so that one disconnects while the other connects.
     let reconnect = |times: usize| {
         for (input, uri) in [("main", &main), ("backup", &backup)].into_iter().cycle().take(times) {
             let mut sender = replay(&clip, "1", uri);
-            channel.wait_on_air(input);
+            channel.wait_until_on_air(input);
             sender.signal(rustix::process::Signal::TERM);
             sender.wait();
         }
-        channel.wait_on_air("slate");
+        channel.wait_until_on_air("slate");
     };
     let [early, halfway, late] = [10, 90, 100].map(|times| {
         reconnect(times);
-        resources(&channel)
+        Resources::baseline(&channel)
     });
-    let rebuilds = |input| channel.metric(&format!("moofcast_input_rebuilds_total{{input=\"{input}\"}}"));
-    assert!(rebuilds("main") + rebuilds("backup") >= 200.0);
-    println!("kilobytes, threads and files after 10, 100 and 200 reconnects: {early:?} {halfway:?} {late:?}");
+    let reconnects = |input| channel.metric(&format!("moofcast_input_rebuilds_total{{input=\"{input}\"}}"));
+    assert!(reconnects("main") + reconnects("backup") >= 200.0);
+    println!("after 10, 100 and 200 reconnects: {early:?} {halfway:?} {late:?}");
     // The pool of connections to the origin may have grown by a few.
-    assert!(late[1] <= early[1] && late[2] <= early[2] + 8);
+    assert!(late.threads <= early.threads && late.open_files <= early.open_files + 8);
     // The heap takes a few dozen reconnects to settle. A leak would go on after that.
-    assert!(late[0] < early[0] + 20_000 && late[0] < halfway[0] + 10_000);
-    channel.aired_unbroken();
+    assert!(late.resident_kb < early.resident_kb + 20_000 && late.resident_kb < halfway.resident_kb + 10_000);
+    channel.capture_unbroken();
 }

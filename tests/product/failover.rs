@@ -1,146 +1,145 @@
-//! Main, then backup, then slate.
+//! Failover from main to backup to slate, and back.
 
 use rustix::process::Signal;
 use tempfile::tempdir;
 
-use crate::support::aired::PATIENT;
-use crate::support::channel::Channel;
-use crate::support::feed::local;
-use crate::support::media::{Clip, peaks};
-use crate::support::wait_for;
+use crate::support::channel::{Channel, LENIENT_FAILOVER};
+use crate::support::clip::Clip;
+use crate::support::measure::audio_peaks;
+use crate::support::ports::local_uri;
+use crate::support::wait::wait_until;
 
-/// Luma in tens.
+/// Each input has one flat shade, which is its luma in tens.
 const MAIN: u8 = 20;
 const BACKUP: u8 = 10;
-const CARD: u8 = 5;
+const SLATE: u8 = 5;
 
-fn plain(shade: u8) -> Clip {
-    Clip::new().picture(&format!("color=black:SHAPE,lutyuv=y={}", 10 * shade))
-}
-
-fn order(shades: &[(u8, f64)]) -> Vec<u8> {
-    shades.iter().map(|&(shade, _)| shade).collect()
+fn flat_clip(shade: u8) -> Clip {
+    Clip::new().video(&format!("color=black:FORMAT,lutyuv=y={}", 10 * shade))
 }
 
 #[test]
-fn main_gives_way_to_backup_then_slate_and_comes_back_when_it_is_steady() {
-    let (main, backup) = (local("udp"), local("udp"));
-    let channel = Channel::on(&main, &format!("backup = '{backup}'\nlost_after = '2s'"));
-    let first = plain(MAIN).send_ts(&main);
-    channel.wait_on_air("main");
-    let second = plain(BACKUP).size("320x180").rate(30, 1).send_ts(&backup);
+fn main_fails_over_to_backup_then_slate_and_returns_when_it_is_steady() {
+    let (main, backup) = (local_uri("udp"), local_uri("udp"));
+    let channel = Channel::with_input(&main, &format!("backup = '{backup}'\nlost_after = '2s'"));
+    let first = flat_clip(MAIN).send_ts(&main);
+    channel.wait_until_on_air("main");
+    let second = flat_clip(BACKUP).resolution("320x180").frame_rate(30, 1).send_ts(&backup);
     channel.wait_for_status("/inputs/1/up", true);
-    channel.air(1.0);
+    channel.run_for(1.0);
     drop(first);
-    channel.wait_on_air("backup");
-    channel.air(1.0);
+    channel.wait_until_on_air("backup");
+    channel.run_for(1.0);
     // Its tracks may end a moment apart, and the first to go is enough for the switch.
-    wait_for("main to be down", || {
-        (channel.metric("moofcast_input_up{input=\"main\"}") == 0.0).then_some(())
-    });
+    wait_until("main to be down", || channel.metric("moofcast_input_up{input=\"main\"}") == 0.0);
     drop(second);
-    channel.wait_on_air("slate");
-    let _first = plain(MAIN).send_ts(&main);
-    channel.wait_on_air("main");
-    channel.air(1.0);
+    channel.wait_until_on_air("slate");
+    let _first = flat_clip(MAIN).send_ts(&main);
+    channel.wait_until_on_air("main");
+    channel.run_for(1.0);
 
-    let aired = channel.aired_unbroken();
-    let shades = aired.shades();
-    assert_eq!(order(&shades), [MAIN, BACKUP, CARD, MAIN]);
-    assert!(shades[2].1 > 4.5, "the slate covers the loss and the wait: {shades:?}");
+    let capture = channel.capture_unbroken();
+    let shots = capture.shots();
+    assert_eq!(shots.iter().map(|shot| shot.shade).collect::<Vec<_>>(), [MAIN, BACKUP, SLATE, MAIN]);
+    assert!(shots[2].seconds > 4.5, "the slate covers the loss and the wait: {shots:?}");
     for track in ["video", "audio"] {
-        assert_eq!(aired.slate_spells(track), [false, true, false]);
+        assert_eq!(capture.track(track).slate_pattern(), [false, true, false]);
     }
-    let mut inits: Vec<_> = aired.track("video").segments.values().map(|segment| segment.init.id()).collect();
+    let mut inits: Vec<_> =
+        capture.track("video").segments.values().map(|segment| segment.init.id()).collect();
     inits.dedup();
-    assert_eq!(inits.len(), 1, "the encoder was never started again");
+    assert_eq!(inits.len(), 1, "the encoder was never restarted");
 }
 
-/// The last picture is held until the backup takes over, so the hold is the time that the switch took.
+/// The last frame is repeated until the backup takes over, so the freeze is the time that failover took.
 #[test]
-fn the_last_good_picture_is_held_no_longer_than_lost_after() {
-    let (main, backup) = (local("udp"), local("udp"));
-    let channel = Channel::on(&main, &format!("backup = '{backup}'\nsteady_for = '0s'"));
-    let _second = plain(BACKUP).send_ts(&backup);
-    channel.wait_on_air("backup");
-    let flicker = Clip::new().picture("color=black:SHAPE,geq=lum='200+20*mod(N,2)':cb=128:cr=128");
+fn the_last_good_frame_is_repeated_no_longer_than_lost_after() {
+    let (main, backup) = (local_uri("udp"), local_uri("udp"));
+    let channel = Channel::with_input(&main, &format!("backup = '{backup}'\nsteady_for = '0s'"));
+    let _second = flat_clip(BACKUP).send_ts(&backup);
+    channel.wait_until_on_air("backup");
+    let flicker = Clip::new().video("color=black:FORMAT,geq=lum='200+20*mod(N,2)':cb=128:cr=128");
     let first = flicker.send_ts(&main);
-    channel.wait_on_air("main");
-    channel.air(1.0);
+    channel.wait_until_on_air("main");
+    channel.run_for(1.0);
     drop(first);
-    channel.wait_on_air("backup");
-    channel.air(1.0);
-    let shades = channel.aired_unbroken().shades();
-    let (_, held) = shades.iter().rfind(|(shade, _)| *shade >= MAIN).unwrap();
-    println!("the last picture was held for {held:.2} s");
+    channel.wait_until_on_air("backup");
+    channel.run_for(1.0);
+    let shots = channel.capture_unbroken().shots();
+    let frozen = shots.iter().rfind(|shot| shot.shade >= MAIN).unwrap().seconds;
+    println!("the last frame was repeated for {frozen:.2} s");
     // It is 0.8 s; the rest is room for a loaded machine.
-    assert!(*held < 1.6, "{shades:?}");
+    assert!(frozen < 1.6, "{shots:?}");
 }
 
 #[test]
 fn a_source_that_is_absent_at_the_start_is_covered_by_the_image_and_silence() {
-    let (uri, folder) = (local("udp"), tempdir().unwrap());
-    let image = plain(15).sounds(&[]).with("-frames:v 1 -c:v png -pix_fmt rgb24").write(&folder, "slate.png");
+    let (uri, dir) = (local_uri("udp"), tempdir().unwrap());
+    let image =
+        flat_clip(15).without_audio().with("-frames:v 1 -c:v png -pix_fmt rgb24").write(&dir, "slate.png");
     let settings = format!("frame_rate = 25\nlost_after = '3s'\nsteady_for = '1h'\nslate = {image:?}\n");
-    let channel = Channel::on(&uri, &format!("{settings}[[video]]\nname = 'video'\nheight = 90"));
-    channel.wait_on_air("slate");
-    channel.air(1.0);
-    assert!(peaks(channel.aired_unbroken().file("audio").path()).iter().all(|&(_, peak)| peak < -90.0));
+    let channel = Channel::with_input(&uri, &format!("{settings}[[video]]\nname = 'video'\nheight = 90"));
+    channel.wait_until_on_air("slate");
+    channel.run_for(1.0);
+    assert!(
+        audio_peaks(channel.capture_unbroken().file("audio").path()).iter().all(|peak| peak.value < -90.0)
+    );
     // The first time, main need not be steady.
-    let _sender = plain(MAIN).send_ts(&uri);
-    channel.wait_on_air("main");
-    channel.air(1.0);
-    assert_eq!(order(&channel.aired_unbroken().shades()), [15, MAIN]);
+    let _sender = flat_clip(MAIN).send_ts(&uri);
+    channel.wait_until_on_air("main");
+    channel.run_for(1.0);
+    assert_eq!(channel.capture_unbroken().shades(), [15, MAIN]);
 }
 
 #[test]
-fn the_api_pins_each_choice() {
-    let (uri, folder) = (local("udp"), tempdir().unwrap());
-    let _sender = plain(MAIN).send_ts(&uri);
-    let file = plain(BACKUP).seconds(2).write(&folder, "standby.mp4");
-    let channel = Channel::on(&uri, &format!("{PATIENT}backup = 'file://{}'", file.display()));
-    channel.wait_on_air("main");
+fn the_api_pins_each_input_and_the_slate() {
+    let (uri, dir) = (local_uri("udp"), tempdir().unwrap());
+    let _sender = flat_clip(MAIN).send_ts(&uri);
+    let file = flat_clip(BACKUP).seconds(2).write(&dir, "standby.mp4");
+    let channel =
+        Channel::with_input(&uri, &format!("{LENIENT_FAILOVER}backup = 'file://{}'", file.display()));
+    channel.wait_until_on_air("main");
     for (pin, on_air) in [
-        ("\"slate\"", "slate"),
-        ("\"backup\"", "backup"),
-        ("\"main\"", "main"),
-        ("\"slate\"", "slate"),
-        ("null", "main"),
+        (Some("slate"), "slate"),
+        (Some("backup"), "backup"),
+        (Some("main"), "main"),
+        (Some("slate"), "slate"),
+        (None, "main"),
     ] {
-        channel.air(1.0);
-        assert_eq!(channel.post("api/input", "application/json", &format!("{{\"pin\": {pin}}}")).status, 200);
-        channel.wait_on_air(on_air);
+        channel.run_for(1.0);
+        assert_eq!(channel.pin(pin), 200);
+        channel.wait_until_on_air(on_air);
     }
-    channel.air(1.0);
-    let order = order(&channel.aired_unbroken().shades());
-    assert!(order.ends_with(&[MAIN, CARD, BACKUP, MAIN, CARD, MAIN]), "{order:?}");
+    channel.run_for(1.0);
+    let shades = channel.capture_unbroken().shades();
+    assert!(shades.ends_with(&[MAIN, SLATE, BACKUP, MAIN, SLATE, MAIN]), "{shades:?}");
 }
 
 #[test]
 fn a_sender_that_stays_connected_and_sends_nothing_makes_room_for_another() {
-    let uri = local("srt");
-    let channel = Channel::on(&format!("{uri}?mode=listener"), PATIENT);
-    let mut hung = plain(MAIN).send_ts(&uri);
-    channel.air(1.0);
+    let uri = local_uri("srt");
+    let channel = Channel::with_input(&format!("{uri}?mode=listener"), LENIENT_FAILOVER);
+    let mut hung = flat_clip(MAIN).send_ts(&uri);
+    channel.run_for(1.0);
     hung.signal(Signal::STOP);
-    // It calls at once, long before SRT would give up on the first.
-    let _second = plain(BACKUP).send_ts(&uri);
-    channel.wait_on_air("slate");
-    channel.wait_on_air("main");
-    channel.air(1.0);
-    assert_eq!(order(&channel.aired_unbroken().shades()), [MAIN, CARD, BACKUP]);
+    // It connects at once, long before SRT would time the first out.
+    let _second = flat_clip(BACKUP).send_ts(&uri);
+    channel.wait_until_on_air("slate");
+    channel.wait_until_on_air("main");
+    channel.run_for(1.0);
+    assert_eq!(channel.capture_unbroken().shades(), [MAIN, SLATE, BACKUP]);
 }
 
 #[test]
-fn a_server_that_stays_connected_and_sends_nothing_is_called_again() {
-    let uri = format!("{}/live.ts", local("http"));
-    let channel = Channel::on(&uri, PATIENT);
-    let mut hung = plain(MAIN).with("-listen 1").send("mpegts", &uri);
-    channel.air(1.0);
-    let rebuilds = || channel.metric("moofcast_input_rebuilds_total{input=\"main\"}");
-    let before = rebuilds();
+fn an_input_reconnects_to_a_server_that_stays_connected_and_sends_nothing() {
+    let uri = format!("{}/live.ts", local_uri("http"));
+    let channel = Channel::with_input(&uri, LENIENT_FAILOVER);
+    let mut hung = flat_clip(MAIN).with("-listen 1").send("mpegts", &uri);
+    channel.run_for(1.0);
+    let reconnects = || channel.metric("moofcast_input_rebuilds_total{input=\"main\"}");
+    let before = reconnects();
     hung.signal(Signal::STOP);
-    wait_for("the source to be built again", || (rebuilds() > before).then_some(()));
+    wait_until("the input to reconnect", || reconnects() > before);
     // The frames that the demuxer held may come out as it closes.
-    assert!(order(&channel.aired_unbroken().shades()).starts_with(&[MAIN, CARD]));
+    assert!(channel.capture_unbroken().shades().starts_with(&[MAIN, SLATE]));
 }

@@ -1,15 +1,17 @@
-//! The slate that fills the time in which a channel, or a copy's input, was away.
+//! The slate that fills the time in which a channel, or a copy's input, was down.
 
 use rustix::process::Signal;
 use tempfile::TempDir;
 
-use crate::support::aired::PATIENT;
-use crate::support::channel::{Channel, Origin, Witness};
-use crate::support::clock::Clock;
-use crate::support::feed::local;
-use crate::support::media::Clip;
-use crate::support::stream::{self, Recording};
-use crate::support::{http, wait_for};
+use crate::support::channel::{COPY_TRACKS, Channel, LENIENT_FAILOVER};
+use crate::support::clip::Clip;
+use crate::support::clock::FakeClock;
+use crate::support::ffmpeg::count_decoded_frames;
+use crate::support::origin::{FileOrigin, Origin};
+use crate::support::ports::local_uri;
+use crate::support::track_capture::TrackCapture;
+use crate::support::wait::wait_until;
+use crate::support::{http, stream};
 
 /// B-frames, two frame rates and two codecs, at a rate whose segments are not whole seconds.
 const LADDER: &str = r#"
@@ -21,29 +23,17 @@ video = [
     { name = "hevc", codec = "hevc", preset = "ultrafast", temporal_layers = 2 },
 ]
 "#;
-const COPY: &str = "[[video]]\ncodec = 'copy'\n[[audio]]\ncodec = 'copy'\n";
 
-fn text(url: &str) -> String {
-    String::from_utf8(http::fetch(url).unwrap()).unwrap()
-}
-
-/// For each spell of a track's segments, whether they have slate.
-fn slate_spells(track: &Recording) -> Vec<bool> {
-    let mut marks: Vec<bool> = track.segments.values().map(|segment| segment.parsed.slate).collect();
-    marks.dedup();
-    marks
-}
-
-/// No viewer can tell that the channel was away, but by the slate.
+/// No viewer can tell that the channel was down, except by the slate.
 #[track_caller]
 fn assert_seamless(stream: &str) {
-    for track in Recording::all(stream) {
+    for track in TrackCapture::all(stream) {
         track.assert_unbroken();
         track.assert_decodes();
         assert_eq!(track.files().len(), 1, "{} changed its init segment", track.name);
         assert!(track.segments.values().all(|segment| !segment.follows_discontinuity), "{}", track.name);
     }
-    assert_eq!(text(&format!("{stream}manifest.mpd")).matches("<Period").count(), 1);
+    assert_eq!(http::fetch_text(&format!("{stream}manifest.mpd")).matches("<Period").count(), 1);
 }
 
 /// Waits until the newest segment has some chunks, and lacks others.
@@ -51,13 +41,13 @@ fn wait_until_mid_segment(channel: &Channel) {
     channel.wait_for_segments(1);
     let chunks = || channel.metric("moofcast_fragments_total{track=\"video\"}");
     let before = chunks();
-    wait_for("a chunk", || (chunks() > before).then_some(()));
+    wait_until("a chunk", || chunks() > before);
 }
 
 #[test]
 fn no_way_of_stopping_an_encoding_channel_leaves_a_hole_or_changes_an_init_segment() {
-    let (origin, witness) = (Origin::start(), Witness::new());
-    let mut channel = Channel::start(&format!("{LADDER}{}{}", origin.table(), witness.table()));
+    let (origin, reference) = (Origin::start(), FileOrigin::new());
+    let mut channel = Channel::start(&format!("{LADDER}{}{}", origin.config(), reference.config()));
     let stops: [fn(&mut Channel); 3] = [
         |channel| channel.process.kill(),
         |channel| channel.process.stop(),
@@ -67,7 +57,7 @@ fn no_way_of_stopping_an_encoding_channel_leaves_a_hole_or_changes_an_init_segme
         },
     ];
     for stop in stops {
-        channel.wait_on_air("main");
+        channel.wait_until_on_air("main");
         channel.wait_for_segments(2);
         wait_until_mid_segment(&channel);
         stop(&mut channel);
@@ -77,83 +67,84 @@ fn no_way_of_stopping_an_encoding_channel_leaves_a_hole_or_changes_an_init_segme
     channel.end();
     stream::wait_until_ended(&origin.stream_url());
 
-    for stream in [origin.stream_url(), witness.stream_url()] {
+    for stream in [origin.stream_url(), reference.stream_url()] {
         assert_seamless(&stream);
         let captions = stream::playlist(&stream, "captions-en").unwrap().segments;
         assert!(
             captions.iter().all(|entry| !stream::is_gap(entry) && (entry.duration - 1.001).abs() < 0.002)
         );
-        let video = Recording::fetch(&stream, "video");
-        assert!(slate_spells(&video).iter().filter(|&&is_slate| is_slate).count() >= 2);
+        let video = TrackCapture::fetch(&stream, "video");
+        assert!(video.slate_pattern().iter().filter(|&&is_slate| is_slate).count() >= 2);
     }
-    let whole = stream::decoded_frames(&format!("{}live.mp4?begin=0", origin.stream_url()), "v:0");
-    assert_eq!(whole, Recording::fetch(&origin.stream_url(), "video").samples().count());
+    let decoded = count_decoded_frames(&format!("{}live.mp4?begin=0", origin.stream_url()), "v:0");
+    assert_eq!(decoded, TrackCapture::fetch(&origin.stream_url(), "video").samples().count());
 }
 
 #[test]
 fn an_absence_is_filled_up_to_the_longest_window_and_a_new_presentation_starts_without_filler() {
-    let (witness, clock) = (Witness::new(), Clock::new());
+    let (reference, clock) = (FileOrigin::new(), FakeClock::new());
     let settings = "input = { uri = \"test://?size=160x90\" }\npackaging = { segment = \"1s\" }\n";
-    let table = witness.table().replace("1h", "100s");
-    let mut channel = Channel::start_with(&format!("{settings}{table}"), |run| clock.govern(run));
-    let return_after = |channel: &mut Channel, seconds| {
+    let origin_config = reference.config().replace("1h", "100s");
+    let mut channel =
+        Channel::start_with(&format!("{settings}{origin_config}"), |command| clock.apply_to(command));
+    let restart_after = |channel: &mut Channel, seconds| {
         clock.set(seconds);
-        channel.restart_with(|run| clock.govern(run));
+        channel.restart_with(|command| clock.apply_to(command));
         let now = std::time::UNIX_EPOCH.elapsed().unwrap().as_secs() + seconds as u64;
-        stream::wait_until_all_listed(&witness.stream_url(), now + 1);
+        stream::wait_until_all_listed(&reference.stream_url(), now + 1);
     };
     let first = channel.wait_for_segments(1);
     channel.process.kill();
-    return_after(&mut channel, 60);
+    restart_after(&mut channel, 60);
     channel.process.stop();
-    assert_seamless(&witness.stream_url());
-    let video = Recording::fetch(&witness.stream_url(), "video");
+    assert_seamless(&reference.stream_url());
+    let video = TrackCapture::fetch(&reference.stream_url(), "video");
     assert!(video.segments.contains_key(&first) && video.segments.len() > 60);
 
-    return_after(&mut channel, 86_400);
+    restart_after(&mut channel, 86_400);
     let made = channel.metric("moofcast_segments_total{track=\"video\"}");
     assert!((100.0..130.0).contains(&made), "{made}");
     channel.end();
-    assert_seamless(&witness.stream_url());
+    assert_seamless(&reference.stream_url());
 
-    return_after(&mut channel, 86_460);
+    restart_after(&mut channel, 86_460);
     channel.process.stop();
-    assert!(Recording::fetch(&witness.stream_url(), "video").segments.len() < 30);
+    assert!(TrackCapture::fetch(&reference.stream_url(), "video").segments.len() < 30);
 }
 
 #[test]
 fn copied_audio_keeps_its_format_and_its_phase_while_the_source_is_away() {
-    let uri = local("udp");
-    let mut channel = Channel::on(&uri, &format!("{PATIENT}[[audio]]\ncodec = 'copy'\n"));
+    let uri = local_uri("udp");
+    let mut channel = Channel::with_input(&uri, &format!("{LENIENT_FAILOVER}[[audio]]\ncodec = 'copy'\n"));
     let clip = Clip::new().with("-ar 44100 -ac 1");
     let sender = clip.send_ts(&uri);
-    channel.wait_on_air("main");
+    channel.wait_until_on_air("main");
     wait_until_mid_segment(&channel);
     channel.process.kill();
     drop(sender);
     channel.restart();
-    channel.wait_on_air("slate");
+    channel.wait_until_on_air("slate");
     let _sender = clip.send_ts(&uri);
-    channel.wait_on_air("main");
-    channel.air(2.5);
-    channel.served().assert_sound_delay("video", "audio", 0.0, 0.020);
+    channel.wait_until_on_air("main");
+    channel.run_for(2.5);
+    channel.capture().assert_audio_delay("video", "audio", 0.0, 0.020);
     assert_seamless(&channel.stream_url());
 }
 
 /// A copy loses its input, then crashes, then is stopped. Returns its video.
-fn copy_through_faults(options: &str) -> Recording {
-    let uri = local("udp");
-    let mut channel = Channel::on(&uri, &format!("{PATIENT}{COPY}"));
+fn copy_through_faults(options: &str) -> TrackCapture {
+    let uri = local_uri("udp");
+    let mut channel = Channel::with_input(&uri, &format!("{LENIENT_FAILOVER}{COPY_TRACKS}"));
     let clip = Clip::new().with(&format!("{options} -g 10 -bf 2 -ar 44100 -ac 1"));
     let return_to_main = |channel: &Channel| {
-        channel.wait_on_air("slate");
+        channel.wait_until_on_air("slate");
         let sender = clip.send_ts(&uri);
-        channel.wait_on_air("main");
-        channel.air(1.0);
+        channel.wait_until_on_air("main");
+        channel.run_for(1.0);
         sender
     };
     let sender = clip.send_ts(&uri);
-    channel.air(1.0);
+    channel.run_for(1.0);
     drop(sender);
     let stops: [fn(&mut Channel); 2] = [|channel| channel.process.kill(), |channel| channel.process.stop()];
     for stop in stops {
@@ -164,25 +155,25 @@ fn copy_through_faults(options: &str) -> Recording {
         channel.restart();
     }
     let _sender = return_to_main(&channel);
-    channel.air(1.5);
+    channel.run_for(1.5);
 
-    let mut aired = channel.aired();
-    aired.assert_sound_delay("video", "audio", 0.0, 0.015);
-    for track in &aired.tracks {
+    let mut capture = channel.capture_decodable();
+    capture.assert_audio_delay("video", "audio", 0.0, 0.015);
+    for track in &capture.tracks {
         let numbers: Vec<u64> = track.segments.keys().copied().collect();
         assert!(numbers.is_sorted_by(|before, next| before + 1 == *next), "{numbers:?}");
         let timescale = track.segments[&numbers[0]].init.track().timescale;
-        for (before, next) in track.samples().zip(track.samples().skip(1)) {
+        for (before, next) in track.sample_pairs() {
             let hole = timescale.time(next.dts - before.end()).seconds();
             assert!((0.0..0.2).contains(&hole), "{} has a hole of {hole} s", track.name);
         }
     }
-    assert_eq!(aired.track("audio").files().len(), 1, "the silence is in the source's format");
-    aired.tracks.remove(0)
+    assert_eq!(capture.track("audio").files().len(), 1, "the silence is in the source's format");
+    capture.tracks.remove(0)
 }
 
-fn assert_slate_fits_source(video: &Recording) {
-    assert_eq!(slate_spells(video), [false, true, false, true, false, true, false]);
+fn assert_slate_fits_source(video: &TrackCapture) {
+    assert_eq!(video.slate_pattern(), [false, true, false, true, false, true, false]);
     let source = video.segments.values().next().unwrap().init.clone();
     let format = |init: &moofcast_packager::Init| {
         let (track, video) = (init.track(), init.track().video().unwrap());
@@ -209,51 +200,55 @@ fn a_copy_of_hevc_has_a_slate_in_its_sources_format() {
 }
 
 #[test]
-fn sources_with_and_without_b_frames_meet_a_copys_slate_in_every_rendition() {
-    let uri = local("udp");
-    let channel = Channel::on(&uri, &format!("{PATIENT}{COPY}[[video]]\nname = 'small'\nheight = 48"));
+fn sources_with_and_without_b_frames_join_a_copys_slate_in_every_rendition() {
+    let uri = local_uri("udp");
+    let channel = Channel::with_input(
+        &uri,
+        &format!("{LENIENT_FAILOVER}{COPY_TRACKS}[[video]]\nname = 'small'\nheight = 48"),
+    );
     for b_frames in [3, 0, 3] {
         let sender = Clip::new().with(&format!("-g 10 -bf {b_frames}")).send_ts(&uri);
-        channel.wait_on_air("main");
-        channel.air(1.0);
+        channel.wait_until_on_air("main");
+        channel.run_for(1.0);
         drop(sender);
-        channel.wait_on_air("slate");
+        channel.wait_until_on_air("slate");
     }
-    let aired = channel.served();
-    assert_eq!(slate_spells(aired.track("video")), [false, true, false, true, false, true]);
-    aired.track("video").assert_unbroken();
-    aired.track("small").assert_unbroken();
+    let capture = channel.capture();
+    assert_eq!(capture.track("video").slate_pattern(), [false, true, false, true, false, true]);
+    capture.track("video").assert_unbroken();
+    capture.track("small").assert_unbroken();
     // Copied audio keeps its source's phase.
-    let audio = aired.track("audio");
-    for (before, next) in audio.samples().zip(audio.samples().skip(1)) {
+    let audio = capture.track("audio");
+    for (before, next) in audio.sample_pairs() {
         let hole = next.dts - before.end();
         assert!((0..1024).contains(&hole), "the audio has a hole of {hole} ticks");
     }
 }
 
 #[test]
-fn an_operator_can_hold_a_copy_on_its_slate_and_ffmpeg_decodes_across_it_with_one_init_segment() {
+fn an_operator_can_pin_a_copy_to_its_slate_and_ffmpeg_decodes_across_it_with_one_init_segment() {
     // An MP4 has its parameter sets in its header alone.
-    let folder = TempDir::new().unwrap();
-    let file = Clip::new().seconds(60).with("-g 10 -bf 2").write(&folder, "news.mp4");
+    let dir = TempDir::new().unwrap();
+    let file = Clip::new().seconds(60).with("-g 10 -bf 2").write(&dir, "news.mp4");
     let (origin, input) = (Origin::start(), format!("file://{}", file.display()));
-    let mut channel = Channel::on(&input, &format!("{PATIENT}{COPY}{}", origin.table()));
-    channel.air(1.0);
-    for (pin, on_air) in [("\"slate\"", "slate"), ("null", "main")] {
-        assert_eq!(channel.post("api/input", "application/json", &format!("{{\"pin\": {pin}}}")).status, 200);
-        channel.wait_on_air(on_air);
-        channel.air(1.0);
+    let mut channel =
+        Channel::with_input(&input, &format!("{LENIENT_FAILOVER}{COPY_TRACKS}{}", origin.config()));
+    channel.run_for(1.0);
+    for (pin, on_air) in [(Some("slate"), "slate"), (None, "main")] {
+        assert_eq!(channel.pin(pin), 200);
+        channel.wait_until_on_air(on_air);
+        channel.run_for(1.0);
     }
     channel.end();
     stream::wait_until_ended(&origin.stream_url());
 
-    let video = Recording::fetch(&origin.stream_url(), "video");
-    assert_eq!(slate_spells(&video), [false, true, false]);
-    let decoded = |path: &str| stream::decoded_frames(&format!("{}{path}", origin.stream_url()), "v:0");
+    let video = TrackCapture::fetch(&origin.stream_url(), "video");
+    assert_eq!(video.slate_pattern(), [false, true, false]);
+    let decoded = |path: &str| count_decoded_frames(&format!("{}{path}", origin.stream_url()), "v:0");
     assert_eq!(decoded("live.mp4?begin=0"), video.samples().count());
     assert_eq!(decoded("live.mp4?begin=0&duration=100"), video.samples().count());
     let from_slate = || video.segments.values().skip_while(|segment| !segment.parsed.slate);
-    let begin = from_slate().next().unwrap().parsed.tracks[0][1].pts() as f64 / 90_000.0;
-    let frames: usize = from_slate().map(|segment| segment.parsed.tracks[0].len()).sum();
+    let begin = from_slate().next().unwrap().samples()[1].pts() as f64 / 90_000.0;
+    let frames: usize = from_slate().map(|segment| segment.samples().len()).sum();
     assert_eq!(decoded(&format!("live.mp4?begin={begin}")), frames);
 }

@@ -1,54 +1,54 @@
+//! `moofcast inspect`.
+
 use std::fs;
 use std::path::{Path, PathBuf};
 
-use serde_json::Value;
 use tempfile::{TempDir, tempdir};
 
-use crate::support::media::{Clip, output_of};
-use crate::support::{Process, moofcast};
+use crate::support::clip::Clip;
+use crate::support::process::{run, run_to_exit};
+use crate::support::tools::{inspect_json, moofcast};
 
-fn j124_file(folder: &TempDir) -> PathBuf {
-    let (input, output) = (Clip::new().seconds(4).write(folder, "in.mp4"), folder.path().join("out.mp4"));
-    output_of(moofcast().arg("package").arg(input).args(["--copy", "-o"]).arg(&output));
+fn j124_file(dir: &TempDir) -> PathBuf {
+    let (input, output) = (Clip::new().seconds(4).write(dir, "in.mp4"), dir.path().join("out.mp4"));
+    run(moofcast().arg("package").arg(input).args(["--copy", "-o"]).arg(&output));
     output
 }
 
-fn inspect(file: &Path) -> (Option<i32>, String) {
-    let mut process = Process::spawn(moofcast().arg("inspect").arg(file));
-    (process.wait().code(), process.log())
+fn inspect(file: &Path) -> (i32, String) {
+    run_to_exit(moofcast().arg("inspect").arg(file))
 }
 
 #[test]
 fn boxes_and_tracks_are_shown_as_text_and_as_json() {
-    let folder = tempdir().unwrap();
-    let file = j124_file(&folder);
-    let (status, text) = inspect(&file);
-    assert_eq!(status, Some(0));
+    let dir = tempdir().unwrap();
+    let file = j124_file(&dir);
+    let (code, text) = inspect(&file);
+    assert_eq!(code, 0);
     assert!(
         text.contains("160x90, pixels 1:1, und, 100 samples") && text.contains("No broken rules"),
         "{text}"
     );
 
-    let (json, _) = output_of(moofcast().args(["inspect", "--json"]).arg(&file));
-    let report: Value = serde_json::from_str(&json).unwrap();
+    let report = inspect_json(&file);
     let boxes: Vec<_> = report["boxes"].as_array().unwrap().iter().map(|top| &top["type"]).collect();
     assert_eq!(boxes, ["ftyp", "uuid", "moov", "mdat", "moof", "mdat", "mfra"]);
     assert_eq!(report["tracks"][1]["codec"], "mp4a.40.2");
 }
 
 #[test]
-fn another_program_s_files_are_read() {
-    let folder = tempdir().unwrap();
+fn files_that_ffmpeg_made_are_read() {
+    let dir = tempdir().unwrap();
     for options in ["", "-movflags frag_keyframe+empty_moov", "-movflags frag_keyframe+default_base_moof"] {
-        let (status, text) = inspect(&Clip::new().seconds(2).with(options).write(&folder, "other.mp4"));
-        assert!(status == Some(0) && text.contains("50 samples"), "{options}: {text}");
+        let (code, text) = inspect(&Clip::new().seconds(2).with(options).write(&dir, "other.mp4"));
+        assert!(code == 0 && text.contains("50 samples"), "{options}: {text}");
     }
 }
 
 #[test]
 fn a_broken_rule_or_an_unreadable_file_is_a_failure() {
-    let folder = tempdir().unwrap();
-    let file = j124_file(&folder);
+    let dir = tempdir().unwrap();
+    let file = j124_file(&dir);
     let whole = fs::read(&file).unwrap();
     let guard = whole.windows(4).position(|kind| kind == b"uuid").unwrap();
     let unguarded = [&whole[..guard], b"free", &whole[guard + 4..]].concat();
@@ -59,7 +59,7 @@ fn a_broken_rule_or_an_unreadable_file_is_a_failure() {
         (b"", "it is empty"),
     ] {
         fs::write(&file, bytes).unwrap();
-        let (status, text) = inspect(&file);
-        assert!(status == Some(1) && text.contains(fault), "{text}");
+        let (code, text) = inspect(&file);
+        assert!(code == 1 && text.contains(fault), "{text}");
     }
 }

@@ -1,7 +1,12 @@
-//! Tests of the whole product, through its command and its routes. They link as one binary.
+//! Tests of the whole product, through its command line and its HTTP routes. They link as one binary.
+//!
+//! `make test` runs the quick cases, and at least one real-time case of each area. The slow ones are
+//! marked `#[ignore]`, and `make test-long` runs them.
+#![warn(unreachable_pub)]
 #![allow(clippy::unwrap_used, reason = "a test's helpers fail by panicking, as the test does")]
 
 mod api;
+mod audio;
 mod backchannel;
 mod captions;
 mod channel;
@@ -14,6 +19,7 @@ mod failover;
 mod filler;
 mod hevc;
 mod iframes;
+mod inputs;
 mod inspect;
 mod install;
 mod j124;
@@ -32,7 +38,5 @@ mod repairs;
 mod restarts;
 mod service;
 mod signal;
-mod sound;
-mod sources;
 mod stored;
 mod support;

@@ -4,9 +4,10 @@ use moofcast_packager::Kind;
 use moofcast_packager::manifest::Object;
 
 use crate::support::channel::{Channel, TEST_CARD};
-use crate::support::http::{self, Reply};
-use crate::support::servers::Nginx;
-use crate::support::stream::{self, Recording};
+use crate::support::http::{self, Response};
+use crate::support::nginx::Nginx;
+use crate::support::stream;
+use crate::support::track_capture::TrackCapture;
 
 /// `studio:s3cret-word`
 const LOGIN: (&str, &str) = ("authorization", "Basic c3R1ZGlvOnMzY3JldC13b3Jk");
@@ -15,22 +16,22 @@ const WRONG_LOGIN: (&str, &str) = ("authorization", "Basic c3R1ZGlvOndyb25n");
 const BODY: &[u8] = b"0123456789";
 
 #[track_caller]
-fn upload_and_get(nginx: &Nginx, path: &str) -> Reply {
+fn upload_and_get(nginx: &Nginx, path: &str) -> Response {
     let url = nginx.stream_url() + path;
     assert_eq!(http::request("PUT", &url, &[LOGIN], BODY).status, 201, "{path}");
     http::get(&url)
 }
 
 #[test]
-fn it_takes_a_channel() {
+fn a_channel_publishes_to_it() {
     let nginx = Nginx::start("");
-    let channel = Channel::start(&format!("{TEST_CARD}{}", nginx.table()));
+    let channel = Channel::start(&format!("{TEST_CARD}{}", nginx.config()));
     stream::wait_until_all_listed(&nginx.stream_url(), channel.wait_for_segments(1));
-    Recording::fetch(&nginx.stream_url(), "video").assert_decodes();
+    TrackCapture::fetch(&nginx.stream_url(), "video").assert_decodes();
 }
 
 #[test]
-fn types_and_lifetimes_are_those_of_the_upload() {
+fn content_types_and_cache_lifetimes_are_those_of_the_upload() {
     let nginx = Nginx::start("");
     // nginx goes by the extension alone, so an audio track's `.mp4` is `video/mp4` there.
     for (path, kind) in [
@@ -45,14 +46,14 @@ fn types_and_lifetimes_are_those_of_the_upload() {
         ("captions/7.cmft", Some(Kind::Text)),
         ("captions/7.vtt", Some(Kind::Text)),
     ] {
-        let (reply, object) = (upload_and_get(&nginx, path), Object::at(path, kind));
-        assert_eq!(reply.header("content-type"), object.content_type, "{path}");
-        assert_eq!(reply.header("cache-control"), object.cache_control, "{path}");
+        let (response, object) = (upload_and_get(&nginx, path), Object::at(path, kind));
+        assert_eq!(response.header("content-type"), object.content_type, "{path}");
+        assert_eq!(response.header("cache-control"), object.cache_control, "{path}");
     }
 }
 
 #[test]
-fn a_composition_s_files_are_not_immutable() {
+fn composition_files_are_not_immutable() {
     let nginx = Nginx::start("");
     for (path, content_type) in [
         ("composition.html", "text/html; charset=utf-8"),
@@ -61,9 +62,9 @@ fn a_composition_s_files_are_not_immutable() {
         ("assets/logo.png", "image/png"),
         ("assets/clips/1.mp4", "video/mp4"),
     ] {
-        let reply = upload_and_get(&nginx, path);
+        let response = upload_and_get(&nginx, path);
         assert_eq!(
-            [reply.header("content-type"), reply.header("cache-control")],
+            [response.header("content-type"), response.header("cache-control")],
             [content_type, "max-age=1"]
         );
     }
@@ -76,8 +77,9 @@ fn other_sites_may_read_files_ranges_and_errors() {
     let missing = http::get(&url);
     assert_eq!((missing.status, missing.header("cache-control")), (404, "no-store"));
 
-    let asked = [("access-control-request-method", "GET"), ("access-control-request-headers", "range")];
-    let preflight = http::request("OPTIONS", &url, &asked, &[]);
+    let preflight_headers =
+        [("access-control-request-method", "GET"), ("access-control-request-headers", "range")];
+    let preflight = http::request("OPTIONS", &url, &preflight_headers, &[]);
     assert_eq!((preflight.status, preflight.header("access-control-allow-headers")), (204, "*"));
     assert_eq!(preflight.header("access-control-allow-methods"), "GET, HEAD, OPTIONS");
 
@@ -86,10 +88,10 @@ fn other_sites_may_read_files_ranges_and_errors() {
     assert_eq!((range.status, range.header("content-range"), &*range.text()), (206, "bytes 2-4/10", "234"));
     assert!(range.header("access-control-expose-headers").contains("Content-Range"));
 
-    let folder = http::get(&nginx.stream_url());
-    assert_eq!((folder.status, folder.header("cache-control")), (403, "no-store"));
-    for reply in [missing, preflight, whole, range, folder] {
-        assert_eq!(reply.header("access-control-allow-origin"), "*", "with status {}", reply.status);
+    let listing = http::get(&nginx.stream_url());
+    assert_eq!((listing.status, listing.header("cache-control")), (403, "no-store"));
+    for response in [missing, preflight, whole, range, listing] {
+        assert_eq!(response.header("access-control-allow-origin"), "*", "with status {}", response.status);
     }
 }
 

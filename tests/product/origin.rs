@@ -7,10 +7,14 @@ use bytes::Bytes;
 use moofcast_packager::inspect;
 use tempfile::{NamedTempFile, TempDir};
 
-use crate::support::channel::{Channel, Origin, TEST_CARD};
-use crate::support::media::{self, Clip};
-use crate::support::stream::{self, Recording};
-use crate::support::{Process, http, wait_for};
+use crate::support::channel::{Channel, TEST_CARD};
+use crate::support::clip::Clip;
+use crate::support::ffmpeg::{decode, frame_count};
+use crate::support::measure::assert_lip_sync;
+use crate::support::origin::Origin;
+use crate::support::process::{Process, run};
+use crate::support::track_capture::TrackCapture;
+use crate::support::{http, stream};
 
 #[test]
 fn ffmpeg_can_be_the_sender_with_the_token_as_its_password() {
@@ -21,10 +25,10 @@ fn ffmpeg_can_be_the_sender_with_the_token_as_its_password() {
     let clip = clip
         .with("-init_seg_name $RepresentationID$/init.mp4 -media_seg_name $RepresentationID$/$Number$.m4s");
     let url = format!("http://ffmpeg:only-for-this-test@{}/test/manifest.mpd", origin.address());
-    media::output_of(clip.command(&["-re"]).env_remove("http_proxy").arg(url));
+    run(clip.command(&["-re"]).env_remove("http_proxy").arg(url));
 
-    wait_for("the end", || stream::playlist(&origin.stream_url(), "0")?.end_list.then_some(()));
-    let tracks = Recording::all(&origin.stream_url());
+    stream::wait_until_track_ended(&origin.stream_url(), "0");
+    let tracks = TrackCapture::all(&origin.stream_url());
     assert_eq!((tracks.len(), tracks[0].samples().count()), (2, 100));
     tracks[0].assert_unbroken();
     tracks[0].assert_decodes();
@@ -35,7 +39,7 @@ fn ffmpeg_can_send_under_its_own_names_by_time_or_in_one_long_post() {
     let origin = Origin::start();
     let dash = "-f dash -seg_duration 1 -method PUT";
     let by_time = "-init_seg_name $RepresentationID$/init.mp4 -media_seg_name $RepresentationID$/$Time$.m4s";
-    let ways = [
+    let cases = [
         ("names", "manifest.mpd", format!("{dash} -streaming 1"), 2),
         ("times", "manifest.mpd", format!("{dash} {by_time}"), 2),
         (
@@ -45,30 +49,31 @@ fn ffmpeg_can_send_under_its_own_names_by_time_or_in_one_long_post() {
             1,
         ),
     ];
-    let senders = ways.each_ref().map(|(channel, path, options, _)| {
+    let senders = cases.each_ref().map(|(channel, path, options, _)| {
         let mut ffmpeg = Clip::new().seconds(4).with(options).command(&["-re"]);
         Process::spawn(ffmpeg.env_remove("http_proxy").arg(format!("{}{channel}/{path}", origin.url)))
     });
-    for (mut sender, (channel, _, _, track_count)) in senders.into_iter().zip(ways) {
+    for (mut sender, (channel, _, _, track_count)) in senders.into_iter().zip(cases) {
         assert!(sender.wait().success());
         let url = format!("{}{channel}/", origin.url);
-        wait_for(&format!("the end of {channel}"), || stream::playlist(&url, "0")?.end_list.then_some(()));
-        let tracks = Recording::all(&url);
+        stream::wait_until_track_ended(&url, "0");
+        let tracks = TrackCapture::all(&url);
         assert_eq!(
             (tracks.len(), tracks[0].segments.len(), tracks[0].samples().count()),
             (track_count, 4, 100),
             "{channel}"
         );
-        tracks.iter().for_each(Recording::assert_decodes);
+        tracks.iter().for_each(TrackCapture::assert_decodes);
     }
 }
 
 #[test]
-fn a_viewer_who_joins_the_endless_stream_gets_sound_with_picture_from_time_zero() {
-    let (folder, origin) = (TempDir::new().unwrap(), Origin::start());
-    let file = Clip::new().seconds(30).write(&folder, "clip.mp4");
+fn a_viewer_who_joins_the_live_j124_stream_gets_it_in_sync_from_time_zero() {
+    let (dir, origin) = (TempDir::new().unwrap(), Origin::start());
+    let file = Clip::new().seconds(30).write(&dir, "clip.mp4");
     let input = format!("input = {{ uri = \"file://{}\", loop = true }}\n", file.display());
-    let mut channel = Channel::start(&format!("{input}packaging = {{ segment = \"1s\" }}{}", origin.table()));
+    let mut channel =
+        Channel::start(&format!("{input}packaging = {{ segment = \"1s\" }}{}", origin.config()));
     stream::wait_until_all_listed(&origin.stream_url(), channel.wait_for_segments(1));
 
     let url = format!("{}transfer.cgi?file=live:test", origin.url);
@@ -78,28 +83,28 @@ fn a_viewer_who_joins_the_endless_stream_gets_sound_with_picture_from_time_zero(
     let received = Bytes::from(viewer.body_mut().read_to_vec().unwrap());
     assert_eq!(inspect(&received).unwrap().faults, [""; 0]);
 
-    let capture = folder.path().join("capture.mp4");
+    let capture = dir.path().join("capture.mp4");
     std::fs::write(&capture, received).unwrap();
-    let video = &media::decode(&capture)[0];
+    let video = &decode(&capture)[0];
     assert_eq!(video["start_pts"], 0);
-    assert!(media::frame_count(video) >= 100, "{video}");
-    media::assert_in_sync(&capture, &capture);
+    assert!(frame_count(video) >= 100, "{video}");
+    assert_lip_sync(&capture, &capture);
 }
 
 #[test]
 fn a_killed_origin_comes_back_with_its_window_and_no_hole() {
     let mut origin = Origin::start();
-    let mut channel = Channel::start(&format!("{TEST_CARD}{}", origin.table()));
+    let mut channel = Channel::start(&format!("{TEST_CARD}{}", origin.config()));
     stream::wait_until_all_listed(&origin.stream_url(), channel.wait_for_segments(2));
-    let before = Recording::fetch(&origin.stream_url(), "video");
+    let before = TrackCapture::fetch(&origin.stream_url(), "video");
     origin.process.kill();
     channel.wait_for_segments(2);
     origin.restart();
     channel.end();
     stream::wait_until_ended(&origin.stream_url());
 
-    let tracks = Recording::all(&origin.stream_url());
-    tracks.iter().for_each(Recording::assert_unbroken);
+    let tracks = TrackCapture::all(&origin.stream_url());
+    tracks.iter().for_each(TrackCapture::assert_unbroken);
     assert!(tracks[0].segments.len() >= before.segments.len() + 2);
     for (number, segment) in &before.segments {
         assert_eq!(tracks[0].segments[number].bytes, segment.bytes);
@@ -107,7 +112,7 @@ fn a_killed_origin_comes_back_with_its_window_and_no_hole() {
 }
 
 #[test]
-fn a_sender_is_told_of_a_refusal_at_once_and_can_still_finish_its_body() {
+fn a_rejected_upload_gets_its_response_at_once_and_can_still_finish_its_body() {
     let origin = Origin::start();
     let mut sender = TcpStream::connect(origin.address()).unwrap();
     sender.set_read_timeout(Some(std::time::Duration::from_secs(60))).unwrap();

@@ -3,22 +3,21 @@
 use std::net::UdpSocket;
 use std::process::Command;
 
-use parking_lot::Mutex;
-use serde_json::Value;
+use serde_json::json;
 
-use crate::support::channel::{Channel, Origin};
-use crate::support::media::Clip;
-use crate::support::{Process, in_checkout, stream, wait_for};
+use crate::support::browser::{lock_browsers, play_command, playback_reports, wait_until_playing};
+use crate::support::channel::Channel;
+use crate::support::clip::Clip;
+use crate::support::origin::Origin;
+use crate::support::process::Process;
+use crate::support::stream;
 
 const PLAYERS: [(&str, &str); 4] =
     [("hls", "master.m3u8"), ("dash", "manifest.mpd"), ("page", ""), ("video", "live.mp4")];
-/// The picture's colour tells the programme from the slate, and one programme from the next.
+/// The video's colour tells the feed from the slate, and one feed from the next.
 const GREEN: &str = "30b050";
 const BLUE: &str = "3050d0";
 const CAPTION: &str = "Good evening <b> & welcome";
-
-/// Four browsers are enough for a small machine.
-pub static BROWSERS: Mutex<()> = Mutex::new(());
 
 struct Broadcast {
     channel: Channel,
@@ -36,9 +35,9 @@ impl Broadcast {
         let origin = Origin::start_with(&["--window", "60s"]);
         let channel = Channel::start(&format!(
             "input = {{ uri = \"{input}\" }}\ncaptions = [{{ language = \"en\" }}]{}",
-            origin.table()
+            origin.config()
         ));
-        let broadcast = Self { feed: feed(GREEN, &destination), channel, origin, destination };
+        let broadcast = Self { feed: send_feed(GREEN, &destination), channel, origin, destination };
         broadcast.caption(CAPTION);
         let third = broadcast.channel.wait_for_segments(2);
         stream::wait_until_all_listed(&broadcast.origin.stream_url(), third);
@@ -47,17 +46,16 @@ impl Broadcast {
 
     fn caption(&self, text: &str) {
         self.channel.wait_for_segments(0);
-        let cue = serde_json::json!({ "text": text, "duration": 300 }).to_string();
-        assert_eq!(self.channel.post("api/captions", "application/json", &cue).status, 200);
+        assert_eq!(self.channel.post_caption(&json!({ "text": text, "duration": 300 })).status, 200);
     }
 
     /// Starts each player, to run until it has played `colour` for 3 s and shows `caption`.
     fn watch(&self, colour: &str, caption: &str) -> [Process; 4] {
         PLAYERS.map(|(player, path)| {
+            let play = play_command(player, &(self.origin.stream_url() + path));
             // As they start, four browsers' threads would starve the channel on a small machine.
             let mut node = Command::new("nice");
-            node.args(["-n", "5", "node"]).arg(in_checkout("tests/browser/play.js"));
-            node.args(["--player", player, "--colour", colour, "--url", &(self.origin.stream_url() + path)]);
+            node.args(["-n", "5"]).arg(play.get_program()).args(play.get_args()).args(["--colour", colour]);
             // Chromium shows no tx3g.
             if player != "video" {
                 node.args(["--caption", caption]);
@@ -67,30 +65,27 @@ impl Broadcast {
     }
 }
 
-fn feed(colour: &str, destination: &str) -> Process {
-    // Noise keeps the bit rate up: Chromium is slow to start a plain MP4 whose bytes only trickle.
-    let clip = Clip::new().size("320x180").picture(&format!("color=0x{colour}:SHAPE,noise=c0s=20:c0f=t"));
-    Process::spawn(clip.command(&["-re"]).args(["-f", "mpegts", destination]))
+fn send_feed(colour: &str, destination: &str) -> Process {
+    // Noise keeps the bitrate up: Chromium is slow to start a plain MP4 whose bytes only trickle.
+    let clip =
+        Clip::new().resolution("320x180").video(&format!("color=0x{colour}:FORMAT,noise=c0s=20:c0f=t"));
+    clip.send("mpegts", destination)
 }
 
 fn over_udp() -> Broadcast {
     Broadcast::start("udp://127.0.0.1:PORT", "udp://127.0.0.1:PORT?pkt_size=1316")
 }
 
-fn assert_all_play(mut players: [Process; 4]) {
-    // All are waited for first, since a script that is killed leaves its browser's profile behind.
-    let statuses = players.each_mut().map(Process::wait);
-    for (player, status) in players.iter().zip(statuses) {
-        assert!(status.success());
-        let report: Value = serde_json::from_str(player.log().lines().last().unwrap()).unwrap();
+fn assert_all_play(players: [Process; 4]) {
+    for report in playback_reports(players) {
         assert_eq!((&report["width"], &report["height"]), (&320.into(), &180.into()));
-        assert!(report["audioBytes"].as_u64() > Some(0), "no sound was decoded");
+        assert!(report["audioBytes"].as_u64() > Some(0), "no audio was decoded");
     }
 }
 
 #[test]
 fn a_feed_over_srt_plays_with_its_caption_in_each_player() {
-    let _alone = BROWSERS.lock();
+    let _browsers = lock_browsers();
     let broadcast =
         Broadcast::start("srt://127.0.0.1:PORT?mode=listener", "srt://127.0.0.1:PORT?connect_timeout=60000");
     assert_all_play(broadcast.watch(GREEN, CAPTION));
@@ -98,24 +93,22 @@ fn a_feed_over_srt_plays_with_its_caption_in_each_player() {
 
 #[test]
 fn a_feed_over_udp_plays_with_its_caption_in_each_player() {
-    let _alone = BROWSERS.lock();
+    let _browsers = lock_browsers();
     let broadcast = over_udp();
     assert_all_play(broadcast.watch(GREEN, CAPTION));
 }
 
 #[test]
-fn each_player_gets_across_a_crash_of_the_channel() {
-    let _alone = BROWSERS.lock();
+fn each_player_survives_a_crash_of_the_channel() {
+    let _browsers = lock_browsers();
     let mut broadcast = over_udp();
     let players = broadcast.watch(BLUE, "We are back");
-    wait_for("the players to start", || {
-        players.iter().all(|player| player.log().contains("playing")).then_some(())
-    });
+    wait_until_playing(&players);
 
     broadcast.channel.process.kill();
     broadcast.feed.kill();
     broadcast.channel.restart();
-    broadcast.feed = feed(BLUE, &broadcast.destination);
+    broadcast.feed = send_feed(BLUE, &broadcast.destination);
     broadcast.caption("We are back");
     assert_all_play(players);
 }

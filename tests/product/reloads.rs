@@ -3,11 +3,13 @@
 use rustix::process::Signal;
 use tempfile::TempDir;
 
-use crate::support::channel::{Channel, Origin, TEST_CARD, Witness};
-use crate::support::stream::{self, Recording};
-use crate::support::{http, wait_for};
+use crate::support::channel::{Channel, TEST_CARD};
+use crate::support::origin::{FileOrigin, Origin};
+use crate::support::track_capture::TrackCapture;
+use crate::support::wait::{wait_for, wait_until};
+use crate::support::{http, stream};
 
-/// Returns the alarm of that kind which the reload raises.
+/// Reloads with `settings`, and returns the message of the alarm of this kind that follows.
 fn reload_into_alarm(channel: &mut Channel, settings: &str, kind: &str) -> String {
     channel.reconfigure(settings);
     channel.process.signal(Signal::HUP);
@@ -20,26 +22,26 @@ fn reload_into_alarm(channel: &mut Channel, settings: &str, kind: &str) -> Strin
 
 #[test]
 fn a_reload_changes_origins_without_a_gap_and_names_what_it_cannot_change() {
-    let (witness, mut gone, replacement) = (Witness::new(), Origin::start(), Origin::start());
+    let (reference, mut gone, replacement) = (FileOrigin::new(), Origin::start(), Origin::start());
     gone.process.stop();
-    let table = |origin: &Origin| {
+    let origin_config = |origin: &Origin| {
         format!("[[origin]]\nurl = \"{}\"\nplayback = \"https://cdn.example/news\"", origin.stream_url())
     };
-    let mut channel = Channel::start(&format!("{TEST_CARD}{}{}", witness.table(), table(&gone)));
+    let mut channel = Channel::start(&format!("{TEST_CARD}{}{}", reference.config(), origin_config(&gone)));
     channel.wait_for_segments(2);
 
-    let refusal =
+    let rejection =
         reload_into_alarm(&mut channel, &format!("{TEST_CARD}[[origin]]\nurl = \"ftp://x\""), "reload");
     assert!(
-        refusal.contains("the old settings stay") && refusal.contains("channel.toml:8: url:"),
-        "{refusal}"
+        rejection.contains("the old settings stay") && rejection.contains("channel.toml:8: url:"),
+        "{rejection}"
     );
     assert_eq!(channel.status()["origins"].as_array().unwrap().len(), 2);
 
     let longer = TEST_CARD.replace("\"1s\"", "\"2s\"");
     let unapplied = reload_into_alarm(
         &mut channel,
-        &format!("{longer}{}{}", witness.table(), table(&replacement)),
+        &format!("{longer}{}{}", reference.config(), origin_config(&replacement)),
         "restart",
     );
     assert_eq!(unapplied, "these changes need a restart: packaging.segment");
@@ -48,14 +50,14 @@ fn a_reload_changes_origins_without_a_gap_and_names_what_it_cannot_change() {
     channel.wait_for_segments(1);
     channel.end();
 
-    for sent in Recording::all(&witness.stream_url()) {
+    for sent in TrackCapture::all(&reference.stream_url()) {
         sent.assert_unbroken();
         stream::wait_until_listed(
             &replacement.stream_url(),
             &sent.name,
             *sent.segments.keys().last().unwrap(),
         );
-        Recording::fetch(&replacement.stream_url(), &sent.name).assert_same_as(&sent);
+        TrackCapture::fetch(&replacement.stream_url(), &sent.name).assert_same_as(&sent);
     }
 }
 
@@ -65,9 +67,7 @@ fn a_reload_renews_the_token_for_the_api_and_the_built_in_origin() {
     let write = |token| std::fs::write(credentials.path().join("token"), token).unwrap();
     write("first-secret");
     let settings = format!("token = {{ credential = \"token\" }}{TEST_CARD}");
-    let mut channel = Channel::start_with(&settings, |command| {
-        _ = command.env("CREDENTIALS_DIRECTORY", credentials.path())
-    });
+    let mut channel = Channel::start_with_env(&settings, &[("CREDENTIALS_DIRECTORY", credentials.path())]);
     write("second-secret");
     channel.process.signal(Signal::HUP);
 
@@ -76,10 +76,10 @@ fn a_reload_renews_the_token_for_the_api_and_the_built_in_origin() {
         http::request("POST", &format!("{}{route}", channel.url), &[("authorization", &bearer)], b"").status
     };
     for route in ["api/captions", "test/manifest.mpd"] {
-        wait_for("the new token", || (post(route, "second-secret") == 200).then_some(()));
+        wait_until("the new token", || post(route, "second-secret") == 200);
         assert_eq!(post(route, "first-secret"), 403);
     }
     stream::wait_until_all_listed(&channel.stream_url(), channel.wait_for_segments(1));
-    let told = format!("{}{}", channel.status(), channel.process.log());
-    assert!(!told.contains("-secret") && !told.contains("need a restart"), "{told}");
+    let output = format!("{}{}", channel.status(), channel.process.log());
+    assert!(!output.contains("-secret") && !output.contains("need a restart"), "{output}");
 }

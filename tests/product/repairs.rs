@@ -1,17 +1,18 @@
 //! Whatever arrives, an encoding channel sends every track on one unbroken timeline.
 
-use crate::support::Process;
-use crate::support::aired::{PATIENT, SEGMENT};
-use crate::support::channel::Channel;
-use crate::support::feed::{AUDIO, Relay, Splice, VIDEO, local};
-use crate::support::media::{Clip, beeps, brightness, decode, flashes};
+use crate::support::channel::{Channel, LENIENT_FAILOVER, SEGMENT_SECONDS};
+use crate::support::clip::Clip;
+use crate::support::ffmpeg::decode;
+use crate::support::measure::{average_luma, beep_times, flash_times};
+use crate::support::mpegts::{AUDIO_PID, PTS_WRAP_SECONDS, VIDEO_PID, payload_offset, starts_pes};
+use crate::support::ports::local_uri;
+use crate::support::process::Process;
+use crate::support::udp_relay::{SwitchedFeed, UdpRelay};
 
-/// 2^33 ticks of 90 kHz, in seconds.
-pub const WRAP: f64 = 95_443.717_688;
-
-fn channel() -> (String, Channel) {
-    let uri = local("udp");
-    let channel = Channel::on(&uri, PATIENT);
+/// Returns the URI to send to, and the channel.
+fn udp_channel() -> (String, Channel) {
+    let uri = local_uri("udp");
+    let channel = Channel::with_input(&uri, LENIENT_FAILOVER);
     (uri, channel)
 }
 
@@ -22,14 +23,15 @@ fn assert_a_flash_each_second(flashes: &[f64]) {
 }
 
 #[test]
-fn the_33_bit_wrap_cannot_be_seen() {
-    let (uri, channel) = channel();
-    let _sender = Clip::new().with(&format!("-bf 2 -output_ts_offset {}", WRAP - 5.0)).send_ts(&uri);
-    channel.wait_for_repair("timestamp_wrap", 0.0);
-    channel.air(2.5);
-    let aired = channel.aired_unbroken();
-    assert_a_flash_each_second(&flashes(aired.file("video").path()));
-    aired.assert_in_sync();
+fn the_33_bit_pts_wrap_is_seamless() {
+    let (uri, channel) = udp_channel();
+    let _sender =
+        Clip::new().with(&format!("-bf 2 -output_ts_offset {}", PTS_WRAP_SECONDS - 5.0)).send_ts(&uri);
+    channel.wait_for_repairs("timestamp_wrap", 1);
+    channel.run_for(2.5);
+    let capture = channel.capture_unbroken();
+    assert_a_flash_each_second(&flash_times(capture.file("video").path()));
+    capture.assert_lip_sync();
     assert_eq!(
         ["timestamp_wrap", "timestamp_jump", "sound_inserted"].map(|kind| channel.repairs(kind)),
         [1.0, 0.0, 0.0]
@@ -37,19 +39,20 @@ fn the_33_bit_wrap_cannot_be_seen() {
 }
 
 #[test]
-fn jumps_in_either_direction_are_taken_out_and_logged_once() {
-    let (uri, channel) = channel();
-    // FFmpeg writes no time that goes back, but one that goes forward by most of a wrap is the same.
-    let jumps = format!("setts=ts=TS+90000*(gte(TS\\,3*90000)*3600+gte(TS\\,4*90000)*{})", WRAP - 600.0);
+fn timestamp_jumps_in_either_direction_are_removed_and_logged_once() {
+    let (uri, channel) = udp_channel();
+    // FFmpeg will not write a timestamp that goes back, but a jump forward by most of a wrap is the same.
+    let jumps =
+        format!("setts=ts=TS+90000*(gte(TS\\,3*90000)*3600+gte(TS\\,4*90000)*{})", PTS_WRAP_SECONDS - 600.0);
     let _sender =
         Clip::new().with(&format!("-bsf:v {jumps} -bsf:a {jumps} -pes_payload_size 0")).send_ts(&uri);
-    channel.wait_for_repair("timestamp_jump", 1.0);
-    channel.air(2.5);
-    let aired = channel.aired_unbroken();
-    assert_a_flash_each_second(&flashes(aired.file("video").path()));
-    assert_eq!(aired.slate_spells("video"), [false]);
-    // Sound can meet a jump first, and leave the pictures up to half a frame off the grid for a while.
-    aired.assert_sound_delay("video", "audio", 0.0, 0.025);
+    channel.wait_for_repairs("timestamp_jump", 2);
+    channel.run_for(2.5);
+    let capture = channel.capture_unbroken();
+    assert_a_flash_each_second(&flash_times(capture.file("video").path()));
+    assert_eq!(capture.track("video").slate_pattern(), [false]);
+    // The audio can reach a jump first, and leave the video up to half a frame off the grid for a while.
+    capture.assert_audio_delay("video", "audio", 0.0, 0.025);
     assert_eq!(
         (channel.repairs("timestamp_jump"), channel.process.log().matches("jumped").count()),
         (2.0, 1)
@@ -58,111 +61,116 @@ fn jumps_in_either_direction_are_taken_out_and_logged_once() {
 
 #[test]
 fn lost_packets_are_counted_and_leave_no_hole() {
-    let (uri, channel) = channel();
-    let relay = Relay::to(&uri);
+    let (uri, channel) = udp_channel();
+    let relay = UdpRelay::to(&uri);
     let _sender = Clip::new().with("-bf 2 -pat_period 0.04").send("mpegts", &relay.uri);
-    channel.wait_on_air("main");
-    relay.lose_one_in(7);
-    channel.air(3.0);
-    relay.heal();
-    channel.air(3.5);
-    channel.aired_unbroken().assert_in_sync();
+    channel.wait_until_on_air("main");
+    relay.drop_one_in(7);
+    channel.run_for(3.0);
+    relay.forward_all();
+    channel.run_for(3.5);
+    channel.capture_unbroken().assert_lip_sync();
     assert!(channel.repairs("packet_loss") > 3.0);
-    assert_eq!(channel.repairs("format_change"), 0.0, "a lost table is no new programme");
+    assert_eq!(channel.repairs("format_change"), 0.0, "a lost table is no new program");
     assert_eq!(channel.process.log().matches("were lost").count(), 1);
 }
 
 #[test]
-fn sound_that_starts_late_and_picture_that_stops_are_filled() {
-    let uri = local("udp");
-    let channel = Channel::on(&uri, &format!("{PATIENT}[[audio]]"));
-    let relay = Relay::to(&uri);
-    relay.lose_stream(AUDIO);
+fn audio_that_starts_late_and_video_that_stops_are_filled() {
+    let uri = local_uri("udp");
+    let channel = Channel::with_input(&uri, &format!("{LENIENT_FAILOVER}[[audio]]"));
+    let relay = UdpRelay::to(&uri);
+    relay.drop_pid(AUDIO_PID);
     let _sender = Clip::new().send_ts(&relay.uri);
-    channel.air(1.0);
-    channel.wait_for_fault("missing");
-    assert!(beeps(channel.aired_unbroken().file("audio").path()).is_empty());
+    channel.run_for(1.0);
+    channel.wait_for_input_error("missing");
+    assert!(beep_times(channel.capture_unbroken().file("audio").path()).is_empty());
 
-    relay.heal();
+    relay.forward_all();
     channel.wait_for_status("/inputs/0/error", ());
-    relay.lose_stream(VIDEO);
-    channel.wait_for_fault("missing");
-    relay.heal();
+    relay.drop_pid(VIDEO_PID);
+    channel.wait_for_input_error("missing");
+    relay.forward_all();
     channel.wait_for_status("/inputs/0/error", ());
-    channel.air(2.5);
-    let aired = channel.aired_unbroken();
+    channel.run_for(2.5);
+    let capture = channel.capture_unbroken();
     assert_eq!(
-        [aired.slate_spells("video"), aired.slate_spells("audio")],
+        [capture.track("video").slate_pattern(), capture.track("audio").slate_pattern()],
         [vec![false, true, false], vec![false]]
     );
     assert!(channel.repairs("track_filled") > 0.0);
-    aired.assert_in_sync();
+    capture.assert_lip_sync();
 }
 
 #[test]
 fn a_track_that_never_decodes_does_not_hold_up_the_other() {
-    for (spoilt, whole) in [(AUDIO, "video"), (VIDEO, "audio")] {
-        let uri = local("udp");
-        let channel =
-            Channel::on(&uri, &format!("{PATIENT}[[video]]\nname = 'video'\nheight = 90\n[[audio]]"));
-        let relay = Relay::to(&uri);
-        relay.harm_stream(spoilt, |packet| {
-            let payload = if packet[3] & 0x20 == 0 { 4 } else { 5 + usize::from(packet[4]) };
-            let pes_header = if packet[1] & 0x40 == 0 { 0 } else { 14 };
+    for (corrupt_pid, intact) in [(AUDIO_PID, "video"), (VIDEO_PID, "audio")] {
+        let uri = local_uri("udp");
+        let channel = Channel::with_input(
+            &uri,
+            &format!("{LENIENT_FAILOVER}[[video]]\nname = 'video'\nheight = 90\n[[audio]]"),
+        );
+        let relay = UdpRelay::to(&uri);
+        relay.corrupt_pid(corrupt_pid, |packet| {
+            let payload = payload_offset(packet);
+            let pes_header = if starts_pes(packet) { 14 } else { 0 };
             packet[payload + pes_header..].fill(0x55);
         });
         let _sender = Clip::new().send_ts(&relay.uri);
-        channel.air(2.5);
-        let file = channel.aired_unbroken().file(whole);
-        assert!(if whole == "video" { flashes(file.path()) } else { beeps(file.path()) }.len() >= 2);
+        channel.run_for(2.5);
+        let file = channel.capture_unbroken().file(intact);
+        let marks = if intact == "video" { flash_times(file.path()) } else { beep_times(file.path()) };
+        assert!(marks.len() >= 2);
         assert!(channel.status()["inputs"][0]["error"].is_string());
     }
 }
 
-/// The channel keeps its format, and the second programme, which is the only one with flashes, comes through.
+/// The channel keeps its format, and the second clip, which is the only one with flashes, comes through.
 #[track_caller]
-fn survives_a_change_to(second: Clip) {
-    let (uri, channel) = channel();
-    let first = Clip::new().picture("color=black:SHAPE").sounds(&["anullsrc=r=48000"]);
-    let splice = Splice::start(&uri, [first, second.with("-output_ts_offset 100")]);
-    channel.air(1.0);
-    splice.cut();
-    channel.wait_for_repair("format_change", 0.0);
-    channel.air(1.5);
-    channel.wait_on_air("main");
-    channel.air(3.5);
-    let aired = channel.aired_unbroken();
-    let [video, audio] = ["video", "audio"].map(|track| aired.track(track).files());
+fn assert_survives_a_change_to(second: Clip) {
+    let (uri, channel) = udp_channel();
+    let first = Clip::new().video("color=black:FORMAT").audio(&["anullsrc=r=48000"]);
+    let feed = SwitchedFeed::start(&uri, [first, second.with("-output_ts_offset 100")]);
+    channel.run_for(1.0);
+    feed.switch();
+    channel.wait_for_repairs("format_change", 1);
+    channel.run_for(1.5);
+    channel.wait_until_on_air("main");
+    channel.run_for(3.5);
+    let capture = channel.capture_unbroken();
+    let [video, audio] = ["video", "audio"].map(|track| capture.track(track).files());
     assert_eq!([video.len(), audio.len()], [1, 1], "no init segment has changed");
     assert_eq!([&decode(video[0].path())[0]["width"], &decode(audio[0].path())[0]["channels"]], [160, 2]);
-    // The source's pictures do not all fall on the channel's.
-    aired.assert_sound_delay("video", "audio", 0.0, 0.04);
+    // The source's frames do not all fall on the channel's frame grid.
+    capture.assert_audio_delay("video", "audio", 0.0, 0.04);
 }
 
 #[test]
-fn size_rate_and_channel_layout_can_change_in_mid_stream() {
-    survives_a_change_to(Clip::new().size("320x180").rate(30, 1).sounds(&["aevalsrc='BEEP':s=44100:c=5.1"]));
+fn resolution_frame_rate_and_channel_layout_can_change_in_mid_stream() {
+    assert_survives_a_change_to(
+        Clip::new().resolution("320x180").frame_rate(30, 1).audio(&["aevalsrc='BEEP':s=44100:c=5.1"]),
+    );
 }
 
 #[test]
 fn codecs_can_change_in_mid_stream() {
-    survives_a_change_to(Clip::new().with("-c:v mpeg2video -c:a mp2"));
+    assert_survives_a_change_to(Clip::new().with("-c:v mpeg2video -c:a mp2"));
 }
 
 #[test]
-fn interlaced_pictures_are_deinterlaced() {
-    let (uri, channel) = channel();
+fn interlaced_video_is_deinterlaced() {
+    let (uri, channel) = udp_channel();
     // Each flash ends between the two fields of a frame, which woven together would be grey.
     let _sender = Clip::new()
-        .size("160x96")
-        .rate(50, 1)
+        .resolution("160x96")
+        .frame_rate(50, 1)
         .with("-vf tinterlace=interleave_top -flags +ildct+ilme")
         .send_ts(&uri);
-    channel.air(3.0);
-    let aired = channel.aired_unbroken();
-    let pictures = brightness(aired.file("video").path());
-    assert!(pictures.iter().all(|(_, luma)| !(70.0..190.0).contains(luma)), "{pictures:?}");
-    aired.assert_in_sync();
+    channel.run_for(3.0);
+    let capture = channel.capture_unbroken();
+    let frames = average_luma(capture.file("video").path());
+    assert!(frames.iter().all(|luma| !(70.0..190.0).contains(&luma.value)), "{frames:?}");
+    capture.assert_lip_sync();
 }
 
 fn send_at_speed(speed: f64, uri: &str) -> Process {
@@ -170,34 +178,35 @@ fn send_at_speed(speed: f64, uri: &str) -> Process {
 }
 
 #[test]
-fn a_clock_that_is_too_far_off_to_follow_is_anchored_again() {
+fn a_source_clock_that_is_too_far_off_to_follow_is_reanchored() {
     let channels = [0.75, 1.3].map(|speed| {
-        let (uri, channel) = channel();
+        let (uri, channel) = udp_channel();
         (channel, send_at_speed(speed, &uri))
     });
     for (channel, _) in &channels {
-        channel.wait_for_repair("reanchored", 0.0);
-        channel.air(2.0);
-        channel.aired_unbroken();
+        channel.wait_for_repairs("reanchored", 1);
+        channel.run_for(2.0);
+        channel.capture_unbroken();
     }
 }
 
 #[test]
 fn a_burst_does_not_take_the_channel_into_the_future() {
-    let (uri, channel) = channel();
+    let (uri, channel) = udp_channel();
     let _sender = send_at_speed(10.0, &uri);
-    channel.air(3.0);
-    let encoded = SEGMENT * channel.status()["segment"].as_f64().unwrap();
+    channel.run_for(3.0);
+    let encoded = SEGMENT_SECONDS * channel.status()["segment"].as_f64().unwrap();
     let ahead = encoded - std::time::UNIX_EPOCH.elapsed().unwrap().as_secs_f64();
     assert!(ahead < 2.5, "{ahead} s");
-    channel.aired_unbroken();
+    channel.capture_unbroken();
 }
 
 #[test]
 fn a_frame_rate_that_is_not_stated_is_measured() {
-    let (uri, channel) = channel();
+    let (uri, channel) = udp_channel();
     // As many cameras do, it states the rate of its clock instead.
-    let _sender = Clip::new().rate(30_000, 1001).with("-bsf:v h264_metadata=tick_rate=180000").send_ts(&uri);
-    channel.air(1.0);
-    assert!(channel.aired_unbroken().track("video").samples().any(|sample| sample.duration == 3003));
+    let _sender =
+        Clip::new().frame_rate(30_000, 1001).with("-bsf:v h264_metadata=tick_rate=180000").send_ts(&uri);
+    channel.run_for(1.0);
+    assert!(channel.capture_unbroken().track("video").samples().any(|sample| sample.duration == 3003));
 }

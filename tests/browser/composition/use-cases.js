@@ -5,13 +5,13 @@
 import assert from "node:assert/strict";
 
 import { launchChromium } from "../chromium.js";
-import { until } from "../watching.js";
+import { waitUntil } from "../pages.js";
 import { Screen } from "./screen.js";
 
 const [api, pageUrl] = process.argv.slice(2);
-const faults = [];
+const pageErrors = [];
 const browser = await launchChromium();
-const open = (url = pageUrl) => Screen.open(browser, url, faults);
+const open = (url = pageUrl) => Screen.open(browser, url, pageErrors);
 
 async function post(commands) {
   const response = await fetch(api, { method: "POST", body: `<CI>${commands}</CI>` });
@@ -47,16 +47,16 @@ const CASES = {
         <area refDiv="New" style="${box(50, 50, 50, 50)};background:white"/></view>
       ${play("Video1", "yellow.mp4")}${play("Image1", "red.png")}${play("Image2", "blue.png")}`);
     await screen.shows("yellow yellow yellow yellow");
-    await until("the film to play", async () => !(await screen.media("Video1")).paused);
+    await waitUntil("the film to play", async () => !(await screen.media("Video1")).paused);
     const breaks = await screen.page.locator("#Video1").evaluateHandle((video) => {
-      const heard = [];
-      for (const type of ["pause", "emptied"]) video.addEventListener(type, () => heard.push(type));
-      return heard;
+      const events = [];
+      for (const type of ["pause", "emptied"]) video.addEventListener(type, () => events.push(type));
+      return events;
     });
     await screen.page.mouse.click(300, 60);
     await screen.shows("yellow red blue white");
     const { currentTime } = await screen.media("Video1");
-    await until("the film to play on", async () => (await screen.media("Video1")).currentTime > currentTime);
+    await waitUntil("the film to play on", async () => (await screen.media("Video1")).currentTime > currentTime);
     assert.deepEqual(await breaks.jsonValue(), []);
   },
 
@@ -120,7 +120,7 @@ const CASES = {
       <area refDiv="After" style="${WHOLE};background:white" begin="Video1.end"/></view>
       <MediaSync refId="Video1" clipBegin="10s" clipEnd="14s">${sources("yellow.mp4", "cyan.mp4")}</MediaSync>`);
     for (const colour of ["yellow", "cyan"]) {
-      await until(`the clip of ${colour}`, async () => {
+      await waitUntil(`the clip of ${colour}`, async () => {
         const { currentSrc, currentTime } = await screen.media("Video1");
         return currentSrc.endsWith(`${colour}.mp4`) && currentTime >= 10 && currentTime < 14.5;
       });
@@ -135,14 +135,17 @@ const CASES = {
     await screen.shows("red blue black black");
     assert.equal(await screen.page.textContent("#Free"), markup);
     const { mouse } = screen.page;
-    for (const [from, to] of [[[100, 60], [100, 180]], [[300, 60], [300, 180]], [[300, 180], [100, 60]]]) {
+    const drag = async (from, to) => {
       await mouse.move(...from);
       await mouse.down();
       await mouse.move(...to, { steps: 20 });
       await mouse.up();
-      if (from[0] === 100) await screen.shows("red blue black black");
-      else if (from[1] === 60) await screen.shows("red black black blue");
-    }
+    };
+    await drag([100, 60], [100, 180]);
+    await screen.shows("red blue black black");
+    await drag([300, 60], [300, 180]);
+    await screen.shows("red black black blue");
+    await drag([300, 180], [100, 60]);
     const free = await screen.page.locator("#Free").boundingBox();
     const covered = ((200 - free.x) * (120 - free.y)) / (200 * 120);
     assert.ok(covered > 0.1 && covered <= 0.2001, `${covered} is covered`);
@@ -158,7 +161,7 @@ try {
     await run(screen);
     await Promise.all(browser.contexts().map((context) => context.close()));
   }
-  assert.deepEqual(faults, []);
+  assert.deepEqual(pageErrors, []);
 } finally {
   await browser.close();
 }

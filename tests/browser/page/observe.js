@@ -36,7 +36,7 @@ export function observe() {
 }
 
 /**
- * Stops the picture where it is, if `caption` is showing or none is asked for, and says whether it did.
+ * Stops the video where it is, if `caption` is showing or none is asked for, and says whether it did.
  * @param {string | undefined} caption
  */
 export function freeze(caption) {

@@ -11,7 +11,7 @@ function fail(reason) {
 }
 
 /**
- * For a library that is no module.
+ * For a library that is not an ES module.
  * @param {string} src
  */
 function loadScript(src) {
@@ -45,10 +45,14 @@ const players = {
     const { default: Hls } = await import("/hls.js");
     const hls = new Hls();
     hls.on(Hls.Events.ERROR, (_, { details, error, fatal }) => {
-      (fatal ? fail : console.warn)(`hls.js ${details}: ${error?.message}`);
+      const message = `hls.js ${details}: ${error?.message}`;
+      if (fatal) fail(message);
+      else console.warn(message);
     });
     let parts = 0;
-    hls.on(Hls.Events.FRAG_LOADED, (_, { part }) => (parts += part ? 1 : 0));
+    hls.on(Hls.Events.FRAG_LOADED, (_, { part }) => {
+      if (part) parts++;
+    });
     window.liveState = () => ({ isLowLatency: parts > 0, mediaTime: hls.playingDate?.getTime() / 1000 });
     offerCaptions(
       () => hls.subtitleTracks,
@@ -85,7 +89,8 @@ const players = {
     const describe = ({ code, data }) => `Shaka error ${code}: ${JSON.stringify(data)}`;
     player.addEventListener("error", ({ detail }) => {
       const isCritical = detail.severity === window.shaka.util.Error.Severity.CRITICAL;
-      (isCritical ? fail : console.warn)(describe(detail));
+      if (isCritical) fail(describe(detail));
+      else console.warn(describe(detail));
     });
     await player.attach(video);
     offerCaptions(

@@ -2,20 +2,17 @@
 
 use std::io::{Read, Write};
 use std::net::TcpStream;
-use std::process::Command;
 
 use serde_json::{Value, json};
 use tempfile::tempdir;
 
-use crate::playback::BROWSERS;
+use crate::support::browser::{lock_browsers, play_command, playback_reports, wait_until_playing};
 use crate::support::channel::{Channel, TEST_CARD};
-use crate::support::media::Clip;
-use crate::support::{Process, feed, in_checkout, moofcast, output_of, stream, wait_for};
-
-fn post(channel: &Channel, caption: &Value) -> (u16, String) {
-    let reply = channel.post("api/captions", "application/json", &caption.to_string());
-    (reply.status, reply.text())
-}
+use crate::support::clip::Clip;
+use crate::support::ports::free_port;
+use crate::support::process::{Process, run_for_log};
+use crate::support::stream;
+use crate::support::tools::moofcast;
 
 #[test]
 fn the_api_rolls_up_clears_counts_late_cues_and_names_broken_rules() {
@@ -24,27 +21,31 @@ fn the_api_rolls_up_clears_counts_late_cues_and_names_broken_rules() {
     channel.wait_for_segments(1);
     for words in ["Guten", "Abend"] {
         assert_eq!(
-            post(&channel, &json!({"text": words, "mode": "roll-up", "language": "de", "duration": 600})).0,
+            channel
+                .post_caption(&json!({"text": words, "mode": "roll-up", "language": "de", "duration": 600}))
+                .status,
             200
         );
     }
     channel.wait_for_status("/captions/1/showing", "Guten Abend");
-    assert_eq!(post(&channel, &json!({"text": "", "language": "de"})).0, 200);
+    assert_eq!(channel.post_caption(&json!({"text": "", "language": "de"})).status, 200);
     channel.wait_for_status("/captions/1/showing", Value::Null);
 
-    assert_eq!(post(&channel, &json!({"text": "late", "at": "2001-01-01T00:00:00Z"})).0, 200);
+    assert_eq!(channel.post_caption(&json!({"text": "late", "at": "2001-01-01T00:00:00Z"})).status, 200);
     channel.wait_for_status("/captions/0/showing", "late");
     assert_eq!(channel.metric("moofcast_captions_late_total{source=\"api\",track=\"captions-en\"}"), 1.0);
 
     let link = json!([{"start": 0, "end": 1, "link": "https://example.org/"}]);
-    let (status, cause) = post(&channel, &json!({"text": "x", "kind": "ticker", "spans": link}));
-    assert!(status == 400 && cause.contains("scrolling text cannot have a link"), "{cause}");
-    assert_eq!(post(&channel, &json!({"text": "x", "language": "fr"})).0, 404);
+    let response = channel.post_caption(&json!({"text": "x", "kind": "ticker", "spans": link}));
+    let cause = response.text();
+    assert!(response.status == 400 && cause.contains("scrolling text cannot have a link"), "{cause}");
+    assert_eq!(channel.post_caption(&json!({"text": "x", "language": "fr"})).status, 404);
 }
 
 #[test]
-fn a_port_takes_keystrokes_from_those_it_allows() {
-    let [open, closed] = [(); 2].map(|()| format!("127.0.0.1:{}", feed::free_port()));
+fn a_tcp_port_takes_keystrokes_from_allowed_addresses() {
+    let open = format!("127.0.0.1:{}", free_port());
+    let closed = format!("127.0.0.1:{}", free_port());
     let channel = Channel::start(&format!(
         "{TEST_CARD}[[captions]]\nlisten = \"{open}\"\nroll_up = {{ lines = 2, columns = 12, linger = \"1h\" }}\n\
          [[captions]]\nlanguage = \"de\"\nlisten = \"{closed}\"\nallow = [\"192.0.2.0/24\"]"
@@ -60,35 +61,21 @@ fn a_port_takes_keystrokes_from_those_it_allows() {
 
 #[test]
 fn a_file_plays_with_its_input_or_is_sent_by_the_command() {
-    let folder = tempdir().unwrap();
-    let (input, file) = (Clip::new().seconds(3).write(&folder, "in.mp4"), folder.path().join("in.vtt"));
+    let dir = tempdir().unwrap();
+    let (input, file) = (Clip::new().seconds(3).write(&dir, "in.mp4"), dir.path().join("in.vtt"));
     std::fs::write(&file, "WEBVTT\n\n00:00.500 --> 10:00.000\nFrom <b>a file</b>\n").unwrap();
     let channel = Channel::start(&format!(
         "input = {{ uri = \"file://{}\", loop = true }}\ncaptions = [{{ file = {file:?} }}, {{ language = \"de\" }}]",
         input.display()
     ));
     channel.wait_for_status("/captions/0/showing", "From a file");
-    output_of(moofcast().args(["captions", "--language", "de", "--channel", &channel.url]).arg(&file));
+    run_for_log(moofcast().args(["captions", "--language", "de", "--channel", &channel.url]).arg(&file));
     channel.wait_for_status("/captions/1/showing", "From a file");
-}
-
-fn watch(player: &str, url: String, options: &[&str]) -> Process {
-    let mut node = Command::new("node");
-    Process::spawn(
-        node.arg(in_checkout("tests/browser/play.js"))
-            .args(["--player", player, "--url", &url])
-            .args(options),
-    )
-}
-
-fn report(mut player: Process) -> Value {
-    assert!(player.wait().success());
-    serde_json::from_str(player.log().lines().last().unwrap()).unwrap()
 }
 
 #[test]
 fn the_player_page_draws_timed_text_as_text() {
-    let _alone = BROWSERS.lock();
+    let _browsers = lock_browsers();
     // The first track is the default and the one in J.124, though the second's name sorts before it.
     let channel = Channel::start(
         r#"input.uri = "test://?size=320x180"
@@ -96,27 +83,32 @@ fn the_player_page_draws_timed_text_as_text() {
     );
     stream::wait_until_all_listed(&channel.stream_url(), channel.wait_for_segments(2));
     let text = "<img src=x> & more";
-    assert_eq!(post(&channel, &json!({"text": text, "kind": "ticker"})).0, 200);
-    assert_eq!(report(watch("page", channel.stream_url(), &["--caption", text, "--drawn"]))["drawn"], text);
+    assert_eq!(channel.post_caption(&json!({"text": text, "kind": "ticker"})).status, 200);
+    let player =
+        Process::spawn(play_command("page", &channel.stream_url()).args(["--caption", text, "--drawn"]));
+    let [report] = playback_reports([player]);
+    assert_eq!(report["drawn"], text);
 }
 
 #[test]
 #[ignore = "plays for a minute"]
 fn players_show_a_cue_within_a_frame_of_its_time_after_a_minute_without_any() {
-    let _alone = BROWSERS.lock();
+    let _browsers = lock_browsers();
     let channel = Channel::start(TEST_CARD);
     stream::wait_until_all_listed(&channel.stream_url(), channel.wait_for_segments(2));
     let players = [("hls", "master.m3u8"), ("dash", "manifest.mpd")].map(|(player, path)| {
-        watch(player, channel.stream_url() + path, &["--seconds", "60", "--caption", "At last"])
+        let mut play = play_command(player, &(channel.stream_url() + path));
+        Process::spawn(play.args(["--seconds", "60", "--caption", "At last"]))
     });
-    wait_for("the players to start", || {
-        players.iter().all(|player| player.log().contains("playing")).then_some(())
-    });
+    wait_until_playing(&players);
 
     let at = channel.status()["time"].as_f64().unwrap().ceil() + 62.3;
-    assert_eq!(post(&channel, &json!({"text": "At last", "at": at})).0, 200);
-    (0..3).for_each(|_| _ = channel.wait_for_segments(15));
-    for report in players.map(report) {
+    assert_eq!(channel.post_caption(&json!({"text": "At last", "at": at})).status, 200);
+    // In steps, so that each is well within the timeout of a wait.
+    for _ in 0..3 {
+        channel.wait_for_segments(15);
+    }
+    for report in playback_reports(players) {
         assert!((report["captionedFrom"].as_f64().unwrap() - at).abs() < 0.04, "{report} for {at}");
     }
 }

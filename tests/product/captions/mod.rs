@@ -1,4 +1,4 @@
-//! Each way in for captions, and what FFmpeg and real players make of each way out.
+//! Each caption input, and each caption output as FFmpeg and real players read it.
 
 mod embedded;
 mod files;
@@ -6,19 +6,23 @@ mod live;
 
 use std::path::Path;
 
-use crate::support::media::{ffmpeg, output_of};
-use crate::support::moofcast;
+use crate::support::ffmpeg::ffmpeg;
+use crate::support::process::run;
+use crate::support::tools::inspect_json;
 
 /// The cues that FFmpeg reads from an input, as SubRip without its font tags.
-fn subrip(input: &[&str]) -> String {
-    let (text, _) = output_of(ffmpeg("error").args(input).args(["-map", "0:s", "-f", "srt", "-"]));
+fn subrip_by_ffmpeg(input: &[&str]) -> String {
+    let text = run(ffmpeg("error").args(input).args(["-map", "0:s", "-f", "srt", "-"])).stdout;
     let untagged = text.replace('\r', "").replace("</font>", "");
     let mut parts = untagged.split("<font ");
-    parts.next().into_iter().chain(parts.map(|rest| rest.split_once('>').unwrap().1)).collect()
+    let mut subrip = parts.next().unwrap().to_owned();
+    for part in parts {
+        subrip += part.split_once('>').unwrap().1;
+    }
+    subrip
 }
 
 /// The cues that `inspect` reads from a file that breaks no rule.
-fn inspected(file: &Path) -> Vec<serde_json::Value> {
-    let (report, _) = output_of(moofcast().args(["inspect", "--json"]).arg(file));
-    serde_json::from_str::<serde_json::Value>(&report).unwrap()["cues"].as_array().unwrap().clone()
+fn cues_by_inspect(file: &Path) -> Vec<serde_json::Value> {
+    inspect_json(file)["cues"].as_array().unwrap().clone()
 }

@@ -5,19 +5,20 @@ use std::path::Path;
 
 use tempfile::tempdir;
 
-use super::{HLG10, package, ten_bits};
-use crate::support::{Process, moofcast};
+use super::{HLG10, main10_clip, package};
+use crate::support::process::run_to_exit;
+use crate::support::tools::moofcast;
 
 #[track_caller]
 fn assert_broken(path: &Path, rule: &str) {
-    let mut inspect = Process::spawn(moofcast().arg("inspect").arg(path));
-    assert!(inspect.wait().code() == Some(1) && inspect.log().contains(rule), "{rule}: {}", inspect.log());
+    let (code, log) = run_to_exit(moofcast().arg("inspect").arg(path));
+    assert!(code == 1 && log.contains(rule), "{rule}: {log}");
 }
 
 #[test]
-fn in_a_manifest() {
-    let folder = tempdir().unwrap();
-    let input = ten_bits(HLG10).rate(50, 1).seconds(1).write(&folder, "in.ts");
+fn broken_rules_are_named_in_a_manifest() {
+    let dir = tempdir().unwrap();
+    let input = main10_clip(HLG10).frame_rate(50, 1).seconds(1).write(&dir, "in.ts");
     let output = package(&input, "out", "--format cmaf --codec hevc --hdr hlg10 --temporal-layers 2");
     let mpd = fs::read_to_string(output.join("manifest.mpd")).unwrap();
     for (right, wrong, rule) in [
@@ -44,16 +45,18 @@ fn in_a_manifest() {
 
 #[test]
 fn segments_too_long_for_dvb_do_not_claim_its_profile() {
-    let folder = tempdir().unwrap();
-    let input =
-        ten_bits(&format!("{HLG10}:keyint=99:scenecut=0")).rate(5, 1).seconds(17).write(&folder, "in.ts");
+    let dir = tempdir().unwrap();
+    let input = main10_clip(&format!("{HLG10}:keyint=99:scenecut=0"))
+        .frame_rate(5, 1)
+        .seconds(17)
+        .write(&dir, "in.ts");
     let output = package(&input, "out", "--format cmaf --copy");
     assert!(!fs::read_to_string(output.join("manifest.mpd")).unwrap().contains("dvb-dash"));
 }
 
 #[test]
-fn in_files_that_ffmpeg_made() {
-    let folder = tempdir().unwrap();
+fn broken_rules_are_named_in_files_that_ffmpeg_made() {
+    let dir = tempdir().unwrap();
     let fragments = "-movflags frag_keyframe+empty_moov";
     for (settings, options, rule) in [
         ("", "-pix_fmt yuv420p", "HLG10: it is not Main 10"),
@@ -65,7 +68,7 @@ fn in_files_that_ffmpeg_made() {
         (":repeat-headers=1", "-tag:v hvc1", "hvc1 has parameter sets in a sample"),
         ("", fragments, "HLG10: the first sample of a hev1 segment lacks a parameter set"),
     ] {
-        let file = ten_bits(&format!("{HLG10}{settings}")).with(options).seconds(1).write(&folder, "in.mp4");
+        let file = main10_clip(&format!("{HLG10}{settings}")).with(options).seconds(1).write(&dir, "in.mp4");
         assert_broken(&file, rule);
     }
 }

@@ -1,13 +1,16 @@
-//! Streams that FFmpeg packages. A player that fails on these too has a limit of its own.
+//! The controls: streams that FFmpeg packages. A player that fails on these too has a limit of its own.
 
 use std::path::Path;
 
-use super::setup::{Fault, MIN_SEGMENTS};
-use super::source::{AUDIO_GRAPH, Source};
-use super::trial::{Content, Subject};
-use crate::support::media::ffmpeg;
-use crate::support::servers::Nginx;
-use crate::support::{Process, feed, http, wait_for};
+use super::colour_source::{AUDIO_GRAPH, ColourSource};
+use super::matrix::Fault;
+use super::trial::{Content, FaultyStream, MIN_SEGMENTS};
+use crate::support::ffmpeg::ffmpeg;
+use crate::support::http;
+use crate::support::nginx::Nginx;
+use crate::support::ports::free_port;
+use crate::support::process::Process;
+use crate::support::wait::wait_until;
 
 const CAPTION: &str = "Control";
 const HLS: &str = "-map 0 -map 1 -map 2 -preset ultrafast -g 25 -pix_fmt yuv420p -c:s webvtt \
@@ -16,56 +19,54 @@ const HLS: &str = "-map 0 -map 1 -map 2 -preset ultrafast -g 25 -pix_fmt yuv420p
 const DASH: &str = "-f dash -seg_duration 2 -window_size 30";
 
 /// HLS with WebVTT, and DASH, from the shipped nginx.
-pub struct Segmented {
+pub(super) struct SegmentedControl {
     hls: Process,
     _dash: Process,
     nginx: Nginx,
-    source: Source,
+    source: ColourSource,
 }
 
-impl Segmented {
-    pub fn start() -> Self {
-        let (nginx, source) = (Nginx::start(""), Source::new());
-        let folder = nginx.stream_dir();
-        std::fs::create_dir(&folder).unwrap();
+impl SegmentedControl {
+    pub(super) fn start() -> Self {
+        let (nginx, source) = (Nginx::start(""), ColourSource::new());
+        let dir = nginx.stream_dir();
+        std::fs::create_dir(&dir).unwrap();
         let time = |second: u32| format!("00:{:02}:{:02}.000", second / 60, second % 60);
         let cues = (0..600).map(|second| format!("{} --> {}\n{CAPTION}\n\n", time(second), time(second + 1)));
-        std::fs::write(folder.join("source.vtt"), format!("WEBVTT\n\n{}", cues.collect::<String>())).unwrap();
+        std::fs::write(dir.join("source.vtt"), format!("WEBVTT\n\n{}", cues.collect::<String>())).unwrap();
 
-        let hls = Self::package_hls(&source, &folder, "temp_file");
-        let _dash =
-            Process::spawn(source.clip().with(DASH).command(&["-re"]).arg(folder.join("manifest.mpd")));
-        wait_for("FFmpeg's first segments", || {
-            let playlist =
-                String::from_utf8(http::fetch(&format!("{}index.m3u8", nginx.stream_url()))?).unwrap();
-            (playlist.matches("#EXTINF").count() >= MIN_SEGMENTS).then_some(())
+        let hls = Self::package_hls(&source, &dir, "temp_file");
+        let _dash = Process::spawn(source.clip().with(DASH).command(&["-re"]).arg(dir.join("manifest.mpd")));
+        wait_until("FFmpeg's first segments", || {
+            let playlist = http::fetch(&format!("{}index.m3u8", nginx.stream_url())).unwrap_or_default();
+            String::from_utf8(playlist).unwrap().matches("#EXTINF").count() >= MIN_SEGMENTS
         });
         Self { hls, _dash, nginx, source }
     }
 
-    fn package_hls(source: &Source, folder: &Path, flags: &str) -> Process {
+    fn package_hls(source: &ColourSource, dir: &Path, flags: &str) -> Process {
         let mut hls = ffmpeg("error");
         for graph in [&source.video_graph(), AUDIO_GRAPH] {
             hls.args(["-re", "-f", "lavfi", "-i", graph]);
         }
-        hls.arg("-i").arg(folder.join("source.vtt")).args(HLS.split_whitespace());
-        Process::spawn(hls.args(["-hls_flags", flags]).arg(folder.join("index.m3u8")))
+        hls.arg("-i").arg(dir.join("source.vtt")).args(HLS.split_whitespace());
+        Process::spawn(hls.args(["-hls_flags", flags]).arg(dir.join("index.m3u8")))
     }
 }
 
-impl Subject for Segmented {
+impl FaultyStream for SegmentedControl {
     fn stream_url(&self) -> String {
         self.nginx.stream_url()
     }
 
-    fn begin(&mut self, fault: Fault) {
+    fn begin_fault(&mut self, fault: Fault) {
         match fault {
             Fault::Sigterm | Fault::Sigkill | Fault::Outage => self.nginx.process.kill(),
             Fault::LostInput => self.hls.kill(),
         }
     }
 
-    fn end(&mut self, fault: Fault) {
+    fn end_fault(&mut self, fault: Fault) {
         match fault {
             Fault::Sigterm | Fault::Sigkill | Fault::Outage => self.nginx.restart(),
             // A new FFmpeg goes on in the same playlist, after `EXT-X-DISCONTINUITY`.
@@ -81,42 +82,43 @@ impl Subject for Segmented {
 }
 
 /// One endless fragmented MP4, which FFmpeg itself serves to one viewer.
-pub struct Endless {
+pub(super) struct ProgressiveControl {
     server: Process,
     port: u16,
-    source: Source,
+    source: ColourSource,
 }
 
-impl Endless {
-    pub fn start() -> Self {
-        let (port, source) = (feed::free_port(), Source::new());
+impl ProgressiveControl {
+    pub(super) fn start() -> Self {
+        let (port, source) = (free_port(), ColourSource::new());
         Self { server: Self::serve(&source, port), port, source }
     }
 
-    fn serve(source: &Source, port: u16) -> Process {
+    fn serve(source: &ColourSource, port: u16) -> Process {
         let options = "-f mp4 -movflags frag_keyframe+empty_moov -listen 1 -content_type video/mp4";
         let mut ffmpeg = source.clip().with(options).command(&["-re"]);
         ffmpeg.args(["-headers", "Access-Control-Allow-Origin: *\r\n"]);
         let server = Process::spawn(ffmpeg.arg(format!("http://127.0.0.1:{port}/live.mp4")));
         // A connection to see whether it listens would be its one viewer.
+        // 127.0.0.1 and the port, in the state LISTEN.
         let listener = format!("0100007F:{port:04X} 00000000:0000 0A");
-        wait_for("FFmpeg to listen", || {
-            std::fs::read_to_string("/proc/net/tcp").unwrap().contains(&listener).then_some(())
+        wait_until("FFmpeg to listen", || {
+            std::fs::read_to_string("/proc/net/tcp").unwrap().contains(&listener)
         });
         server
     }
 }
 
-impl Subject for Endless {
+impl FaultyStream for ProgressiveControl {
     fn stream_url(&self) -> String {
         format!("http://127.0.0.1:{}/", self.port)
     }
 
-    fn begin(&mut self, _: Fault) {
+    fn begin_fault(&mut self, _: Fault) {
         self.server.kill();
     }
 
-    fn end(&mut self, _: Fault) {
+    fn end_fault(&mut self, _: Fault) {
         self.server = Self::serve(&self.source, self.port);
     }
 

@@ -5,12 +5,13 @@ use std::process::Command;
 use rustix::process::Signal;
 use serde::Deserialize;
 
-use crate::support::{Process, in_checkout};
+use crate::support::process::Process;
+use crate::support::tools::in_checkout;
 
 /// What a player shows at one moment, or a problem that it has. Times are Unix seconds.
 #[derive(Deserialize)]
 #[serde(rename_all = "camelCase")]
-pub struct Report {
+pub(super) struct PlayerReport {
     pub player: String,
     pub at: f64,
     pub opened_at: Option<f64>,
@@ -23,14 +24,14 @@ pub struct Report {
     pub problem: Option<String>,
 }
 
-pub struct Driver {
+pub(super) struct PlayerDriver {
     process: Process,
-    reports: Vec<Report>,
+    reports: Vec<PlayerReport>,
     bytes_read: usize,
 }
 
-impl Driver {
-    pub fn start(stream_url: &str, players: &[&str]) -> Self {
+impl PlayerDriver {
+    pub(super) fn start(stream_url: &str, players: &[&str]) -> Self {
         let mut node = Command::new("node");
         node.arg(in_checkout("tests/players/watch.js"));
         node.args(["--json", "--players", &players.join(","), stream_url]);
@@ -38,7 +39,7 @@ impl Driver {
     }
 
     /// One player's reports so far, oldest first.
-    pub fn reports(&mut self, player: &str) -> impl Iterator<Item = &Report> {
+    pub(super) fn reports(&mut self, player: &str) -> impl Iterator<Item = &PlayerReport> {
         assert!(!self.process.has_exited(), "the driver exited");
         let log = self.process.log();
         for line in log[self.bytes_read..].split_inclusive('\n').filter(|line| line.ends_with('\n')) {
@@ -51,7 +52,7 @@ impl Driver {
     }
 }
 
-impl Drop for Driver {
+impl Drop for PlayerDriver {
     /// SIGKILL would leave its players running.
     fn drop(&mut self) {
         if !self.process.has_exited() {

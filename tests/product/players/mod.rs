@@ -6,41 +6,26 @@
 //! PLAYERS=vlc,ffmpeg ORIGINS=nginx FAULTS=sigkill cargo test --test product players::every -- --ignored
 //! ```
 
+mod channel_stream;
+mod colour_source;
 mod control;
 mod driver;
-mod setup;
-mod source;
+mod matrix;
 mod table;
 mod trial;
 
 use std::io::Write;
 use std::time::Duration;
 
-use self::control::{Endless, Segmented};
-use self::setup::{Fault, OriginKind, Setup};
-use self::table::Table;
-use self::trial::Subject;
-use crate::playback::BROWSERS;
+use self::channel_stream::ChannelStream;
+use self::control::{ProgressiveControl, SegmentedControl};
+use self::matrix::{Fault, LIVE_MP4, OriginKind, PLAYERS};
+use self::table::ResultTable;
+use self::trial::FaultyStream;
+use crate::support::browser::lock_browsers;
 use crate::support::hls_rules::HlsWatcher;
-use crate::support::in_checkout;
+use crate::support::tools::in_checkout;
 
-/// As `tests/players/players.js` names them. video.js takes most of a core in LL-HLS, so it comes with
-/// the players that take least. VLC comes first, since it would start before an earlier group's discontinuity.
-const PLAYERS: [&str; 12] = [
-    "vlc",
-    "ffmpeg",
-    "gstreamer",
-    "chromium-videojs-hls",
-    "chromium-hlsjs",
-    "chromium-dashjs",
-    "chromium-shaka-hls",
-    "chromium-shaka-dash",
-    "chromium-videojs-dash",
-    "firefox-hlsjs",
-    "firefox-dashjs",
-    LIVE_MP4,
-];
-const LIVE_MP4: &str = "firefox-mp4";
 /// Whether GStreamer 1.22 survives a refused connection is a matter of chance.
 const MAX_CONTROL_RUNS: usize = 3;
 /// More failures than this are not the players' competition for two cores.
@@ -62,19 +47,19 @@ fn selected<T: Copy>(variable: &str, all: &[T], name: impl Fn(T) -> &'static str
 #[test]
 #[ignore = "plays for several minutes"]
 fn every_player_starts_and_plays_through_every_fault() {
-    let _alone = BROWSERS.lock();
+    let _browsers = lock_browsers();
     let players = selected("PLAYERS", &PLAYERS, |name| name);
     let faults = selected("FAULTS", &Fault::ALL, Fault::name);
-    let mut table = Table::new(&players);
+    let mut table = ResultTable::new(&players);
     for origin in selected("ORIGINS", &OriginKind::ALL, OriginKind::name) {
         let mut players = players.clone();
         players.retain(|&player| player != LIVE_MP4 || origin != OriginKind::Nginx);
         let faults: Vec<Fault> = faults.iter().copied().filter(|&fault| origin.has(fault)).collect();
         for faults in faults.chunk_by(|a, b| a.needs_copy() == b.needs_copy()) {
-            let mut setup = Setup::start(origin, faults[0].needs_copy());
-            let watcher = HlsWatcher::start(&setup.stream_url());
+            let mut stream = ChannelStream::start(origin, faults[0]);
+            let watcher = HlsWatcher::start(&stream.stream_url());
             for group in players.chunks(group_size()) {
-                table.add(origin, trial::run(&mut setup, group, faults, FAULT_DURATION));
+                table.add(origin, trial::run(&mut stream, group, faults, FAULT_DURATION));
             }
             table.add_violations(origin, faults, watcher.finish());
         }
@@ -95,44 +80,52 @@ fn every_player_starts_and_plays_through_every_fault() {
 #[test]
 #[ignore = "plays for a minute"]
 fn hlsjs_plays_through_a_restart_by_systemd() {
-    let _alone = BROWSERS.lock();
+    let _browsers = lock_browsers();
     let unit = std::fs::read_to_string(in_checkout("deploy/systemd/moofcast@.service")).unwrap();
-    let pause = unit.lines().find_map(|line| line.strip_prefix("RestartSec=")).unwrap();
-    let pause = Duration::from_secs_f64(pause.parse().unwrap());
+    let restart_delay = unit.lines().find_map(|line| line.strip_prefix("RestartSec=")).unwrap();
+    let restart_delay = Duration::from_secs_f64(restart_delay.parse().unwrap());
 
     let players = ["chromium-hlsjs", "firefox-hlsjs"];
-    let (mut table, mut setup) = (Table::new(&players), Setup::start(OriginKind::BuiltIn, false));
     let faults = [Fault::Sigterm, Fault::Sigkill];
-    table.add(OriginKind::BuiltIn, trial::run(&mut setup, &players, &faults, pause));
+    let mut stream = ChannelStream::start(OriginKind::BuiltIn, faults[0]);
+    let mut table = ResultTable::new(&players);
+    table.add(OriginKind::BuiltIn, trial::run(&mut stream, &players, &faults, restart_delay));
     assert!(table.passes(), "\n{table}");
 }
 
 /// A player that its group has starved gets the machine to itself, and must then pass twice.
-fn run_failures_alone(table: &mut Table) {
+fn run_failures_alone(table: &mut ResultTable) {
     for (origin, player, column) in table.unexcused() {
         let fault = column.unwrap_or(Fault::Sigterm);
         let mut cells = Vec::new();
         for _ in 0..2 {
-            let mut setup = Setup::start(origin, fault.needs_copy());
-            cells.extend(trial::run(&mut setup, &[player], &[fault], FAULT_DURATION));
+            let mut stream = ChannelStream::start(origin, fault);
+            cells.extend(trial::run(&mut stream, &[player], &[fault], FAULT_DURATION));
         }
         table.replace(origin, player, column, cells);
     }
 }
 
-fn run_controls(table: &mut Table) {
+fn run_controls(table: &mut ResultTable) {
     for fault in [Fault::Outage, Fault::LostInput] {
-        (0..MAX_CONTROL_RUNS).for_each(|_| run_control(table, fault));
+        for _ in 0..MAX_CONTROL_RUNS {
+            run_control(table, fault);
+        }
     }
 }
 
-fn run_control(table: &mut Table, fault: Fault) {
-    let (endless, segmented): (Vec<_>, Vec<_>) =
+fn run_control(table: &mut ResultTable, fault: Fault) {
+    let (progressive, segmented): (Vec<_>, Vec<_>) =
         table.players_for_control(fault).into_iter().partition(|&player| player == LIVE_MP4);
     for group in segmented.chunks(group_size()) {
-        table.add_control(trial::run(&mut Segmented::start(), group, &[fault], FAULT_DURATION));
+        table.add_control(trial::run(&mut SegmentedControl::start(), group, &[fault], FAULT_DURATION));
     }
-    if !endless.is_empty() {
-        table.add_control(trial::run(&mut Endless::start(), &endless, &[fault], FAULT_DURATION));
+    if !progressive.is_empty() {
+        table.add_control(trial::run(
+            &mut ProgressiveControl::start(),
+            &progressive,
+            &[fault],
+            FAULT_DURATION,
+        ));
     }
 }

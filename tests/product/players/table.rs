@@ -3,22 +3,22 @@
 use std::fmt::{self, Display, Formatter};
 use std::mem::discriminant;
 
-use super::setup::{Fault, OriginKind};
-use super::trial::{Cell, Outcome};
+use super::matrix::{Fault, OriginKind};
+use super::trial::{MatrixCell, Playback};
 
 const MAX_PROBLEMS_SHOWN: usize = 12;
 
-pub struct Table {
+pub(super) struct ResultTable {
     players: Vec<&'static str>,
-    cells: Vec<(OriginKind, Cell)>,
-    control: Vec<Cell>,
+    cells: Vec<(OriginKind, MatrixCell)>,
+    control: Vec<MatrixCell>,
     /// Failures in a group, whose players were then run alone.
-    replaced: Vec<(OriginKind, Cell)>,
+    replaced: Vec<(OriginKind, MatrixCell)>,
     violations: Vec<String>,
 }
 
-impl Table {
-    pub fn new(players: &[&'static str]) -> Self {
+impl ResultTable {
+    pub(super) fn new(players: &[&'static str]) -> Self {
         Self {
             players: players.to_vec(),
             cells: Vec::new(),
@@ -28,30 +28,36 @@ impl Table {
         }
     }
 
-    pub fn add(&mut self, origin: OriginKind, cells: Vec<Cell>) {
+    pub(super) fn add(&mut self, origin: OriginKind, cells: Vec<MatrixCell>) {
         self.cells.extend(cells.into_iter().map(|cell| (origin, cell)));
     }
 
     /// Puts a player's results alone in place of its failure in one column.
-    pub fn replace(&mut self, origin: OriginKind, player: &str, fault: Option<Fault>, alone: Vec<Cell>) {
-        let is_failure = |(at, cell): &mut (OriginKind, Cell)| {
+    pub(super) fn replace(
+        &mut self,
+        origin: OriginKind,
+        player: &str,
+        fault: Option<Fault>,
+        alone: Vec<MatrixCell>,
+    ) {
+        let is_failure = |(at, cell): &mut (OriginKind, MatrixCell)| {
             *at == origin && cell.player == player && cell.fault == fault && !cell.passes()
         };
         self.replaced.extend(self.cells.extract_if(.., is_failure));
         self.add(origin, alone.into_iter().filter(|cell| cell.fault == fault).collect());
     }
 
-    pub fn add_control(&mut self, cells: Vec<Cell>) {
+    pub(super) fn add_control(&mut self, cells: Vec<MatrixCell>) {
         self.control.extend(cells);
     }
 
-    pub fn add_violations(&mut self, origin: OriginKind, faults: &[Fault], violations: Vec<String>) {
+    pub(super) fn add_violations(&mut self, origin: OriginKind, faults: &[Fault], violations: Vec<String>) {
         let faults = faults.iter().map(|fault| fault.name()).collect::<Vec<_>>().join(", ");
         self.violations.extend(violations.iter().map(|rule| format!("{}, {faults}: {rule}", origin.name())));
     }
 
     /// Those with a failure that has no excuse yet, and that a control with this fault could excuse.
-    pub fn players_for_control(&self, fault: Fault) -> Vec<&'static str> {
+    pub(super) fn players_for_control(&self, fault: Fault) -> Vec<&'static str> {
         let needs_control = |player: &&str| {
             let mut own = self.failures().filter(|(_, cell)| cell.player == *player);
             own.any(|(origin, cell)| {
@@ -61,55 +67,56 @@ impl Table {
         self.players.iter().copied().filter(needs_control).collect()
     }
 
-    pub fn passes(&self) -> bool {
+    pub(super) fn passes(&self) -> bool {
         !self.cells.is_empty() && self.unexcused().is_empty() && self.violations.is_empty()
     }
 
-    pub fn unexcused(&self) -> Vec<(OriginKind, &'static str, Option<Fault>)> {
+    pub(super) fn unexcused(&self) -> Vec<(OriginKind, &'static str, Option<Fault>)> {
         let failures = self.failures().filter(|(origin, cell)| !self.is_excused(*origin, cell));
         failures.map(|(origin, cell)| (*origin, cell.player, cell.fault)).collect()
     }
 
-    fn failures(&self) -> impl Iterator<Item = &(OriginKind, Cell)> {
+    fn failures(&self) -> impl Iterator<Item = &(OriginKind, MatrixCell)> {
         self.cells.iter().filter(|(_, cell)| !cell.passes())
     }
 
     /// The player must have played the control, and then have failed on it in the same way.
-    fn is_excused(&self, origin: OriginKind, cell: &Cell) -> bool {
+    fn is_excused(&self, origin: OriginKind, cell: &MatrixCell) -> bool {
         let control: Vec<_> = self.control.iter().filter(|control| control.player == cell.player).collect();
-        let is_same = |[start, after]: &[&Cell; 2]| {
+        // Each run of a control gives two cells: its start, and its fault.
+        let is_same = |[start, after]: &[&MatrixCell; 2]| {
             let is_same_fault = after.fault == control_fault(origin, cell);
-            start.passes() && is_same_fault && discriminant(&after.outcome) == discriminant(&cell.outcome)
+            start.passes() && is_same_fault && discriminant(&after.playback) == discriminant(&cell.playback)
         };
         !cell.passes() && control.as_chunks().0.iter().any(is_same)
     }
 
     /// Of several starts, the worst is shown.
-    fn text(&self, origin: OriginKind, player: &str, fault: Option<Fault>) -> String {
-        let badness = |cell: &Cell| match cell.outcome {
-            Outcome::Plays(seconds) | Outcome::Late(seconds) => seconds,
-            _ => f64::INFINITY,
+    fn cell_text(&self, origin: OriginKind, player: &str, fault: Option<Fault>) -> String {
+        let badness = |cell: &MatrixCell| match cell.playback {
+            Playback::Plays(seconds) | Playback::Late(seconds) => seconds,
+            Playback::Stopped | Playback::OldVideo | Playback::NoCaptions => f64::INFINITY,
         };
         let cells = self.cells.iter().filter(|(at, _)| *at == origin).map(|(_, cell)| cell);
         let cells = cells.filter(|cell| cell.player == player && cell.fault == fault);
         match cells.max_by(|a, b| badness(a).total_cmp(&badness(b))) {
-            Some(cell) if self.is_excused(origin, cell) => format!("limit: {}", cell.outcome),
-            Some(cell) if !cell.passes() => format!("FAIL: {}", cell.outcome),
-            Some(cell) => cell.outcome.to_string(),
+            Some(cell) if self.is_excused(origin, cell) => format!("limit: {}", cell.playback),
+            Some(cell) if !cell.passes() => format!("FAIL: {}", cell.playback),
+            Some(cell) => cell.playback.to_string(),
             None => "-".to_owned(),
         }
     }
 }
 
 /// The fault that puts the player in the same position on FFmpeg's stream, if there is one.
-fn control_fault(origin: OriginKind, cell: &Cell) -> Option<Fault> {
+fn control_fault(origin: OriginKind, cell: &MatrixCell) -> Option<Fault> {
     match cell.fault? {
         Fault::Outage => Some(Fault::Outage),
         // The server restarts with the channel.
         Fault::Sigterm | Fault::Sigkill if origin == OriginKind::BuiltIn => Some(Fault::Outage),
         // A copy's slate needs a discontinuity, after which VLC 3 fetches no init segment.
         Fault::LostInput if cell.player == "vlc" => Some(Fault::LostInput),
-        _ => None,
+        Fault::Sigterm | Fault::Sigkill | Fault::LostInput => None,
     }
 }
 
@@ -117,7 +124,7 @@ fn column_name(fault: Option<Fault>) -> &'static str {
     fault.map_or("start", Fault::name)
 }
 
-impl Display for Outcome {
+impl Display for Playback {
     fn fmt(&self, f: &mut Formatter) -> fmt::Result {
         match self {
             Self::Plays(seconds) | Self::Late(seconds) => write!(f, "{seconds:.1} s"),
@@ -128,7 +135,7 @@ impl Display for Outcome {
     }
 }
 
-impl Display for Table {
+impl Display for ResultTable {
     fn fmt(&self, f: &mut Formatter) -> fmt::Result {
         for (origin, cell) in self.failures() {
             write_cell(f, origin.name(), cell)?;
@@ -145,7 +152,7 @@ impl Display for Table {
             write_row(f, origin.name(), columns.iter().map(|&fault| column_name(fault).to_owned()))?;
             write_row(f, "---", columns.iter().map(|_| "---".to_owned()))?;
             for player in &self.players {
-                write_row(f, player, columns.iter().map(|&fault| self.text(origin, player, fault)))?;
+                write_row(f, player, columns.iter().map(|&fault| self.cell_text(origin, player, fault)))?;
             }
         }
         writeln!(f, "\nHLS rules broken: {}", self.violations.len())?;
@@ -157,8 +164,8 @@ fn write_row(f: &mut Formatter, head: &str, texts: impl Iterator<Item = String>)
     writeln!(f, "| {head:21} |{}", texts.map(|text| format!(" {text:18} |")).collect::<String>())
 }
 
-fn write_cell(f: &mut Formatter, stream: &str, cell: &Cell) -> fmt::Result {
-    writeln!(f, "{}, {stream}, {}: {}", cell.player, column_name(cell.fault), cell.outcome)?;
+fn write_cell(f: &mut Formatter, stream: &str, cell: &MatrixCell) -> fmt::Result {
+    writeln!(f, "{}, {stream}, {}: {}", cell.player, column_name(cell.fault), cell.playback)?;
     if cell.passes() {
         return Ok(());
     }

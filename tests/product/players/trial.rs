@@ -1,13 +1,14 @@
-//! Takes a group of players through faults, and judges each.
+//! Takes a group of players through faults, and evaluates how each plays.
 
 use std::time::{Duration, SystemTime};
 
-use super::LIVE_MP4;
-use super::driver::{Driver, Report};
-use super::setup::Fault;
-use super::source::Colour;
-use crate::support::wait_for;
+use super::colour_source::Colour;
+use super::driver::{PlayerDriver, PlayerReport};
+use super::matrix::{Fault, LIVE_MP4};
+use crate::support::wait::wait_for;
 
+/// Players start three segments from a playlist's end.
+pub(super) const MIN_SEGMENTS: usize = 4;
 const MAX_START_SECONDS: f64 = 5.0;
 const MAX_RECOVERY_SECONDS: f64 = 6.0;
 /// A player has stopped if it stalls for this long once its time is up.
@@ -20,16 +21,16 @@ const CAPTION_TIMEOUT_SECONDS: f64 = 5.0;
 const POLL_INTERVAL: Duration = Duration::from_millis(250);
 
 /// A live stream that can be given faults.
-pub trait Subject {
+pub(super) trait FaultyStream {
     /// Ends in a slash.
     fn stream_url(&self) -> String;
-    fn begin(&mut self, fault: Fault);
-    fn end(&mut self, fault: Fault);
+    fn begin_fault(&mut self, fault: Fault);
+    fn end_fault(&mut self, fault: Fault);
     /// From now on, the stream has content that differs from what players have buffered.
     fn change_content(&mut self) -> Content;
 }
 
-pub struct Content {
+pub(super) struct Content {
     pub colour: Colour,
     pub caption: String,
     /// FFmpeg's DASH has no captions.
@@ -46,7 +47,7 @@ impl Content {
 }
 
 #[derive(Clone, Copy, PartialEq)]
-pub enum Outcome {
+pub(super) enum Playback {
     /// After so many seconds.
     Plays(f64),
     Late(f64),
@@ -56,45 +57,49 @@ pub enum Outcome {
     NoCaptions,
 }
 
-pub struct Cell {
+pub(super) struct MatrixCell {
     pub player: &'static str,
     /// `None` for a start.
     pub fault: Option<Fault>,
-    pub outcome: Outcome,
+    pub playback: Playback,
     /// Its failed requests and errors, each with the seconds since the start or the fault's end.
     pub problems: Vec<(f64, String)>,
 }
 
-impl Cell {
-    pub fn passes(&self) -> bool {
-        matches!(self.outcome, Outcome::Plays(_))
+impl MatrixCell {
+    pub(super) fn passes(&self) -> bool {
+        matches!(self.playback, Playback::Plays(_))
     }
 }
 
-pub fn run(
-    subject: &mut impl Subject,
+pub(super) fn run(
+    stream: &mut impl FaultyStream,
     players: &[&'static str],
     faults: &[Fault],
     duration: Duration,
-) -> Vec<Cell> {
-    let (mut cells, mut healthy, mut content) = (Vec::new(), None, subject.change_content());
+) -> Vec<MatrixCell> {
+    let mut cells = Vec::new();
+    let mut healthy_driver = None;
+    let mut content = stream.change_content();
     for &fault in faults {
-        let mut driver = healthy.take().unwrap_or_else(|| {
-            let mut driver = Driver::start(&subject.stream_url(), players);
-            cells.extend(players.iter().map(|player| judge(&mut driver, player, None, &content)));
+        let mut driver = healthy_driver.take().unwrap_or_else(|| {
+            let mut driver = PlayerDriver::start(&stream.stream_url(), players);
+            cells.extend(players.iter().map(|player| evaluate(&mut driver, player, None, &content)));
             driver
         });
         let began = now();
-        subject.begin(fault);
+        stream.begin_fault(fault);
         std::thread::sleep(duration);
-        subject.end(fault);
+        stream.end_fault(fault);
         let span = FaultSpan { fault, began, ended: now() };
-        content = subject.change_content();
-        let judged: Vec<_> =
-            players.iter().map(|player| judge(&mut driver, player, Some(span), &content)).collect();
+        content = stream.change_content();
+        let results: Vec<_> =
+            players.iter().map(|player| evaluate(&mut driver, player, Some(span), &content)).collect();
         // A player that one fault has broken would say nothing about the next.
-        healthy = judged.iter().all(Cell::passes).then_some(driver);
-        cells.extend(judged);
+        if results.iter().all(MatrixCell::passes) {
+            healthy_driver = Some(driver);
+        }
+        cells.extend(results);
     }
     cells
 }
@@ -111,56 +116,70 @@ fn now() -> f64 {
 }
 
 /// Waits until the player's reports decide its start, or its recovery from a fault.
-fn judge(driver: &mut Driver, player: &'static str, span: Option<FaultSpan>, content: &Content) -> Cell {
+fn evaluate(
+    driver: &mut PlayerDriver,
+    player: &'static str,
+    span: Option<FaultSpan>,
+    content: &Content,
+) -> MatrixCell {
     let opened = wait_for(&format!("{player} to open"), || driver.reports(player).find_map(|r| r.opened_at));
     let zero = span.map_or(opened, |span| span.ended);
-    let (outcome, decided) = wait_for(&format!("reports of {player}"), || {
+    let (playback, decided) = wait_for(&format!("reports of {player}"), || {
         let reports = driver.reports(player).filter(|report| report.at >= zero && report.problem.is_none());
-        let verdict = decide(reports, zero, span.is_none(), content);
-        verdict.or_else(|| {
+        let decision = decide(reports, zero, span.is_none(), content);
+        if decision.is_none() {
             std::thread::sleep(POLL_INTERVAL);
-            None
-        })
+        }
+        decision
     });
     let during = span.map_or(0.0, |span| span.began)..=decided;
     let reports = driver.reports(player).filter(|report| during.contains(&report.at));
     let problems = reports.filter_map(|report| Some((report.at - zero, report.problem.clone()?))).collect();
-    Cell { player, fault: span.map(|span| span.fault), outcome, problems }
+    MatrixCell { player, fault: span.map(|span| span.fault), playback, problems }
 }
 
-/// The outcome and its time. A recovery ends with the last stall before the new content shows, since a
+/// How it played, and when that was decided. Times count from `zero`.
+///
+/// A recovery ends with the last stall before the new content shows, since a
 /// player may play from its buffer for a while and only then meet the fault.
 fn decide<'a>(
-    reports: impl Iterator<Item = &'a Report>,
+    reports: impl Iterator<Item = &'a PlayerReport>,
     zero: f64,
     is_start: bool,
     content: &Content,
-) -> Option<(Outcome, f64)> {
+) -> Option<(Playback, f64)> {
     let limit = if is_start { MAX_START_SECONDS } else { MAX_RECOVERY_SECONDS };
-    let (mut first_played, mut last_played, mut first_new) = (None, 0.0, None);
+    let mut first_played = None;
+    let mut last_played = 0.0;
+    let mut new_video_since = None;
     for report in reports {
         let elapsed = report.at - zero;
-        let outcome = match report.playing_since {
-            None => (elapsed > limit.max(last_played) + STALL_TIMEOUT_SECONDS).then_some(Outcome::Stopped),
-            Some(since) => {
-                last_played = elapsed;
-                let first = *first_played.get_or_insert(since);
-                let seconds = (if is_start { first } else { since } - zero).max(0.0);
-                if Colour::of(&report.colour) != Some(content.colour) {
-                    (elapsed > CONTENT_TIMEOUT_SECONDS).then_some(Outcome::OldVideo)
-                } else if content.has_caption_in(&report.player) && !report.caption.contains(&content.caption)
-                {
-                    let missing_for = report.at - *first_new.get_or_insert(report.at);
-                    (missing_for > CAPTION_TIMEOUT_SECONDS).then_some(Outcome::NoCaptions)
-                } else if seconds > limit {
-                    Some(Outcome::Late(seconds))
-                } else {
-                    (elapsed > limit).then_some(Outcome::Plays(seconds))
-                }
+        let Some(playing_since) = report.playing_since else {
+            if elapsed > limit.max(last_played) + STALL_TIMEOUT_SECONDS {
+                return Some((Playback::Stopped, report.at));
             }
+            continue;
         };
-        if let Some(outcome) = outcome {
-            return Some((outcome, report.at));
+        last_played = elapsed;
+        let first = *first_played.get_or_insert(playing_since);
+        let began = if is_start { first } else { playing_since };
+        let seconds = (began - zero).max(0.0);
+        let has_new_video = Colour::of(&report.colour) == Some(content.colour);
+        let lacks_caption =
+            content.has_caption_in(&report.player) && !report.caption.contains(&content.caption);
+        if !has_new_video {
+            if elapsed > CONTENT_TIMEOUT_SECONDS {
+                return Some((Playback::OldVideo, report.at));
+            }
+        } else if lacks_caption {
+            let missing_for = report.at - *new_video_since.get_or_insert(report.at);
+            if missing_for > CAPTION_TIMEOUT_SECONDS {
+                return Some((Playback::NoCaptions, report.at));
+            }
+        } else if seconds > limit {
+            return Some((Playback::Late(seconds), report.at));
+        } else if elapsed > limit {
+            return Some((Playback::Plays(seconds), report.at));
         }
     }
     None

@@ -1,37 +1,69 @@
 //! Child processes that end with their test.
 
+use std::net::TcpStream;
 use std::process::{Child, Command, ExitStatus, Stdio};
 
 use rustix::process::{Pid, Signal, kill_process};
 use tempfile::NamedTempFile;
 
-use super::wait_for;
+use super::wait::wait_for;
 
-pub fn moofcast() -> Command {
-    Command::new(env!("CARGO_BIN_EXE_moofcast"))
+pub(crate) struct CommandOutput {
+    pub stdout: String,
+    pub stderr: String,
 }
 
-/// What a command that must succeed prints, on standard output and error together.
+/// Runs a command that must succeed. It has no timeout.
 #[track_caller]
-pub fn output_of(command: &mut Command) -> String {
+pub(crate) fn run(command: &mut Command) -> CommandOutput {
+    let output = command.output().unwrap_or_else(|error| panic!("cannot start {command:?}: {error}"));
+    let stdout = String::from_utf8_lossy(&output.stdout).into_owned();
+    let stderr = String::from_utf8_lossy(&output.stderr).into_owned();
+    assert!(output.status.success(), "{command:?} failed: {stderr}");
+    CommandOutput { stdout, stderr }
+}
+
+/// Runs a command that must succeed in time, and returns its standard output and error together.
+#[track_caller]
+pub(crate) fn run_for_log(command: &mut Command) -> String {
+    let (code, log) = run_to_exit(command);
+    assert_eq!(code, 0, "{command:?} failed: {log}");
+    log
+}
+
+/// Runs a command that may fail, and returns its exit code, and its standard output and error together.
+#[track_caller]
+pub(crate) fn run_to_exit(command: &mut Command) -> (i32, String) {
     let mut process = Process::spawn(command);
-    assert!(process.wait().success(), "{command:?} failed");
-    process.log()
+    let code = process.wait().code().expect("a signal ended it");
+    (code, process.log())
+}
+
+/// Starts a moofcast command that serves HTTP, and returns it with the URL that it logs.
+pub(crate) fn spawn_server(command: &mut Command) -> (Process, String) {
+    let mut process = Process::spawn(command);
+    let url = wait_for("moofcast to listen", || {
+        let has_exited = process.has_exited();
+        let url = process.logged_between("listening on ", "\n");
+        assert!(url.is_some() || !has_exited, "moofcast exited");
+        url
+    });
+    (process, url)
 }
 
 /// Killed when it is dropped. If the test is failing, what it printed is shown.
-pub struct Process {
+pub(crate) struct Process {
     child: Child,
     name: String,
     log: NamedTempFile,
 }
 
 impl Process {
-    pub fn spawn(command: &mut Command) -> Self {
+    pub(crate) fn spawn(command: &mut Command) -> Self {
         let log = NamedTempFile::new().unwrap();
         let output = || log.as_file().try_clone().unwrap();
         let name = command.get_program().to_string_lossy().into_owned();
-        // That shell is handed a socket there.
+        // `FakeSystemd` passes a socket to its shell as standard input.
         if name != "sh" {
             command.stdin(Stdio::null());
         }
@@ -40,35 +72,50 @@ impl Process {
     }
 
     /// Its standard output and error so far.
-    pub fn log(&self) -> String {
+    pub(crate) fn log(&self) -> String {
         String::from_utf8_lossy(&std::fs::read(self.log.path()).unwrap()).into_owned()
     }
 
-    pub fn id(&self) -> u32 {
+    /// What its log has between the first `start` and the next `end`.
+    pub(crate) fn logged_between(&self, start: &str, end: &str) -> Option<String> {
+        let log = self.log();
+        let (_, rest) = log.split_once(start)?;
+        let (text, _) = rest.split_once(end)?;
+        Some(text.to_owned())
+    }
+
+    pub(crate) fn wait_for_port(&mut self, port: u16) {
+        wait_for(&format!("port {port}"), || {
+            assert!(!self.has_exited(), "the server exited");
+            TcpStream::connect(("127.0.0.1", port)).ok()
+        });
+    }
+
+    pub(crate) fn id(&self) -> u32 {
         self.child.id()
     }
 
-    pub fn has_exited(&mut self) -> bool {
+    pub(crate) fn has_exited(&mut self) -> bool {
         self.child.try_wait().unwrap().is_some()
     }
 
-    pub fn signal(&mut self, signal: Signal) {
+    pub(crate) fn signal(&mut self, signal: Signal) {
         assert!(!self.has_exited(), "{} has exited", self.name);
         kill_process(Pid::from_child(&self.child), signal).unwrap();
     }
 
-    /// Sends SIGTERM, which must end it with success.
-    pub fn stop(&mut self) {
+    /// Sends SIGTERM, after which it must exit with success.
+    pub(crate) fn stop(&mut self) {
         self.signal(Signal::TERM);
         assert!(self.wait().success(), "{} did not stop cleanly", self.name);
     }
 
-    pub fn kill(&mut self) {
+    pub(crate) fn kill(&mut self) {
         self.signal(Signal::KILL);
         self.wait();
     }
 
-    pub fn wait(&mut self) -> ExitStatus {
+    pub(crate) fn wait(&mut self) -> ExitStatus {
         wait_for(&format!("{} to exit", self.name), || self.child.try_wait().unwrap())
     }
 }

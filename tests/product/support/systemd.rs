@@ -1,4 +1,4 @@
-//! Stands where systemd would: it hears a service's messages, and keeps its socket across restarts.
+//! A stand-in for systemd: it receives a service's notifications, and stores its socket across restarts.
 
 use std::io::IoSliceMut;
 use std::mem::MaybeUninit;
@@ -13,23 +13,24 @@ use parking_lot::Mutex;
 use rustix::net::{RecvAncillaryBuffer, RecvAncillaryMessage, RecvFlags, recvmsg};
 use tempfile::TempDir;
 
-use super::wait_for;
+use super::wait::wait_for;
 
-/// The watchdog is fed several times in this.
-pub const WATCHDOG: Duration = Duration::from_secs(2);
+/// A healthy service pings the watchdog several times in this period.
+pub(crate) const WATCHDOG_TIMEOUT: Duration = Duration::from_secs(2);
 
-pub struct Manager {
+pub(crate) struct FakeSystemd {
     messages: Receiver<String>,
-    kept: Arc<Mutex<Option<OwnedFd>>>,
-    pub folder: TempDir,
+    stored_socket: Arc<Mutex<Option<OwnedFd>>>,
+    pub dir: TempDir,
 }
 
-impl Manager {
-    pub fn new() -> Self {
-        let folder = TempDir::new().unwrap();
-        let socket = UnixDatagram::bind(folder.path().join("notify")).unwrap();
-        let ((sender, messages), kept) = (mpsc::channel(), Arc::new(Mutex::new(None)));
-        let store = Arc::downgrade(&kept);
+impl FakeSystemd {
+    pub(crate) fn new() -> Self {
+        let dir = TempDir::new().unwrap();
+        let socket = UnixDatagram::bind(dir.path().join("notify")).unwrap();
+        let (sender, messages) = mpsc::channel();
+        let stored_socket = Arc::new(Mutex::new(None));
+        let store = Arc::downgrade(&stored_socket);
         // The socket's queue is short, and a full one would hold the sender up.
         std::thread::spawn(move || {
             while let Some((message, descriptor)) = receive(&socket) {
@@ -40,34 +41,39 @@ impl Manager {
                 let _ = sender.send(message);
             }
         });
-        Self { messages, kept, folder }
+        Self { messages, stored_socket, dir }
     }
 
-    /// systemd names the process that is to feed the watchdog, or leaves that out.
-    pub fn adopt(&self, command: &mut Command) {
-        if let Some(socket) = &*self.kept.lock() {
-            // Only the child knows its own id.
+    /// Gives `command` the environment of a notify service, and the stored socket if there is one.
+    /// systemd may leave `WATCHDOG_PID` unset, and so does this.
+    pub(crate) fn supervise(&self, command: &mut Command) {
+        if let Some(socket) = &*self.stored_socket.lock() {
+            // `LISTEN_PID` must be the process's own id, which only the child knows.
             let mut shell = Command::new("sh");
             shell.args(["-c", r#"LISTEN_PID=$$ LISTEN_FDS=1 exec "$@" 3<&0 </dev/null"#, "sh"]);
             shell.arg(command.get_program()).args(command.get_args()).stdin(socket.try_clone().unwrap());
             *command = shell;
         }
-        command.env("NOTIFY_SOCKET", self.folder.path().join("notify"));
-        command.env("WATCHDOG_USEC", WATCHDOG.as_micros().to_string()).env_remove("WATCHDOG_PID");
+        command.env("NOTIFY_SOCKET", self.dir.path().join("notify"));
+        command.env("WATCHDOG_USEC", WATCHDOG_TIMEOUT.as_micros().to_string()).env_remove("WATCHDOG_PID");
     }
 
-    pub fn next(&self) -> Option<String> {
+    pub(crate) fn next_message(&self) -> Option<String> {
         self.messages.try_recv().ok()
     }
 
+    /// Discards messages up to and including the next one that starts with `start`.
     #[track_caller]
-    pub fn wait_for(&self, start: &str) {
-        wait_for(start, || std::iter::from_fn(|| self.next()).find(|message| message.starts_with(start)));
+    pub(crate) fn wait_for_message(&self, start: &str) {
+        wait_for(start, || {
+            std::iter::from_fn(|| self.next_message()).find(|message| message.starts_with(start))
+        });
     }
 }
 
 fn receive(socket: &UnixDatagram) -> Option<(String, Option<OwnedFd>)> {
-    let (mut bytes, mut space) = ([0; 4096], [MaybeUninit::uninit(); rustix::cmsg_space!(ScmRights(1))]);
+    let mut bytes = [0; 4096];
+    let mut space = [MaybeUninit::uninit(); rustix::cmsg_space!(ScmRights(1))];
     let mut ancillary = RecvAncillaryBuffer::new(&mut space);
     let received =
         recvmsg(socket, &mut [IoSliceMut::new(&mut bytes)], &mut ancillary, RecvFlags::CMSG_CLOEXEC).ok()?;

@@ -20,16 +20,17 @@ const FIXED_TAGS: [&str; 4] =
 /// Durations are written to the millisecond.
 const ROUNDING_SECONDS: f64 = 0.001;
 
-/// Polls every playlist of a stream. An origin that is away for a while breaks no rule.
-pub struct HlsWatcher {
+/// Polls every playlist of a stream. An origin that is down for a while breaks no rule.
+pub(crate) struct HlsWatcher {
     stop: Sender<()>,
     thread: JoinHandle<History>,
 }
 
 impl HlsWatcher {
     /// `stream` is a URL that ends in a slash.
-    pub fn start(stream: &str) -> Self {
-        let (stream, (stop, stopped)) = (stream.to_owned(), mpsc::channel());
+    pub(crate) fn start(stream: &str) -> Self {
+        let stream = stream.to_owned();
+        let (stop, stopped) = mpsc::channel();
         let thread = thread::spawn(move || {
             let mut history = History::default();
             while stopped.recv_timeout(POLL_INTERVAL) == Err(RecvTimeoutError::Timeout) {
@@ -45,7 +46,7 @@ impl HlsWatcher {
     }
 
     /// Stops, and returns each rule that was broken.
-    pub fn finish(self) -> Vec<String> {
+    pub(crate) fn finish(self) -> Vec<String> {
         drop(self.stop);
         self.thread.join().unwrap().violations()
     }
@@ -76,7 +77,9 @@ impl History {
         } else {
             found = check_durations(&playlist);
             let before = self.newest.insert(uri.to_owned(), playlist.clone());
-            if let Some(before) = before.filter(|before| *before != playlist) {
+            if let Some(before) = before
+                && before != playlist
+            {
                 found.extend(check_change(&before, &playlist));
                 self.changed.insert(uri.to_owned());
             }

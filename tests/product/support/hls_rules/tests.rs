@@ -24,7 +24,9 @@ fn after() -> String {
 
 fn violations(versions: &[(&str, &str)]) -> String {
     let mut history = History::default();
-    versions.iter().for_each(|(uri, text)| history.add(uri, (*text).to_owned()));
+    for &(uri, text) in versions {
+        history.add(uri, text.to_owned());
+    }
     history.violations().join("\n")
 }
 
