@@ -4,6 +4,12 @@ SHELL_SCRIPTS := .ci/run $(shell grep -rlE --exclude-dir=node_modules --exclude-
 NODE_MODULES := web/node_modules/.package-lock.json tests/node_modules/.package-lock.json
 VENV := tests/.venv
 
+CARGO_TEST := cargo test --workspace --locked --no-fail-fast
+# Most product tests wait for media in real time, so more run at once than a small machine has cores.
+REAL_TIME_THREADS := RUST_TEST_THREADS=$${RUST_TEST_THREADS:-3}
+# Parts of the names of the tests that each take a minute or more.
+LONGEST_TESTS := players:: endurance:: players_show_a_cue after_cargo_install
+
 .PHONY: demo deb dashboards test test-long lint bench soak fuzz packages test-packages test-tools
 
 demo: packages
@@ -18,13 +24,14 @@ deb: packages
 dashboards: $(VENV)/requirements.txt
 	$(VENV)/bin/python -B deploy/grafana/build.py deploy/grafana/dashboards
 
-# Most product tests wait for media in real time, so more run at once than a small machine has cores.
 test: test-tools
 	npm --prefix web test
-	RUST_TEST_THREADS=$${RUST_TEST_THREADS:-3} cargo test --workspace --locked --no-fail-fast
+	$(REAL_TIME_THREADS) $(CARGO_TEST)
 
+# The longest tests come last, with one for each core, since the player matrix is sensitive to load.
 test-long: test-tools
-	cargo test --workspace --locked -- --ignored
+	$(REAL_TIME_THREADS) $(CARGO_TEST) -- --ignored $(addprefix --skip ,$(LONGEST_TESTS))
+	$(CARGO_TEST) -- --ignored $(LONGEST_TESTS)
 
 lint: test-tools
 	cargo fmt --all --check

@@ -21,6 +21,7 @@ fn amplitudes(capture: &Capture, track: &str) -> Vec<u32> {
 }
 
 #[test]
+#[ignore = "slow"]
 fn each_codec_is_decoded_from_its_own_track() {
     let codecs = ["aac", "mp2", "ac3", "eac3", "s302m"];
     let (uri, mut clip, mut settings) =
@@ -77,6 +78,7 @@ fn channels_are_kept_downmixed_or_picked() {
 }
 
 #[test]
+#[ignore = "slow"]
 fn audio_is_delayed_or_advanced_against_the_video() {
     let renditions = "[[audio]]\nname = 'late'\ndelay = '150ms'\n[[audio]]\nname = 'early'\ndelay = '-230ms'\n\
                       [[audio]]\nname = 'copied'\ncodec = 'copy'\ndelay = '100ms'";

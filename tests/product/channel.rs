@@ -135,6 +135,7 @@ fn a_signal_never_ends_the_stream_and_the_api_does() {
 }
 
 #[test]
+#[ignore = "slow"]
 fn after_the_end_the_built_in_origin_serves_until_a_viewer_has_had_the_last_segment() {
     let mut channel = Channel::start(TEST_CARD);
     stream::wait_until_all_listed(&channel.stream_url(), channel.wait_for_segments(5));

@@ -94,6 +94,7 @@ fn each_kind_of_origin_gets_the_page_the_engine_the_assets_and_what_it_missed() 
 }
 
 #[test]
+#[ignore = "slow"]
 fn the_use_cases_of_the_standard_show_in_chromium() {
     let _browsers = lock_browsers();
     let (assets, files) = (tempdir().unwrap(), in_checkout("tests/browser/composition"));
@@ -119,6 +120,7 @@ fn the_use_cases_of_the_standard_show_in_chromium() {
 }
 
 #[test]
+#[ignore = "slow"]
 fn presets_from_the_console_show_on_the_demo_at_their_channel_time() {
     let _browsers = lock_browsers();
     let dir = tempdir().unwrap();

@@ -29,6 +29,7 @@ fn an_operator_captions_and_takes_the_slate_by_keyboard() {
 }
 
 #[test]
+#[ignore = "slow"]
 fn an_operator_watches_a_backlog_rise_and_drain_and_then_loses_the_channel() {
     let _browsers = lock_browsers();
     let mut origin = Origin::start();

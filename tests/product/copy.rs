@@ -62,6 +62,7 @@ fn timestamps_are_unwrapped_and_rebased_on_all_tracks() {
 }
 
 #[test]
+#[ignore = "slow"]
 fn a_timestamp_jump_moves_all_tracks_together() {
     let (uri, channel) = copy_channel("");
     let jump = "setts=ts=TS+90000*gte(TS\\,2*90000)*3600";
@@ -73,6 +74,7 @@ fn a_timestamp_jump_moves_all_tracks_together() {
 }
 
 #[test]
+#[ignore = "slow"]
 fn new_parameter_sets_give_a_new_init_segment_and_a_discontinuity() {
     let (uri, channel) = copy_channel("");
     let feed =
@@ -93,6 +95,7 @@ fn new_parameter_sets_give_a_new_init_segment_and_a_discontinuity() {
 }
 
 #[test]
+#[ignore = "slow"]
 fn without_a_slate_a_gap_in_the_input_is_signalled_and_a_hole_in_the_audio_is_filled() {
     let uri = local_uri("udp");
     let channel = Channel::with_input(&uri, &format!("{LENIENT_FAILOVER}slate = false\n{COPY_TRACKS}"));
@@ -118,6 +121,7 @@ fn without_a_slate_a_gap_in_the_input_is_signalled_and_a_hole_in_the_audio_is_fi
 }
 
 #[test]
+#[ignore = "slow"]
 fn the_backup_takes_over_at_its_next_keyframe() {
     let (main, backup) = (local_uri("udp"), local_uri("udp"));
     let channel =

@@ -53,6 +53,7 @@ fn main_fails_over_to_backup_then_slate_and_returns_when_it_is_steady() {
 
 /// The last frame is repeated until the backup takes over, so the freeze is the time that failover took.
 #[test]
+#[ignore = "slow"]
 fn the_last_good_frame_is_repeated_no_longer_than_lost_after() {
     let (main, backup) = (local_uri("udp"), local_uri("udp"));
     let channel = Channel::with_input(&main, &format!("backup = '{backup}'\nsteady_for = '0s'"));
@@ -73,6 +74,7 @@ fn the_last_good_frame_is_repeated_no_longer_than_lost_after() {
 }
 
 #[test]
+#[ignore = "slow"]
 fn a_source_that_is_absent_at_the_start_is_covered_by_the_image_and_silence() {
     let (uri, dir) = (local_uri("udp"), tempdir().unwrap());
     let image =
@@ -92,6 +94,7 @@ fn a_source_that_is_absent_at_the_start_is_covered_by_the_image_and_silence() {
 }
 
 #[test]
+#[ignore = "slow"]
 fn the_api_pins_each_input_and_the_slate() {
     let (uri, dir) = (local_uri("udp"), tempdir().unwrap());
     let _sender = flat_clip(MAIN).send_ts(&uri);
@@ -116,6 +119,7 @@ fn the_api_pins_each_input_and_the_slate() {
 }
 
 #[test]
+#[ignore = "slow"]
 fn a_sender_that_stays_connected_and_sends_nothing_makes_room_for_another() {
     let uri = local_uri("srt");
     let channel = Channel::with_input(&format!("{uri}?mode=listener"), LENIENT_FAILOVER);
@@ -131,6 +135,7 @@ fn a_sender_that_stays_connected_and_sends_nothing_makes_room_for_another() {
 }
 
 #[test]
+#[ignore = "slow"]
 fn an_input_reconnects_to_a_server_that_stays_connected_and_sends_nothing() {
     let uri = format!("{}/live.ts", local_uri("http"));
     let channel = Channel::with_input(&uri, LENIENT_FAILOVER);

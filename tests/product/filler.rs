@@ -81,6 +81,7 @@ fn no_way_of_stopping_an_encoding_channel_leaves_a_hole_or_changes_an_init_segme
 }
 
 #[test]
+#[ignore = "slow"]
 fn an_absence_is_filled_up_to_the_longest_window_and_a_new_presentation_starts_without_filler() {
     let (reference, clock) = (FileOrigin::new(), FakeClock::new());
     let settings = "input = { uri = \"test://?size=160x90\" }\npackaging = { segment = \"1s\" }\n";
@@ -113,6 +114,7 @@ fn an_absence_is_filled_up_to_the_longest_window_and_a_new_presentation_starts_w
 }
 
 #[test]
+#[ignore = "slow"]
 fn copied_audio_keeps_its_format_and_its_phase_while_the_source_is_away() {
     let uri = local_uri("udp");
     let mut channel = Channel::with_input(&uri, &format!("{LENIENT_FAILOVER}[[audio]]\ncodec = 'copy'\n"));
@@ -187,6 +189,7 @@ fn assert_slate_fits_source(video: &TrackCapture) {
 }
 
 #[test]
+#[ignore = "slow"]
 fn a_copy_has_a_slate_in_its_sources_format_after_a_lost_input_a_crash_and_a_stop() {
     assert_slate_fits_source(&copy_through_faults("-profile:v main"));
 }
@@ -200,6 +203,7 @@ fn a_copy_of_hevc_has_a_slate_in_its_sources_format() {
 }
 
 #[test]
+#[ignore = "slow"]
 fn sources_with_and_without_b_frames_join_a_copys_slate_in_every_rendition() {
     let uri = local_uri("udp");
     let channel = Channel::with_input(
@@ -226,6 +230,7 @@ fn sources_with_and_without_b_frames_join_a_copys_slate_in_every_rendition() {
 }
 
 #[test]
+#[ignore = "slow"]
 fn an_operator_can_pin_a_copy_to_its_slate_and_ffmpeg_decodes_across_it_with_one_init_segment() {
     // An MP4 has its parameter sets in its header alone.
     let dir = TempDir::new().unwrap();

@@ -50,6 +50,7 @@ fn srt_metric(channel: &Channel, name: &str, labels: &str) -> f64 {
 }
 
 #[test]
+#[ignore = "slow"]
 fn udp_survives_a_reconnect() {
     let uri = local_uri("udp");
     // FFmpeg's default datagram size splits MPEG-TS packets.
@@ -59,6 +60,7 @@ fn udp_survives_a_reconnect() {
 }
 
 #[test]
+#[ignore = "slow"]
 fn rtp_survives_a_reconnect() {
     let uri = local_uri("rtp");
     // The port after it is for RTCP.
@@ -69,6 +71,7 @@ fn rtp_survives_a_reconnect() {
 }
 
 #[test]
+#[ignore = "slow"]
 fn multicast_is_taken_from_the_named_interface_and_source() {
     let group = format!("udp://239.255.77.1:{}", free_port());
     let from = |address| format!("{group}?localaddr={address}&ttl=0");
@@ -80,6 +83,7 @@ fn multicast_is_taken_from_the_named_interface_and_source() {
 }
 
 #[test]
+#[ignore = "slow"]
 fn the_configured_program_is_selected() {
     let uri = local_uri("udp");
     let channel = Channel::with_input(&uri, &format!("{LENIENT_FAILOVER}programme = 7"));
@@ -112,6 +116,7 @@ fn an_srt_listener_admits_only_its_passphrase_and_stream_id() {
 }
 
 #[test]
+#[ignore = "slow"]
 fn an_srt_caller_reconnects() {
     let uri = local_uri("srt");
     let channel = Channel::with_input(&format!("{uri}?passphrase={SECRET}"), LENIENT_FAILOVER);
@@ -122,6 +127,7 @@ fn an_srt_caller_reconnects() {
 }
 
 #[test]
+#[ignore = "slow"]
 fn srt_recovers_from_a_period_of_20_percent_loss() {
     let uri = local_uri("srt");
     let channel = Channel::with_input(&format!("{uri}?mode=listener&latency=1500"), LENIENT_FAILOVER);
@@ -140,6 +146,7 @@ fn srt_recovers_from_a_period_of_20_percent_loss() {
 }
 
 #[test]
+#[ignore = "slow"]
 fn rtmp_survives_a_reconnect() {
     let uri = format!("{}/live/{SECRET}", local_uri("rtmp"));
     let channel = Channel::with_input(&uri, LENIENT_FAILOVER);
@@ -148,6 +155,7 @@ fn rtmp_survives_a_reconnect() {
 }
 
 #[test]
+#[ignore = "slow"]
 fn http_survives_a_reconnect() {
     let uri = format!("{}/live.ts", local_uri("http"));
     let channel = Channel::with_input(&format!("{uri}?token={SECRET}"), LENIENT_FAILOVER);
@@ -156,6 +164,7 @@ fn http_survives_a_reconnect() {
 }
 
 #[test]
+#[ignore = "slow"]
 fn rtsp_survives_a_reconnect() {
     let (dir, port) = (tempdir().unwrap(), free_port().to_string());
     let file = Clip::new().seconds(60).with("-bf 2").write(&dir, "camera.mp4");
@@ -169,6 +178,7 @@ fn rtsp_survives_a_reconnect() {
 }
 
 #[test]
+#[ignore = "slow"]
 fn hls_with_separate_audio_survives_a_reconnect() {
     let (dir, port) = (tempdir().unwrap(), free_port().to_string());
     let clip = Clip::new()
@@ -185,6 +195,7 @@ fn hls_with_separate_audio_survives_a_reconnect() {
 }
 
 #[test]
+#[ignore = "slow"]
 fn a_looped_file_joins_itself_without_a_lost_frame() {
     let dir = tempdir().unwrap();
     let file = Clip::new().seconds(2).with("-bf 2").write(&dir, "a #1 & more.mp4");
@@ -212,6 +223,7 @@ fn each_open_chain_of_a_gstreamer_pipeline_is_a_stream() {
 }
 
 #[test]
+#[ignore = "slow"]
 fn lip_sync_holds_in_the_tracks_and_in_live_mp4() {
     let (uri, dir) = (local_uri("udp"), tempdir().unwrap());
     let channel = Channel::with_input(&uri, LENIENT_FAILOVER);

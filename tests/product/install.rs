@@ -123,6 +123,7 @@ fn status_says_what_is_on_air_and_why() {
 }
 
 #[test]
+#[ignore = "slow"]
 fn a_short_file_that_is_read_at_once_still_has_a_bitrate() {
     let dir = TempDir::new().unwrap();
     let file = Clip::new().seconds(8).write(&dir, "short.mp4");

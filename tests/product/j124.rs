@@ -31,6 +31,7 @@ fn download(url: &str, dir: &Path) -> (PathBuf, Value) {
 }
 
 #[test]
+#[ignore = "slow"]
 fn fragmented_or_not_a_file_plays_from_each_keyframe_with_its_bytes_and_rights() {
     let (dir, origin) = (tempdir().unwrap(), Origin::start());
     let clip = Clip::new().seconds(8).with("-preset veryfast -tune film -bf 2 -g 50 -sc_threshold 0");
@@ -67,6 +68,7 @@ fn fragmented_or_not_a_file_plays_from_each_keyframe_with_its_bytes_and_rights()
 }
 
 #[test]
+#[ignore = "slow"]
 fn viewers_who_join_at_20_moments_get_the_sources_bytes_in_sync_from_time_zero() {
     let (dir, origin) = (tempdir().unwrap(), Origin::start());
     let source = Clip::new().seconds(120).with("-g 10").write(&dir, "source.mp4");
@@ -123,6 +125,7 @@ fn a_recording_that_a_crash_cut_off_plays_and_is_finished_at_the_next_start() {
 }
 
 #[test]
+#[ignore = "slow"]
 fn a_channel_refills_an_origin_whose_folder_is_wiped() {
     let (dir, origin) = (tempdir().unwrap(), Origin::start());
     let mut channel = Channel::start(&format!("{TEST_CARD}{}", origin.config()));

@@ -106,6 +106,7 @@ fn downscaled_video_has_no_ringing_at_its_edges() {
 }
 
 #[test]
+#[ignore = "slow"]
 fn a_machine_that_cannot_keep_up_drops_frames_and_stays_on_time() {
     let uri = local_uri("udp");
     let too_much = "[[video]]\nname = 'video'\nheight = 360\nbitrate = '20M'\npreset = 'placebo'\nencoder_options = { threads = 1 }";

@@ -17,6 +17,7 @@ use crate::support::track_capture::TrackCapture;
 use crate::support::{http, stream};
 
 #[test]
+#[ignore = "slow"]
 fn ffmpeg_can_be_the_sender_with_the_token_as_its_password() {
     let mut token = NamedTempFile::new().unwrap();
     token.write_all(b"only-for-this-test").unwrap();
@@ -35,6 +36,7 @@ fn ffmpeg_can_be_the_sender_with_the_token_as_its_password() {
 }
 
 #[test]
+#[ignore = "slow"]
 fn ffmpeg_can_send_under_its_own_names_by_time_or_in_one_long_post() {
     let origin = Origin::start();
     let dash = "-f dash -seg_duration 1 -method PUT";
@@ -68,6 +70,7 @@ fn ffmpeg_can_send_under_its_own_names_by_time_or_in_one_long_post() {
 }
 
 #[test]
+#[ignore = "slow"]
 fn a_viewer_who_joins_the_live_j124_stream_gets_it_in_sync_from_time_zero() {
     let (dir, origin) = (TempDir::new().unwrap(), Origin::start());
     let file = Clip::new().seconds(30).write(&dir, "clip.mp4");

@@ -84,6 +84,7 @@ fn nothing_is_lost_through_refused_connections_503s_a_stall_or_a_reset() {
 }
 
 #[test]
+#[ignore = "slow"]
 fn nothing_is_lost_or_replaced_through_sigkill_during_an_outage() {
     let (origin, reference) = (Origin::start(), FileOrigin::new());
     let relay = TcpRelay::to(origin.address());
@@ -114,6 +115,7 @@ fn nothing_is_lost_or_replaced_through_sigkill_during_an_outage() {
 }
 
 #[test]
+#[ignore = "slow"]
 fn a_channel_that_cannot_write_to_its_disk_stays_on_air_and_loses_nothing() {
     let origin = Origin::start();
     let relay = TcpRelay::to(origin.address());
@@ -149,6 +151,7 @@ fn a_channel_with_no_input_can_still_end_what_an_earlier_run_began() {
 }
 
 #[test]
+#[ignore = "slow"]
 fn one_encoder_of_a_pair_is_killed_and_the_stream_has_no_hole() {
     let (origin, references) = (Origin::start(), [FileOrigin::new(), FileOrigin::new()]);
     let start = |reference: &FileOrigin| {

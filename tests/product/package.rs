@@ -72,6 +72,7 @@ fn each_codec_keeps_every_frame_and_lip_sync() {
 }
 
 #[test]
+#[ignore = "slow"]
 fn anamorphic_ntsc_with_surround_audio_keeps_its_format() {
     let dir = tempdir().unwrap();
     let clip =
@@ -88,6 +89,7 @@ fn anamorphic_ntsc_with_surround_audio_keeps_its_format() {
 }
 
 #[test]
+#[ignore = "slow"]
 fn video_alone_and_audio_alone_make_one_track() {
     let dir = tempdir().unwrap();
     let video_only = Clip::new().seconds(3).without_audio().write(&dir, "picture.mp4");
@@ -105,6 +107,7 @@ fn video_alone_and_audio_alone_make_one_track() {
 
 /// Matroska has no DTS, and a transport stream does not start at zero.
 #[test]
+#[ignore = "slow"]
 fn b_frames_keep_their_timestamps_in_each_container() {
     let dir = tempdir().unwrap();
     for name in ["in.mkv", "in.ts", "in.flv"] {
@@ -145,6 +148,7 @@ fn video_with_rotation_metadata_is_rotated() {
 }
 
 #[test]
+#[ignore = "slow"]
 fn a_cmaf_folder_plays_through_either_manifest() {
     let dir = tempdir().unwrap();
     let input = Clip::new().seconds(5).with(B_FRAMES).write(&dir, "in.mp4");

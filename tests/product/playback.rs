@@ -92,6 +92,7 @@ fn a_feed_over_srt_plays_with_its_caption_in_each_player() {
 }
 
 #[test]
+#[ignore = "slow"]
 fn a_feed_over_udp_plays_with_its_caption_in_each_player() {
     let _browsers = lock_browsers();
     let broadcast = over_udp();
@@ -99,6 +100,7 @@ fn a_feed_over_udp_plays_with_its_caption_in_each_player() {
 }
 
 #[test]
+#[ignore = "slow"]
 fn each_player_survives_a_crash_of_the_channel() {
     let _browsers = lock_browsers();
     let mut broadcast = over_udp();

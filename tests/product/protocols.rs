@@ -87,6 +87,7 @@ fn md5(text: &str) -> String {
 }
 
 #[test]
+#[ignore = "slow"]
 fn nginx_takes_a_channel_over_webdav_with_each_kind_of_credentials() {
     let (nginx, reference) = (Nginx::start(LOCATIONS), FileOrigin::new());
     let origins = [
@@ -170,6 +171,7 @@ fn s3_takes_a_channel_with_the_right_headers() {
 }
 
 #[test]
+#[ignore = "slow"]
 fn retention_deletes_at_nginx_in_s3_and_in_a_folder() {
     let (nginx, s3, file_origin) = (Nginx::start(""), S3Server::start(), FileOrigin::new());
     let short_retention = "window = \"1s\"\nretention = \"2s\"\n";

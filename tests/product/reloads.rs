@@ -62,6 +62,7 @@ fn a_reload_changes_origins_without_a_gap_and_names_what_it_cannot_change() {
 }
 
 #[test]
+#[ignore = "slow"]
 fn a_reload_renews_the_token_for_the_api_and_the_built_in_origin() {
     let credentials = TempDir::new().unwrap();
     let write = |token| std::fs::write(credentials.path().join("token"), token).unwrap();

@@ -39,6 +39,7 @@ fn the_33_bit_pts_wrap_is_seamless() {
 }
 
 #[test]
+#[ignore = "slow"]
 fn timestamp_jumps_in_either_direction_are_removed_and_logged_once() {
     let (uri, channel) = udp_channel();
     // FFmpeg will not write a timestamp that goes back, but a jump forward by most of a wrap is the same.
@@ -60,6 +61,7 @@ fn timestamp_jumps_in_either_direction_are_removed_and_logged_once() {
 }
 
 #[test]
+#[ignore = "slow"]
 fn lost_packets_are_counted_and_leave_no_hole() {
     let (uri, channel) = udp_channel();
     let relay = UdpRelay::to(&uri);
@@ -76,6 +78,7 @@ fn lost_packets_are_counted_and_leave_no_hole() {
 }
 
 #[test]
+#[ignore = "slow"]
 fn audio_that_starts_late_and_video_that_stops_are_filled() {
     let uri = local_uri("udp");
     let channel = Channel::with_input(&uri, &format!("{LENIENT_FAILOVER}[[audio]]"));
@@ -103,6 +106,7 @@ fn audio_that_starts_late_and_video_that_stops_are_filled() {
 }
 
 #[test]
+#[ignore = "slow"]
 fn a_track_that_never_decodes_does_not_hold_up_the_other() {
     for (corrupt_pid, intact) in [(AUDIO_PID, "video"), (VIDEO_PID, "audio")] {
         let uri = local_uri("udp");
@@ -146,6 +150,7 @@ fn assert_survives_a_change_to(second: Clip) {
 }
 
 #[test]
+#[ignore = "slow"]
 fn resolution_frame_rate_and_channel_layout_can_change_in_mid_stream() {
     assert_survives_a_change_to(
         Clip::new().resolution("320x180").frame_rate(30, 1).audio(&["aevalsrc='BEEP':s=44100:c=5.1"]),
@@ -153,11 +158,13 @@ fn resolution_frame_rate_and_channel_layout_can_change_in_mid_stream() {
 }
 
 #[test]
+#[ignore = "slow"]
 fn codecs_can_change_in_mid_stream() {
     assert_survives_a_change_to(Clip::new().with("-c:v mpeg2video -c:a mp2"));
 }
 
 #[test]
+#[ignore = "slow"]
 fn interlaced_video_is_deinterlaced() {
     let (uri, channel) = udp_channel();
     // Each flash ends between the two fields of a frame, which woven together would be grey.
@@ -178,6 +185,7 @@ fn send_at_speed(speed: f64, uri: &str) -> Process {
 }
 
 #[test]
+#[ignore = "slow"]
 fn a_source_clock_that_is_too_far_off_to_follow_is_reanchored() {
     let channels = [0.75, 1.3].map(|speed| {
         let (uri, channel) = udp_channel();
@@ -191,6 +199,7 @@ fn a_source_clock_that_is_too_far_off_to_follow_is_reanchored() {
 }
 
 #[test]
+#[ignore = "slow"]
 fn a_burst_does_not_take_the_channel_into_the_future() {
     let (uri, channel) = udp_channel();
     let _sender = send_at_speed(10.0, &uri);
@@ -202,6 +211,7 @@ fn a_burst_does_not_take_the_channel_into_the_future() {
 }
 
 #[test]
+#[ignore = "slow"]
 fn a_frame_rate_that_is_not_stated_is_measured() {
     let (uri, channel) = udp_channel();
     // As many cameras do, it states the rate of its clock instead.

@@ -24,6 +24,7 @@ fn assert_utc_timing_matches_media(stream: &str) {
 }
 
 #[test]
+#[ignore = "slow"]
 fn dash_js_plays_after_a_fast_clock_has_been_corrected() {
     let _browsers = lock_browsers();
     let clock = FakeClock::new();
@@ -63,6 +64,7 @@ fn changed_settings_give_a_new_init_segment_and_numbers_that_still_rise() {
 }
 
 #[test]
+#[ignore = "slow"]
 fn a_clock_that_steps_forward_is_followed_with_filler_and_one_that_steps_back_raises_an_alarm() {
     let (reference, clock) = (FileOrigin::new(), FakeClock::new());
     let mut channel =

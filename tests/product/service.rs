@@ -117,6 +117,7 @@ fn the_watchdog_tolerates_a_dead_origin_but_not_a_frozen_packager() {
 }
 
 #[test]
+#[ignore = "slow"]
 fn the_watchdog_tolerates_a_dead_input_but_not_a_frozen_switcher() {
     let systemd = FakeSystemd::new();
     let channel = Channel::start_with(NO_INPUT, |command| systemd.supervise(command));

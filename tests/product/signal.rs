@@ -72,6 +72,7 @@ fn black_frozen_video_and_silence_each_raise_an_alarm_while_they_last() {
 }
 
 #[test]
+#[ignore = "slow"]
 fn a_copy_is_monitored_too() {
     let uri = local_uri("udp");
     let channel = Channel::with_input(

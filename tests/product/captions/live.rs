@@ -74,6 +74,7 @@ fn a_file_plays_with_its_input_or_is_sent_by_the_command() {
 }
 
 #[test]
+#[ignore = "slow"]
 fn the_player_page_draws_timed_text_as_text() {
     let _browsers = lock_browsers();
     // The first track is the default and the one in J.124, though the second's name sorts before it.

@@ -57,6 +57,7 @@ fn sdr_is_mapped_into_hlg_as_zimg_maps_it_and_into_10_bits_without_a_tint() {
 }
 
 #[test]
+#[ignore = "slow"]
 fn each_kind_of_bt_2020_is_converted_and_never_relabelled() {
     let dir = tempdir().unwrap();
     let pale = format!("{PATCHES},eq=saturation=0.6");

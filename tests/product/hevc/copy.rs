@@ -85,6 +85,7 @@ fn either_sample_entry_is_made_from_any_container() {
 }
 
 #[test]
+#[ignore = "slow"]
 fn codec_strings_are_those_of_shaka_packager() {
     let dir = tempdir().unwrap();
     let streams = [

@@ -53,6 +53,7 @@ fn assert_layers_signalled(mpd: &str) {
 }
 
 #[test]
+#[ignore = "slow"]
 fn a_file_at_100_fps_gains_a_whole_track_at_50() {
     let dir = tempdir().unwrap();
     let input = Clip::new().video("testsrc2=FORMAT").frame_rate(100, 1).seconds(5).write(&dir, "in.mp4");
@@ -66,6 +67,7 @@ fn a_file_at_100_fps_gains_a_whole_track_at_50() {
 }
 
 #[test]
+#[ignore = "slow"]
 fn forced_keyframes_keep_the_half_frame_rate_constant() {
     let video = "[[video]]\ncodec = 'hevc'\npreset = 'ultrafast'\ntemporal_layers = 2";
     // An odd number of frames, which the half rate cannot have.

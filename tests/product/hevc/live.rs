@@ -24,6 +24,7 @@ fn last_frame(track: &TrackCapture) -> [Vec<u16>; 3] {
 }
 
 #[test]
+#[ignore = "slow"]
 fn hlg10_keeps_ten_bits_beside_sdr_and_its_slate_is_at_reference_white() {
     let uri = local_uri("udp");
     let renditions = format!(
