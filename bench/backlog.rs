@@ -17,9 +17,11 @@ use futures_util::StreamExt;
 use moofcast_packager::manifest::Naming;
 use moofcast_packager::{
     Aac, Bitrate, Chunking, Cutting, Ending, Format, Formats, Grid, Language, Name, Numbering, Packager,
-    Programme, Sample, Time, Timescale, Track,
+    Presentation, Sample, Time, Timescale, Track,
 };
-use moofcast_publisher::{Destination, Http, Origin, Protocol, Publisher, SpoolLimits, StateDir, Tls};
+use moofcast_publisher::{
+    Destination, HttpSettings, OriginSettings, Protocol, Publisher, SpoolLimits, StateDir, TlsSettings,
+};
 
 use crate::meter::{Cost, check_goal, memory_mib};
 use crate::support::process::run;
@@ -94,7 +96,7 @@ async fn publish(segments: i64, has_outage: bool) -> AnyResult<()> {
     let backlog = publisher.status().spool;
     let began = Instant::now();
     sink.is_down.store(false, Relaxed);
-    tokio::time::timeout(Duration::from_secs(600), publisher.delivered()).await?;
+    tokio::time::timeout(Duration::from_secs(600), publisher.wait_until_delivered()).await?;
     let origin = publisher.status().origins.remove(0);
     eprintln!(
         "a backlog of {:.0} s ({} MB) went out in {:.1?}; {} segments and {} MB arrived, {} were dropped",
@@ -109,7 +111,7 @@ async fn publish(segments: i64, has_outage: bool) -> AnyResult<()> {
     Ok(())
 }
 
-async fn serve(sink: Arc<CountingSink>) -> AnyResult<Origin> {
+async fn serve(sink: Arc<CountingSink>) -> AnyResult<OriginSettings> {
     let listener = tokio::net::TcpListener::bind("127.0.0.1:0").await?;
     let url = format!("http://{}/bench", listener.local_addr()?).parse()?;
     let receive = move |body: Body| async move {
@@ -123,8 +125,14 @@ async fn serve(sink: Arc<CountingSink>) -> AnyResult<Origin> {
         StatusCode::OK
     };
     tokio::spawn(axum::serve(listener, axum::Router::new().fallback(receive)).into_future());
-    let http = Http { url, tls: Tls::default(), credentials: None, headers: Vec::new(), chunked: true };
-    Ok(Origin {
+    let http = HttpSettings {
+        url,
+        tls: TlsSettings::default(),
+        credentials: None,
+        headers: Vec::new(),
+        chunked: true,
+    };
+    Ok(OriginSettings {
         name: Name::literal("sink"),
         destination: Destination::Http(http),
         protocol: Protocol::CmafIngest,
@@ -135,7 +143,7 @@ async fn serve(sink: Arc<CountingSink>) -> AnyResult<Origin> {
     })
 }
 
-fn presentation() -> AnyResult<Programme> {
+fn presentation() -> AnyResult<Presentation> {
     let format = Format::Audio(Aac::new(Bytes::from_static(&[0x11, 0x90]), 2)?);
     let track = |(name, bits)| {
         let bitrate = Bitrate { average: bits, peak: bits };
@@ -151,7 +159,7 @@ fn presentation() -> AnyResult<Programme> {
     };
     let segments = Grid::every(SEGMENT);
     let chunks = Chunking::Every(Duration::from_millis(200));
-    Ok(Programme {
+    Ok(Presentation {
         tracks: TRACKS.map(track).into(),
         cutting: Cutting { segments, chunks, numbering: Numbering::Grid { offset: 0 }, from: Time::ZERO },
         max_segment: SEGMENT.into(),

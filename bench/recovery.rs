@@ -3,7 +3,7 @@
 use std::io::Read;
 use std::time::{Duration, Instant};
 
-use moofcast_packager::{Frame, Framer, Init, Segment};
+use moofcast_packager::{Init, Segment, StreamEvent, StreamParser};
 
 use crate::meter::median_and_worst;
 use crate::support::channel::Channel;
@@ -50,13 +50,13 @@ fn reset(channel: &Channel, origin: &Origin, number: u64) -> Duration {
 
     let response = http::agent().get(format!("{track}{number}.m4s")).call().unwrap();
     let mut body = response.into_body().into_reader();
-    let mut framer = Framer::new(false, 1 << 24);
+    let mut parser = StreamParser::new(false, 1 << 24);
     let mut buffer = [0; 32 << 10];
     let mut received = Vec::new();
     while let count @ 1.. = body.read(&mut buffer).unwrap() {
-        framer.push(&buffer[..count]);
-        while let Some(frame) = framer.next(Some(&init)).unwrap() {
-            if let Frame::Bytes(bytes) = frame {
+        parser.push(&buffer[..count]);
+        while let Some(event) = parser.next(Some(&init)).unwrap() {
+            if let StreamEvent::Bytes(bytes) = event {
                 received.extend_from_slice(&bytes);
                 continue;
             }

@@ -6,7 +6,7 @@
 use std::io::Read;
 use std::time::{Duration, Instant};
 
-use moofcast_packager::{Frame, Framer, Init, Time};
+use moofcast_packager::{Init, StreamEvent, StreamParser, Time};
 use tempfile::TempDir;
 
 use crate::meter::{self, check_goal, memory_mib};
@@ -162,15 +162,15 @@ impl Viewer {
 
     fn play(&mut self, path: &str) -> AnyResult<()> {
         let mut body = self.open(path)?.into_reader();
-        let mut framer = Framer::new(false, 1 << 24);
+        let mut parser = StreamParser::new(false, 1 << 24);
         let mut buffer = [0; 32 << 10];
         while let count @ 1.. = body.read(&mut buffer)?
             && self.is_watching()
         {
             self.bytes += count;
-            framer.push(&buffer[..count]);
-            while let Some(frame) = framer.next(Some(&self.init))? {
-                let Frame::Chunk(chunk) = frame else { continue };
+            parser.push(&buffer[..count]);
+            while let Some(event) = parser.next(Some(&self.init))? {
+                let StreamEvent::Chunk(chunk) = event else { continue };
                 if self.next_start.is_some_and(|start| start != chunk.extent.start) {
                     return Err(format!("{path}: a chunk does not follow the last").into());
                 }

@@ -1,7 +1,7 @@
 //! The server block in `deploy/nginx`.
 
 use moofcast_packager::Kind;
-use moofcast_packager::manifest::Object;
+use moofcast_packager::manifest::ObjectHeaders;
 
 use crate::support::channel::{Channel, TEST_CARD};
 use crate::support::http::{self, Response};
@@ -46,9 +46,9 @@ fn content_types_and_cache_lifetimes_are_those_of_the_upload() {
         ("captions/7.cmft", Some(Kind::Text)),
         ("captions/7.vtt", Some(Kind::Text)),
     ] {
-        let (response, object) = (upload_and_get(&nginx, path), Object::at(path, kind));
-        assert_eq!(response.header("content-type"), object.content_type, "{path}");
-        assert_eq!(response.header("cache-control"), object.cache_control, "{path}");
+        let (response, expected) = (upload_and_get(&nginx, path), ObjectHeaders::for_path(path, kind));
+        assert_eq!(response.header("content-type"), expected.content_type, "{path}");
+        assert_eq!(response.header("cache-control"), expected.cache_control, "{path}");
     }
 }
 
