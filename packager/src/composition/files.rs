@@ -12,10 +12,10 @@ pub const ENGINE: &str = "composition";
 pub const ASSETS: &str = "assets";
 /// A page that has this file beside it at an origin can run a composition.
 pub const ENGINE_ENTRY: &str = "composition/engine.js";
-pub const MOST_ASSETS: usize = 256;
+pub const MAX_ASSETS: usize = 256;
 /// In bytes, for one and for all of a channel's together.
-pub const LARGEST_ASSET: usize = 32 << 20;
-pub const ALL_ASSETS: usize = 128 << 20;
+pub const MAX_ASSET_SIZE: usize = 32 << 20;
+pub const MAX_TOTAL_ASSET_SIZE: usize = 128 << 20;
 
 const TYPES: [(&str, &str); 22] = [
     ("avif", "image/avif"),
@@ -60,7 +60,7 @@ impl FilePath {
         self.0.split_once('/').is_some_and(|(first, _)| first == folder)
     }
 
-    pub fn object(&self) -> ObjectHeaders {
+    pub fn headers(&self) -> ObjectHeaders {
         let extension = self.0.rsplit('.').next().unwrap_or_default();
         let known = TYPES.iter().find(|(known, _)| known.eq_ignore_ascii_case(extension));
         ObjectHeaders {

@@ -9,6 +9,7 @@
 //! A [`Document`] is read loosely and written strictly. [`Document::revised`] makes a channel's next
 //! version. What the standard lacks is in the namespace `moof`; `docs/composition.md` lists it.
 
+mod compat;
 mod files;
 mod moment;
 mod read;
@@ -20,17 +21,18 @@ mod tests;
 mod tree;
 mod write;
 
+pub use self::compat::*;
 pub use self::files::{
-    ALL_ASSETS, ASSETS, DOCUMENT, ENGINE, ENGINE_ENTRY, FilePath, LARGEST_ASSET, MOST_ASSETS, PAGE,
+    ASSETS, DOCUMENT, ENGINE, ENGINE_ENTRY, FilePath, MAX_ASSET_SIZE, MAX_ASSETS, MAX_TOTAL_ASSET_SIZE, PAGE,
 };
 use self::moment::Moment;
-pub use self::revise::Circumstances;
+pub use self::revise::RevisionContext;
 use crate::media::Time;
 
 /// Views, areas and `MediaSync` together, in one document.
-pub const MOST_COMMANDS: usize = 1000;
+pub const MAX_COMMANDS: usize = 1000;
 /// In bytes, as it is written.
-pub const LARGEST_DOCUMENT: usize = 1 << 20;
+pub const MAX_DOCUMENT_SIZE: usize = 1 << 20;
 
 /// Of times in a `begin` or an `end`, and of sources in a `MediaSync`.
 const LONGEST_LIST: usize = 32;
@@ -44,7 +46,7 @@ pub enum Error {
     #[error("{0}")]
     Invalid(String),
     #[error(
-        "a composition holds at most {MOST_COMMANDS} commands and {LARGEST_DOCUMENT} bytes; \
+        "a composition holds at most {MAX_COMMANDS} commands and {MAX_DOCUMENT_SIZE} bytes; \
          withdraw some with obsolete=\"true\""
     )]
     Full,

@@ -5,8 +5,8 @@ use std::collections::BTreeSet;
 use super::moment::{self, Edge, Moment};
 use super::tree::{self, Node};
 use super::{
-    Action, Area, Command, Content, ContentKind, Document, Error, LARGEST_DOCUMENT, LONGEST_LIST,
-    MOST_COMMANDS, MediaSync, Part, Reference, Role, Source, View,
+    Action, Area, Command, Content, ContentKind, Document, Error, LONGEST_LIST, MAX_COMMANDS,
+    MAX_DOCUMENT_SIZE, MediaSync, Part, Reference, Role, Source, View,
 };
 
 type Outcome<T> = Result<T, String>;
@@ -14,12 +14,12 @@ type Outcome<T> = Result<T, String>;
 impl Document {
     /// Also returns the names of the elements and attributes that it left out.
     pub fn read(xml: &str) -> Result<(Self, BTreeSet<String>), Error> {
-        if xml.len() > LARGEST_DOCUMENT {
+        if xml.len() > MAX_DOCUMENT_SIZE {
             return Err(Error::Full);
         }
         let mut root = tree::parse(xml).map_err(Error::Invalid)?;
         let document = document(&mut root).map_err(Error::Invalid)?;
-        if document.commands.len() > MOST_COMMANDS {
+        if document.commands.len() > MAX_COMMANDS {
             return Err(Error::Full);
         }
         document.check_ids().and_then(|()| document.check_for_circles()).map_err(Error::Invalid)?;

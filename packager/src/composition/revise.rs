@@ -4,14 +4,14 @@ use std::ops::Range;
 
 use super::moment::{Moment, Trigger};
 use super::schedule::Schedule;
-use super::{Action, Command, Document, Error, LARGEST_DOCUMENT, MOST_COMMANDS, NO_VIEW, is_named};
+use super::{Action, Command, Document, Error, MAX_COMMANDS, MAX_DOCUMENT_SIZE, NO_VIEW, is_named};
 use crate::media::Time;
 
 const MILLISECOND: Time = Time::from_millis(1);
 
 /// What a revision needs to know of its channel.
 #[derive(Clone, Copy)]
-pub struct Circumstances<'a> {
+pub struct RevisionContext<'a> {
     /// On the programme's clock.
     pub now: Time,
     /// How far behind a viewer can be.
@@ -22,7 +22,7 @@ pub struct Circumstances<'a> {
 
 impl Document {
     /// Version 0 if `self` was never issued, and otherwise one more.
-    pub fn revised(&self, posted: Self, circumstances: Circumstances) -> Result<Self, Error> {
+    pub fn revised(&self, posted: Self, circumstances: RevisionContext) -> Result<Self, Error> {
         let now = self.next_moment(circumstances.now);
         let mut next = Self {
             version: self.issued.map_or(0, |_| self.version + 1),
@@ -213,7 +213,7 @@ impl Document {
     }
 
     fn fits(&self) -> bool {
-        self.commands.len() < MOST_COMMANDS && self.to_xml().len() <= LARGEST_DOCUMENT
+        self.commands.len() < MAX_COMMANDS && self.to_xml().len() <= MAX_DOCUMENT_SIZE
     }
 }
 

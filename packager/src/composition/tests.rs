@@ -10,7 +10,7 @@ fn read(commands: &str) -> Result<Document, Error> {
 fn post(document: &Document, seconds: i64, commands: &str) -> Result<Document, Error> {
     let (now, window) = (Time::from_secs(NOON + seconds), Time::from_secs(60));
     let next =
-        document.revised(read(commands)?, Circumstances { now, window, page_ids: &["Side".to_owned()] })?;
+        document.revised(read(commands)?, RevisionContext { now, window, page_ids: &["Side".to_owned()] })?;
     assert_eq!(Document::read(&next.to_xml()).unwrap().0.to_xml(), next.to_xml(), "it survives being stored");
     Ok(next)
 }
@@ -42,7 +42,7 @@ fn the_loose_forms_of_the_standard_are_written_strictly() {
     assert_eq!(Vec::from_iter(ignored), ["blink"]);
     let now = Time::from_secs(NOON);
     let first =
-        Document::default().revised(document, Circumstances { now, window: now, page_ids: &[] }).unwrap();
+        Document::default().revised(document, RevisionContext { now, window: now, page_ids: &[] }).unwrap();
     for (id, attribute, value) in [
         ("A1", "begin", "logo.click"),
         ("A1", "dur", "8s"),
@@ -82,7 +82,7 @@ fn each_version_holds_the_last_and_a_copy_of_it_adds_nothing() {
 
     let (copy, _) = Document::read(&second.to_xml()).unwrap();
     let now = Time::from_secs(NOON + 10);
-    let third = second.revised(copy, Circumstances { now, window: now, page_ids: &[] }).unwrap();
+    let third = second.revised(copy, RevisionContext { now, window: now, page_ids: &[] }).unwrap();
     assert_eq!((third.version(), &third.commands), (2, &second.commands));
 }
 
@@ -150,7 +150,7 @@ fn a_fault_is_named() {
         (r#"<view style="&big;"/>"#, "unknown entity"),
         (r#"<!DOCTYPE CI [<!ENTITY a "b">]>"#, "entities are never expanded"),
         (&deep, "at most 8 deep"),
-        (&"<view/>".repeat(MOST_COMMANDS + 1), "at most 1000 commands"),
+        (&"<view/>".repeat(MAX_COMMANDS + 1), "at most 1000 commands"),
         ("<view>", "closes nothing"),
     ] {
         let error = read(commands).unwrap_err().to_string();

@@ -7,7 +7,7 @@ use serde::Serialize;
 use super::picture::PictureInfo;
 use crate::boxes::{CopyGuard, Copyright, LocatedSample};
 use crate::media::{Format, Kind, Language, Timescale, Track};
-use crate::text::Drawn;
+use crate::text::Tx3gCue;
 
 /// The text form shows this many top-level boxes; JSON has them all.
 const BOXES_SHOWN: usize = 8;
@@ -77,7 +77,7 @@ pub(super) struct CueInfo {
 #[derive(Debug, Serialize)]
 #[serde(untagged)]
 pub(super) enum Content {
-    TimedText(Box<Drawn>),
+    TimedText(Box<Tx3gCue>),
     WebVtt { text: String, settings: String },
 }
 

@@ -7,16 +7,18 @@
 //! `moov` describes the first fragment. Time starts at zero and has no holes, and each `tfhd` gives
 //! its position in the stream. Only these headers differ between viewers; the media is shared.
 
-mod file;
+mod compat;
+mod file_reader;
+mod fragment;
 mod index;
-mod outline;
-mod stream;
-mod unfragmented;
+mod stream_writer;
+mod unfragmented_writer;
 
-pub use file::{File, Mending, Position};
-pub use outline::Outline;
-pub use stream::Stream;
-pub use unfragmented::Unfragmented;
+pub use compat::*;
+pub use file_reader::{FilePosition, FileReader, Repair};
+pub use fragment::FragmentInfo;
+pub use stream_writer::StreamWriter;
+pub use unfragmented_writer::UnfragmentedWriter;
 
 pub use crate::boxes::{CopyGuard, Copyright, Rights};
 

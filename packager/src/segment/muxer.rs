@@ -9,8 +9,8 @@ use super::{Ending, Formats, Output, Presentation};
 use crate::boxes::Rights;
 use crate::cmaf::{Chunk, ChunkPosition, Init, Rendition, TrackSet};
 use crate::media::{Format, Kind, Name, Sample, Time, Timescale, Track};
-use crate::text::tx3g::Typesetter;
-use crate::text::{Canvas, Timeline, webvtt};
+use crate::text::tx3g::Tx3gWriter;
+use crate::text::{Canvas, CueTimeline, webvtt};
 
 pub(crate) struct Muxer {
     lineup: Arc<TrackSet>,
@@ -33,7 +33,7 @@ pub(crate) struct Muxer {
 struct Multiplex {
     /// The programme's tracks that it carries.
     sources: Vec<usize>,
-    text: Option<Typesetter>,
+    text: Option<Tx3gWriter>,
 }
 
 struct OpenSegment {
@@ -57,11 +57,11 @@ impl Muxer {
     pub(crate) fn new(
         programme: Presentation,
         formats: Formats,
-        captions: &[Timeline],
+        captions: &[CueTimeline],
         rights: &Rights,
     ) -> Self {
         let Presentation { tracks, cutting, max_segment } = programme;
-        let (mut renditions, picture) = (Vec::new(), Canvas::of_picture(tracks[0].1.video()));
+        let (mut renditions, picture) = (Vec::new(), Canvas::of_video(tracks[0].1.video()));
         let captions = || captions.iter().map(|timeline| &timeline.track);
         if formats.cmaf {
             let texts =
@@ -74,7 +74,7 @@ impl Muxer {
             let sources: Vec<usize> = [Kind::Video, Kind::Audio].into_iter().filter_map(first_of).collect();
             let mut carried: Vec<Track> = sources.iter().map(|&source| tracks[source].1.clone()).collect();
             let text = captions().next().map(|first| {
-                let typesetter = Typesetter::new(first, picture);
+                let typesetter = Tx3gWriter::new(first, picture);
                 carried.push(Track::text(Format::TimedText(typesetter.format()), first.language.clone()));
                 typesetter
             });
@@ -119,7 +119,7 @@ impl Muxer {
         !self.open.is_empty()
     }
 
-    pub(crate) fn assemble(&mut self, cuts: Vec<Cut>, captions: &mut [Timeline]) -> Vec<Output> {
+    pub(crate) fn assemble(&mut self, cuts: Vec<Cut>, captions: &mut [CueTimeline]) -> Vec<Output> {
         let mut cuts = cuts.into_iter().peekable();
         while let Some(cut) = cuts.next() {
             match cut {
@@ -197,19 +197,19 @@ impl Muxer {
     }
 
     /// Writes the text of the newest segment, now that it is known to end at `end`.
-    fn write_captions(&mut self, end: Time, captions: &mut [Timeline]) {
+    fn write_captions(&mut self, end: Time, captions: &mut [CueTimeline]) {
         let Some(&OpenSegment { number, start, .. }) = self.open.back() else { return };
         self.text_chunks(end, true, captions);
         if let Some(typesetter) = self.multiplex.as_ref().and_then(|multiplex| multiplex.text.as_ref()) {
-            let samples = captions[0].settle(start, end).iter().map(|s| typesetter.sample(s)).collect();
+            let samples = captions[0].commit(start, end).iter().map(|s| typesetter.write_sample(s)).collect();
             self.segment(number).collected.insert(MULTIPLEX_TEXT, samples);
         }
-        captions.iter_mut().for_each(|track| track.forget_before(end));
+        captions.iter_mut().for_each(|track| track.discard_before(end));
     }
 
     /// A low-latency player is less than a segment behind, so text goes out in chunks with the lead.
     /// They are as long as the lead's, but count from the segment's first PTS.
-    fn keep_text_up(&mut self, number: u64, decoded_until: Time, captions: &mut [Timeline]) {
+    fn keep_text_up(&mut self, number: u64, decoded_until: Time, captions: &mut [CueTimeline]) {
         let Some(open) = self.open.back().filter(|open| open.number == number) else { return };
         let end = self.end.min(decoded_until + open.reorder_delay);
         if end - open.text_end >= SHORTEST_TEXT_CHUNK {
@@ -218,15 +218,15 @@ impl Muxer {
     }
 
     /// Carries the newest segment of each caption track on to `end`.
-    fn text_chunks(&mut self, end: Time, closes: bool, captions: &mut [Timeline]) {
+    fn text_chunks(&mut self, end: Time, closes: bool, captions: &mut [CueTimeline]) {
         let Some((open, first)) = self.open.back_mut().zip(self.first_caption_track) else { return };
         let from = std::mem::replace(&mut open.text_end, end);
         let (number, is_first) = (open.number, from == open.start);
         let position = self.position(number, is_first, closes);
         for (index, track) in captions.iter_mut().enumerate() {
-            let showings = track.settle(from, end);
+            let showings = track.commit(from, end);
             let samples: Vec<_> =
-                showings.iter().map(|s| s.sample(webvtt::write_sample(&s.cue, self.picture))).collect();
+                showings.iter().map(|s| s.to_sample(webvtt::write_sample(&s.cue, self.picture))).collect();
             if is_first && samples.is_empty() {
                 continue;
             }
@@ -237,7 +237,7 @@ impl Muxer {
         }
     }
 
-    fn seal(&mut self, captions: &mut [Timeline]) {
+    fn seal(&mut self, captions: &mut [CueTimeline]) {
         if self.open.len() == 1 {
             self.write_captions(self.end, captions);
         }

@@ -10,13 +10,13 @@ use super::segmenter::Segmenter;
 use super::{Cutting, Ending, Formats, Output, Presentation, UnfinishedSegments};
 use crate::boxes::Rights;
 use crate::media::{Sample, Time};
-use crate::text::{Captioning, Cue, Timeline};
+use crate::text::{CaptionTrack, Cue, CueTimeline};
 
 /// Packages one programme after another. Captions carry over from one to the next.
 pub struct Packager {
     formats: Formats,
     rights: Rights,
-    captions: Vec<Timeline>,
+    captions: Vec<CueTimeline>,
     running: Option<(Segmenter, Muxer)>,
     /// By track, until its first sample after a crash.
     cutoffs: BTreeMap<usize, Cutoff>,
@@ -24,8 +24,8 @@ pub struct Packager {
 }
 
 impl Packager {
-    pub fn new(formats: Formats, captions: impl IntoIterator<Item = impl Into<Captioning>>) -> Self {
-        let captions = captions.into_iter().map(|track| Timeline::new(track.into())).collect();
+    pub fn new(formats: Formats, captions: impl IntoIterator<Item = impl Into<CaptionTrack>>) -> Self {
+        let captions = captions.into_iter().map(|track| CueTimeline::new(track.into())).collect();
         Self {
             formats,
             rights: Rights::default(),

@@ -4,7 +4,7 @@ use bytes::Bytes;
 
 use crate::cmaf::{Chunk, ChunkPosition, Segment, TrackSet};
 use crate::media::{Format, Kind, Name, Sample, Time};
-use crate::text::{Showing, tx3g, webvtt};
+use crate::text::{CueInterval, tx3g, webvtt};
 
 impl TrackSet {
     /// `segments` holds what each track has, which may be nothing. Returns where the number
@@ -20,14 +20,15 @@ impl TrackSet {
         let end = lead.and_then(|lead| Some(lead.timescale.time(first_of(lead.kind())?.last()?.end())));
         let Some(end) = end else { return (start, Vec::new()) };
 
-        let silence = |data| Vec::from_iter(Showing::nothing(start, end).map(|showing| showing.sample(data)));
+        let silence =
+            |data| Vec::from_iter(CueInterval::blank(start, end).map(|showing| showing.to_sample(data)));
         let is_derived = |name: &Name, kind| *name == Name::j124() || kind == Kind::Text;
         let missing =
             tracks().filter(|(_, (r, bytes))| bytes.is_empty() && is_derived(&r.name, r.init.kind()));
         let chunks = missing.filter_map(|(track, (rendition, _))| {
             let samples = rendition.init.tracks().map(|track| match track.format {
-                Format::WebVtt(_) => silence(webvtt::CLEAR),
-                Format::TimedText(_) => silence(tx3g::CLEAR),
+                Format::WebVtt(_) => silence(webvtt::EMPTY_SAMPLE),
+                Format::TimedText(_) => silence(tx3g::EMPTY_SAMPLE),
                 _ => first_of(track.kind()).unwrap_or_default(),
             });
             let samples: Vec<Vec<Sample>> = samples.collect();

@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::{Align, Area, Millis, Place, Rgba};
+use super::{Align, Millis, Rect, Rgba, VerticalAlign};
 
 /// The text is literal, never markup. Offsets count code points; an `end` is the first not covered.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
@@ -14,16 +14,16 @@ pub struct Caption {
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub spans: Vec<Span>,
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
-    pub karaoke: Vec<Syllable>,
+    pub karaoke: Vec<KaraokeStep>,
     #[serde(default, alias = "highlight_color", skip_serializing_if = "Option::is_none")]
     pub highlight_colour: Option<Rgba>,
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub align: Option<Align>,
     /// Where in the box the text stands. The box then shrinks to the text's height.
     #[serde(default, skip_serializing_if = "Option::is_none")]
-    pub place: Option<Place>,
+    pub place: Option<VerticalAlign>,
     #[serde(default, rename = "box", skip_serializing_if = "Option::is_none")]
-    pub area: Option<Area>,
+    pub area: Option<Rect>,
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub wrap: Option<bool>,
     /// How long scrolling text rests.
@@ -67,7 +67,7 @@ fn is_unset(flag: &bool) -> bool {
 /// Characters that are highlighted for a time, counted from the cue's start. Without any it is a pause.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
-pub struct Syllable {
+pub struct KaraokeStep {
     pub start: usize,
     pub end: usize,
     pub from: Millis,

@@ -2,7 +2,7 @@
 
 use unicode_width::UnicodeWidthStr;
 
-use super::{Area, Caption, CueError, Look, Millis, Place, Span, Syllable, rules};
+use super::{Caption, CueError, CueStyle, KaraokeStep, Millis, Rect, Span, VerticalAlign, rules};
 
 /// A line's height, and a generous mean width of a letter, in font sizes.
 const LINE_HEIGHT: f64 = 1.25;
@@ -12,7 +12,7 @@ const LETTER_WIDTH: f64 = 0.6;
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct Cue {
     pub(super) caption: Caption,
-    pub(super) look: Look,
+    pub(super) look: CueStyle,
 }
 
 /// The pixels on which cues are laid out.
@@ -24,7 +24,7 @@ pub(crate) struct Canvas {
 }
 
 impl Canvas {
-    pub(crate) fn of_picture(video: Option<&crate::media::Video>) -> Self {
+    pub(crate) fn of_video(video: Option<&crate::media::Video>) -> Self {
         let (width, height) = video.map_or((640, 360), |video| (video.display_width(), video.height));
         Self { width, height, usual_font_size: (height / 20).clamp(8, 255) as u8 }
     }
@@ -33,12 +33,16 @@ impl Canvas {
 impl Cue {
     /// A caption of the usual kind. Offsets refer to `text` as it is given, before it is normalised.
     pub fn new(text: &str, spans: Vec<Span>) -> Result<Self, CueError> {
-        Self::checked(Caption { spans, ..Caption::plain(text) }, &Look::default(), None)
+        Self::checked(Caption { spans, ..Caption::plain(text) }, &CueStyle::default(), None)
     }
 
-    pub(super) fn checked(caption: Caption, look: &Look, duration: Option<Millis>) -> Result<Self, CueError> {
+    pub(super) fn checked(
+        caption: Caption,
+        look: &CueStyle,
+        duration: Option<Millis>,
+    ) -> Result<Self, CueError> {
         let caption = rules::check(caption, look, duration)?;
-        let look = Look { align: caption.align.unwrap_or(look.align), ..look.clone() };
+        let look = CueStyle { align: caption.align.unwrap_or(look.align), ..look.clone() };
         Ok(if caption.text.is_empty() { Self::default() } else { Self { caption, look } })
     }
 
@@ -51,7 +55,7 @@ impl Cue {
     }
 
     /// A terminal paints the whole box, so for still lines it shrinks to about their height.
-    pub(super) fn text_box(&self, canvas: Canvas) -> Area {
+    pub(super) fn text_box(&self, canvas: Canvas) -> Rect {
         let Self { caption, look } = self;
         let area = caption.area.unwrap_or(look.area);
         if look.vertical || (caption.area.is_some() && caption.place.is_none()) {
@@ -65,11 +69,11 @@ impl Cue {
         let lines: f64 = caption.text.split('\n').map(rows).sum();
         let height = area.height.min((lines + 0.25) * LINE_HEIGHT * size * 100.0 / f64::from(canvas.height));
         let above = match caption.place.unwrap_or(look.place) {
-            Place::Top => 0.0,
-            Place::Middle => (area.height - height) / 2.0,
-            Place::Bottom => area.height - height,
+            VerticalAlign::Top => 0.0,
+            VerticalAlign::Middle => (area.height - height) / 2.0,
+            VerticalAlign::Bottom => area.height - height,
         };
-        Area { top: area.top + above, height, ..area }
+        Rect { top: area.top + above, height, ..area }
     }
 
     /// The part from `from` to `to` of this cue, as a cue of its own. `length` is the whole cue's, if known.
@@ -91,7 +95,7 @@ impl Cue {
 }
 
 /// Pauses fill the piece from the first syllable on, since they keep continuous karaoke highlighted.
-pub(super) fn rebased(syllables: &[Syllable], from: i64, to: i64) -> Vec<Syllable> {
+pub(super) fn rebased(syllables: &[KaraokeStep], from: i64, to: i64) -> Vec<KaraokeStep> {
     let next_starts = syllables.iter().skip(1).map(|next| next.from.0.into()).chain([i64::MAX]);
     let steps = syllables.iter().zip(next_starts).flat_map(|(syllable, next)| {
         let (begins, ends) = (i64::from(syllable.from.0), i64::from(syllable.until.0));
@@ -99,7 +103,12 @@ pub(super) fn rebased(syllables: &[Syllable], from: i64, to: i64) -> Vec<Syllabl
     });
     let within = |time: i64| Millis((time.clamp(from, to) - from) as u32);
     steps
-        .map(|(start, end, begins, ends)| Syllable { start, end, from: within(begins), until: within(ends) })
+        .map(|(start, end, begins, ends)| KaraokeStep {
+            start,
+            end,
+            from: within(begins),
+            until: within(ends),
+        })
         .filter(|step| step.from < step.until)
         .collect()
 }

@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use unicode_normalization::UnicodeNormalization;
 
 use super::caption::flatten;
-use super::{Caption, Look, Millis, Span};
+use super::{Caption, CueStyle, Millis, Span};
 
 /// J.124's limit on the text of a sample.
 pub(super) const MOST_BYTES: usize = 2048;
@@ -50,7 +50,11 @@ pub enum CueError {
 }
 
 /// The caption in its one normal form: NFC, `\n` between lines, and spans that do not overlap.
-pub(super) fn check(caption: Caption, look: &Look, duration: Option<Millis>) -> Result<Caption, CueError> {
+pub(super) fn check(
+    caption: Caption,
+    look: &CueStyle,
+    duration: Option<Millis>,
+) -> Result<Caption, CueError> {
     let text = normalise(&caption.text).trim_end_matches('\n').to_owned();
     // Composing never saves more than this, so the offsets of longer input need not be followed.
     if text.len() > MOST_BYTES || caption.text.len() > 4 * MOST_BYTES {
@@ -158,7 +162,7 @@ fn check_karaoke(caption: &Caption, duration: Option<Millis>) -> Result<(), CueE
     }
 }
 
-fn check_scroll(caption: &Caption, look: &Look, duration: Option<Millis>) -> Result<(), CueError> {
+fn check_scroll(caption: &Caption, look: &CueStyle, duration: Option<Millis>) -> Result<(), CueError> {
     if look.scroll.is_none() {
         return caption.delay.map_or(Ok(()), |_| Err(CueError::DelayWithoutScroll));
     }

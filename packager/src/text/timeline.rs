@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use bytes::Bytes;
 
-use super::{Captioning, Cue};
+use super::{CaptionTrack, Cue};
 use crate::media::{Sample, Time, Timescale};
 
 /// Pictures are reordered, so a cue can be this far behind the newest and still be on time.
@@ -14,8 +14,8 @@ const REORDERING: i64 = 500;
 const MOST_HELD: usize = 20_000;
 
 /// Times are milliseconds.
-pub(crate) struct Timeline {
-    pub track: Captioning,
+pub(crate) struct CueTimeline {
+    pub track: CaptionTrack,
     /// Cues that wait for the next picture, with their durations. Only the last can show.
     next: Option<(Cue, Option<Time>)>,
     /// By their starts, each with its duration. A cue ends early if the next starts.
@@ -28,25 +28,25 @@ pub(crate) struct Timeline {
 
 /// A cue, or the absence of one, within one segment.
 #[derive(Debug, PartialEq)]
-pub(crate) struct Showing {
+pub(crate) struct CueInterval {
     start: i64,
     end: i64,
     pub cue: Cue,
 }
 
-impl Showing {
-    pub(crate) fn nothing(start: Time, end: Time) -> Option<Self> {
+impl CueInterval {
+    pub(crate) fn blank(start: Time, end: Time) -> Option<Self> {
         let [start, end] = [start, end].map(|time| Timescale::MILLIS.ticks(time));
         (start < end).then(|| Self { start, end, cue: Cue::default() })
     }
 
-    pub(crate) fn sample(&self, data: Bytes) -> Sample {
+    pub(crate) fn to_sample(&self, data: Bytes) -> Sample {
         Sample::new(self.start, (self.end - self.start) as u32, data)
     }
 }
 
-impl Timeline {
-    pub(crate) fn new(track: Captioning) -> Self {
+impl CueTimeline {
+    pub(crate) fn new(track: CaptionTrack) -> Self {
         Self { track, next: None, cues: BTreeMap::new(), now: i64::MIN, settled: i64::MIN }
     }
 
@@ -100,7 +100,7 @@ impl Timeline {
     }
 
     /// What shows from `start` to `end`, which can then no longer change.
-    pub(crate) fn settle(&mut self, start: Time, end: Time) -> Vec<Showing> {
+    pub(crate) fn commit(&mut self, start: Time, end: Time) -> Vec<CueInterval> {
         let [mut start, end] = [start, end].map(|time| Timescale::MILLIS.ticks(time));
         let mut showings = Vec::new();
         while start < end {
@@ -109,14 +109,14 @@ impl Timeline {
             let piece = |(began, cue): (i64, &Cue)| {
                 cue.piece(start - began, until - began, change.map(|change| change - began))
             };
-            showings.push(Showing { start, end: until, cue: shown.map(piece).unwrap_or_default() });
+            showings.push(CueInterval { start, end: until, cue: shown.map(piece).unwrap_or_default() });
             start = until;
         }
         self.settled = self.settled.max(end);
         showings
     }
 
-    pub(crate) fn forget_before(&mut self, time: Time) {
+    pub(crate) fn discard_before(&mut self, time: Time) {
         if let Some((&current, _)) = self.cues.range(..=Timescale::MILLIS.ticks(time)).next_back() {
             self.cues = self.cues.split_off(&current);
         }
@@ -128,22 +128,22 @@ mod tests {
     use super::*;
     use crate::media::{Language, Name};
 
-    fn timeline() -> Timeline {
-        Timeline::new((Name::literal("en"), Language::default()).into())
+    fn timeline() -> CueTimeline {
+        CueTimeline::new((Name::literal("en"), Language::default()).into())
     }
 
     fn cue(text: &str) -> Cue {
         Cue::new(text, vec![]).unwrap()
     }
 
-    fn post(track: &mut Timeline, text: &str, at: i64, duration: Option<i64>) {
+    fn post(track: &mut CueTimeline, text: &str, at: i64, duration: Option<i64>) {
         track.show(cue(text), duration.map(Time::from_millis));
         track.advance(Time::from_millis(at));
     }
 
-    fn segment(track: &mut Timeline, start: i64) -> Vec<String> {
-        let showings = track.settle(Time::from_millis(start), Time::from_millis(start + 2000));
-        track.forget_before(Time::from_millis(start + 2000));
+    fn segment(track: &mut CueTimeline, start: i64) -> Vec<String> {
+        let showings = track.commit(Time::from_millis(start), Time::from_millis(start + 2000));
+        track.discard_before(Time::from_millis(start + 2000));
         showings.iter().map(|s| format!("{}-{} {}", s.start, s.end, s.cue.text())).collect()
     }
 

@@ -123,7 +123,7 @@ pub enum Align {
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
-pub enum Place {
+pub enum VerticalAlign {
     Top,
     Middle,
     Bottom,
@@ -132,14 +132,14 @@ pub enum Place {
 /// A rectangle in per cent of what holds it.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
-pub struct Area {
+pub struct Rect {
     pub left: f64,
     pub top: f64,
     pub width: f64,
     pub height: f64,
 }
 
-impl Area {
+impl Rect {
     pub const WHOLE: Self = Self::new(0.0, 0.0, 100.0, 100.0);
 
     pub(crate) const fn new(left: f64, top: f64, width: f64, height: f64) -> Self {

@@ -3,19 +3,19 @@
 use bytes::Bytes;
 
 use super::file::parse_time;
-use super::{Align, Canvas, Cue, Look, Rgba, Span};
+use super::{Align, Canvas, Cue, CueStyle, Rgba, Span};
 use crate::boxes::{Reader, Writer};
 use crate::error::Malformed;
 use crate::media::{Sample, Time, Timescale};
 
 /// A sample without a cue.
-pub(crate) const CLEAR: Bytes = Bytes::from_static(b"\0\0\0\x08vtte");
+pub(crate) const EMPTY_SAMPLE: Bytes = Bytes::from_static(b"\0\0\0\x08vtte");
 /// A terminal's choice of highlight is its own; this is ours.
 const USUAL_HIGHLIGHT: Rgba = Rgba::opaque(0xffff00);
 
 pub(crate) fn write_sample(cue: &Cue, picture: Canvas) -> Bytes {
     if cue.text().is_empty() {
-        return CLEAR;
+        return EMPTY_SAMPLE;
     }
     let (mut w, settings) = (Writer::default(), settings(cue, picture));
     w.nest(b"vttc", |w| {
@@ -33,7 +33,7 @@ pub(crate) fn write_sample(cue: &Cue, picture: Canvas) -> Bytes {
 /// Chromium ignores the alignment of `line` and `position`, so none is given.
 fn settings(cue: &Cue, picture: Canvas) -> String {
     let Cue { caption, look } = cue;
-    let (usual, area) = (Look::default(), cue.text_box(picture));
+    let (usual, area) = (CueStyle::default(), cue.text_box(picture));
     let percent = |value: f64| (value.clamp(0.0, 100.0) * 100.0).round() / 100.0;
     if look.vertical {
         let [line, position, size] = [100.0 - area.left - area.width, area.top, area.height].map(percent);
@@ -168,15 +168,15 @@ fn timestamp(time: Time) -> String {
 mod tests {
     use super::*;
     use crate::media::{Language, Name};
-    use crate::text::Captioning;
+    use crate::text::CaptionTrack;
 
     const START: i64 = 1_767_225_602_000;
 
     /// The `.vtt` cue for the part of a caption from `from` to `to`.
     fn written(json: &str, from: i64, to: i64) -> String {
-        let track = Captioning::from((Name::literal("en"), Language::default()));
+        let track = CaptionTrack::from((Name::literal("en"), Language::default()));
         let cue = track.cue(serde_json::from_str(json).unwrap(), None).unwrap().piece(from, to, None);
-        let sample = Sample::new(START, (to - from) as u32, write_sample(&cue, Canvas::of_picture(None)));
+        let sample = Sample::new(START, (to - from) as u32, write_sample(&cue, Canvas::of_video(None)));
         let file = webvtt_file(&[sample], Timescale::MILLIS).unwrap();
         let header = "WEBVTT\nX-TIMESTAMP-MAP=MPEGTS:159050304180000,LOCAL:00:00:02.000\n\n00:00:02.000 --> ";
         file.strip_prefix(header).unwrap().to_owned()

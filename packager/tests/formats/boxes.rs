@@ -149,7 +149,7 @@ fn a_j124_stream_has_its_first_fragment_in_moov_and_starts_at_zero() {
 #[test]
 fn a_live_stream_with_an_empty_moov_has_every_sample_in_a_moof() {
     let packaged = Packaged::new(2);
-    let mut writer = j124::Stream::live_with_empty_moov(packaged.init(3));
+    let mut writer = j124::StreamWriter::live_with_empty_moov(packaged.init(3));
     let fragments =
         packaged.segments_of(3).map(|(_, bytes)| Segment::parse(packaged.init(3), &bytes).unwrap());
     let stream: Vec<u8> = fragments.flat_map(|fragment| writer.push(fragment.tracks)).flatten().collect();

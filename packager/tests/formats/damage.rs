@@ -38,7 +38,8 @@ fn damaged(bytes: &[u8], damage: &Damage, headers: usize) -> Bytes {
 
 /// Lists and serves each segment that parses, and returns how many did.
 fn serve(init: &Init, segments: impl Iterator<Item = (u64, Bytes)>) -> usize {
-    let (mut listing, mut stream) = (SegmentWindow::new(Some(Time::from_secs(60))), j124::Stream::live(init));
+    let (mut listing, mut stream) =
+        (SegmentWindow::new(Some(Time::from_secs(60))), j124::StreamWriter::live(init));
     let parse = |bytes| Segment::parse(init, &UploadBody::parse(bytes).ok()?.media?).ok();
     let mut served = 0;
     for (number, segment) in segments.filter_map(|(number, bytes)| Some((number, parse(bytes)?))) {

@@ -4,7 +4,7 @@ use std::cell::Cell;
 use std::io;
 
 use bytes::Bytes;
-use moofcast_packager::j124::{CopyGuard, File, Stream, Unfragmented};
+use moofcast_packager::j124::{CopyGuard, FileReader, StreamWriter, UnfragmentedWriter};
 use moofcast_packager::{ReadAt, Sample, Segment, Time, inspect};
 
 use crate::presentation::Packaged;
@@ -50,7 +50,8 @@ fn fragments(packaged: &Packaged) -> Vec<Vec<Vec<Sample>>> {
 
 /// The fragmented and the unfragmented form.
 fn both_forms(packaged: &Packaged, fragments: &[Vec<Vec<Sample>>]) -> [Slices; 2] {
-    let (mut stream, mut whole) = (Stream::file(packaged.init(3)), Unfragmented::new(packaged.init(3)));
+    let (mut stream, mut whole) =
+        (StreamWriter::file(packaged.init(3)), UnfragmentedWriter::new(packaged.init(3)));
     let mut parts: Vec<Bytes> = fragments.iter().flat_map(|fragment| stream.push(fragment.clone())).collect();
     parts.push(stream.index());
     let header = stream.final_header();
@@ -60,7 +61,7 @@ fn both_forms(packaged: &Packaged, fragments: &[Vec<Vec<Sample>>]) -> [Slices; 2
 }
 
 fn fragment_at(file: &Slices, time: Time) -> Option<Vec<Vec<Sample>>> {
-    let opened = File::open(file).unwrap();
+    let opened = FileReader::open(file).unwrap();
     let mut position = opened.seek(file, time).unwrap()?;
     Some(opened.next(file, &mut position).unwrap().unwrap().load(file).unwrap())
 }
@@ -113,14 +114,14 @@ fn either_form_can_pass_4_gib() {
 #[test]
 fn a_file_that_is_cut_anywhere_is_mended_to_its_whole_fragments() {
     let packaged = Packaged::new(3);
-    let (fragments, mut stream) = (fragments(&packaged), Stream::file(packaged.init(3)));
+    let (fragments, mut stream) = (fragments(&packaged), StreamWriter::file(packaged.init(3)));
     let written: Vec<Vec<u8>> =
         fragments.iter().map(|fragment| stream.push(fragment.clone()).concat()).collect();
     let unfinished = Bytes::from(written.concat());
     for length in (0..=unfinished.len()).rev().step_by(37) {
         let cut = unfinished.slice(..length);
         let whole = (1..=3).take_while(|&count| written[..count].concat().len() <= length).count();
-        let mending = File::open(&cut).ok().and_then(|file| file.mend(&cut).unwrap());
+        let mending = FileReader::open(&cut).ok().and_then(|file| file.plan_repair(&cut).unwrap());
         assert_eq!(mending.is_some(), whole > 0, "at {length}");
         let Some(mending) = mending else { continue };
         let mut file = cut[..mending.length as usize].to_vec();
@@ -140,8 +141,8 @@ fn no_damaged_byte_makes_a_seek_panic() {
             let mut bytes = whole.clone();
             bytes[at] ^= if at % 2 == 0 { 0x7f } else { 0xff };
             let bytes = Bytes::from(bytes);
-            let Ok(file) = File::open(&bytes) else { continue };
-            let (mut stream, _) = (Stream::file(file.init()), file.mend(&bytes));
+            let Ok(file) = FileReader::open(&bytes) else { continue };
+            let (mut stream, _) = (StreamWriter::file(file.init()), file.plan_repair(&bytes));
             let Ok(Some(mut position)) = file.seek(&bytes, Time::from_secs(at as i64 % 4)) else { continue };
             while let Ok(Some(fragment)) = file.next(&bytes, &mut position) {
                 stream.push(fragment.load(&bytes).unwrap());

@@ -66,7 +66,7 @@ impl Packaged {
 
     /// What a J.124 terminal receives.
     pub fn live_stream(&self) -> Vec<u8> {
-        let mut stream = j124::Stream::live(self.init(3));
+        let mut stream = j124::StreamWriter::live(self.init(3));
         let fragments = self.segments_of(3).map(|(_, bytes)| Segment::parse(self.init(3), &bytes).unwrap());
         fragments.flat_map(|fragment| stream.push(fragment.tracks)).flatten().collect()
     }

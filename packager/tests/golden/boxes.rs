@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use moofcast_packager::j124::{CopyGuard, Rights, Stream};
+use moofcast_packager::j124::{CopyGuard, Rights, StreamWriter};
 use moofcast_packager::{Chunking, Formats, HevcEntry, Segment, webvtt_file};
 
 use crate::assert_golden;
@@ -50,7 +50,7 @@ fn the_j124_multiplex_with_tx3g_and_rights() {
     assert_track("j124", &packaged, 0);
 
     let init = &packaged.renditions()[0].init;
-    let mut stream = Stream::live(init);
+    let mut stream = StreamWriter::live(init);
     let mut bytes = Vec::new();
     for nth in 0..2 {
         bytes.extend(stream.push(Segment::parse(init, &packaged.segment(0, nth)).unwrap().tracks).concat());

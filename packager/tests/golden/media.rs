@@ -3,7 +3,7 @@
 use std::time::Duration;
 
 use bytes::Bytes;
-use moofcast_packager::text::{Captioning, Embedded, Role, Service};
+use moofcast_packager::text::{CaptionTrack, Embedded, Role, Service};
 use moofcast_packager::{
     Aac, Bitrate, Chunk, Chunking, Cutting, DvbProfile, Ending, Format, Formats, Grid, HevcEntry, HevcWriter,
     Name, Numbering, Output, Packager, Presentation, Rendition, Sample, Time, Timescale, Track, Video,
@@ -64,8 +64,8 @@ pub fn aac(name: &str, language: &str) -> (Name, Track) {
     (Name::literal(name), track)
 }
 
-pub fn captions(name: &str, language: &str, role: Role) -> Captioning {
-    let mut captions = Captioning::from((Name::literal(name), language.parse().unwrap()));
+pub fn captions(name: &str, language: &str, role: Role) -> CaptionTrack {
+    let mut captions = CaptionTrack::from((Name::literal(name), language.parse().unwrap()));
     captions.role = role;
     captions
 }
@@ -74,7 +74,7 @@ pub fn captions(name: &str, language: &str, role: Role) -> Captioning {
 #[derive(Clone)]
 pub struct Channel {
     pub tracks: Vec<(Name, Track)>,
-    pub captions: Vec<Captioning>,
+    pub captions: Vec<CaptionTrack>,
     pub formats: Formats,
     pub segment_millis: u64,
     pub chunks: Chunking,

@@ -23,7 +23,7 @@ enum Mode {
 }
 
 /// Decodes one of the four caption channels.
-pub struct Cea608 {
+pub struct Cea608Decoder {
     /// The `cc_type` of its field, and which of that field's two channels it is.
     field: u8,
     channel: u8,
@@ -40,7 +40,7 @@ pub struct Cea608 {
     next_turn: Time,
 }
 
-impl Cea608 {
+impl Cea608Decoder {
     /// `None` for a CEA-708 service, which is passed on and not decoded.
     pub fn new(service: Service) -> Option<Self> {
         let index = service.cea608_channel()? - 1;

@@ -1,6 +1,6 @@
 //! CEA-608's grid of characters, and the caption that it amounts to.
 
-use crate::text::{Align, Area, Caption, Place, Rgba, Span};
+use crate::text::{Align, Caption, Rect, Rgba, Span, VerticalAlign};
 
 const ROWS: usize = 15;
 const COLUMNS: usize = 32;
@@ -117,10 +117,10 @@ impl Screen {
             let left = MARGIN + EXTENT * indent as f64 / COLUMNS as f64;
             let edge = |row: usize| MARGIN + EXTENT * row as f64 / ROWS as f64;
             let (place, top, bottom) = match top_row < ROWS / 2 {
-                true => (Place::Top, edge(top_row), 100.0),
-                false => (Place::Bottom, 0.0, edge(bottom_row + 1)),
+                true => (VerticalAlign::Top, edge(top_row), 100.0),
+                false => (VerticalAlign::Bottom, 0.0, edge(bottom_row + 1)),
             };
-            caption.area = Some(Area::new(left, top, MARGIN + EXTENT - left, bottom - top));
+            caption.area = Some(Rect::new(left, top, MARGIN + EXTENT - left, bottom - top));
             caption.place = Some(place);
         }
         caption

@@ -2,7 +2,7 @@ use proptest::prelude::*;
 
 use super::*;
 use crate::media::{Language, Name};
-use crate::text::{Captioning, Place};
+use crate::text::{CaptionTrack, VerticalAlign};
 
 const LOAD: &str = "\x14\x20\x14\x20";
 const FLIP: &str = "\x14\x2f\x14\x2f";
@@ -19,7 +19,7 @@ fn with_parity(byte: u8) -> u8 {
 
 /// What the screen shows after each group of parts, which are sent on one field a second apart.
 fn captions(service: &str, field: u8, groups: &[&[&str]]) -> Vec<Caption> {
-    let mut decoder = Cea608::new(service.parse().unwrap()).unwrap();
+    let mut decoder = Cea608Decoder::new(service.parse().unwrap()).unwrap();
     let send = |(second, parts): (i64, &&[&str])| {
         let pairs = parts.iter().flat_map(|part| part.as_bytes().chunks(2));
         let cc_data: Vec<[u8; 3]> =
@@ -38,7 +38,7 @@ fn pop_on_shows_only_when_flipped_with_its_place_and_style() {
     let (yellow, e_acute) = ("\x11\x2a\x11\x2a", "\x12\x21\x12\x21");
     let shown = captions("CC1", 0, &[&[LOAD, TOP_ROW, "A", yellow, "CAFE", e_acute], &[FLIP], &[ERASE]]);
     assert_eq!([&shown[0].text, &shown[1].text], ["A CAFÉ", ""]);
-    assert_eq!(shown[0].place, Some(Place::Top));
+    assert_eq!(shown[0].place, Some(VerticalAlign::Top));
     let last = shown[0].spans.last().unwrap();
     assert_eq!((last.start, last.end, last.colour), (2, 6, Some(Rgba::opaque(0xffff00))));
 }
@@ -67,8 +67,8 @@ proptest! {
     #![proptest_config(crate::seeded())]
     #[test]
     fn any_bytes_give_captions_that_are_accepted(pairs in prop::collection::vec((0u8..0x30, 0x20u8..0x80), 0..400)) {
-        let track = Captioning::from((Name::literal("en"), Language::default()));
-        let mut decoder = Cea608::new(Service::CC1).unwrap();
+        let track = CaptionTrack::from((Name::literal("en"), Language::default()));
+        let mut decoder = Cea608Decoder::new(Service::CC1).unwrap();
         for (second, (a, b)) in (0..).zip([(0x14, 0x29)].into_iter().chain(pairs)) {
             let caption = decoder.decode(&[[0xfc, with_parity(a), with_parity(b)]], Time::from_secs(second));
             prop_assert!(caption.is_none_or(|caption| track.cue(caption, None).is_ok()));

@@ -5,7 +5,7 @@ use std::ops::Range;
 use super::parse_time;
 use super::style_sheet::Classes;
 use crate::media::Time;
-use crate::text::{Align, Caption, Look, Millis, Place, Span, Syllable};
+use crate::text::{Align, Caption, CueStyle, KaraokeStep, Millis, Span, VerticalAlign};
 
 const DEEPEST_NESTING: usize = 32;
 const KNOWN_TAGS: [&str; 12] = ["b", "i", "u", "s", "font", "br", "c", "v", "lang", "ruby", "rt", "span"];
@@ -120,7 +120,8 @@ impl Reading<'_> {
                 [b'a', b'n', key @ b'1'..=b'9'] => {
                     let key = usize::from(key - b'1');
                     self.caption.align = [Some(Align::Left), None, Some(Align::Right)][key % 3];
-                    self.caption.place = [None, Some(Place::Middle), Some(Place::Top)][key / 3];
+                    self.caption.place =
+                        [None, Some(VerticalAlign::Middle), Some(VerticalAlign::Top)][key / 3];
                 }
                 _ => {}
             }
@@ -135,11 +136,11 @@ impl Reading<'_> {
             for (end, time) in self.turns {
                 let until = Millis(((time.min(shown.end) - shown.start).nanos().max(0) / 1_000_000) as u32);
                 if until > from {
-                    self.caption.karaoke.push(Syllable { start, end, from, until });
+                    self.caption.karaoke.push(KaraokeStep { start, end, from, until });
                     (start, from) = (end, until);
                 }
             }
-            self.caption.kind = Some(Look::KARAOKE.to_owned());
+            self.caption.kind = Some(CueStyle::KARAOKE.to_owned());
             self.caption.spans.iter_mut().for_each(|span| span.highlight = false);
         }
         self.caption.spans.retain(|span| !span.is_plain());

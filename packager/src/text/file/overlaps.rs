@@ -3,7 +3,7 @@
 use super::{FileError, Timed};
 use crate::media::{Time, Timescale};
 use crate::text::cue::rebased;
-use crate::text::{Caption, Span, Syllable};
+use crate::text::{Caption, KaraokeStep, Span};
 
 const MOST_AT_ONCE: usize = 8;
 
@@ -39,7 +39,8 @@ fn put_under(mut upper: Caption, lower: Caption) -> Caption {
     upper.spans.extend(lower.spans.into_iter().map(moved));
     upper.highlight_colour = upper.highlight_colour.or(lower.highlight_colour);
     if upper.karaoke.is_empty() {
-        let moved = |step: Syllable| Syllable { start: step.start + offset, end: step.end + offset, ..step };
+        let moved =
+            |step: KaraokeStep| KaraokeStep { start: step.start + offset, end: step.end + offset, ..step };
         upper.karaoke.extend(lower.karaoke.into_iter().map(moved));
     }
     upper

@@ -1,6 +1,6 @@
 //! A WebVTT cue's settings, as a kind, an alignment and a box.
 
-use crate::text::{Align, Caption, Look, Place};
+use crate::text::{Align, Caption, CueStyle, VerticalAlign};
 
 /// A line of the usual font, and the narrowest box, in per cent of the picture.
 const LINE: f64 = 6.25;
@@ -13,7 +13,7 @@ pub(super) fn apply(settings: &str, caption: &mut Caption) -> Result<(), String>
         Some(value.split_once(',').unwrap_or((value, ""))).filter(|&(value, _)| value != "auto")
     };
     if setting("vertical").is_some() {
-        caption.kind = Some(Look::VERTICAL.to_owned());
+        caption.kind = Some(CueStyle::VERTICAL.to_owned());
         return Ok(());
     }
     match setting("align") {
@@ -26,7 +26,7 @@ pub(super) fn apply(settings: &str, caption: &mut Caption) -> Result<(), String>
         return Ok(());
     }
 
-    let mut area = Look::default().area;
+    let mut area = CueStyle::default().area;
     if position.or(size).is_some() {
         // How much of the box lies to the left of its position.
         let share = match (position.map(|(_, anchor)| anchor), caption.align) {
@@ -41,7 +41,7 @@ pub(super) fn apply(settings: &str, caption: &mut Caption) -> Result<(), String>
         area.width = size.map_or(Ok(100.0), |(value, _)| percent(value))?.min(room).max(NARROWEST);
         area.left = (at - share * area.width).clamp(0.0, 100.0 - area.width);
     }
-    let mut place = Place::Bottom;
+    let mut place = VerticalAlign::Bottom;
     if let Some((value, anchor)) = line {
         let height = ((caption.text.lines().count() as f64 + 0.25) * LINE).min(100.0);
         let top = match (value.parse::<i16>().map(f64::from), anchor) {
@@ -53,8 +53,11 @@ pub(super) fn apply(settings: &str, caption: &mut Caption) -> Result<(), String>
         };
         let top = top.clamp(0.0, 100.0 - height);
         // Lines that wrap grow towards the middle of the picture.
-        (place, area.top, area.height) =
-            if top < 50.0 { (Place::Top, top, 100.0 - top) } else { (Place::Bottom, 0.0, top + height) };
+        (place, area.top, area.height) = if top < 50.0 {
+            (VerticalAlign::Top, top, 100.0 - top)
+        } else {
+            (VerticalAlign::Bottom, 0.0, top + height)
+        };
     }
     (caption.area, caption.place) = (Some(area), Some(place));
     Ok(())

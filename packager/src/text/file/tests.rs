@@ -4,7 +4,7 @@ use serde_json::json;
 
 use super::*;
 use crate::media::{Language, Name};
-use crate::text::Captioning;
+use crate::text::CaptionTrack;
 
 const CLEAN: &str = "1\n00:00:01,000 --> 00:00:02,500\nLe café était déjà fermé\nà Noël\n\n\
                      2\n00:00:03,000 --> 00:00:04,000\n1984\n\n";
@@ -83,6 +83,6 @@ proptest! {
     ) {
         let captions = read_file(&file).unwrap();
         prop_assert!(captions.is_sorted_by(|a, b| a.end <= b.start));
-        prop_assert_eq!(Captioning::from((Name::literal("en"), Language::default())).adopt(captions).err(), None);
+        prop_assert_eq!(CaptionTrack::from((Name::literal("en"), Language::default())).import(captions).err(), None);
     }
 }

@@ -1,18 +1,18 @@
 //! 3GPP timed text (TS 26.245), as J.124 carries it.
 
 mod read;
-mod schedule;
+mod segment_cues;
 #[cfg(test)]
 mod tests;
 mod write;
 
 use bytes::Bytes;
-pub use read::Drawn;
-pub use schedule::drawn;
-pub(crate) use write::Typesetter;
+pub use read::Tx3gCue;
+pub use segment_cues::tx3g_cues;
+pub(crate) use write::Tx3gWriter;
 
 /// A sample without text.
-pub(crate) const CLEAR: Bytes = Bytes::from_static(&[0, 0]);
+pub(crate) const EMPTY_SAMPLE: Bytes = Bytes::from_static(&[0, 0]);
 
 mod flags {
     pub(super) const SCROLL_IN: u32 = 0x20;

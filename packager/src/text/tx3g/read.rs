@@ -9,27 +9,29 @@ use crate::error::Malformed;
 use crate::media::{Region, Sample, TimedText, Timescale};
 use crate::text::caption::flatten;
 use crate::text::rules::{self, MOST_BYTES, MOST_SPANS};
-use crate::text::{Align, Area, Caption, Direction, Look, Millis, Place, Rgba, Scroll, Span, Syllable};
+use crate::text::{
+    Align, Caption, CueStyle, Direction, KaraokeStep, Millis, Rect, Rgba, Scroll, Span, VerticalAlign,
+};
 
 /// What a terminal draws for one sample.
 #[derive(Debug, PartialEq, Serialize)]
-pub struct Drawn {
+pub struct Tx3gCue {
     #[serde(flatten)]
     pub caption: Caption,
-    pub look: Look,
+    pub look: CueStyle,
     region: Region,
 }
 
 /// A sample entry, as far as its samples refer to it.
 struct Entry {
-    look: Look,
+    look: CueStyle,
     /// The default style.
     usual: Span,
     fonts: Vec<(u16, String)>,
 }
 
 impl TimedText {
-    pub fn read(&self, sample: &Sample, timescale: Timescale) -> Result<Drawn, Malformed> {
+    pub fn read(&self, sample: &Sample, timescale: Timescale) -> Result<Tx3gCue, Malformed> {
         let entry = self.entries.get(sample.entry as usize);
         let entry =
             self.entry(entry.ok_or_else(|| Malformed::new("it names a sample entry that moov lacks"))?)?;
@@ -54,7 +56,7 @@ impl TimedText {
         rules::check_overlaps(&caption, Some(millis(sample.duration)))
             .map_err(|e| Malformed::new(e.to_string()))?;
         caption.spans = flatten(&caption.spans);
-        Ok(Drawn { caption, look: entry.look, region: self.region })
+        Ok(Tx3gCue { caption, look: entry.look, region: self.region })
     }
 
     fn entry(&self, bytes: &Bytes) -> Result<Entry, Malformed> {
@@ -71,10 +73,10 @@ impl TimedText {
         let has = |flag: u32| bits & flag != 0;
         let directions = [Direction::Up, Direction::Left, Direction::Down, Direction::Right];
         let towards = directions[(bits >> flags::DIRECTION_SHIFT) as usize % 4];
-        let look = Look {
-            area: area.unwrap_or(Area::WHOLE),
+        let look = CueStyle {
+            area: area.unwrap_or(Rect::WHOLE),
             align: [Align::Left, Align::Centre, Align::Right][align],
-            place: [Place::Top, Place::Middle, Place::Bottom][place],
+            place: [VerticalAlign::Top, VerticalAlign::Middle, VerticalAlign::Bottom][place],
             colour: usual.colour.unwrap_or(Rgba::WHITE),
             background,
             font: usual.font.clone().unwrap_or_default(),
@@ -120,7 +122,12 @@ impl TimedText {
                 let mut from = millis(body.u32()?);
                 for _ in 0..body.u16()? {
                     let (until, Span { start, end, .. }) = (millis(body.u32()?), read_range(&mut body)?);
-                    caption.karaoke.extend((until != from).then_some(Syllable { start, end, from, until }));
+                    caption.karaoke.extend((until != from).then_some(KaraokeStep {
+                        start,
+                        end,
+                        from,
+                        until,
+                    }));
                     from = until;
                 }
             }
@@ -134,12 +141,12 @@ impl TimedText {
     }
 
     /// FFmpeg writes a box or a region without a size, and means the whole picture.
-    fn area(&self, fields: &mut Reader) -> Result<Option<Area>, Malformed> {
+    fn area(&self, fields: &mut Reader) -> Result<Option<Rect>, Malformed> {
         let mut edge = || fields.u16().map(|edge| f64::from(edge.cast_signed()));
         let (top, left, bottom, right) = (edge()?, edge()?, edge()?, edge()?);
         let percent = |pixels: f64, whole: u16| (pixels * 10_000.0 / f64::from(whole)).round() / 100.0;
         let (across, down) = (|x| percent(x, self.region.width), |y| percent(y, self.region.height));
-        let area = Area::new(across(left), down(top), across(right - left), down(bottom - top));
+        let area = Rect::new(across(left), down(top), across(right - left), down(bottom - top));
         Ok([area.width, area.height].iter().all(|length| length.is_normal()).then_some(area))
     }
 }

@@ -1,28 +1,28 @@
 use proptest::prelude::*;
 use serde_json::{Value, json};
 
-use super::{Drawn, Typesetter};
+use super::{Tx3gCue, Tx3gWriter};
 use crate::media::{Language, Name, Time, Timescale};
-use crate::text::{Canvas, Caption, Captioning, CueError, Millis, Rgba, Span, Syllable, Timeline};
+use crate::text::{Canvas, Caption, CaptionTrack, CueError, CueTimeline, KaraokeStep, Millis, Rgba, Span};
 
-fn track() -> Captioning {
-    Captioning::from((Name::literal("en"), Language::default()))
+fn track() -> CaptionTrack {
+    CaptionTrack::from((Name::literal("en"), Language::default()))
 }
 
 /// What a terminal reads, with its duration, of a caption that is cut at these milliseconds.
-fn pieces(caption: Caption, duration: u32, cuts: &[u32]) -> Result<Vec<(u32, Drawn)>, CueError> {
+fn pieces(caption: Caption, duration: u32, cuts: &[u32]) -> Result<Vec<(u32, Tx3gCue)>, CueError> {
     let time = |millis: u32| Time::from_millis(millis.into());
     let (mut timeline, typesetter) =
-        (Timeline::new(track()), Typesetter::new(&track(), Canvas::of_picture(None)));
+        (CueTimeline::new(track()), Tx3gWriter::new(&track(), Canvas::of_video(None)));
     timeline.show_at(Time::ZERO, track().cue(caption, Some(Millis(duration)))?, Some(time(duration)));
     let mut edges = [&[0, duration], cuts].concat();
     edges.sort_unstable();
-    let showings = edges.windows(2).flat_map(|pair| timeline.settle(time(pair[0]), time(pair[1])));
+    let showings = edges.windows(2).flat_map(|pair| timeline.commit(time(pair[0]), time(pair[1])));
     // Reading checks the standard's rules.
     let read = |sample: crate::media::Sample| {
         (sample.duration, typesetter.format().read(&sample, Timescale::MILLIS).unwrap())
     };
-    Ok(showings.map(|showing| typesetter.sample(&showing)).map(read).collect())
+    Ok(showings.map(|showing| typesetter.write_sample(&showing)).map(read).collect())
 }
 
 fn read_back(caption: &Value, cuts: &[u32]) -> Vec<Value> {
@@ -108,12 +108,12 @@ prop_compose! {
 }
 
 prop_compose! {
-    fn any_karaoke()(steps in prop::collection::vec((0..2_usize, 0..3_usize, 0..600_u32, 1..900_u32), 0..4)) -> Vec<Syllable> {
+    fn any_karaoke()(steps in prop::collection::vec((0..2_usize, 0..3_usize, 0..600_u32, 1..900_u32), 0..4)) -> Vec<KaraokeStep> {
         let (mut end, mut until) = (0, 0);
         let next = |(skipped, length, pause, time)| {
             let (start, from) = (end + skipped, until + pause);
             (end, until) = (start + length, from + time);
-            Syllable { start, end, from: Millis(from), until: Millis(until) }
+            KaraokeStep { start, end, from: Millis(from), until: Millis(until) }
         };
         steps.into_iter().map(next).collect()
     }
@@ -133,8 +133,8 @@ prop_compose! {
     }
 }
 
-fn sung_at(karaoke: &[Syllable], millis: u32) -> Option<(usize, usize)> {
-    let is_due = |step: &&Syllable| step.start < step.end && (step.from.0..step.until.0).contains(&millis);
+fn sung_at(karaoke: &[KaraokeStep], millis: u32) -> Option<(usize, usize)> {
+    let is_due = |step: &&KaraokeStep| step.start < step.end && (step.from.0..step.until.0).contains(&millis);
     karaoke.iter().find(is_due).map(|step| (step.start, step.end))
 }
 
@@ -148,7 +148,7 @@ proptest! {
         let accepted = track().cue(caption.clone(), Some(Millis(DURATION)));
         prop_assume!(accepted.is_ok());
         let (whole, mut start) = (accepted.unwrap().caption, 0);
-        for (duration, Drawn { caption: piece, .. }) in pieces(caption, DURATION, &cuts).unwrap() {
+        for (duration, Tx3gCue { caption: piece, .. }) in pieces(caption, DURATION, &cuts).unwrap() {
             prop_assert_eq!((&piece.text, &piece.spans), (&whole.text, &whole.spans));
             prop_assert!(piece.delay.is_none_or(|delay| delay.0 <= duration));
             for at in (0..duration).step_by(50).chain([duration - 1]) {

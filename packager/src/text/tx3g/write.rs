@@ -1,23 +1,23 @@
 //! Sample entries for a track's looks, and samples for its cues.
 
-use super::{CLEAR, flags};
+use super::{EMPTY_SAMPLE, flags};
 use crate::boxes::Writer;
 use crate::media::{Region, Sample, TimedText};
 use crate::text::cue::Canvas;
-use crate::text::{Area, Captioning, Cue, Look, Showing, Span};
+use crate::text::{CaptionTrack, Cue, CueInterval, CueStyle, Rect, Span};
 
 /// Left or top, centre, right or bottom.
 const JUSTIFICATIONS: [u8; 3] = [0, 1, 0xff];
 
-pub(crate) struct Typesetter {
-    track: Captioning,
-    looks: Vec<Look>,
+pub(crate) struct Tx3gWriter {
+    track: CaptionTrack,
+    looks: Vec<CueStyle>,
     region: Region,
     canvas: Canvas,
 }
 
-impl Typesetter {
-    pub(crate) fn new(track: &Captioning, picture: Canvas) -> Self {
+impl Tx3gWriter {
+    pub(crate) fn new(track: &CaptionTrack, picture: Canvas) -> Self {
         let [top, left, bottom, right] = edges(track.region, picture);
         let (width, height) = ((right - left).max(1), (bottom - top).max(1));
         Self {
@@ -33,7 +33,7 @@ impl Typesetter {
         TimedText { region: self.region, entries: entries.collect() }
     }
 
-    fn entry<'w>(&self, w: &'w mut Writer, look: &Look) -> &'w mut Writer {
+    fn entry<'w>(&self, w: &'w mut Writer, look: &CueStyle) -> &'w mut Writer {
         let bit = |is_set: bool, flag: u32| u32::from(is_set) * flag;
         let scroll = look.scroll.map_or(0, |scroll| {
             bit(scroll.enters, flags::SCROLL_IN)
@@ -50,22 +50,22 @@ impl Typesetter {
         })
     }
 
-    fn style<'w>(&self, w: &'w mut Writer, span: &Span, look: &Look) -> &'w mut Writer {
+    fn style<'w>(&self, w: &'w mut Writer, span: &Span, look: &CueStyle) -> &'w mut Writer {
         let font = self.track.font(span.font.as_ref().unwrap_or(&look.font)).unwrap_or(0);
         let face = u8::from(span.bold) | u8::from(span.italic) << 1 | u8::from(span.underline) << 2;
         let size = span.size.or(look.size).unwrap_or(self.canvas.usual_font_size);
         range(w, span).u16(font as u16 + 1).u8(face).u8(size).bytes(&span.colour.unwrap_or(look.colour).0)
     }
 
-    pub(crate) fn sample(&self, showing: &Showing) -> Sample {
+    pub(crate) fn write_sample(&self, showing: &CueInterval) -> Sample {
         let cue = &showing.cue;
         if cue.text().is_empty() {
-            return showing.sample(CLEAR);
+            return showing.to_sample(EMPTY_SAMPLE);
         }
         let mut w = Writer::default();
         self.modifiers(w.u16(cue.text().len() as u16).bytes(cue.text().as_bytes()), cue);
         let entry = self.looks.iter().position(|look| *look == cue.look).unwrap_or(0);
-        Sample { entry: entry as u32, ..showing.sample(w.finish()) }
+        Sample { entry: entry as u32, ..showing.to_sample(w.finish()) }
     }
 
     fn modifiers(&self, w: &mut Writer, cue: &Cue) {
@@ -116,7 +116,7 @@ fn short_text<'w>(w: &'w mut Writer, text: &str) -> &'w mut Writer {
 }
 
 /// Top, left, bottom and right, in pixels.
-fn edges(area: Area, canvas: Canvas) -> [u16; 4] {
+fn edges(area: Rect, canvas: Canvas) -> [u16; 4] {
     let pixels = |percent: f64, whole: u16| (percent * f64::from(whole) / 100.0).round() as u16;
     let (across, down) = (|x| pixels(x, canvas.width), |y| pixels(y, canvas.height));
     [down(area.top), across(area.left), down(area.top + area.height), across(area.left + area.width)]

@@ -28,11 +28,11 @@ impl HevcHeaders {
     /// From the body of `hvcC`. The default is for a byte stream, which has none.
     pub fn from_record(record: &[u8]) -> Result<Self, Malformed> {
         let mut headers = Self::default();
-        headers.adopt(record).map(|()| headers)
+        headers.push_record(record).map(|()| headers)
     }
 
     /// Takes in a record, and keeps the sets that it does not replace.
-    pub fn adopt(&mut self, record: &[u8]) -> Result<(), Malformed> {
+    pub fn push_record(&mut self, record: &[u8]) -> Result<(), Malformed> {
         let (units, stated) = (units_of_record(record)?, self.stated.take());
         self.learn(&units)?;
         self.declared = std::mem::replace(&mut self.stated, stated);
@@ -42,7 +42,7 @@ impl HevcHeaders {
     }
 
     /// Takes in what an access unit says.
-    pub fn see(&mut self, access_unit: &[u8]) -> Result<(), Malformed> {
+    pub fn push_access_unit(&mut self, access_unit: &[u8]) -> Result<(), Malformed> {
         self.learn(&self.units(access_unit)?).map(drop)
     }
 

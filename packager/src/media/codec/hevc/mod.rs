@@ -1,9 +1,10 @@
 //! HEVC in MP4 (ISO/IEC 14496-15, clause 8): the `hvcC` record, and what each sample entry asks of samples.
 
+mod compat;
 mod headers;
 pub(crate) mod nal;
-mod sequence;
-mod track_writer;
+mod sps;
+mod writer;
 
 use std::str::FromStr;
 
@@ -12,8 +13,8 @@ use serde::Deserialize;
 
 pub use self::headers::HevcHeaders;
 use self::nal::{Nal, big_endian};
-pub(crate) use self::sequence::Sequence;
-pub use self::track_writer::{HevcPicture, HevcWriter};
+pub(crate) use self::sps::Sequence;
+pub use self::writer::{HevcPicture, HevcWriter};
 use crate::error::Malformed;
 use crate::media::DvbProfile;
 

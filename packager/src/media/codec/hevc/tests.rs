@@ -49,7 +49,9 @@ fn an_sei_that_comes_or_goes_is_another_format() {
         (sample(&[VPS, SPS, PPS, IDR]), sample(&[VPS, SPS, PPS, &nal::alternative_transfer(18), IDR]));
     for (first, other) in [(&sdr, &hlg), (&hlg, &sdr)] {
         let writer = writer(HevcEntry::Hev1, first).unwrap();
-        assert!(writer.can_go_on_with(BARE_RECORD, first) && !writer.can_go_on_with(BARE_RECORD, other));
+        assert!(
+            writer.is_compatible_with(BARE_RECORD, first) && !writer.is_compatible_with(BARE_RECORD, other)
+        );
     }
 }
 

@@ -40,7 +40,7 @@ impl HevcWriter {
         preferred_transfer: Option<u8>,
     ) -> Result<Self, Malformed> {
         let mut headers = HevcHeaders::from_record(record)?;
-        headers.see(sync_sample)?;
+        headers.push_access_unit(sync_sample)?;
         preferred_transfer.into_iter().for_each(|transfer| headers.prefer_transfer(transfer));
         let entry = Hevc::new(entry, dvb_profile, headers.record(entry)?)?;
         Ok(Self { first: headers.clone(), headers, entry, has_strayed: false })
@@ -61,23 +61,23 @@ impl HevcWriter {
     }
 
     /// Whether the same init segment serves from this sync sample on, which came with `record`.
-    pub fn can_go_on_with(&self, record: &[u8], sync_sample: &[u8]) -> bool {
+    pub fn is_compatible_with(&self, record: &[u8], sync_sample: &[u8]) -> bool {
         let mut headers = self.headers.clone();
         // What is damaged is no new format.
-        headers.adopt(record).and_then(|()| headers.see(sync_sample)).is_err()
+        headers.push_record(record).and_then(|()| headers.push_access_unit(sync_sample)).is_err()
             || headers.is_same_format(&self.first)
     }
 
     /// Takes in the parameter sets of a record that the source has changed.
-    pub fn see_record(&mut self, record: &[u8]) -> Result<(), Malformed> {
-        self.headers.adopt(record)?;
+    pub fn push_record(&mut self, record: &[u8]) -> Result<(), Malformed> {
+        self.headers.push_record(record)?;
         self.has_strayed |= self.headers.sets().ne(self.first.sets());
         Ok(())
     }
 
     /// Whether an `hvc1` track has met a parameter set that its init segment lacks. From then on its
     /// samples keep their sets, as those of `hev1` do: that breaks a rule, but without them nothing decodes.
-    pub fn has_strayed(&self) -> bool {
+    pub fn violates_hvc1(&self) -> bool {
         self.has_strayed && self.entry.entry == HevcEntry::Hvc1
     }
 

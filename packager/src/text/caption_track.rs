@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 
 use super::rules::LONGEST_NAME;
-use super::{Area, Caption, Cue, CueError, Look, Millis, Timed};
+use super::{Caption, Cue, CueError, CueStyle, Millis, Rect, Timed};
 use crate::media::{Language, Name, Role};
 
 const MOST_KINDS: usize = 32;
@@ -12,47 +12,47 @@ const MOST_FONTS: usize = 64;
 const GENERIC_FONTS: [&str; 3] = ["Sans-Serif", "Serif", "Monospace"];
 
 #[derive(Clone, Debug, PartialEq)]
-pub struct Captioning {
+pub struct CaptionTrack {
     pub name: Name,
     pub language: Language,
     pub role: Role,
     /// A lower layer is nearer the viewer. The picture's is 0.
     pub layer: i16,
-    pub(super) region: Area,
-    pub(super) kinds: BTreeMap<String, Look>,
+    pub(super) region: Rect,
+    pub(super) kinds: BTreeMap<String, CueStyle>,
     pub(super) fonts: Vec<String>,
 }
 
-impl From<(Name, Language)> for Captioning {
+impl From<(Name, Language)> for CaptionTrack {
     fn from((name, language): (Name, Language)) -> Self {
-        let (kinds, fonts) = (Look::built_in(), GENERIC_FONTS.map(str::to_owned).into());
-        Self { name, language, role: Role::default(), layer: -1, region: Area::WHOLE, kinds, fonts }
+        let (kinds, fonts) = (CueStyle::built_in(), GENERIC_FONTS.map(str::to_owned).into());
+        Self { name, language, role: Role::default(), layer: -1, region: Rect::WHOLE, kinds, fonts }
     }
 }
 
-impl Captioning {
+impl CaptionTrack {
     /// Checks a caption against the standard and against what this track declares.
     pub fn cue(&self, mut caption: Caption, duration: Option<Millis>) -> Result<Cue, CueError> {
         for font in caption.spans.iter_mut().filter_map(|span| span.font.as_mut()) {
             let declared = self.font(font).ok_or_else(|| undeclared("font", font, self.fonts.iter()))?;
             *font = self.fonts[declared].clone();
         }
-        let look = self.kind(caption.kind.as_deref().unwrap_or(Look::USUAL))?;
+        let look = self.kind(caption.kind.as_deref().unwrap_or(CueStyle::USUAL))?;
         Cue::checked(caption, look, duration)
     }
 
-    pub fn kind(&self, name: &str) -> Result<&Look, CueError> {
+    pub fn kind(&self, name: &str) -> Result<&CueStyle, CueError> {
         self.kinds.get(name).ok_or_else(|| undeclared("kind", name, self.kinds.keys()))
     }
 
     /// Where on the picture J.124 draws the track.
-    pub fn set_region(&mut self, region: Area) -> Result<(), CueError> {
+    pub fn set_region(&mut self, region: Rect) -> Result<(), CueError> {
         self.region = Some(region).filter(|region| region.is_inside()).ok_or(CueError::Area)?;
         Ok(())
     }
 
     /// Adds a kind, or replaces the one of that name.
-    pub fn declare_kind(&mut self, name: &str, look: Look) -> Result<(), String> {
+    pub fn declare_kind(&mut self, name: &str, look: CueStyle) -> Result<(), String> {
         if !look.area.is_inside() {
             return Err(CueError::Area.to_string());
         } else if look.size == Some(0) {
@@ -79,7 +79,7 @@ impl Captioning {
     }
 
     /// Declares the fonts of a file's captions, and checks them.
-    pub fn adopt(&mut self, captions: Vec<Timed<Caption>>) -> Result<Vec<Timed<Cue>>, super::FileError> {
+    pub fn import(&mut self, captions: Vec<Timed<Caption>>) -> Result<Vec<Timed<Cue>>, super::FileError> {
         let adopt = |Timed { start, end, line, what }: Timed<Caption>| {
             let fault = |cause: String| super::FileError::at(line, cause);
             let mut fonts = what.spans.iter().filter_map(|span| span.font.as_deref());
@@ -95,10 +95,14 @@ impl Captioning {
     }
 
     /// One for each sample entry. The first is the usual caption's, since some readers know no other.
-    pub(super) fn looks(&self) -> Vec<Look> {
+    pub(super) fn looks(&self) -> Vec<CueStyle> {
         let mut looks = Vec::new();
-        for look in
-            self.kinds.get(Look::USUAL).into_iter().chain(self.kinds.values()).flat_map(Look::variants)
+        for look in self
+            .kinds
+            .get(CueStyle::USUAL)
+            .into_iter()
+            .chain(self.kinds.values())
+            .flat_map(CueStyle::variants)
         {
             if !looks.contains(&look) {
                 looks.push(look);

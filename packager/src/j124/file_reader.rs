@@ -4,9 +4,9 @@
 
 use bytes::Bytes;
 
-use super::Outline;
+use super::FragmentInfo;
 use super::index::{self, Entry};
-use super::stream::presented;
+use super::stream_writer::presented;
 use crate::boxes::moov::{self, Edit, MOVIE_TIMESCALE};
 use crate::boxes::{CopyGuard, LocatedSample, ReadAt, Reader, moof, sample_table, top_box};
 use crate::cmaf::Init;
@@ -19,17 +19,17 @@ const SHORTEST_PIECE: Time = Time::from_millis(1900);
 const ROUNDING: Time = Time::from_millis(1);
 
 /// What a file's header says. Its methods take the file again, and read no more of it than they need.
-pub struct File {
+pub struct FileReader {
     init: Init,
     moov: Reader,
     edits: Vec<Edit>,
-    pieces: Vec<Outline>,
-    start: Position,
+    pieces: Vec<FragmentInfo>,
+    start: FilePosition,
 }
 
 /// A place between two fragments.
 #[derive(Clone)]
-pub struct Position {
+pub struct FilePosition {
     piece: usize,
     /// Where to look for a `moof` after the last piece.
     offset: u64,
@@ -37,15 +37,15 @@ pub struct Position {
     ends: Option<Vec<i64>>,
 }
 
-/// How to finish a file that was written as a [`super::Stream::file`] and left without its end.
-pub struct Mending {
+/// How to finish a file that was written as a [`super::StreamWriter::file`] and left without its end.
+pub struct Repair {
     /// Cut the file here, after its last whole fragment.
     pub length: u64,
     /// Then write each of these at its offset: the durations, and last the index.
     pub writes: Vec<(u64, Bytes)>,
 }
 
-impl File {
+impl FileReader {
     pub fn open(file: &impl ReadAt) -> Result<Self, Malformed> {
         let moov = top_box::find(file, 0, b"moov")?.ok_or_else(|| Malformed::new("it has no whole moov"))?;
         let init = Init::of_movie(&moov, CopyGuard::of_file(file)?)?;
@@ -58,7 +58,7 @@ impl File {
         let tables = init.traks().iter().map(|trak| sample_table::read(&trak.minf.require("stbl")?));
         let samples: Vec<Vec<LocatedSample>> = tables.collect::<Result<_, _>>()?;
         let ends = samples.iter().map(|samples| samples.last().map_or(0, |last| last.sample.end())).collect();
-        let start = Position { piece: 0, offset: moov.header.end, ends: Some(ends) };
+        let start = FilePosition { piece: 0, offset: moov.header.end, ends: Some(ends) };
         let mut opened = Self { init, edits: moov::read_edits(&moov)?, moov, pieces: Vec::new(), start };
         opened.pieces = opened.cut(samples)?;
         Ok(opened)
@@ -70,7 +70,7 @@ impl File {
     }
 
     /// The place before the fragment that is showing at `time`. `None` if the file ends before.
-    pub fn seek(&self, file: &impl ReadAt, time: Time) -> Result<Option<Position>, Malformed> {
+    pub fn seek(&self, file: &impl ReadAt, time: Time) -> Result<Option<FilePosition>, Malformed> {
         let reach = time + ROUNDING;
         let mut position = self.jump(file, reach).unwrap_or_else(|| self.start.clone());
         let mut found = None;
@@ -87,12 +87,16 @@ impl File {
     }
 
     /// `None` at the end, and at a fragment that is cut off.
-    pub fn next(&self, file: &impl ReadAt, position: &mut Position) -> Result<Option<Outline>, Malformed> {
+    pub fn next(
+        &self,
+        file: &impl ReadAt,
+        position: &mut FilePosition,
+    ) -> Result<Option<FragmentInfo>, Malformed> {
         Ok(self.next_with_moof(file, position)?.map(|(fragment, _)| fragment))
     }
 
     /// `None` if not even the first fragment is whole.
-    pub fn mend(&self, file: &impl ReadAt) -> Result<Option<Mending>, Malformed> {
+    pub fn plan_repair(&self, file: &impl ReadAt) -> Result<Option<Repair>, Malformed> {
         let (mut position, mut length, mut entries) = (self.start.clone(), 0, Vec::new());
         let mut ends = None;
         while let Some((fragment, moof)) = self.next_with_moof(file, &mut position)? {
@@ -115,15 +119,15 @@ impl File {
         }
         writes.push(last_field(&self.moov.require("mvex/mehd")?, 8, total));
         writes.push((length, index::write(&entries)));
-        Ok(Some(Mending { length, writes }))
+        Ok(Some(Repair { length, writes }))
     }
 
     /// By the index, if the file has one and what it points at bears it out.
-    fn jump(&self, file: &impl ReadAt, time: Time) -> Option<Position> {
+    fn jump(&self, file: &impl ReadAt, time: Time) -> Option<FilePosition> {
         let ticks = self.init.track().timescale.ticks(time).saturating_sub(self.shift(0));
         let entries = index::read(file, self.init.traks()[0].id);
         let entry = entries.iter().rfind(|entry| entry.time <= ticks)?;
-        let position = Position { piece: self.pieces.len(), offset: entry.moof, ends: None };
+        let position = FilePosition { piece: self.pieces.len(), offset: entry.moof, ends: None };
         let fragment = self.next(file, &mut position.clone()).ok()??;
         (fragment.start <= time && fragment.starts_with_sync()).then_some(position)
     }
@@ -131,8 +135,8 @@ impl File {
     fn next_with_moof(
         &self,
         file: &impl ReadAt,
-        position: &mut Position,
-    ) -> Result<Option<(Outline, Option<u64>)>, Malformed> {
+        position: &mut FilePosition,
+    ) -> Result<Option<(FragmentInfo, Option<u64>)>, Malformed> {
         let (fragment, moof) = if let Some(piece) = self.pieces.get(position.piece) {
             position.piece += 1;
             (piece.clone(), None)
@@ -145,7 +149,7 @@ impl File {
         Ok((fragment.last_byte() <= file.size()).then_some((fragment, moof)))
     }
 
-    fn fragment(&self, top: &Reader, mut ends: Option<&mut Vec<i64>>) -> Result<Outline, Malformed> {
+    fn fragment(&self, top: &Reader, mut ends: Option<&mut Vec<i64>>) -> Result<FragmentInfo, Malformed> {
         let mut tracks = vec![Vec::new(); self.edits.len()];
         for mut traf in moof::read(top, self.init.traks())?.trafs {
             let mut end = ends.as_mut().map(|ends| &mut ends[traf.track]);
@@ -158,10 +162,10 @@ impl File {
             }
             tracks[traf.track].append(&mut traf.samples);
         }
-        Outline::new(&self.init, self.edited(tracks))
+        FragmentInfo::new(&self.init, self.edited(tracks))
     }
 
-    fn cut(&self, samples: Vec<Vec<LocatedSample>>) -> Result<Vec<Outline>, Malformed> {
+    fn cut(&self, samples: Vec<Vec<LocatedSample>>) -> Result<Vec<FragmentInfo>, Malformed> {
         let samples = self.edited(samples);
         let (lead, mut starts) = (self.init.track().timescale, Vec::new());
         for placed in samples[0].iter().filter(|placed| placed.sample.sync) {
@@ -185,7 +189,7 @@ impl File {
                     .push(placed);
             }
         }
-        pieces.into_iter().map(|tracks| Outline::new(&self.init, tracks)).collect()
+        pieces.into_iter().map(|tracks| FragmentInfo::new(&self.init, tracks)).collect()
     }
 
     fn edited(&self, mut tracks: Vec<Vec<LocatedSample>>) -> Vec<Vec<LocatedSample>> {

@@ -2,22 +2,22 @@
 
 use bytes::Bytes;
 
-use super::Stream;
+use super::StreamWriter;
 use crate::boxes::Mdat;
 use crate::cmaf::Init;
 use crate::media::Sample;
 
 /// Gives out the media first, and then the header that goes in front of it.
-pub struct Unfragmented {
-    stream: Stream,
+pub struct UnfragmentedWriter {
+    stream: StreamWriter,
     /// Their samples keep their sizes and not their bytes: all are slices of `zeros`.
     fragments: Vec<Vec<Vec<Sample>>>,
     zeros: Bytes,
 }
 
-impl Unfragmented {
+impl UnfragmentedWriter {
     pub fn new(init: &Init) -> Self {
-        Self { stream: Stream::file(init), fragments: Vec::new(), zeros: Bytes::new() }
+        Self { stream: StreamWriter::file(init), fragments: Vec::new(), zeros: Bytes::new() }
     }
 
     /// The next bytes of the `mdat`'s payload, given each track's samples.

@@ -16,7 +16,7 @@ const LONGEST_PRIMING: Time = Time::from_millis(100);
 const ENDLESS: Time = Time::from_secs(10 * 365 * 86_400);
 
 /// Writes one file, or one viewer's stream.
-pub struct Stream {
+pub struct StreamWriter {
     tracks: Vec<Track>,
     rights: Rights,
     lanes: Vec<Lane>,
@@ -37,7 +37,7 @@ struct Lane {
     expected: i64,
 }
 
-impl Stream {
+impl StreamWriter {
     /// A stream whose end is not known.
     pub fn live(init: &Init) -> Self {
         let tracks: Vec<Track> = init.tracks().cloned().collect();
@@ -62,7 +62,7 @@ impl Stream {
         Self { has_empty_moov: true, ..Self::live(init) }
     }
 
-    /// A stream that ends with [`Stream::final_header`].
+    /// A stream that ends with [`StreamWriter::final_header`].
     pub fn file(init: &Init) -> Self {
         Self { first: Some(Vec::new()), ..Self::live(init) }
     }

@@ -2,7 +2,7 @@
 
 use serde::Serialize;
 
-use super::Drawn;
+use super::Tx3gCue;
 use crate::cmaf::{Init, Segment};
 use crate::error::Malformed;
 use crate::media::{Format, Sample};
@@ -22,12 +22,12 @@ struct Scheduled {
     start: f64,
     end: f64,
     #[serde(flatten)]
-    drawn: Drawn,
+    drawn: Tx3gCue,
 }
 
 /// `None` if `init` has no `tx3g` track.
-pub fn drawn(init: &Init, segment: &Segment) -> Result<Option<impl Serialize + use<>>, Malformed> {
-    let Canvas { width, height, .. } = Canvas::of_picture(init.track().video());
+pub fn tx3g_cues(init: &Init, segment: &Segment) -> Result<Option<impl Serialize + use<>>, Malformed> {
+    let Canvas { width, height, .. } = Canvas::of_video(init.track().video());
     for (track, samples) in init.tracks().zip(&segment.tracks) {
         let Format::TimedText(format) = &track.format else { continue };
         let scheduled = |sample: &Sample| {

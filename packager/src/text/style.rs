@@ -4,15 +4,15 @@ use std::collections::BTreeMap;
 
 use serde::{Deserialize, Serialize};
 
-use super::{Align, Area, Place, Rgba};
+use super::{Align, Rect, Rgba, VerticalAlign};
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
-pub struct Look {
+pub struct CueStyle {
     #[serde(rename = "box")]
-    pub area: Area,
+    pub area: Rect,
     pub align: Align,
-    pub place: Place,
+    pub place: VerticalAlign,
     pub colour: Rgba,
     pub background: Rgba,
     /// Names in order of preference, with commas between.
@@ -52,12 +52,12 @@ pub enum Direction {
     Right,
 }
 
-impl Default for Look {
+impl Default for CueStyle {
     fn default() -> Self {
         Self {
-            area: Area::new(10.0, 5.0, 80.0, 90.0),
+            area: Rect::new(10.0, 5.0, 80.0, 90.0),
             align: Align::Centre,
-            place: Place::Bottom,
+            place: VerticalAlign::Bottom,
             colour: Rgba::WHITE,
             background: Rgba([0, 0, 0, 0xc0]),
             font: "Sans-Serif".to_owned(),
@@ -71,7 +71,7 @@ impl Default for Look {
     }
 }
 
-impl Look {
+impl CueStyle {
     pub(super) const USUAL: &str = "caption";
     pub(super) const KARAOKE: &str = "karaoke";
     pub(super) const VERTICAL: &str = "vertical";
@@ -79,7 +79,7 @@ impl Look {
     pub(super) fn built_in() -> BTreeMap<String, Self> {
         let scrolling = |towards, area| Self {
             area,
-            place: Place::Middle,
+            place: VerticalAlign::Middle,
             scroll: Some(Scroll { towards, enters: true, leaves: true }),
             ..Self::default()
         };
@@ -87,11 +87,11 @@ impl Look {
             align: Align::Left,
             background: Rgba([0x10, 0x2a, 0x5c, 0xf0]),
             wrap: false,
-            ..scrolling(Direction::Left, Area::new(5.0, 87.0, 90.0, 8.0))
+            ..scrolling(Direction::Left, Rect::new(5.0, 87.0, 90.0, 8.0))
         };
         let vertical = Self {
-            area: Area::new(83.0, 5.0, 12.0, 90.0),
-            place: Place::Top,
+            area: Rect::new(83.0, 5.0, 12.0, 90.0),
+            place: VerticalAlign::Top,
             vertical: true,
             ..Self::default()
         };
@@ -100,7 +100,7 @@ impl Look {
             (Self::KARAOKE, Self { continuous: true, ..Self::default() }),
             (Self::VERTICAL, vertical),
             ("ticker", ticker),
-            ("credits", scrolling(Direction::Up, Area::new(20.0, 10.0, 60.0, 80.0))),
+            ("credits", scrolling(Direction::Up, Rect::new(20.0, 10.0, 60.0, 80.0))),
         ];
         kinds.into_iter().map(|(name, look)| (name.to_owned(), look)).collect()
     }

@@ -10,14 +10,14 @@ use crate::media::{Sample, Time};
 const LARGEST_FRAGMENT: u64 = 128 << 20;
 
 #[derive(Clone)]
-pub struct Outline {
+pub struct FragmentInfo {
     /// When its first track is presented.
     pub start: Time,
     pub end: Time,
     pub(super) tracks: Vec<Vec<LocatedSample>>,
 }
 
-impl Outline {
+impl FragmentInfo {
     pub(super) fn new(init: &Init, tracks: Vec<Vec<LocatedSample>>) -> Result<Self, Malformed> {
         if tracks.iter().flatten().map(|placed| u64::from(placed.size)).sum::<u64>() > LARGEST_FRAGMENT {
             return Err(Malformed::new(format!("a fragment is over {} MiB", LARGEST_FRAGMENT >> 20)));
