@@ -5,8 +5,8 @@
 // They are private to the publisher.
 #[path = "../../publisher/src/spool/file_format.rs"]
 mod file_format;
-#[path = "../../publisher/src/spool/row.rs"]
-mod row;
+#[path = "../../publisher/src/spool/group.rs"]
+mod group;
 
 /// Makes the checksums right, or the fuzzer would never get past the first.
 fn seal(mut records: &mut [u8]) -> Option<()> {
@@ -23,7 +23,7 @@ libfuzzer_sys::fuzz_target!(|data: &[u8]| {
     let mut file = data.to_vec();
     file.get_mut(file_format::PREAMBLE - 12..).and_then(seal);
     let Ok((head, entries, _)) = file_format::read(file.into()) else { return };
-    let row = row::Row::restore(head, entries);
+    let row = group::Row::restore(head, entries);
     assert!(row.seal().is_some());
     for track in 0..row.head.lineup.renditions.len() {
         row.extent(track);

@@ -4,11 +4,11 @@ use moofcast_backchannel::Message;
 use moofcast_packager::{Name, Rendition};
 
 use crate::back_channel::FeedbackAction;
-use crate::delivery::CompositionBundle;
 use crate::publisher::{Publisher, PublisherStatus};
 use crate::settings::{HttpSettings, OriginSettings, S3Settings, TlsSettings};
 use crate::spool::{DeliveryState, HighWaterMark};
 use crate::transport::{ApiClient, FailureCause, RequestError};
+use crate::upload::CompositionBundle;
 
 #[deprecated = "use ApiClient"]
 pub type Caller = ApiClient;

@@ -6,7 +6,6 @@
 
 mod back_channel;
 mod compat;
-mod delivery;
 mod error;
 mod metrics;
 mod probe;
@@ -19,11 +18,11 @@ mod spool;
 mod state_dir;
 mod throttle;
 mod transport;
+mod upload;
 
 pub use back_channel::FeedbackAction;
 #[expect(deprecated)]
 pub use compat::{Caller, Cause, Composition, Fate, Fault, Http, Mark, Origin, Reaction, S3, Status, Tls};
-pub use delivery::{CompositionBundle, OriginStatus};
 pub use error::Error;
 pub use probe::{ProbeError, probe};
 pub use publisher::{Publisher, PublisherStatus};
@@ -34,3 +33,4 @@ pub use settings::{
 pub use spool::{DeliveryState, HighWaterMark, SpoolStatus};
 pub use state_dir::StateDir;
 pub use transport::{ApiClient, FailureCause, RequestError};
+pub use upload::{CompositionBundle, OriginStatus};

@@ -12,10 +12,10 @@ use serde::Serialize;
 use tokio::task::JoinSet;
 
 use crate::back_channel::FeedbackAction;
-use crate::delivery::{Courier, Cursor, cursor_file};
 use crate::metrics::Metrics;
 use crate::spool::{OpenRows, Spool};
 use crate::transport::{self, Transport};
+use crate::upload::{Courier, Cursor, cursor_file};
 use crate::{
     CompositionBundle, Error, HighWaterMark, OriginSettings, OriginStatus, SpoolLimits, SpoolStatus, StateDir,
 };

@@ -11,7 +11,7 @@ use bytes::{Buf, BufMut, Bytes};
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 
-use super::row::{Entry, Head};
+use super::group::{Entry, Head};
 
 const MAGIC: &[u8] = b"moofcast spool\n";
 const VERSION: u8 = 1;

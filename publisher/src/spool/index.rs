@@ -6,7 +6,7 @@ use std::sync::Arc;
 use moofcast_packager::{Formats, Lineup, Name, Time};
 use serde::Serialize;
 
-use super::row::{Head, Row};
+use super::group::{Head, Row};
 use crate::SpoolLimits;
 
 /// How many of the newest rows an origin's status tells of.

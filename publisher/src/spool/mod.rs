@@ -1,11 +1,11 @@
 //! Holds each row until every origin has it. `docs/spool.md` states the invariants.
 
+mod dir;
 mod file_format;
-mod files;
+mod group;
+mod high_water_mark;
 mod index;
-mod mark;
-mod reopen;
-mod row;
+mod recovery;
 mod writer;
 
 use std::collections::{BTreeMap, BTreeSet};
@@ -18,15 +18,15 @@ use parking_lot::Mutex;
 use serde::Serialize;
 use tokio::sync::watch;
 
-use self::files::Files;
+use self::dir::Files;
+pub(crate) use self::group::Row;
+use self::group::{Entry, Head};
+pub use self::high_water_mark::HighWaterMark;
+use self::high_water_mark::StoredMark;
 pub(crate) use self::index::Claim;
 pub use self::index::DeliveryState;
 use self::index::{Index, Loss, Slot};
-pub use self::mark::HighWaterMark;
-use self::mark::StoredMark;
-use self::reopen::Reopened;
-pub(crate) use self::row::Row;
-use self::row::{Entry, Head};
+use self::recovery::Reopened;
 pub(crate) use self::writer::Writer;
 use crate::metrics::Metrics;
 use crate::throttle::Throttle;
@@ -349,7 +349,7 @@ impl Spool {
 
 /// A crash can leave the stored mark behind the cursors and the newest row.
 fn load_mark(state: &StateDir, files: &Files, index: &Index) -> Result<StoredMark, Error> {
-    let mut stored: StoredMark = state.load(mark::FILE)?.unwrap_or_default();
+    let mut stored: StoredMark = state.load(high_water_mark::FILE)?.unwrap_or_default();
     let claims = index.claims.values();
     stored.mark.next_number = claims.map(|claim| claim.next).fold(stored.mark.next_number, u64::max);
     if let Some((&number, slot)) = index.slots.last_key_value() {

@@ -5,8 +5,8 @@ use std::io;
 use std::sync::Arc;
 use std::time::Duration;
 
-use super::mark::{self, StoredMark};
-use super::row::{Entry, Row};
+use super::group::{Entry, Row};
+use super::high_water_mark::{self, StoredMark};
 use super::{Spool, file_format};
 
 const RETRY_AFTER: Duration = Duration::from_secs(1);
@@ -83,7 +83,7 @@ impl Writer {
 
     fn save_mark(&mut self, spool: &Spool, mark: StoredMark) -> io::Result<()> {
         if self.saved_mark != mark {
-            spool.state.save(mark::FILE, &mark)?;
+            spool.state.save(high_water_mark::FILE, &mark)?;
             self.saved_mark = mark;
         }
         Ok(())

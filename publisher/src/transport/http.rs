@@ -11,9 +11,9 @@ use reqwest::header::{self, HeaderMap, HeaderName, HeaderValue};
 use reqwest::{Method, Response, StatusCode};
 use url::{Position, Url};
 
-use super::connection::{self, Renewed};
+use super::http_client::{self, Renewed};
 use super::watchdog::Watchdog;
-use super::{FailureCause, Reply, RequestError, Transport, Upload, fault};
+use super::{FailureCause, Reply, RequestError, Transport, Upload, error};
 use crate::{Credentials, OriginSettings, Protocol};
 
 const MOST_REDIRECTS: usize = 5;
@@ -192,7 +192,7 @@ impl Transport for HttpTransport {
 impl Session {
     fn new(settings: &crate::HttpSettings, connect_timeout: Duration) -> Result<Self, String> {
         let mut session = Self {
-            client: connection::client(&settings.tls, connect_timeout)?,
+            client: http_client::client(&settings.tls, connect_timeout)?,
             private_headers: HeaderMap::new(),
             login: None,
             secrets: vec![settings.url.path().trim_matches('/').to_owned()],
@@ -233,7 +233,7 @@ impl Session {
 
     fn gist(&self, body: &str) -> Option<String> {
         let secrets = self.secrets.iter().filter(|secret| secret.len() > 3);
-        fault::gist(&secrets.fold(body.to_owned(), |body, secret| body.replace(secret, "…")))
+        error::gist(&secrets.fold(body.to_owned(), |body, secret| body.replace(secret, "…")))
     }
 }
 

@@ -1,10 +1,10 @@
 //! Single requests to an origin. Each is tried once, and ends within a bound.
 
-mod caller;
-mod connection;
-mod fault;
+mod api_client;
+mod error;
 mod folder;
 mod http;
+mod http_client;
 mod s3;
 mod watchdog;
 
@@ -16,8 +16,8 @@ use futures_util::{Stream, StreamExt, stream};
 use moofcast_packager::Kind;
 use moofcast_packager::manifest::Object;
 
-pub use self::caller::ApiClient;
-pub use self::fault::{FailureCause, RequestError};
+pub use self::api_client::ApiClient;
+pub use self::error::{FailureCause, RequestError};
 use crate::spool::{Row, Spool};
 use crate::{Destination, OriginSettings};
 

@@ -13,8 +13,8 @@ use object_store::{
 };
 use reqwest::{Method, StatusCode};
 
-use super::connection::{self, Renewed};
-use super::{Reply, RequestError, Transport, Upload, fault};
+use super::http_client::{self, Renewed};
+use super::{Reply, RequestError, Transport, Upload, error};
 use crate::OriginSettings;
 
 /// An upload shows no progress, so its time-out allows for a link as slow as this.
@@ -104,7 +104,7 @@ fn store(settings: &crate::S3Settings, connect_timeout: Duration) -> Result<Amaz
         .with_allow_http(true)
         .with_disable_bulk_delete(true)
         .with_retry(RetryConfig { max_retries: 0, ..RetryConfig::default() })
-        .with_http_connector(Service(connection::client(&settings.tls, connect_timeout)?));
+        .with_http_connector(Service(http_client::client(&settings.tls, connect_timeout)?));
     if let Some(token) = &settings.session_token {
         builder = builder.with_token(header_safe(token)?);
     }
@@ -127,7 +127,7 @@ impl HttpService for Service {
         }
         let (head, body) = response.into_parts();
         let start = futures_util::StreamExt::next(&mut body.bytes_stream()).await.and_then(Result::ok);
-        let gist = fault::gist(&String::from_utf8_lossy(&start.unwrap_or_default()));
+        let gist = error::gist(&String::from_utf8_lossy(&start.unwrap_or_default()));
         Err(HttpError::new(
             HttpErrorKind::Unknown,
             RequestError::of_status(head.status, &head.headers, gist.as_deref()),

@@ -1,12 +1,14 @@
 //! What one origin has, and what it is still owed. Pure, and stored after every change.
 
+mod inventory;
+
 use std::collections::BTreeMap;
 
 use moofcast_packager::manifest::Listing;
 use moofcast_packager::{Formats, Time};
 use serde::{Deserialize, Serialize};
 
-use super::inventory::Inventory;
+use self::inventory::Inventory;
 use crate::OriginSettings;
 use crate::spool::Claim;
 

@@ -6,7 +6,7 @@ use reqwest::header::CONTENT_TYPE;
 use reqwest::{Client, Response};
 use url::Url;
 
-use super::{FailureCause, RequestError, connection};
+use super::{FailureCause, RequestError, http_client};
 use crate::TlsSettings;
 
 const PATIENCE: Duration = Duration::from_secs(5);
@@ -16,7 +16,7 @@ pub struct ApiClient(Client);
 
 impl ApiClient {
     pub fn new(tls: &TlsSettings) -> Result<Self, RequestError> {
-        connection::client(tls, PATIENCE)
+        http_client::client(tls, PATIENCE)
             .map(Self)
             .map_err(|cause| RequestError::new(FailureCause::Certificate, cause))
     }

@@ -6,7 +6,7 @@ use std::collections::BTreeSet;
 use tokio::sync::watch;
 
 #[derive(Clone, Default)]
-pub(super) struct Queue(watch::Sender<Waiting>);
+pub(crate) struct Queue(watch::Sender<Waiting>);
 
 #[derive(Default)]
 struct Waiting {
@@ -16,7 +16,7 @@ struct Waiting {
 }
 
 /// Leaves the queue when it is dropped.
-pub(super) struct Place {
+pub(crate) struct Place {
     queue: Queue,
     number: u64,
 }

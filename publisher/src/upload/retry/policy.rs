@@ -8,7 +8,7 @@ const REFUSALS: u32 = 3;
 const FAILURES: u32 = 8;
 
 #[derive(Debug, PartialEq)]
-pub(super) enum Verdict {
+pub(crate) enum Verdict {
     TryAgain,
     /// Let a later segment of the track have one attempt, to see whether it fares better.
     GiveWay,
@@ -17,7 +17,7 @@ pub(super) enum Verdict {
 }
 
 /// What is known after a failed attempt.
-pub(super) struct Evidence {
+pub(crate) struct Evidence {
     pub cause: FailureCause,
     /// How many requests have begun, and the latest one that the origin took.
     pub requests: u64,
@@ -34,7 +34,7 @@ pub(super) struct Evidence {
 
 /// One segment's record. Only a failure counts before which the origin took something else.
 #[derive(Default)]
-pub(super) struct Patience {
+pub(crate) struct Patience {
     requests_at_last_count: Option<u64>,
     refusals: u32,
     failures: u32,

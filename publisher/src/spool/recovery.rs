@@ -4,10 +4,10 @@ use std::sync::Arc;
 
 use moofcast_packager::Unfinished;
 
-use super::files::Files;
+use super::dir::Files;
+use super::group::{Entry, Row};
+use super::high_water_mark::{HighWaterMark, StoredMark};
 use super::index::{Index, Slot};
-use super::mark::{HighWaterMark, StoredMark};
-use super::row::{Entry, Row};
 
 /// The packager never has more rows open.
 const MAX_ROWS: usize = 17;

@@ -1,16 +1,14 @@
 //! Gets the spool's rows to one origin. Each origin has a courier, and couriers share nothing
 //! but the spool.
 
-mod arrears;
+mod backfill;
+mod client;
 mod composition;
 mod cursor;
-mod front;
-mod inventory;
-mod link;
+mod live;
 mod manifests;
-mod patience;
-mod queue;
-mod sender;
+mod retry;
+mod segment;
 
 use std::collections::BTreeMap;
 use std::sync::Arc;
@@ -22,12 +20,12 @@ use parking_lot::Mutex;
 use serde::Serialize;
 use tokio::sync::watch;
 
+use self::client::Link;
 pub use self::composition::CompositionBundle;
 pub(crate) use self::cursor::Cursor;
 use self::cursor::Debt;
-use self::link::Link;
 use self::manifests::Published;
-use self::sender::Sender;
+use self::segment::Sender;
 use crate::metrics::OriginMetrics;
 use crate::spool::{DeliveryState, Row, Spool};
 use crate::throttle::Throttle;

@@ -10,9 +10,9 @@ use moofcast_packager::{END_OF_TRACK, InitId, Kind, Lineup, Name, Rendition, Seg
 use tokio::sync::{Mutex, OwnedMutexGuard};
 use tokio::time::Instant;
 
-use super::link::Link;
-use super::patience::{Evidence, Patience, Verdict};
-use super::queue::Queue;
+use super::client::Link;
+use super::retry::policy::{Evidence, Patience, Verdict};
+use super::retry::queue::Queue;
 use crate::spool::{Row, Spool};
 use crate::transport::{Body, FailureCause, RequestError, Upload};
 use crate::{Destination, OriginSettings, Protocol};

@@ -10,7 +10,7 @@ use moofcast_packager::manifest::Held;
 use moofcast_packager::{Kind, Name, Time};
 
 use super::Courier;
-use super::sender::Outcome;
+use super::segment::Outcome;
 use crate::spool::Row;
 
 /// How many finished rows are read ahead. It bounds what a backlog costs in memory.

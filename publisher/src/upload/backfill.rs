@@ -8,7 +8,7 @@ use tokio::time::sleep;
 
 use super::Courier;
 use super::cursor::Debt;
-use super::sender::Outcome;
+use super::segment::Outcome;
 use crate::throttle::Throttle;
 use crate::transport::RequestError;
 

@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use moofcast_packager::{Ending, Name, Time};
 use serde::{Deserialize, Serialize};
 
-use super::row::Head;
+use super::group::Head;
 
 pub(super) const FILE: &str = "mark";
 

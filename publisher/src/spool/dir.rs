@@ -11,8 +11,8 @@ use moofcast_packager::{Lineup, Time};
 use prometheus::IntCounter;
 
 use super::file_format::{self, Unreadable};
+use super::group::{Entry, Head, Row};
 use super::index::Slot;
-use super::row::{Entry, Head, Row};
 use crate::Error;
 use crate::state_dir::{remove_file, sync_folder};
 

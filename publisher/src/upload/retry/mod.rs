@@ -1,0 +1,4 @@
+//! Retries a failed upload.
+
+pub(super) mod policy;
+pub(super) mod queue;
