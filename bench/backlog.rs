@@ -81,7 +81,9 @@ async fn publish(segments: i64, has_outage: bool) -> AnyResult<()> {
         for (track, (_, bitrate)) in TRACKS.iter().enumerate() {
             let data = Bytes::from(vec![0x55; *bitrate as usize / 8 / 25]);
             let sample = Sample::new(frame * i64::from(FRAME_TICKS), FRAME_TICKS, data);
-            packager.push(track, sample).into_iter().for_each(|output| publisher.publish(output));
+            for output in packager.push(track, sample) {
+                publisher.publish(output);
+            }
         }
         // In real time the disk, and an origin that is up, would have had two seconds for this.
         if frame % FRAMES_PER_SEGMENT == 0 {
@@ -91,7 +93,9 @@ async fn publish(segments: i64, has_outage: bool) -> AnyResult<()> {
             }
         }
     }
-    packager.finish(Ending::Pause).into_iter().for_each(|output| publisher.publish(output));
+    for output in packager.finish(Ending::Pause) {
+        publisher.publish(output);
+    }
 
     let backlog = publisher.status().spool;
     let began = Instant::now();

@@ -39,7 +39,8 @@ pub(crate) fn live_feed() -> PathBuf {
 
 /// 1080p25 at 8 Mb/s, with AAC.
 pub(crate) fn film(seconds: u32) -> PathBuf {
-    let (part, length) = (encoded("1920x1080", 8, 10), seconds.to_string());
+    let part = encoded("1920x1080", 8, 10);
+    let length = seconds.to_string();
     cached(&format!("film-{seconds}s.ts"), |path| {
         let whole = path.with_extension("mp4");
         run(ffmpeg("error").arg("-i").arg(part).args(["-c", "copy"]).arg(&whole));

@@ -18,7 +18,8 @@ video = [{ name = "video", height = 720 }, { name = "small", height = 360 }]
 "#;
 
 pub(crate) fn measure() -> bool {
-    let (origin, clock) = (Origin::start_with(&["--window", "60s"]), FakeClock::new());
+    let origin = Origin::start_with(&["--window", "60s"]);
+    let clock = FakeClock::new();
     let mut channel =
         Channel::start_with(&format!("{LADDER}{}", origin.config()), |command| clock.apply_to(command));
     stream::wait_until_all_listed(&origin.stream_url(), channel.wait_for_segments(2));

@@ -24,8 +24,9 @@ fn amplitudes(capture: &Capture, track: &str) -> Vec<u32> {
 #[ignore = "slow"]
 fn each_codec_is_decoded_from_its_own_track() {
     let codecs = ["aac", "mp2", "ac3", "eac3", "s302m"];
-    let (uri, mut clip, mut settings) =
-        (local_uri("udp"), Clip::new().with("-strict experimental"), LENIENT_FAILOVER.to_owned());
+    let uri = local_uri("udp");
+    let mut clip = Clip::new().with("-strict experimental");
+    let mut settings = LENIENT_FAILOVER.to_owned();
     let mut graphs = Vec::new();
     for (index, codec) in codecs.iter().enumerate() {
         // Each track's beep is 40 ms later than that of the track before.

@@ -164,8 +164,10 @@ fn a_port_or_a_state_dir_in_use_gets_one_clear_line() {
     let channel = Channel::start(TEST_CARD);
     assert!(failure(&channel.config_path()).contains("is in use by another moofcast"));
 
-    let (dir, taken) = (TempDir::new().unwrap(), TcpListener::bind("127.0.0.1:0").unwrap());
-    let (config, address) = (write_config(dir.path(), TEST_CARD), taken.local_addr().unwrap().to_string());
+    let dir = TempDir::new().unwrap();
+    let taken = TcpListener::bind("127.0.0.1:0").unwrap();
+    let config = write_config(dir.path(), TEST_CARD);
+    let address = taken.local_addr().unwrap().to_string();
     std::fs::write(&config, std::fs::read_to_string(&config).unwrap().replace("127.0.0.1:0", &address))
         .unwrap();
     assert!(failure(&config).contains(&format!("cannot listen on {address}: Address already in use")));

@@ -65,7 +65,9 @@ fn each_kind_of_origin_gets_the_page_the_engine_the_assets_and_what_it_missed() 
     let s3 = S3Server::start();
     let file_origin = FileOrigin::new();
     let files = in_checkout("tests/browser/composition");
-    let (files, endpoint, dav) = (files.display(), &s3.endpoint, nginx.url("live/"));
+    let files = files.display();
+    let endpoint = &s3.endpoint;
+    let dav = nginx.url("live/");
     let settings = format!(
         "{TEST_CARD}[composition]\npage = '{files}/page.html'\ndocument = '{files}/assets/receiver.xml'\nassets = '{files}/assets'\n\
          {}{}[[origin]]\nname = 'dav'\nurl = '{dav}'\nprotocol = 'put'\n\
@@ -97,7 +99,8 @@ fn each_kind_of_origin_gets_the_page_the_engine_the_assets_and_what_it_missed() 
 #[ignore = "slow"]
 fn the_use_cases_of_the_standard_show_in_chromium() {
     let _browsers = lock_browsers();
-    let (assets, files) = (tempdir().unwrap(), in_checkout("tests/browser/composition"));
+    let assets = tempdir().unwrap();
+    let files = in_checkout("tests/browser/composition");
     for file in fs::read_dir(files.join("assets")).unwrap().map(Result::unwrap) {
         fs::copy(file.path(), assets.path().join(file.file_name())).unwrap();
     }
@@ -112,7 +115,8 @@ fn the_use_cases_of_the_standard_show_in_chromium() {
         let options = if name.ends_with("png") { "-c:v png -pix_fmt rgb24 -frames 1" } else { "-t 240" };
         clip.with(options).write(&assets, name);
     }
-    let (page, assets) = (files.join("page.html"), assets.path());
+    let page = files.join("page.html");
+    let assets = assets.path();
     let channel = Channel::start(&format!("{NO_INPUT}[composition]\npage = {page:?}\nassets = {assets:?}"));
     let page = format!("{}composition.html", channel.stream_url());
     wait_for_file(&page, "data-ci");

@@ -123,7 +123,8 @@ fn without_a_slate_a_gap_in_the_input_is_signalled_and_a_hole_in_the_audio_is_fi
 #[test]
 #[ignore = "slow"]
 fn the_backup_takes_over_at_its_next_keyframe() {
-    let (main, backup) = (local_uri("udp"), local_uri("udp"));
+    let main = local_uri("udp");
+    let backup = local_uri("udp");
     let channel =
         Channel::with_input(&main, &format!("{LENIENT_FAILOVER}backup = '{backup}'\n{COPY_TRACKS}"));
     let first = clip().send_ts(&main);

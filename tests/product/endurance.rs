@@ -129,7 +129,9 @@ impl Resources {
 #[test]
 #[ignore = "reconnects 200 times"]
 fn after_200_reconnects_memory_threads_and_open_files_are_as_after_10() {
-    let (main, backup, dir) = (local_uri("srt"), local_uri("udp"), tempdir().unwrap());
+    let main = local_uri("srt");
+    let backup = local_uri("udp");
+    let dir = tempdir().unwrap();
     let clip = Clip::new().seconds(60).write(&dir, "clip.ts");
     let settings = format!("backup = '{backup}'\nlost_after = '300ms'\nsteady_for = '0s'");
     let channel = Channel::start(&format!("[input]\nuri = '{main}?mode=listener&latency=20'\n{settings}"));

@@ -20,7 +20,8 @@ fn flat_clip(shade: u8) -> Clip {
 
 #[test]
 fn main_fails_over_to_backup_then_slate_and_returns_when_it_is_steady() {
-    let (main, backup) = (local_uri("udp"), local_uri("udp"));
+    let main = local_uri("udp");
+    let backup = local_uri("udp");
     let channel = Channel::with_input(&main, &format!("backup = '{backup}'\nlost_after = '2s'"));
     let first = flat_clip(MAIN).send_ts(&main);
     channel.wait_until_on_air("main");
@@ -55,7 +56,8 @@ fn main_fails_over_to_backup_then_slate_and_returns_when_it_is_steady() {
 #[test]
 #[ignore = "slow"]
 fn the_last_good_frame_is_repeated_no_longer_than_lost_after() {
-    let (main, backup) = (local_uri("udp"), local_uri("udp"));
+    let main = local_uri("udp");
+    let backup = local_uri("udp");
     let channel = Channel::with_input(&main, &format!("backup = '{backup}'\nsteady_for = '0s'"));
     let _second = flat_clip(BACKUP).send_ts(&backup);
     channel.wait_until_on_air("backup");
@@ -76,7 +78,8 @@ fn the_last_good_frame_is_repeated_no_longer_than_lost_after() {
 #[test]
 #[ignore = "slow"]
 fn a_source_that_is_absent_at_the_start_is_covered_by_the_image_and_silence() {
-    let (uri, dir) = (local_uri("udp"), tempdir().unwrap());
+    let uri = local_uri("udp");
+    let dir = tempdir().unwrap();
     let image =
         flat_clip(15).without_audio().with("-frames:v 1 -c:v png -pix_fmt rgb24").write(&dir, "slate.png");
     let settings = format!("frame_rate = 25\nlost_after = '3s'\nsteady_for = '1h'\nslate = {image:?}\n");
@@ -96,7 +99,8 @@ fn a_source_that_is_absent_at_the_start_is_covered_by_the_image_and_silence() {
 #[test]
 #[ignore = "slow"]
 fn the_api_pins_each_input_and_the_slate() {
-    let (uri, dir) = (local_uri("udp"), tempdir().unwrap());
+    let uri = local_uri("udp");
+    let dir = tempdir().unwrap();
     let _sender = flat_clip(MAIN).send_ts(&uri);
     let file = flat_clip(BACKUP).seconds(2).write(&dir, "standby.mp4");
     let channel =

@@ -46,7 +46,8 @@ fn wait_until_mid_segment(channel: &Channel) {
 
 #[test]
 fn no_way_of_stopping_an_encoding_channel_leaves_a_hole_or_changes_an_init_segment() {
-    let (origin, reference) = (Origin::start(), FileOrigin::new());
+    let origin = Origin::start();
+    let reference = FileOrigin::new();
     let mut channel = Channel::start(&format!("{LADDER}{}{}", origin.config(), reference.config()));
     let stops: [fn(&mut Channel); 3] = [
         |channel| channel.process.kill(),
@@ -83,7 +84,8 @@ fn no_way_of_stopping_an_encoding_channel_leaves_a_hole_or_changes_an_init_segme
 #[test]
 #[ignore = "slow"]
 fn an_absence_is_filled_up_to_the_longest_window_and_a_new_presentation_starts_without_filler() {
-    let (reference, clock) = (FileOrigin::new(), FakeClock::new());
+    let reference = FileOrigin::new();
+    let clock = FakeClock::new();
     let settings = "input = { uri = \"test://?size=160x90\" }\npackaging = { segment = \"1s\" }\n";
     let origin_config = reference.config().replace("1h", "100s");
     let mut channel =
@@ -178,7 +180,8 @@ fn assert_slate_fits_source(video: &TrackCapture) {
     assert_eq!(video.slate_pattern(), [false, true, false, true, false, true, false]);
     let source = video.segments.values().next().unwrap().init.clone();
     let format = |init: &moofcast_packager::Init| {
-        let (track, video) = (init.track(), init.track().video().unwrap());
+        let track = init.track();
+        let video = init.track().video().unwrap();
         (video.width, video.height, video.frame_rate, track.timescale, track.codec_string()[..7].to_owned())
     };
     for (before, next) in video.segments.values().zip(video.segments.values().skip(1)) {
@@ -235,7 +238,8 @@ fn an_operator_can_pin_a_copy_to_its_slate_and_ffmpeg_decodes_across_it_with_one
     // An MP4 has its parameter sets in its header alone.
     let dir = TempDir::new().unwrap();
     let file = Clip::new().seconds(60).with("-g 10 -bf 2").write(&dir, "news.mp4");
-    let (origin, input) = (Origin::start(), format!("file://{}", file.display()));
+    let origin = Origin::start();
+    let input = format!("file://{}", file.display());
     let mut channel =
         Channel::with_input(&input, &format!("{LENIENT_FAILOVER}{COPY_TRACKS}{}", origin.config()));
     channel.run_for(1.0);

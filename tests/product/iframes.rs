@@ -21,7 +21,8 @@ fn assert_each_range_is_a_frame(read: impl Fn(&str, Option<usize>) -> Vec<u8>) {
     assert!(playlist.i_frames_only && playlist.segments.len() > 1, "{playlist:?}");
     let init = read(&format!("video/{}", playlist.segments[0].map.as_ref().unwrap().uri), None);
     for entry in playlist.segments {
-        let (path, length) = (format!("video/{}", entry.uri), entry.byte_range.unwrap().length as usize);
+        let path = format!("video/{}", entry.uri);
+        let length = entry.byte_range.unwrap().length as usize;
         let file = NamedTempFile::with_suffix(".mp4").unwrap();
         fs::write(&file, [init.clone(), read(&path, Some(length))].concat()).unwrap();
         let frames = run(ffmpeg("fatal").arg("-i").arg(file.path()).args(["-f", "framecrc", "-"])).stdout;
@@ -62,7 +63,8 @@ fn each_range_is_a_frame_at_a_put_origin() {
 #[test]
 fn each_range_is_a_frame_in_a_packaged_folder() {
     let dir = tempdir().unwrap();
-    let (input, output) = (Clip::new().seconds(5).write(&dir, "in.mp4"), dir.path().join("out"));
+    let input = Clip::new().seconds(5).write(&dir, "in.mp4");
+    let output = dir.path().join("out");
     run(moofcast().arg("package").arg(input).arg("-o").arg(&output).arg("--format=cmaf"));
     assert_each_range_is_a_frame(read_from(&output));
 }

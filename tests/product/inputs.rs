@@ -166,7 +166,8 @@ fn http_survives_a_reconnect() {
 #[test]
 #[ignore = "slow"]
 fn rtsp_survives_a_reconnect() {
-    let (dir, port) = (tempdir().unwrap(), free_port().to_string());
+    let dir = tempdir().unwrap();
+    let port = free_port().to_string();
     let file = Clip::new().seconds(60).with("-bf 2").write(&dir, "camera.mp4");
     let channel =
         Channel::with_input(&format!("rtsp://admin:{SECRET}@127.0.0.1:{port}/camera"), LENIENT_FAILOVER);
@@ -180,7 +181,8 @@ fn rtsp_survives_a_reconnect() {
 #[test]
 #[ignore = "slow"]
 fn hls_with_separate_audio_survives_a_reconnect() {
-    let (dir, port) = (tempdir().unwrap(), free_port().to_string());
+    let dir = tempdir().unwrap();
+    let port = free_port().to_string();
     let clip = Clip::new()
         .with("-b:v 200k -bf 2 -hls_time 1 -hls_list_size 20 -hls_flags temp_file -master_pl_name all.m3u8");
     let mut packager = clip.command(&["-re"]);
@@ -225,7 +227,8 @@ fn each_open_chain_of_a_gstreamer_pipeline_is_a_stream() {
 #[test]
 #[ignore = "slow"]
 fn lip_sync_holds_in_the_tracks_and_in_live_mp4() {
-    let (uri, dir) = (local_uri("udp"), tempdir().unwrap());
+    let uri = local_uri("udp");
+    let dir = tempdir().unwrap();
     let channel = Channel::with_input(&uri, LENIENT_FAILOVER);
     let _sender =
         Clip::new().frame_rate(30_000, 1001).audio(&["aevalsrc='BEEP':s=44100"]).with("-bf 2").send_ts(&uri);
@@ -257,7 +260,9 @@ fn lip_sync_holds_in_the_tracks_and_in_live_mp4() {
 fn what_devices_lists_can_be_pasted_into_a_configuration() {
     let listing = run(moofcast().arg("devices")).stdout;
     let line = |start: &str| listing.lines().find(|line| line.starts_with(start)).unwrap();
-    let (dir, input, encoder) = (tempdir().unwrap(), line("uri = \"test:"), line("encoder = \"x264enc\""));
+    let dir = tempdir().unwrap();
+    let input = line("uri = \"test:");
+    let encoder = line("encoder = \"x264enc\"");
     run(moofcast()
         .arg("check")
         .arg(write_config(dir.path(), &format!("[input]\n{input}\n[[video]]\n{encoder}\n"))));

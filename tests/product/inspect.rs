@@ -10,7 +10,8 @@ use crate::support::process::{run, run_to_exit};
 use crate::support::tools::{inspect_json, moofcast};
 
 fn j124_file(dir: &TempDir) -> PathBuf {
-    let (input, output) = (Clip::new().seconds(4).write(dir, "in.mp4"), dir.path().join("out.mp4"));
+    let input = Clip::new().seconds(4).write(dir, "in.mp4");
+    let output = dir.path().join("out.mp4");
     run(moofcast().arg("package").arg(input).args(["--copy", "-o"]).arg(&output));
     output
 }

@@ -45,7 +45,8 @@ fn the_demo_plays_from_the_package() {
 #[test]
 #[ignore = "builds moofcast again"]
 fn the_demo_plays_after_cargo_install_from_git() {
-    let (dir, scratch) = (TempDir::new().unwrap(), Path::new(env!("CARGO_TARGET_TMPDIR")));
+    let dir = TempDir::new().unwrap();
+    let scratch = Path::new(env!("CARGO_TARGET_TMPDIR"));
     let repository = scratch.join("moofcast.git");
     for step in
         ["init", "add --all", "-c user.name=test -c user.email= commit --allow-empty --no-gpg-sign -m test"]

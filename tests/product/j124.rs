@@ -23,7 +23,8 @@ use crate::support::{http, stream};
 /// Saves a response, which must break no rule, and returns the file and what `inspect` says of it.
 #[track_caller]
 fn download(url: &str, dir: &Path) -> (PathBuf, Value) {
-    let (response, file) = (http::get(url), dir.join("download.mp4"));
+    let response = http::get(url);
+    let file = dir.join("download.mp4");
     assert_eq!(response.status, 200, "{}", response.text());
     fs::write(&file, response.body).unwrap();
     let report = inspect_json(&file);
@@ -33,10 +34,12 @@ fn download(url: &str, dir: &Path) -> (PathBuf, Value) {
 #[test]
 #[ignore = "slow"]
 fn fragmented_or_not_a_file_plays_from_each_keyframe_with_its_bytes_and_rights() {
-    let (dir, origin) = (tempdir().unwrap(), Origin::start());
+    let dir = tempdir().unwrap();
+    let origin = Origin::start();
     let clip = Clip::new().seconds(8).with("-preset veryfast -tune film -bf 2 -g 50 -sc_threshold 0");
     let source = clip.write(&dir, "source.mp4");
-    let (mut video_packets, audio_packets) = (packet_hashes(&source, "v"), packet_hashes(&source, "a"));
+    let mut video_packets = packet_hashes(&source, "v");
+    let audio_packets = packet_hashes(&source, "a");
     for (form, guard) in [(None, "days=7"), (Some("--unfragmented"), "expires=2040-01-31T18:00:00Z")] {
         let mut package = moofcast();
         package.arg("package").arg(&source);
@@ -70,7 +73,8 @@ fn fragmented_or_not_a_file_plays_from_each_keyframe_with_its_bytes_and_rights()
 #[test]
 #[ignore = "slow"]
 fn viewers_who_join_at_20_moments_get_the_sources_bytes_in_sync_from_time_zero() {
-    let (dir, origin) = (tempdir().unwrap(), Origin::start());
+    let dir = tempdir().unwrap();
+    let origin = Origin::start();
     let source = Clip::new().seconds(120).with("-g 10").write(&dir, "source.mp4");
     let input = format!("input.uri = \"file://{}\"\npackaging.segment = \"400ms\"\n", source.display());
     let copy = "video = [{ name = \"video\", codec = \"copy\" }]\naudio = [{ codec = \"copy\" }]";
@@ -89,7 +93,8 @@ fn viewers_who_join_at_20_moments_get_the_sources_bytes_in_sync_from_time_zero()
 
     let sent = ["v", "a"].map(|stream| (stream, packet_hashes(&source, stream)));
     for viewer in viewers {
-        let (received, capture) = (Bytes::from(viewer.join().unwrap()), dir.path().join("capture.mp4"));
+        let received = Bytes::from(viewer.join().unwrap());
+        let capture = dir.path().join("capture.mp4");
         assert_eq!(inspect(&received).unwrap().faults, [""; 0]);
         fs::write(&capture, received).unwrap();
         assert_eq!(decode(&capture)[0]["start_pts"], 0);
@@ -127,7 +132,8 @@ fn a_recording_that_a_crash_cut_off_plays_and_is_finished_at_the_next_start() {
 #[test]
 #[ignore = "slow"]
 fn a_channel_refills_an_origin_whose_folder_is_wiped() {
-    let (dir, origin) = (tempdir().unwrap(), Origin::start());
+    let dir = tempdir().unwrap();
+    let origin = Origin::start();
     let mut channel = Channel::start(&format!("{TEST_CARD}{}", origin.config()));
     stream::wait_until_all_listed(&origin.stream_url(), channel.wait_for_segments(1));
     fs::rename(origin.dir().join("test"), origin.dir().join(".wiped")).unwrap();

@@ -67,7 +67,8 @@ fn renditions_are_as_configured_aligned_and_true_to_their_bandwidth() {
         ("low", 48, "Constrained Baseline", 25, 100e3),
         ("other", 72, "Constrained Baseline", 50, 200e3),
     ] {
-        let (track, stream) = (capture.track(name), &decode(capture.file(name).path())[0]);
+        let track = capture.track(name);
+        let stream = &decode(capture.file(name).path())[0];
         assert_eq!((&stream["height"], &stream["profile"]), (&height.into(), &profile.into()));
         assert_eq!(track.samples().map(|sample| sample.duration).min(), Some(90_000 / frame_rate));
         assert_eq!(track.samples().any(|sample| sample.composition_offset != 0), name == "high");

@@ -27,7 +27,8 @@ struct Prometheus {
 
 impl Prometheus {
     fn scraping(channel: &Channel) -> Self {
-        let (dir, address) = (TempDir::new().unwrap(), format!("127.0.0.1:{}", ephemeral_tcp_port()));
+        let dir = TempDir::new().unwrap();
+        let address = format!("127.0.0.1:{}", ephemeral_tcp_port());
         let config = read_to_string(in_checkout("deploy/prometheus/prometheus.yml")).unwrap();
         let config = config
             .replace("/usr/share/moofcast", in_checkout("deploy").to_str().unwrap())

@@ -46,7 +46,8 @@ fn content_types_and_cache_lifetimes_are_those_of_the_upload() {
         ("captions/7.cmft", Some(Kind::Text)),
         ("captions/7.vtt", Some(Kind::Text)),
     ] {
-        let (response, expected) = (upload_and_get(&nginx, path), ObjectHeaders::for_path(path, kind));
+        let response = upload_and_get(&nginx, path);
+        let expected = ObjectHeaders::for_path(path, kind);
         assert_eq!(response.header("content-type"), expected.content_type, "{path}");
         assert_eq!(response.header("cache-control"), expected.cache_control, "{path}");
     }

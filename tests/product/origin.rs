@@ -72,7 +72,8 @@ fn ffmpeg_can_send_under_its_own_names_by_time_or_in_one_long_post() {
 #[test]
 #[ignore = "slow"]
 fn a_viewer_who_joins_the_live_j124_stream_gets_it_in_sync_from_time_zero() {
-    let (dir, origin) = (TempDir::new().unwrap(), Origin::start());
+    let dir = TempDir::new().unwrap();
+    let origin = Origin::start();
     let file = Clip::new().seconds(30).write(&dir, "clip.mp4");
     let input = format!("input = {{ uri = \"file://{}\", loop = true }}\n", file.display());
     let mut channel =

@@ -19,7 +19,8 @@ use crate::support::wait::wait_until;
 fn nothing_is_lost_through_refused_connections_503s_a_stall_or_a_reset() {
     let dir = TempDir::new().unwrap();
     let source = Clip::new().seconds(14).with("-g 25").write(&dir, "news.mp4");
-    let (origin, mut killed) = (Origin::start(), Origin::start());
+    let origin = Origin::start();
+    let mut killed = Origin::start();
     let faults = [
         ("busy", RelayFault::Unavailable),
         ("stalled", RelayFault::Stall),
@@ -78,7 +79,8 @@ fn nothing_is_lost_through_refused_connections_503s_a_stall_or_a_reset() {
             video.len(),
             sent_video.len()
         );
-        let (received, sent) = (audio.len(), sent_audio.len());
+        let received = audio.len();
+        let sent = sent_audio.len();
         assert!(audio.starts_with(&sent_audio[1..sent - 1]), "{received} of {sent} audio frames at {url}");
     }
 }
@@ -86,7 +88,8 @@ fn nothing_is_lost_through_refused_connections_503s_a_stall_or_a_reset() {
 #[test]
 #[ignore = "slow"]
 fn nothing_is_lost_or_replaced_through_sigkill_during_an_outage() {
-    let (origin, reference) = (Origin::start(), FileOrigin::new());
+    let origin = Origin::start();
+    let reference = FileOrigin::new();
     let relay = TcpRelay::to(origin.address());
     let origin_config = format!("[[origin]]\nurl = \"http://{}/test\"\n", relay.address);
     let mut channel = Channel::start(&format!("{TEST_CARD}{origin_config}{}", reference.config()));
@@ -102,8 +105,8 @@ fn nothing_is_lost_or_replaced_through_sigkill_during_an_outage() {
     relay.set(RelayFault::None);
     channel.end();
     stream::wait_until_ended(&origin.stream_url());
-    let (sent, received) =
-        (TrackCapture::all(&reference.stream_url()), TrackCapture::all(&origin.stream_url()));
+    let sent = TrackCapture::all(&reference.stream_url());
+    let received = TrackCapture::all(&origin.stream_url());
     for ((before, sent), received) in sent_before.iter().zip(&sent).zip(&received) {
         for (number, segment) in &before.segments {
             assert!(received.segments[number].bytes == segment.bytes, "segment {number} of {}", before.name);
@@ -153,7 +156,8 @@ fn a_channel_with_no_input_can_still_end_what_an_earlier_run_began() {
 #[test]
 #[ignore = "slow"]
 fn one_encoder_of_a_pair_is_killed_and_the_stream_has_no_hole() {
-    let (origin, references) = (Origin::start(), [FileOrigin::new(), FileOrigin::new()]);
+    let origin = Origin::start();
+    let references = [FileOrigin::new(), FileOrigin::new()];
     let start = |reference: &FileOrigin| {
         Channel::start(&format!("{TEST_CARD}{}{}", origin.config(), reference.config()))
     };
@@ -172,7 +176,8 @@ fn one_encoder_of_a_pair_is_killed_and_the_stream_has_no_hole() {
         assert!(track.segments.contains_key(&began) && track.segments.contains_key(&last));
         let [a, b] =
             references.each_ref().map(|reference| TrackCapture::fetch(&reference.stream_url(), &track.name));
-        let (a, b) = (&a.segments[&shared], &b.segments[&shared]);
+        let a = &a.segments[&shared];
+        let b = &b.segments[&shared];
         assert_eq!(a.init, b.init);
         assert_eq!(
             (a.parsed.extent.start, a.parsed.extent.end()),

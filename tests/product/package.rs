@@ -123,8 +123,8 @@ fn b_frames_keep_their_timestamps_in_each_container() {
 #[test]
 fn an_edit_list_that_starts_within_a_frame_keeps_lip_sync() {
     let dir = tempdir().unwrap();
-    let (whole, trimmed) =
-        (Clip::new().seconds(4).with("-g 10").write(&dir, "in.mp4"), dir.path().join("trimmed.mp4"));
+    let whole = Clip::new().seconds(4).with("-g 10").write(&dir, "in.mp4");
+    let trimmed = dir.path().join("trimmed.mp4");
     run(ffmpeg("error").args(["-ss", "1.18", "-i"]).arg(whole).args(["-c", "copy"]).arg(&trimmed));
     let output = dir.path().join("out.mp4");
     let log = run(&mut package_command(&trimmed, &output, &[])).stderr;
@@ -138,7 +138,8 @@ fn an_edit_list_that_starts_within_a_frame_keeps_lip_sync() {
 #[test]
 fn video_with_rotation_metadata_is_rotated() {
     let dir = tempdir().unwrap();
-    let (upright, sideways) = (Clip::new().seconds(1).write(&dir, "in.mp4"), dir.path().join("phone.mp4"));
+    let upright = Clip::new().seconds(1).write(&dir, "in.mp4");
+    let sideways = dir.path().join("phone.mp4");
     run(ffmpeg("error")
         .arg("-i")
         .arg(upright)
@@ -184,7 +185,8 @@ fn what_cannot_be_read_gets_one_line_and_leaves_nothing() {
         fs::write(dir.path().join(name), bytes).unwrap();
     }
     for (name, _, cause) in files.into_iter().chain([("absent.mp4", Vec::new(), "No such file")]) {
-        let (input, output) = (dir.path().join(name), dir.path().join("out"));
+        let input = dir.path().join(name);
+        let output = dir.path().join("out");
         for format in ["--format=j124", "--format=cmaf"] {
             let (code, line) =
                 run_to_failure(&dir, &mut package_command(&input, &output, &["--copy", format]));
@@ -210,7 +212,8 @@ fn the_input_and_a_folder_in_use_are_not_replaced() {
 
 #[test]
 fn a_missing_element_names_its_package() {
-    let (dir, plugins) = (tempdir().unwrap(), tempdir().unwrap());
+    let dir = tempdir().unwrap();
+    let plugins = tempdir().unwrap();
     let input = Clip::new().seconds(1).write(&dir, "in.mp4");
     let installed = run(Command::new("pkg-config").args(["--variable=pluginsdir", "gstreamer-1.0"])).stdout;
     for plugin in ["coreelements", "isomp4", "mpegtsdemux", "playback", "debugutilsbad", "app"] {
@@ -237,7 +240,8 @@ fn a_signal_leaves_the_old_output_and_nothing_else() {
         .without_audio()
         .seconds(20)
         .write(&dir, "short.mp4");
-    let (long, output) = (dir.path().join("long.mp4"), dir.path().join("out.mp4"));
+    let long = dir.path().join("long.mp4");
+    let output = dir.path().join("out.mp4");
     run(ffmpeg("error").args(["-stream_loop", "2000", "-i"]).arg(input).args(["-c", "copy"]).arg(&long));
     fs::write(&output, "yesterday's").unwrap();
     let before = names_in(&dir);

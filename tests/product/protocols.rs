@@ -66,7 +66,8 @@ fn s3_origin(name: &str, url: &str, s3: &S3Server) -> String {
 /// The origin has what the reference origin has, and FFmpeg plays both of its manifests to the end.
 #[track_caller]
 fn assert_plays(stream: &str, reference: &FileOrigin) {
-    let (sent, received) = (TrackCapture::all(&reference.stream_url()), TrackCapture::all(stream));
+    let sent = TrackCapture::all(&reference.stream_url());
+    let received = TrackCapture::all(stream);
     for ((sent, received), kind) in sent.iter().zip(&received).zip(["v", "a"]) {
         received.assert_unbroken();
         received.assert_same_as(sent);
@@ -89,7 +90,8 @@ fn md5(text: &str) -> String {
 #[test]
 #[ignore = "slow"]
 fn nginx_takes_a_channel_over_webdav_with_each_kind_of_credentials() {
-    let (nginx, reference) = (Nginx::start(LOCATIONS), FileOrigin::new());
+    let nginx = Nginx::start(LOCATIONS);
+    let reference = FileOrigin::new();
     let origins = [
         mutual_tls_origin(&nginx),
         put_origin("basic", &nginx.url("basic"), LOGIN),
@@ -153,7 +155,8 @@ fn nginx_takes_a_channel_over_webdav_with_each_kind_of_credentials() {
 
 #[test]
 fn s3_takes_a_channel_with_the_right_headers() {
-    let (s3, reference) = (S3Server::start(), FileOrigin::new());
+    let s3 = S3Server::start();
+    let reference = FileOrigin::new();
     let settings =
         format!("{TEST_CARD}{}{}", s3_origin("s3", "s3://media/live/news", &s3), reference.config());
     let mut channel = Channel::start_with_env(&settings, &SECRETS);
@@ -173,7 +176,9 @@ fn s3_takes_a_channel_with_the_right_headers() {
 #[test]
 #[ignore = "slow"]
 fn retention_deletes_at_nginx_in_s3_and_in_a_folder() {
-    let (nginx, s3, file_origin) = (Nginx::start(""), S3Server::start(), FileOrigin::new());
+    let nginx = Nginx::start("");
+    let s3 = S3Server::start();
+    let file_origin = FileOrigin::new();
     let short_retention = "window = \"1s\"\nretention = \"2s\"\n";
     let origins = [
         put_origin("dav", &nginx.url("dav"), ""),
@@ -195,8 +200,10 @@ fn retention_deletes_at_nginx_in_s3_and_in_a_folder() {
 
 #[test]
 fn check_says_what_is_wrong_with_each_origin() {
-    let (nginx, s3, origin, dir) =
-        (Nginx::start(LOCATIONS), S3Server::start(), Origin::start(), TempDir::new().unwrap());
+    let nginx = Nginx::start(LOCATIONS);
+    let s3 = S3Server::start();
+    let origin = Origin::start();
+    let dir = TempDir::new().unwrap();
     let check = |origins: &str| {
         let config = write_config(dir.path(), &format!("{TEST_CARD}{origins}"));
         let output = moofcast().arg("check").arg(config).envs(SECRETS).output().unwrap();

@@ -22,7 +22,9 @@ fn reload_into_alarm(channel: &mut Channel, settings: &str, kind: &str) -> Strin
 
 #[test]
 fn a_reload_changes_origins_without_a_gap_and_names_what_it_cannot_change() {
-    let (reference, mut gone, replacement) = (FileOrigin::new(), Origin::start(), Origin::start());
+    let reference = FileOrigin::new();
+    let mut gone = Origin::start();
+    let replacement = Origin::start();
     gone.process.stop();
     let origin_config = |origin: &Origin| {
         format!("[[origin]]\nurl = \"{}\"\nplayback = \"https://cdn.example/news\"", origin.stream_url())

@@ -66,7 +66,8 @@ fn changed_settings_give_a_new_init_segment_and_numbers_that_still_rise() {
 #[test]
 #[ignore = "slow"]
 fn a_clock_that_steps_forward_is_followed_with_filler_and_one_that_steps_back_raises_an_alarm() {
-    let (reference, clock) = (FileOrigin::new(), FakeClock::new());
+    let reference = FileOrigin::new();
+    let clock = FakeClock::new();
     let mut channel =
         Channel::start_with(&format!("{TEST_CARD}{}", reference.config()), |command| clock.apply_to(command));
     let has_alarm = |channel: &Channel| channel.status()["alarms"].to_string().contains("\"clock\"");
@@ -98,7 +99,7 @@ fn a_clock_that_steps_forward_is_followed_with_filler_and_one_that_steps_back_ra
     assert!(!has_alarm(&channel));
     channel.process.stop();
     let new_timeline = TrackCapture::fetch(&reference.stream_url(), "video");
-    let ((old_number, old), (new_number, new)) =
-        (ahead.segments.last_key_value().unwrap(), new_timeline.segments.first_key_value().unwrap());
+    let (old_number, old) = ahead.segments.last_key_value().unwrap();
+    let (new_number, new) = new_timeline.segments.first_key_value().unwrap();
     assert!(new_number > old_number && new.parsed.extent.start < old.parsed.extent.start);
 }

@@ -100,7 +100,8 @@ fn a_request_that_comes_during_a_restart_waits_and_is_answered() {
 
 #[test]
 fn the_watchdog_tolerates_a_dead_origin_but_not_a_frozen_packager() {
-    let (systemd, dir) = (FakeSystemd::new(), TempDir::new().unwrap());
+    let systemd = FakeSystemd::new();
+    let dir = TempDir::new().unwrap();
     std::fs::write(dir.path().join("file"), "").unwrap();
     let dead_origin = format!("[[origin]]\nurl = \"file://{}/file/test\"", dir.path().display());
     let mut channel =
@@ -126,7 +127,7 @@ fn the_watchdog_tolerates_a_dead_input_but_not_a_frozen_switcher() {
         channel.status()["uptime_seconds"].as_f64().is_some_and(|uptime| uptime > 6.0)
     });
     while systemd.next_message().is_some() {}
-    assert_a_frozen_thread_stops_the_watchdog_pings(&channel, &systemd, "conductor");
+    assert_a_frozen_thread_stops_the_watchdog_pings(&channel, &systemd, "switcher");
 }
 
 #[test]

@@ -20,7 +20,8 @@ fn replace_with_stored(dir: &Path, stored: &str) {
 #[test]
 fn a_spool_and_a_store_of_version_1_carry_on_where_they_stopped() {
     const FIRST: u64 = 1_797_869_913;
-    let (mut origin, reference) = (Origin::start(), FileOrigin::new());
+    let mut origin = Origin::start();
+    let reference = FileOrigin::new();
     let mut channel = Channel::start(&format!("{NO_INPUT}{}{}", origin.config(), reference.config()));
     channel.process.stop();
     origin.process.stop();

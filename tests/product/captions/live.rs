@@ -62,7 +62,8 @@ fn a_tcp_port_takes_keystrokes_from_allowed_addresses() {
 #[test]
 fn a_file_plays_with_its_input_or_is_sent_by_the_command() {
     let dir = tempdir().unwrap();
-    let (input, file) = (Clip::new().seconds(3).write(&dir, "in.mp4"), dir.path().join("in.vtt"));
+    let input = Clip::new().seconds(3).write(&dir, "in.mp4");
+    let file = dir.path().join("in.vtt");
     std::fs::write(&file, "WEBVTT\n\n00:00.500 --> 10:00.000\nFrom <b>a file</b>\n").unwrap();
     let channel = Channel::start(&format!(
         "input = {{ uri = \"file://{}\", loop = true }}\ncaptions = [{{ file = {file:?} }}, {{ language = \"de\" }}]",

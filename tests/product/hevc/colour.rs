@@ -68,10 +68,8 @@ fn each_kind_of_bt_2020_is_converted_and_never_relabelled() {
         .seconds(1)
         .with("-qp 1")
         .write(&dir, "in.mp4");
-    let (sdr, hlg) = (
-        patches(last_frame_planes(&original, "null")),
-        patches(last_frame_planes(&original, &zimg_to("arib-std-b67"))),
-    );
+    let sdr = patches(last_frame_planes(&original, "null"));
+    let hlg = patches(last_frame_planes(&original, &zimg_to("arib-std-b67")));
     for (signalling, transfer, container) in [
         (HLG10, "arib-std-b67", "ts"),
         (HLG10, "arib-std-b67", "mkv"),

@@ -22,7 +22,8 @@ fn codecs_in(mpd: &Path) -> String {
 }
 
 fn codecs_by_shaka(file: &Path) -> String {
-    let (output, mpd) = (file.with_extension("shaka.mp4"), file.with_extension("shaka.mpd"));
+    let output = file.with_extension("shaka.mp4");
+    let mpd = file.with_extension("shaka.mpd");
     let stream = format!("in={},stream=video,output={}", file.display(), output.display());
     run(Command::new(streamer_binary("packager")).arg(stream).arg("--mpd_output").arg(&mpd));
     // It writes hexadecimal in lower case, and ISO/IEC 14496-15 in upper case.
@@ -114,7 +115,8 @@ fn a_copy_that_starts_in_an_open_gop_drops_what_cannot_be_decoded() {
     let whole = main10_clip("open-gop=1:bframes=3:b-adapt=0:rc-lookahead=4:keyint=26")
         .seconds(4)
         .write(&dir, "whole.ts");
-    let (bytes, input) = (fs::read(whole).unwrap(), dir.path().join("in.ts"));
+    let bytes = fs::read(whole).unwrap();
+    let input = dir.path().join("in.ts");
     fs::write(&input, &bytes[bytes.len() / PACKET_SIZE / 8 * PACKET_SIZE..]).unwrap();
     let stream = &decode(&join_track(&package(&input, "out", "--copy --format cmaf"), "video"))[0];
     assert_eq!(frame_count(stream), 100 - 26);

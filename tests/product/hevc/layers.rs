@@ -16,17 +16,22 @@ use crate::support::track_capture::TrackCapture;
 use crate::support::wait::wait_for;
 use crate::support::{http, stream};
 
-/// The PTS, in hundredths of a second, and the checksum of each frame that FFmpeg decodes.
-fn frame_checksums(file: &Path) -> Vec<(i64, String)> {
+#[derive(Debug)]
+struct DecodedFrame {
+    /// In hundredths of a second.
+    pts: i64,
+    checksum: String,
+}
+
+fn decoded_frames(file: &Path) -> Vec<DecodedFrame> {
     let options = "-copyts -fps_mode passthrough -enc_time_base 1/100 -f framecrc -".split(' ');
     let output = run(ffmpeg("warning").arg("-i").arg(file).args(options));
     assert_eq!(output.stderr, "");
-    let records = output
-        .stdout
-        .lines()
-        .filter(|line| !line.starts_with('#'))
-        .map(|line| Vec::from_iter(line.split(',')));
-    records.map(|fields| (fields[2].trim().parse().unwrap(), fields[5].to_owned())).collect()
+    let parse = |line: &str| {
+        let fields: Vec<&str> = line.split(',').collect();
+        DecodedFrame { pts: fields[2].trim().parse().unwrap(), checksum: fields[5].to_owned() }
+    };
+    output.stdout.lines().filter(|line| !line.starts_with('#')).map(parse).collect()
 }
 
 #[track_caller]
@@ -36,9 +41,10 @@ fn assert_is_lower_layer(half: &Path, full: &Path) {
         std::collections::BTreeSet::from_iter(syntax_values(&samples, "nuh_temporal_id_plus1"))
     };
     assert_eq!((layers(half), layers(full)), ([1].into(), [1, 2].into()));
-    let (half, full) = (frame_checksums(half), frame_checksums(full));
-    assert!(half.windows(2).all(|pair| pair[1].0 - pair[0].0 == 2), "{half:?}");
-    assert!(half.iter().zip(full.iter().step_by(2)).all(|(half, full)| half.1 == full.1));
+    let half = decoded_frames(half);
+    let full = decoded_frames(full);
+    assert!(half.windows(2).all(|pair| pair[1].pts - pair[0].pts == 2), "{half:?}");
+    assert!(half.iter().zip(full.iter().step_by(2)).all(|(half, full)| half.checksum == full.checksum));
 }
 
 #[track_caller]
@@ -74,7 +80,8 @@ fn forced_keyframes_keep_the_half_frame_rate_constant() {
     let settings =
         "packaging.segment = '790ms'\naudio = []\ninput = { uri = 'test://?size=64x64', frame_rate = 100 }";
     let channel = Channel::start(&format!("{settings}\n{video}"));
-    let (url, reset) = (channel.stream_url(), format!("{}api/backchannel/video-half", channel.url));
+    let url = channel.stream_url();
+    let reset = format!("{}api/backchannel/video-half", channel.url);
     let first = channel.wait_for_segments(0);
     // A busy machine drops frames, so only a stretch in which it did not is checked.
     let [half, full] = wait_for("forced keyframes in a stretch with every frame", || {

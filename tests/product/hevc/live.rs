@@ -39,7 +39,8 @@ fn hlg10_keeps_ten_bits_beside_sdr_and_its_slate_is_at_reference_white() {
     let sender = main10_clip(&format!("{HLG10}:qp=4")).resolution("640x64").video(&still).send_ts(&uri);
     channel.wait_until_on_air("main");
     channel.run_for(1.5);
-    let (capture, url) = (channel.capture_unbroken(), channel.stream_url());
+    let capture = channel.capture_unbroken();
+    let url = channel.stream_url();
     for entry in ["hvc1", "hev1"] {
         assert_hlg10(capture.file(entry).path(), entry);
         let [luma, blue, _] = last_frame(capture.track(entry));

@@ -28,7 +28,8 @@ pub(super) struct SegmentedControl {
 
 impl SegmentedControl {
     pub(super) fn start() -> Self {
-        let (nginx, source) = (Nginx::start(""), ColourSource::new());
+        let nginx = Nginx::start("");
+        let source = ColourSource::new();
         let dir = nginx.stream_dir();
         std::fs::create_dir(&dir).unwrap();
         let time = |second: u32| format!("00:{:02}:{:02}.000", second / 60, second % 60);
@@ -90,7 +91,8 @@ pub(super) struct ProgressiveControl {
 
 impl ProgressiveControl {
     pub(super) fn start() -> Self {
-        let (port, source) = (free_port(), ColourSource::new());
+        let port = free_port();
+        let source = ColourSource::new();
         Self { server: Self::serve(&source, port), port, source }
     }
 
