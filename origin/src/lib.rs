@@ -5,47 +5,29 @@
 //!              └─▶ readers of a segment that is still arriving, and of its parts
 //! ```
 //!
-//! The [`ledger`] is pure and makes every decision. No segment is acknowledged or listed before it is
+//! The [`channel::index`] is pure and makes every decision. No segment is acknowledged or listed before it is
 //! on disk, and no reader ever waits for a writer.
 
-mod access;
-mod address;
-mod arrival;
-mod back_channel;
-mod budget;
 mod channel;
-mod clock;
 mod composition;
-mod download;
-mod foretold;
-mod incoming;
-mod intake;
+mod http;
+mod http_error;
 mod j124;
-mod joiner;
-mod ledger;
 mod limits;
-mod manifests;
 mod metrics;
 mod origin;
-mod page;
-mod parts;
-mod receive;
-mod refusal;
-mod routes;
-mod screens;
-mod serve;
+mod playback;
 mod store;
-mod stored_parts;
-mod view;
+mod upload;
 
 use std::io;
 use std::path::PathBuf;
 use std::time::Duration;
 
-pub use access::Token;
-pub use address::RESERVED_NAMES;
+pub use http::auth::Token;
 pub use j124::{OnDisk, Recording};
-pub use page::{PLAYER_FILES, PLAYER_PAGE};
+pub use playback::player::{PLAYER_FILES, PLAYER_PAGE};
+pub use upload::destination::RESERVED_NAMES;
 
 #[derive(Clone)]
 pub struct Settings {
@@ -82,7 +64,7 @@ pub enum Error {
 /// Opens the store, and returns the routes `/CHANNEL/…` and `/transfer.cgi`. Call it inside a Tokio
 /// runtime. The store stays locked until the router and its requests are gone.
 pub fn open(settings: Settings, registry: &prometheus::Registry) -> Result<axum::Router, Error> {
-    origin::Origin::open(settings, registry).map(routes::router)
+    origin::Origin::open(settings, registry).map(http::routes::router)
 }
 
 /// The origin's rule for who may change state, for other routes on the same address.
@@ -90,5 +72,5 @@ pub fn authorize(
     headers: &axum::http::HeaderMap,
     token: Option<&Token>,
 ) -> Result<(), impl axum::response::IntoResponse + use<>> {
-    access::check_strictly(headers, token)
+    http::auth::check_strictly(headers, token)
 }

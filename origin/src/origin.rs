@@ -10,15 +10,15 @@ use prometheus::Registry;
 use tokio::sync::{Notify, Semaphore};
 use tokio::task::spawn_blocking;
 
-use crate::channel::Channel;
+use crate::channel::index::Ledger;
+use crate::channel::part_cache::Showcase;
+use crate::channel::state::Channel;
+use crate::composition::screens::Notes;
+use crate::http_error::Refusal;
 use crate::j124::{Recorders, keep_recording};
-use crate::ledger::Ledger;
 use crate::metrics::Metrics;
-use crate::parts::Showcase;
-use crate::refusal::Refusal;
-use crate::screens::Notes;
 use crate::store::Store;
-use crate::{Error, Settings, budget, limits, stored_parts};
+use crate::{Error, Settings, channel::restore as stored_parts, channel::size_limit as budget, limits};
 
 const TICK: Duration = Duration::from_millis(100);
 /// How long upkeep rests after the store has failed.

@@ -13,8 +13,8 @@ use tokio::sync::OwnedSemaphorePermit;
 
 use super::disk::OnDisk;
 use super::{blocking, derived};
+use crate::http_error::Refusal;
 use crate::origin::Origin;
-use crate::refusal::Refusal;
 
 /// Times that differ by less are one time, rounded to different ticks.
 const ROUNDING: Time = Time::from_millis(1);

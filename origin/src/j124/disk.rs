@@ -9,7 +9,7 @@ use bytes::Bytes;
 use moofcast_packager::ReadAt;
 use rustix::fs::{Mode, OFlags};
 
-use crate::refusal::Refusal;
+use crate::http_error::Refusal;
 
 pub struct OnDisk {
     pub(crate) file: File,

@@ -12,12 +12,12 @@ use tokio::time::timeout;
 
 use super::clip::Seat;
 use super::{check_date, derived};
-use crate::channel::Channel;
-use crate::ledger::{Fragment, Ledger};
+use crate::channel::index::{Fragment, Ledger};
+use crate::channel::state::Channel;
+use crate::http_error::Refusal;
 use crate::limits;
 use crate::metrics::Metrics;
 use crate::origin::Origin;
-use crate::refusal::Refusal;
 
 pub const NO_TRACK: Refusal = Refusal::NotFound("the channel has sent no j124 track yet");
 

@@ -30,11 +30,11 @@ use tokio::task::spawn_blocking;
 pub use self::disk::OnDisk;
 pub use self::recordings::{Recorders, Recording, keep_recording, list};
 use self::span::Span;
-use crate::channel::Channel;
-use crate::download;
+use crate::channel::state::Channel;
+use crate::http::routes::find;
+use crate::http_error::Refusal;
 use crate::origin::Origin;
-use crate::refusal::Refusal;
-use crate::routes::find;
+use crate::playback::file as download;
 
 /// Where a derived stream starts in its source, in seconds: in a file's time, or in Unix time.
 const BEGIN: HeaderName = HeaderName::from_static("moofcast-begin");

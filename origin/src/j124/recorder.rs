@@ -24,9 +24,9 @@ use serde::{Deserialize, Serialize};
 use super::disk::OnDisk;
 use super::window;
 use crate::Error;
-use crate::channel::Channel;
-use crate::ledger::Fragment;
-use crate::refusal::Refusal;
+use crate::channel::index::Fragment;
+use crate::channel::state::Channel;
+use crate::http_error::Refusal;
 use crate::store::{Store, if_found};
 
 const VERSION: u32 = 1;

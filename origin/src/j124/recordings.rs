@@ -19,12 +19,12 @@ use tokio::time::{Instant, sleep};
 use super::blocking;
 use super::disk::OnDisk;
 use super::recorder::{Recorder, TIME_IN_NAME, Unfinished};
-use crate::channel::Channel;
+use crate::channel::state::Channel;
+use crate::http_error::Refusal;
 use crate::metrics::Metrics;
 use crate::origin::Origin;
-use crate::refusal::Refusal;
 use crate::store::{Store, if_found};
-use crate::{Error, address, limits};
+use crate::{Error, limits, upload::destination as address};
 
 const TICK: Duration = Duration::from_millis(200);
 /// How long a recorder rests after a failure. The store keeps its fragments meanwhile.

@@ -11,8 +11,8 @@ use parking_lot::Mutex;
 use super::clip::{self, Seat, Source};
 use super::disk::OnDisk;
 use super::span::{Moment, Span};
+use crate::http_error::Refusal;
 use crate::origin::Origin;
-use crate::refusal::Refusal;
 
 /// Device, inode and time of change.
 type Version = (u64, u64, i64, i64);

@@ -6,7 +6,7 @@ use jiff::Timestamp;
 use moofcast_packager::Time;
 use serde::Deserialize;
 
-use crate::refusal::Refusal;
+use crate::http_error::Refusal;
 
 /// No file or window is 31 years long, so a count of seconds from here on is Unix time.
 const EARLIEST_UNIX_TIME: Time = Time::from_secs(1_000_000_000);

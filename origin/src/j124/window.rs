@@ -11,10 +11,10 @@ use super::clip::{self, Seat, Source};
 use super::disk::OnDisk;
 use super::span::{Moment, Span};
 use super::{check_date, live};
-use crate::channel::Channel;
-use crate::ledger::{Fragment, Ledger};
+use crate::channel::index::{Fragment, Ledger};
+use crate::channel::state::Channel;
+use crate::http_error::Refusal;
 use crate::origin::Origin;
-use crate::refusal::Refusal;
 use crate::store::if_found;
 
 /// The edge is a fragment or so behind the clock, and a viewer who asks for the present gets the edge.

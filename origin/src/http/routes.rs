@@ -13,11 +13,15 @@ use axum::routing::{MethodRouter, get, post};
 use futures_util::StreamExt;
 use serde::Deserialize;
 
-use crate::address::{self, Destination};
-use crate::channel::Channel;
+use crate::channel::state::Channel;
+use crate::http_error::Refusal;
 use crate::origin::Origin;
-use crate::refusal::Refusal;
-use crate::{access, back_channel, composition, j124, limits, manifests, page, receive, screens, serve};
+use crate::upload::destination::{self as address, Destination};
+use crate::{
+    composition::files as composition, composition::screens, http::auth as access, j124, limits,
+    playback::manifests, playback::media as serve, playback::player as page, upload::back_channel,
+    upload::track as receive,
+};
 
 pub fn router(origin: Arc<Origin>) -> Router {
     let in_channel = |read: MethodRouter<_>| read.post(write).put(write).delete(write).options(preflight);

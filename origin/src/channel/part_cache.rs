@@ -10,8 +10,8 @@ use bytes::Bytes;
 use moofcast_packager::manifest::{Edge, Extent, Part, Parted, TrackEdge};
 use moofcast_packager::{Init, Name, Time};
 
-use crate::joiner::Joined;
-use crate::ledger::Ledger;
+use crate::channel::chunks::joiner::Joined;
+use crate::channel::index::Ledger;
 use crate::limits;
 
 /// One upload's parts.

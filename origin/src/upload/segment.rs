@@ -6,12 +6,12 @@ use bytes::Bytes;
 use moofcast_packager::{ChunkFacts, Init, Name, Time};
 use tokio::sync::{OwnedSemaphorePermit, Semaphore};
 
-use crate::arrival::Arrival;
-use crate::channel::{Channel, now};
-use crate::joiner::{Joined, Joiner};
-use crate::ledger::{ChunkMeter, Chunking};
+use crate::channel::chunks::joiner::{Joined, Joiner};
+use crate::channel::growing::Arrival;
+use crate::channel::index::{ChunkMeter, Chunking};
+use crate::channel::part_cache::Cut;
+use crate::channel::state::{Channel, now};
 use crate::origin::Origin;
-use crate::parts::Cut;
 
 #[derive(Default)]
 pub struct Incoming {

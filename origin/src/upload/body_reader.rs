@@ -6,9 +6,9 @@ use futures_util::StreamExt;
 use tokio::sync::SemaphorePermit;
 use tokio::time::{Instant, timeout_at};
 
+use crate::http_error::Refusal;
 use crate::limits;
 use crate::origin::Origin;
-use crate::refusal::Refusal;
 
 pub struct Intake<'a> {
     pub origin: &'a Origin,

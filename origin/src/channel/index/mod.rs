@@ -5,10 +5,10 @@
 //! comes for a settled number is stored if it was missing, but stays a gap in the manifests, since
 //! a live playlist may only grow.
 
-mod candidate;
-mod partner;
-mod reel;
-mod settling;
+mod commit;
+mod fragments;
+mod peer;
+mod pending;
 mod targets;
 
 use std::collections::{BTreeMap, BTreeSet};
@@ -18,14 +18,14 @@ use moofcast_packager::manifest::{Announcement, ChunkedUpload, Listing};
 use moofcast_packager::{Init, Kind, Name, Time};
 use serde::{Deserialize, Serialize};
 
-pub use candidate::Candidate;
-use partner::Partner;
-pub use reel::{Fragment, Reel};
+pub use fragments::{Fragment, Reel};
+use peer::Partner;
+pub use pending::Candidate;
 use targets::Targets;
 pub use targets::{ChunkMeter, Chunking};
 
+use crate::http_error::Refusal;
 use crate::limits;
-use crate::refusal::Refusal;
 
 /// The numbers and tracks of the segments that are being uploaded.
 pub type Arriving = BTreeSet<(u64, Name)>;

@@ -12,14 +12,14 @@ use bytes::Bytes;
 use moofcast_packager::manifest::Object;
 use moofcast_packager::{Format, Init, Name, Segment, Time, text, webvtt_file};
 
-use crate::address::Resource;
-use crate::channel::Channel;
-use crate::ledger::Ledger;
+use crate::channel::index::Ledger;
+use crate::channel::snapshot::View;
+use crate::channel::state::Channel;
+use crate::http_error::Refusal;
 use crate::origin::Origin;
-use crate::refusal::Refusal;
 use crate::store::if_found;
-use crate::view::View;
-use crate::{download, foretold, j124, manifests};
+use crate::upload::destination::Resource;
+use crate::{j124, playback::file as download, playback::manifests, playback::predicted as foretold};
 
 const NO_SUCH_SEGMENT: Refusal = Refusal::NotFound("the origin does not hold this segment");
 /// `wvtt` samples: one that shows nothing, and one that shows a cue with no text.

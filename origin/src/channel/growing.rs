@@ -8,7 +8,7 @@ use moofcast_packager::Name;
 use parking_lot::Mutex;
 use tokio::sync::watch;
 
-use crate::ledger::Arriving;
+use crate::channel::index::Arriving;
 use crate::limits;
 
 #[derive(Default)]

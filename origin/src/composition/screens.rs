@@ -14,9 +14,9 @@ use parking_lot::Mutex;
 use serde::Deserialize;
 use tokio::time::{Instant, timeout};
 
+use crate::http_error::Refusal;
 use crate::limits;
 use crate::origin::Origin;
-use crate::refusal::Refusal;
 
 #[derive(Clone, Copy, PartialEq, Eq, Hash, Deserialize)]
 #[serde(rename_all = "lowercase")]

@@ -4,10 +4,10 @@
 use bytes::Bytes;
 use moofcast_packager::{Frame, Framer, Init, Time};
 
-use crate::channel::{Channel, now};
-use crate::joiner::Joiner;
+use crate::channel::chunks::joiner::Joiner;
+use crate::channel::part_cache::Cut;
+use crate::channel::state::{Channel, now};
 use crate::limits;
-use crate::parts::Cut;
 
 /// Parts are listed for three target durations, and may be asked for during three more.
 const TARGET_DURATIONS: i64 = 6;

@@ -10,7 +10,7 @@ use base64::engine::general_purpose::STANDARD;
 use parking_lot::RwLock;
 use subtle::ConstantTimeEq;
 
-use crate::refusal::Refusal;
+use crate::http_error::Refusal;
 
 /// What a sender must present. Clones share it, so it can be replaced while the origin runs.
 #[derive(Clone)]

@@ -18,12 +18,12 @@ use moofcast_packager::manifest::{
 use moofcast_packager::{Name, Time};
 use serde::Deserialize;
 
-use crate::address::CLOCK;
-use crate::channel::{self, Channel};
+use crate::channel::snapshot::View;
+use crate::channel::state::{self as channel, Channel};
+use crate::http_error::Refusal;
 use crate::origin::Origin;
-use crate::refusal::Refusal;
-use crate::serve::{cache_for, respond};
-use crate::view::View;
+use crate::playback::media::{cache_for, respond};
+use crate::upload::destination::CLOCK;
 
 const NOTHING_LISTED: Refusal = Refusal::NotFound("nothing is listed here yet");
 

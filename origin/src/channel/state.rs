@@ -12,13 +12,13 @@ use moofcast_packager::{Init, Kind, Name, Segment};
 use parking_lot::Mutex;
 use tokio::sync::watch;
 
-use crate::arrival::Arrivals;
-use crate::ledger::{Candidate, Fragment, Ledger, Settled, Verdict};
-use crate::manifests;
+use crate::channel::growing::Arrivals;
+use crate::channel::index::{Candidate, Fragment, Ledger, Settled, Verdict};
+use crate::channel::snapshot::Views;
+use crate::http_error::Refusal;
 use crate::metrics::Metrics;
-use crate::refusal::Refusal;
+use crate::playback::manifests;
 use crate::store::{Store, Stored};
-use crate::view::Views;
 
 pub struct Channel {
     pub name: Name,

@@ -9,11 +9,11 @@ use moofcast_packager::{Name, Time};
 use parking_lot::Mutex;
 use tokio::sync::watch;
 
-use crate::channel::now;
-use crate::clock::ChannelClock;
-use crate::ledger::Ledger;
-use crate::manifests::{self, Manifest, Playlist};
-use crate::parts::Showcase;
+use crate::channel::index::Ledger;
+use crate::channel::part_cache::Showcase;
+use crate::channel::player_clock::ChannelClock;
+use crate::channel::state::now;
+use crate::playback::manifests::{self, Manifest, Playlist};
 
 /// HLS holds a request for at most this many target durations.
 const HOLD: u32 = 3;

@@ -10,9 +10,9 @@ use moofcast_packager::manifest::Naming;
 use moofcast_packager::{Kind, Name};
 use serde::Deserialize;
 
-use crate::channel::Channel;
-use crate::refusal::Refusal;
-use crate::view::View;
+use crate::channel::snapshot::View;
+use crate::channel::state::Channel;
+use crate::http_error::Refusal;
 
 /// A player reloads the MPD each second.
 const MPD_RELOAD: Duration = Duration::from_millis(1500);

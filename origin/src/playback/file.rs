@@ -13,8 +13,8 @@ use moofcast_packager::manifest::Object;
 use tokio::io::AsyncReadExt;
 use tokio_util::io::ReaderStream;
 
+use crate::http_error::Refusal;
 use crate::limits;
-use crate::refusal::Refusal;
 
 pub fn serve(
     mut file: File,

@@ -4,7 +4,7 @@ use moofcast_packager::Name;
 use moofcast_packager::composition::FilePath;
 use moofcast_packager::manifest::{IFRAME_PLAYLIST, MASTER_PLAYLIST, MEDIA_PLAYLIST, MPD};
 
-use crate::manifests::Playlist;
+use crate::playback::manifests::Playlist;
 
 /// The paths of the program that hosts the origin, which no channel may be called.
 pub const RESERVED_NAMES: [&str; 4] = ["api", "metrics", "healthz", "readyz"];

@@ -8,14 +8,14 @@ use flate2::read::GzDecoder;
 use moofcast_packager::manifest::{Announcement, ChunkedUpload};
 use moofcast_packager::{Frame, Framer, Init, Name, Segment, Upload};
 
-use crate::address::Destination;
-use crate::channel::Media;
-use crate::incoming::Incoming;
-use crate::intake::Intake;
-use crate::ledger::Candidate;
+use crate::channel::index::Candidate;
+use crate::channel::state::Media;
+use crate::http_error::Refusal;
 use crate::origin::Origin;
-use crate::refusal::Refusal;
-use crate::{composition, limits};
+use crate::upload::body_reader::Intake;
+use crate::upload::destination::Destination;
+use crate::upload::segment::Incoming;
+use crate::{composition::files as composition, limits};
 
 /// Returns once what was sent is on disk. An empty body is a probe, and changes nothing.
 pub async fn upload(

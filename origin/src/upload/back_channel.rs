@@ -8,9 +8,9 @@ use axum::response::{IntoResponse, Response};
 use moofcast_backchannel::{MEDIA_TYPE, Message, ParameterSets};
 use moofcast_packager::{Init, VideoCodec};
 
-use crate::address::Destination;
+use crate::http_error::Refusal;
 use crate::origin::Origin;
-use crate::refusal::Refusal;
+use crate::upload::destination::Destination;
 
 /// Holds a refusal's words, where the body holds messages.
 const REASON: &str = "moofcast-reason";

@@ -6,7 +6,7 @@ use moofcast_packager::{ChunkFacts, Kind, Name, Time, Timescale};
 use serde::{Deserialize, Serialize};
 
 use super::{Candidate, Row};
-use crate::joiner::{self, Joiner};
+use crate::channel::chunks::joiner::{self, Joiner};
 use crate::limits;
 
 /// Room for timestamps that were rounded to milliseconds, as those of text and of RTMP are.

@@ -7,12 +7,12 @@ use moofcast_packager::Name;
 use moofcast_packager::composition::{DOCUMENT, Document, FilePath, LARGEST_ASSET};
 use tokio::task::spawn_blocking;
 
-use crate::channel::Channel;
-use crate::intake::Intake;
+use crate::channel::state::Channel;
+use crate::http_error::Refusal;
 use crate::origin::Origin;
-use crate::refusal::Refusal;
 use crate::store::if_found;
-use crate::{download, limits, serve};
+use crate::upload::body_reader::Intake;
+use crate::{limits, playback::file as download, playback::media as serve};
 
 pub async fn receive(
     origin: &Origin,

@@ -21,8 +21,8 @@ use moofcast_packager::composition::FilePath;
 use parking_lot::Mutex;
 use tempfile::NamedTempFile;
 
-use crate::ledger::Ledger;
-use crate::{Error, address};
+use crate::channel::index::Ledger;
+use crate::{Error, upload::destination as address};
 
 pub const VERSION: &str = "1";
 /// No track can have this name, so retention leaves it alone.

@@ -8,10 +8,10 @@ use moofcast_packager::composition::FilePath;
 const POLICY: &str = "default-src 'none'; script-src 'self'; style-src 'self'; connect-src *; \
                       media-src * blob:; img-src * data:; base-uri 'none'; form-action 'none'";
 
-pub const PLAYER_PAGE: &str = include_str!("../../web/player/index.html");
+pub const PLAYER_PAGE: &str = include_str!("../../../web/player/index.html");
 
 macro_rules! files {
-    ($($path:literal),*) => { &[$(($path, include_str!(concat!("../../web/player/", $path)))),*] };
+    ($($path:literal),*) => { &[$(($path, include_str!(concat!("../../../web/player/", $path)))),*] };
 }
 
 /// The player's and the composition engine's, each with its path below a channel.

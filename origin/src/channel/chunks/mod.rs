@@ -1,0 +1,3 @@
+//! From chunks to parts.
+
+pub mod joiner;

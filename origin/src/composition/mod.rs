@@ -1,0 +1,4 @@
+//! A channel's composition.
+
+pub mod files;
+pub mod screens;

@@ -1,0 +1,4 @@
+//! The routes.
+
+pub mod auth;
+pub mod routes;
