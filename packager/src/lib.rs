@@ -31,18 +31,19 @@ pub mod text;
 
 pub use boxes::ReadAt;
 pub use cmaf::{
-    Chunk, ChunkInfo, END_OF_TRACK, Init, InitId, Rendition, Segment, StreamEvent, StreamParser, TrackSet,
-    UploadBody,
+    Chunk, ChunkInfo, END_OF_TRACK, Init, InitId, Rendition, Segment, StreamEvent, StreamParser, TrackRole,
+    TrackSet, UploadBody,
 };
 pub use compat::*;
 pub use error::Malformed;
 pub use inspect::{Folder, FolderReport, Report, inspect, inspect_folder};
 pub use media::{
     Aac, Bitrate, Colour, DvbProfile, Format, FrameRate, Grid, Hevc, HevcEntry, HevcHeaders, HevcPicture,
-    HevcWriter, Kind, Language, Name, Sample, Time, Timescale, Track, Video, VideoCodec,
+    HevcWriter, Kind, Language, Name, Sample, TextCodec, Time, Timescale, Track, Video, VideoCodec,
 };
 pub use segment::{
-    Chunking, Cutting, Ending, Formats, Numbering, Output, Packager, Presentation, UnfinishedSegments,
+    Chunking, Cutting, Ending, Formats, MoveBoundaryError, Numbering, Output, Packager, Presentation,
+    SegmentSchedule, UnfinishedSegments,
 };
 pub use text::{Cue, webvtt_file};
 

@@ -5,7 +5,7 @@ use bytes::Bytes;
 use super::Init;
 use crate::boxes::moof::{self, Base};
 use crate::boxes::{Mdat, Writer};
-use crate::media::{Extent, Kind, Sample, Time};
+use crate::media::{Extent, Sample, Time};
 
 const SECONDS_FROM_1900_TO_1970: i128 = 2_208_988_800;
 
@@ -50,7 +50,9 @@ fn write_chunk(init: &Init, position: ChunkPosition, tracks: &[Vec<Sample>]) -> 
     if tracks.iter().all(Vec::is_empty) {
         return vec![head.finish()];
     }
-    if let Some(first) = tracks[0].first().filter(|_| init.kind() != Kind::Text) {
+    if !init.kind().is_sparse()
+        && let Some(first) = tracks[0].first()
+    {
         let wall_clock = ntp(init.track().timescale.time(first.pts()));
         head.full(b"prft", 1, 0, |w| w.u32(1).u64(wall_clock).i64(first.pts()));
     }

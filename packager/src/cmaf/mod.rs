@@ -2,6 +2,7 @@
 
 mod chunk;
 mod init;
+mod role;
 mod segment;
 mod stream_parser;
 mod track_set;
@@ -10,6 +11,7 @@ mod upload;
 pub use chunk::Chunk;
 pub(crate) use chunk::ChunkPosition;
 pub use init::{Init, InitId};
+pub use role::TrackRole;
 pub use segment::Segment;
 pub use stream_parser::{ChunkInfo, StreamEvent, StreamParser};
 pub use track_set::{Rendition, TrackSet};

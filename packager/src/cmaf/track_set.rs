@@ -2,7 +2,8 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::Init;
+use super::init::Init;
+use super::role::TrackRole;
 use crate::media::{Name, Time};
 
 /// The tracks that a programme is published as.
@@ -18,4 +19,10 @@ pub struct TrackSet {
 pub struct Rendition {
     pub name: Name,
     pub init: Init,
+}
+
+impl Rendition {
+    pub fn role(&self) -> TrackRole {
+        TrackRole::of(&self.name, &self.init)
+    }
 }

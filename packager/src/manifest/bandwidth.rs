@@ -2,7 +2,7 @@
 
 use super::SegmentWindow;
 use crate::cmaf::Init;
-use crate::media::{Extent, Kind, Name};
+use crate::media::{Extent, Name};
 
 /// In bits a second.
 #[derive(Clone, Copy, Default)]
@@ -16,7 +16,7 @@ impl Bandwidth {
     pub(super) fn of_init(listing: &SegmentWindow, track: &Name, init: &Init) -> Self {
         let entries = listing.entries(track).filter(|entry| entry.init == init.id());
         let measured = Self::measure(listing, init, entries.map(|entry| entry.extent).collect());
-        let declared = if init.kind() == Kind::Text { 0 } else { init.track().bitrate.peak };
+        let declared = if init.kind().is_sparse() { 0 } else { init.track().bitrate.peak };
         Self { peak: measured.peak.max(declared.into()), ..measured }
     }
 

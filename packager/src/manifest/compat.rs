@@ -22,6 +22,14 @@ pub type TrackEdge = TrackParts;
 pub const FORETOLD: &str = "foretold";
 
 impl SegmentWindow {
+    // TEMPORARY
+    #[deprecated = "use `append_entries`"]
+    pub fn append_with_keyframes(&mut self, number: u64, segments: Vec<(SegmentInfo, Option<u64>)>) {
+        let entries =
+            segments.into_iter().map(|(info, keyframe_end)| super::WindowEntry { info, keyframe_end });
+        self.append_entries(number, entries.collect());
+    }
+
     #[deprecated = "use `set_max_segment_duration`"]
     pub fn expect_segments_up_to(&mut self, longest: Time) {
         self.set_max_segment_duration(longest)

@@ -4,16 +4,8 @@ use std::collections::BTreeMap;
 
 use serde::{Deserialize, Serialize};
 
-use crate::cmaf::{Init, InitId};
+use crate::cmaf::InitId;
 use crate::media::{Extent, Name, Time};
-
-/// A segment that an origin holds.
-#[derive(Clone, Debug, Serialize, Deserialize)]
-pub struct SegmentInfo {
-    pub track: Name,
-    pub init: Init,
-    pub extent: Extent,
-}
 
 /// The segments of all tracks that share a number.
 #[derive(Clone, Debug, Serialize, Deserialize)]

@@ -11,7 +11,7 @@ use bytes::Bytes;
 use super::SegmentWindow;
 use super::group::{ListedSegment, SegmentGroup};
 use crate::cmaf::InitId;
-use crate::media::{Extent, Kind, Name, Time};
+use crate::media::{Extent, Name, Time};
 
 /// Below this, players in a browser stall on a busy machine, however short the parts.
 const MIN_HOLD_BACK: Time = Time::from_millis(800);
@@ -138,7 +138,7 @@ impl<'a> Front<'a> {
     /// The video and audio of the last row.
     fn media(self) -> impl Iterator<Item = &'a ListedSegment> {
         let is_media = move |entry: &&ListedSegment| {
-            self.listing.init(entry).is_some_and(|init| init.kind() != Kind::Text)
+            self.listing.init(entry).is_some_and(|init| !init.kind().is_sparse())
         };
         self.last.entries.iter().filter(is_media)
     }

@@ -3,22 +3,25 @@
 mod bandwidth;
 mod compat;
 pub(crate) mod dash;
+mod entry;
 mod group;
 mod hls;
 mod lag;
 mod live_edge;
 mod naming;
+mod sidecar;
 mod split_number;
 mod window;
 pub(crate) mod xml;
 
 pub use compat::*;
 pub(crate) use dash::parse_mpd;
-pub use dash::{Announcement, ChunkedUpload, announcement, chunked_announcement, mpd};
-pub use group::SegmentInfo;
+pub use dash::{Announcement, ChunkedUpload, announcement, chunked_announcement, is_ahead_of_clock, mpd};
+pub use entry::{SegmentInfo, WindowEntry};
 pub use hls::{ReloadDecision, master_playlist, media_playlist};
 pub use live_edge::{LiveEdge, Part, SegmentParts, TrackParts};
 pub use naming::{Extension, IFRAME_PLAYLIST, MASTER_PLAYLIST, MEDIA_PLAYLIST, MPD, Naming, ObjectHeaders};
+pub use sidecar::WebVttSidecar;
 pub use window::SegmentWindow;
 
 use self::hls::Entries;

@@ -65,14 +65,13 @@ impl Naming {
         format!("{number}.vtt")
     }
 
-    /// The files that hold a segment. HLS needs text as WebVTT files too.
+    /// Every file that a segment of this kind may have, from the channel's folder.
     pub fn segment_paths(self, track: &Name, number: u64, kind: Kind) -> Vec<String> {
-        let webvtt = (kind == Kind::Text).then(|| self.webvtt_file(number));
-        [self.segment_file(number, kind)]
-            .into_iter()
-            .chain(webvtt)
-            .map(|file| format!("{track}/{file}"))
-            .collect()
+        let segment = format!("{track}/{}", self.segment_file(number, kind));
+        match kind {
+            Kind::Video | Kind::Audio => vec![segment],
+            Kind::Text => vec![segment, format!("{track}/{}", self.webvtt_file(number))],
+        }
     }
 }
 

@@ -7,7 +7,8 @@ use std::collections::{BTreeMap, VecDeque};
 
 use serde::{Deserialize, Serialize};
 
-use super::group::{ListedSegment, SegmentGroup, SegmentInfo};
+use super::entry::{SegmentInfo, WindowEntry};
+use super::group::{ListedSegment, SegmentGroup};
 use super::lag::Lag;
 use super::split_number::SplitNumber;
 use crate::cmaf::Init;
@@ -94,14 +95,15 @@ impl SegmentWindow {
         self.ended = true;
     }
 
-    /// Lists the segments of one number. Numbers that were passed over leave only a discontinuity,
-    /// since video.js requests a segment that is marked as a gap, and stops when it is not there.
-    pub fn append(&mut self, number: u64, held: Vec<SegmentInfo>) {
-        self.append_with_keyframes(number, held.into_iter().map(|held| (held, None)).collect());
+    /// As [`SegmentWindow::append_entries`], for a caller that knows no keyframes.
+    pub fn append(&mut self, number: u64, segments: Vec<SegmentInfo>) {
+        self.append_entries(number, segments.into_iter().map(WindowEntry::from).collect());
     }
 
-    /// As [`SegmentWindow::append`], with each segment's [`Init::keyframe_end`] for the I-frame playlists.
-    pub fn append_with_keyframes(&mut self, number: u64, mut held: Vec<(SegmentInfo, Option<u64>)>) {
+    /// Lists the segments of one number. Numbers that were skipped leave only a discontinuity,
+    /// since video.js requests a segment that is marked as a gap, and stops when it is not there.
+    pub fn append_entries(&mut self, number: u64, entries: Vec<WindowEntry>) {
+        let mut held: Vec<_> = entries.into_iter().map(|entry| (entry.info, entry.keyframe_end)).collect();
         held.sort_by_key(|(held, _)| held.init.kind());
         let Some((lead, _)) = held.first() else { return };
         if self.last_number() >= Some(number) {

@@ -18,7 +18,7 @@ pub use language::Language;
 pub use name::Name;
 pub use sample::{Extent, Sample};
 pub(crate) use text_format::Region;
-pub use text_format::{Role, TimedText};
+pub use text_format::{Role, TextCodec, TimedText};
 pub(crate) use time::gcd;
 pub use time::{FrameRate, Grid, Time, Timescale};
 pub use track::{Bitrate, Format, Kind, Track};

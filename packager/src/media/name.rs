@@ -5,6 +5,8 @@ use std::str::FromStr;
 
 use serde::{Deserialize, Serialize};
 
+const MULTIPLEX: &str = "j124";
+
 /// A name that needs no escaping in a path, a URL, a manifest or a metric's label.
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
 #[serde(try_from = "String")]
@@ -13,7 +15,13 @@ pub struct Name(String);
 impl Name {
     /// The track that carries the multiplexed J.124 stream.
     pub fn j124() -> Self {
-        Self::literal("j124")
+        Self::literal(MULTIPLEX)
+    }
+
+    /// Whether a track of this name has [`TrackRole::Multiplex`](crate::TrackRole). It is the one role
+    /// that is known before the init segment is.
+    pub fn is_multiplex(&self) -> bool {
+        self.0 == MULTIPLEX
     }
 
     /// A name that the program itself chose.

@@ -3,6 +3,16 @@
 use bytes::Bytes;
 use serde::Deserialize;
 
+/// How a text track's samples are coded.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum TextCodec {
+    /// WebVTT in boxes (ISO/IEC 14496-30).
+    Wvtt,
+    /// 3GPP timed text (TS 26.245).
+    Tx3g,
+}
+
 /// By DASH's names.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Deserialize)]
 #[serde(rename_all = "kebab-case")]

@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::{Aac, Language, Role, TimedText, Timescale, Video};
+use super::{Aac, Language, Role, TextCodec, TimedText, Timescale, Video};
 
 /// What an init segment says of a track.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -60,6 +60,14 @@ impl Track {
         }
     }
 
+    pub fn text_codec(&self) -> Option<TextCodec> {
+        match self.format {
+            Format::WebVtt(_) => Some(TextCodec::Wvtt),
+            Format::TimedText(_) => Some(TextCodec::Tx3g),
+            Format::Video(_) | Format::Audio(_) => None,
+        }
+    }
+
     /// The codec as manifests name it (RFC 6381), read from the bitstream's own headers.
     pub fn codec_string(&self) -> String {
         match &self.format {
@@ -72,6 +80,15 @@ impl Track {
 }
 
 impl Kind {
+    /// Whether its samples are occasional content with blanks between, and not a stream of frames.
+    /// Such a track has no frame to compare, no steady bitrate and no slate mark, and nothing waits for it.
+    pub fn is_sparse(self) -> bool {
+        match self {
+            Self::Video | Self::Audio => false,
+            Self::Text => true,
+        }
+    }
+
     pub fn mime_type(self) -> &'static str {
         match self {
             Self::Video => "video/mp4",

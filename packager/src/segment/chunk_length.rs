@@ -10,14 +10,14 @@ const ROUNDING: Time = Time::from_millis(1);
 
 /// What the cutter knows of a track.
 #[derive(Clone, Copy)]
-pub(crate) struct Timing {
+pub(crate) struct TrackTiming {
     pub timescale: Timescale,
     /// The usual frames, if the track states them.
     pub frames: Option<Grid>,
     pub is_video: bool,
 }
 
-impl From<&Track> for Timing {
+impl From<&Track> for TrackTiming {
     fn from(track: &Track) -> Self {
         let frames = match &track.format {
             Format::Video(video) => video.frame_rate.map(|rate| rate.grid()),
@@ -29,7 +29,7 @@ impl From<&Track> for Timing {
 }
 
 /// How long the chunks are of the slowest video, or without any of the first track.
-pub(crate) fn longest_chunk(tracks: &[Timing], wanted: Duration) -> Time {
+pub(crate) fn longest_chunk(tracks: &[TrackTiming], wanted: Duration) -> Time {
     let video = tracks.iter().filter(|track| track.is_video).filter_map(|track| track.frames);
     let slowest = video.max_by_key(|frames| frames.step()).or(tracks.first().and_then(|track| track.frames));
     let wanted = Grid::every(wanted);
@@ -51,12 +51,12 @@ pub(super) struct ChunkLength {
 impl ChunkLength {
     /// The slowest video gets the whole number of frames that is nearest to `wanted`. Each other
     /// track gets as many as fit in that.
-    pub(super) fn of_each(tracks: &[Timing], wanted: Duration) -> Vec<Self> {
+    pub(super) fn of_each(tracks: &[TrackTiming], wanted: Duration) -> Vec<Self> {
         let longest = longest_chunk(tracks, wanted);
         tracks.iter().map(|track| Self::within(longest, track)).collect()
     }
 
-    fn within(longest: Time, track: &Timing) -> Self {
+    fn within(longest: Time, track: &TrackTiming) -> Self {
         let (length, frame) = match track.frames {
             Some(frames) => (frames.time(frames.floor(longest).max(1)), frames.step()),
             None => (longest, Time::ZERO),

@@ -14,11 +14,13 @@ mod packager;
 mod presentation;
 mod resume;
 mod salvage;
+mod schedule;
 mod segmenter;
 mod unfinished;
 
-pub(crate) use chunk_length::{Timing, longest_chunk};
+pub(crate) use chunk_length::{TrackTiming, longest_chunk};
 pub use output::{Ending, Output};
 pub use packager::Packager;
 pub use presentation::{Chunking, Cutting, Formats, Numbering, Presentation};
+pub use schedule::{MoveBoundaryError, SegmentSchedule};
 pub use unfinished::UnfinishedSegments;

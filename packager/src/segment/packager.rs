@@ -2,10 +2,11 @@
 
 use std::collections::BTreeMap;
 
-use super::chunk_length::Timing;
+use super::chunk_length::TrackTiming;
 use super::join::VideoJoin;
 use super::muxer::Muxer;
 use super::resume::Cutoff;
+use super::schedule::MoveBoundaryError;
 use super::segmenter::Segmenter;
 use super::{Cutting, Ending, Formats, Output, Presentation, UnfinishedSegments};
 use crate::boxes::Rights;
@@ -45,7 +46,7 @@ impl Packager {
     pub fn start(&mut self, programme: Presentation) -> Vec<Output> {
         let finished = self.finish(Ending::Pause);
         self.join.start(&programme);
-        let timings: Vec<Timing> = programme.tracks.iter().map(|(_, track)| track.into()).collect();
+        let timings: Vec<TrackTiming> = programme.tracks.iter().map(|(_, track)| track.into()).collect();
         let cutter = Segmenter::new(programme.cutting, &timings);
         self.running = Some((cutter, Muxer::new(programme, self.formats, &self.captions, &self.rights)));
         finished
@@ -91,6 +92,15 @@ impl Packager {
         let mut cuts = Vec::new();
         cutter.push(track, self.join.push(track, sample), &mut cuts);
         assembler.assemble(cuts, &mut self.captions)
+    }
+
+    /// Moves the segment boundary that is nearest to `to`, on all tracks. The encoders must put their
+    /// keyframes there. A move lasts for the running presentation only.
+    ///
+    /// See [`SegmentSchedule::move_boundary`](super::SegmentSchedule::move_boundary).
+    pub fn move_boundary(&mut self, to: Time) -> Result<(), MoveBoundaryError> {
+        let (segmenter, _) = self.running.as_mut().ok_or(MoveBoundaryError::NotRunning)?;
+        segmenter.move_boundary(to)
     }
 
     /// Shows a cue on a caption track from the next picture on.

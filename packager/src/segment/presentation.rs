@@ -4,6 +4,9 @@ use std::time::Duration;
 
 use crate::media::{Grid, Name, Time, Track};
 
+/// The index of the track whose sync samples decide where all tracks are cut: video, if there is any.
+pub(super) const REFERENCE_TRACK: usize = 0;
+
 /// Tracks that run without a break or a change of format.
 #[derive(Clone, Debug)]
 pub struct Presentation {
@@ -50,6 +53,6 @@ pub struct Formats {
 impl Formats {
     /// Whether the track of this name belongs to one of these formats.
     pub fn includes(self, track: &Name) -> bool {
-        if *track == Name::j124() { self.j124 } else { self.cmaf }
+        if track.is_multiplex() { self.j124 } else { self.cmaf }
     }
 }

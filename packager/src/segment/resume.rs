@@ -3,6 +3,7 @@
 
 use std::collections::BTreeMap;
 
+use super::schedule::SegmentSchedule;
 use super::unfinished::presented_end;
 use super::{Cutting, Numbering, Output, UnfinishedSegments};
 use crate::cmaf::{ChunkPosition, TrackSet};
@@ -35,7 +36,8 @@ impl UnfinishedSegments {
         let (Numbering::Grid { offset }, Some(last)) = (cutting.numbering, self.rows.last()) else {
             return false;
         };
-        let number_at = |time| cutting.segments.floor(time).max(0).unsigned_abs() + offset;
+        let schedule = SegmentSchedule::new(cutting.segments);
+        let number_at = |time| schedule.number_at(time) + offset;
         let has_no_hole = |track| self.samples(track).is_sorted_by(|before, next| before.end() == next.dts);
         self.rows.iter().all(|row| *row.lineup == *lineup && row.number == number_at(row.start))
             && number_at(cutting.from) == last.number + 1

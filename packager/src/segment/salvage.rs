@@ -3,7 +3,7 @@
 use bytes::Bytes;
 
 use crate::cmaf::{Chunk, ChunkPosition, Segment, TrackSet};
-use crate::media::{Format, Kind, Name, Sample, Time};
+use crate::media::{Format, Sample, Time};
 use crate::text::{CueInterval, tx3g, webvtt};
 
 impl TrackSet {
@@ -22,9 +22,7 @@ impl TrackSet {
 
         let silence =
             |data| Vec::from_iter(CueInterval::blank(start, end).map(|showing| showing.to_sample(data)));
-        let is_derived = |name: &Name, kind| *name == Name::j124() || kind == Kind::Text;
-        let missing =
-            tracks().filter(|(_, (r, bytes))| bytes.is_empty() && is_derived(&r.name, r.init.kind()));
+        let missing = tracks().filter(|(_, (r, bytes))| bytes.is_empty() && r.role().is_derived());
         let chunks = missing.filter_map(|(track, (rendition, _))| {
             let samples = rendition.init.tracks().map(|track| match track.format {
                 Format::WebVtt(_) => silence(webvtt::EMPTY_SAMPLE),

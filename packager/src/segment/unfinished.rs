@@ -7,7 +7,7 @@ use bytes::Bytes;
 
 use super::{Ending, Output};
 use crate::cmaf::{Chunk, ChunkPosition, Segment, TrackSet};
-use crate::media::{Format, Kind, Name, Sample, Time};
+use crate::media::{Format, Name, Sample, Time};
 
 /// Audio that ends longer than this before a segment is from before a gap.
 const MAX_AUDIO_LAG: Time = Time::from_secs(1);
@@ -61,7 +61,7 @@ impl UnfinishedSegments {
         let mut ends = BTreeMap::new();
         for row in &self.rows {
             for (rendition, written) in row.lineup.renditions.iter().zip(&row.tracks) {
-                if rendition.init.kind() == Kind::Text || rendition.name == Name::j124() {
+                if rendition.role().is_derived() {
                     continue;
                 }
                 let end = ends.entry(rendition.name.clone()).or_insert(row.start);
@@ -109,7 +109,7 @@ impl OpenRow {
     fn silence(&self, track: usize, from: Option<Time>, end: Time) -> Option<Chunk> {
         let (rendition, written) = (&self.lineup.renditions[track], &self.tracks[track]);
         let Format::Audio(aac) = &rendition.init.track().format else { return None };
-        if written.is_closed || rendition.name == Name::j124() {
+        if written.is_closed || rendition.role().is_derived() {
             return None;
         }
         let (timescale, frame) = (rendition.init.track().timescale, aac.silent_frame()?);

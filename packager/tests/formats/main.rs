@@ -10,4 +10,5 @@ mod manifests;
 mod presentation;
 mod readers;
 mod resume;
+mod roles;
 mod scenarios;

@@ -4,7 +4,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use moofcast_packager::manifest::{
-    self, Extension, LiveEdge, Naming, Part, SegmentInfo, SegmentParts, SegmentWindow, TrackParts,
+    self, Extension, LiveEdge, Naming, Part, SegmentParts, SegmentWindow, TrackParts, WindowEntry,
 };
 use moofcast_packager::text::Role;
 use moofcast_packager::{Formats, HevcEntry, Rendition, Segment, Time};
@@ -25,13 +25,10 @@ fn append(listing: &mut SegmentWindow, packaged: &Packaged, nth: u64, missing: &
         if !missing.contains(&name.as_str()) {
             let bytes = packaged.segment(track, nth);
             let extent = Segment::parse(init, &bytes).unwrap().extent;
-            segments.push((
-                SegmentInfo { track: name.clone(), init: init.clone(), extent },
-                init.keyframe_end(&bytes),
-            ));
+            segments.push(WindowEntry::new(name, init, extent, init.keyframe_end(&bytes)));
         }
     }
-    listing.append_with_keyframes(packaged.number(nth), segments);
+    listing.append_entries(packaged.number(nth), segments);
 }
 
 fn listing_of(

@@ -6,12 +6,12 @@ use super::adaptation_sets::{adaptation_sets, representation, template};
 use super::colour;
 use super::low_latency::{Chunks, resync_every};
 use super::mpd::{duration, root};
-use crate::cmaf::Rendition;
+use crate::cmaf::{Rendition, TrackRole};
 use crate::error::Malformed;
 use crate::manifest::Naming;
 use crate::manifest::xml::Element;
-use crate::media::{Kind, Name, Time, Timescale};
-use crate::segment::{Timing, longest_chunk};
+use crate::media::{Name, Time, Timescale};
+use crate::segment::{TrackTiming, longest_chunk};
 
 /// A sender that states longer chunks is not believed.
 const MAX_CHUNK: Time = Time::from_secs(10);
@@ -30,7 +30,8 @@ pub fn chunked_announcement(
     naming: Naming,
     chunk: Option<Duration>,
 ) -> String {
-    let timings: Vec<Timing> = renditions.iter().map(|rendition| rendition.init.track().into()).collect();
+    let timings: Vec<TrackTiming> =
+        renditions.iter().map(|rendition| rendition.init.track().into()).collect();
     let video_chunk = chunk.map(|chunk| longest_chunk(&timings, chunk));
     document(renditions, max_segment, naming, false, Some(ChunkedUpload { video_chunk }))
 }
@@ -48,7 +49,7 @@ fn document(
     let sets = adaptation_sets(tracks, !dvb.is_empty(), Chunks::default(), |name, init| {
         let template = template(init, &naming.fixed_init_file(init.kind()), naming, 0)
             .set_if("availabilityTimeComplete", chunked.is_some().then_some(false));
-        let is_cmaf_video = init.kind() == Kind::Video && *name != Name::j124();
+        let is_cmaf_video = TrackRole::of(name, init) == TrackRole::Video;
         let resync = if is_cmaf_video { video_chunk.map(|chunk| resync_every(chunk, init)) } else { None };
         representation(name, init, init.tracks().map(|track| u64::from(track.bitrate.peak)).sum())
             .with(resync)

@@ -8,4 +8,4 @@ mod mpd;
 
 pub(crate) use announcement::parse_mpd;
 pub use announcement::{Announcement, ChunkedUpload, announcement, chunked_announcement};
-pub use mpd::mpd;
+pub use mpd::{is_ahead_of_clock, mpd};

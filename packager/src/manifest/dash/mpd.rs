@@ -18,11 +18,16 @@ pub(super) const LIVE_PROFILE: &str = "urn:mpeg:dash:profile:isoff-live:2011";
 /// Media that is less early than this plays by a server's clock.
 const MAX_LEAD: Time = Time::from_secs(1);
 
+/// Whether channel time is so far ahead of the wall clock that players must be given the channel's time.
+pub fn is_ahead_of_clock(channel_time: Time, wall_clock: Time) -> bool {
+    channel_time - wall_clock > MAX_LEAD
+}
+
 /// The MPD for viewers, or `None` while nothing is listed. `now` sets the player's clock.
 pub fn mpd(listing: &SegmentWindow, naming: Naming, now: Time) -> Option<String> {
     // A channel's time stays ahead after a fast clock has been corrected.
     match listing.end_time() {
-        Some(end) if end - now > MAX_LEAD => {
+        Some(end) if is_ahead_of_clock(end, now) => {
             document(listing, naming, end, Chunks::default().ahead_of_servers())
         }
         _ => document(listing, naming, now, Chunks::default()),

@@ -3,7 +3,7 @@
 use super::parts::Parts;
 use crate::cmaf::Init;
 use crate::manifest::{Naming, SegmentWindow};
-use crate::media::{Kind, Name, Time};
+use crate::media::{Kind, Name, TextCodec, Time};
 
 /// What a playlist's entries are.
 #[derive(Clone, Copy, PartialEq)]
@@ -53,7 +53,7 @@ pub(in crate::manifest) fn playlist(
         let is_gap = if entries == Entries::Keyframes { range.is_none() } else { entry.is_none() };
 
         lines.extend(row.discontinuity.then(|| "#EXT-X-DISCONTINUITY".to_owned()));
-        if init.kind() != Kind::Text && mapped.replace(init.id()) != Some(init.id()) {
+        if !is_listed_as_webvtt(init) && mapped.replace(init.id()) != Some(init.id()) {
             lines.push(format!("#EXT-X-MAP:URI=\"{}\"", naming.init_file(init)));
         }
         // Every segment has one, since none may be added when it becomes the first (6.2.1).
@@ -78,8 +78,14 @@ pub(super) fn date(start: Time) -> String {
 }
 
 pub(super) fn media_file(stem: impl std::fmt::Display, init: &Init, naming: Naming) -> String {
-    match init.kind() {
-        Kind::Text => naming.webvtt_file(stem),
-        kind => naming.segment_file(stem, kind),
+    if is_listed_as_webvtt(init) { naming.webvtt_file(stem) } else { naming.segment_file(stem, init.kind()) }
+}
+
+/// Whether a playlist names `.vtt` files, which need no init segment, in place of the track's own segments.
+fn is_listed_as_webvtt(init: &Init) -> bool {
+    match init.track().text_codec() {
+        // HLS has no form for `tx3g`, so those entries name files that nobody makes.
+        Some(TextCodec::Wvtt | TextCodec::Tx3g) => true,
+        None => false,
     }
 }

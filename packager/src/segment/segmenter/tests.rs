@@ -9,8 +9,8 @@ use crate::media::{FrameRate, Grid};
 const NEW_YEAR: Time = Time::from_secs(1_767_225_601);
 const AAC_FRAME: u32 = 1024;
 
-fn unstated(timescale: Timescale) -> Timing {
-    Timing { timescale, frames: None, is_video: false }
+fn unstated(timescale: Timescale) -> TrackTiming {
+    TrackTiming { timescale, frames: None, is_video: false }
 }
 
 /// An encoding channel that joins at `NEW_YEAR`. Tells `seen` each segment's track, number and samples.
@@ -198,7 +198,10 @@ fn a_track_that_stops_does_not_keep_segments_open_for_ever() {
     for second in 0..100 {
         cutter.push(0, Sample::new(second * 1000, 1000, Bytes::new()), &mut cuts);
     }
-    assert_eq!(cuts.iter().filter(|cut| matches!(cut, Cut::Seal { .. })).count(), 100 - MOST_UNFINISHED);
+    assert_eq!(
+        cuts.iter().filter(|cut| matches!(cut, Cut::Seal { .. })).count(),
+        100 - MAX_UNSEALED_SEGMENTS
+    );
 }
 
 #[test]
@@ -221,8 +224,8 @@ fn a_start_between_two_ticks_keeps_the_sample_that_was_rounded_down_to_it() {
 fn chunks_of(rate: FrameRate, times: &[i64]) -> [Vec<Vec<Vec<Sample>>>; 2] {
     let audio = Timescale::new(48000).unwrap();
     let tracks = [
-        Timing { timescale: rate.timescale(), frames: Some(rate.grid()), is_video: true },
-        Timing { timescale: audio, frames: Some(Grid::of_ticks(AAC_FRAME, audio)), is_video: false },
+        TrackTiming { timescale: rate.timescale(), frames: Some(rate.grid()), is_video: true },
+        TrackTiming { timescale: audio, frames: Some(Grid::of_ticks(AAC_FRAME, audio)), is_video: false },
     ];
     let cutting = Cutting {
         segments: Grid::every(Duration::from_secs(2)).snapped_to(rate.grid()),
@@ -287,4 +290,90 @@ fn timestamps_in_milliseconds_are_left_as_they_are() {
     let [video, _] = chunks_of(rate, &times);
     assert!(all_but_the_last(&video).all(|chunk| chunk.len() == 6));
     assert!(video.iter().flatten().flatten().all(|sample| sample.composition_offset == 0));
+}
+
+/// Eight seconds of 25 fps video and of audio that runs 100 ms ahead, in 2 s segments numbered from 100.
+/// One second in, the boundary nearest to `move_to` is moved. The encoder obeys a schedule of its own,
+/// and also has a keyframe at each grid time. Returns each track's segments as number and first PTS.
+fn segments_with_moved_boundary(move_to: Option<Time>) -> [Vec<(u64, Time)>; 2] {
+    let grid = Grid::every(Duration::from_secs(2));
+    let cutting = Cutting {
+        segments: grid,
+        chunks: Chunking::Every(Duration::from_millis(200)),
+        numbering: Numbering::Grid { offset: 100 },
+        from: Time::ZERO,
+    };
+    let mut segmenter = Segmenter::new(cutting, &[unstated(Timescale::MILLIS); 2]);
+    let mut encoder_schedule = SegmentSchedule::new(grid);
+    let mut cuts = Vec::new();
+    let mut audio_pts = 0;
+    for pts in (0..8000).step_by(40) {
+        let time = Time::from_millis(pts);
+        if pts == 1000
+            && let Some(to) = move_to
+        {
+            encoder_schedule.move_boundary(to, time).unwrap();
+            segmenter.move_boundary(to).unwrap();
+        }
+        while audio_pts < (pts + 100).min(8000) {
+            segmenter.push(1, Sample::new(audio_pts, 25, Bytes::new()), &mut cuts);
+            audio_pts += 25;
+        }
+        let sync = encoder_schedule.is_boundary(time) || pts % 2000 == 0;
+        segmenter.push(0, Sample { sync, ..Sample::new(pts, 40, Bytes::new()) }, &mut cuts);
+    }
+    segmenter.finish(&mut cuts);
+
+    let mut segments = [Vec::new(), Vec::new()];
+    for cut in cuts {
+        if let Cut::Chunk { number, track, starts_segment: true, samples } = cut {
+            segments[track].push((number, Time::from_millis(samples[0].pts())));
+        }
+    }
+    segments
+}
+
+fn numbered_from_100(starts: [i64; 4]) -> Vec<(u64, Time)> {
+    (100..).zip(starts.map(Time::from_millis)).collect()
+}
+
+#[test]
+fn without_a_move_segments_start_on_the_grid() {
+    let on_grid = numbered_from_100([0, 2000, 4000, 6000]);
+    assert_eq!(segments_with_moved_boundary(None), [on_grid.clone(), on_grid]);
+}
+
+#[test]
+fn a_boundary_moves_earlier_or_later_and_audio_follows_and_the_numbers_stay() {
+    for (move_to, video, audio) in [
+        (1360, [0, 1360, 4000, 6000], [0, 1375, 4000, 6000]),
+        (2640, [0, 2640, 4000, 6000], [0, 2650, 4000, 6000]),
+        (3040, [0, 2000, 3040, 6000], [0, 2000, 3050, 6000]),
+        (4960, [0, 2000, 4960, 6000], [0, 2000, 4975, 6000]),
+    ] {
+        let segments = segments_with_moved_boundary(Some(Time::from_millis(move_to)));
+        assert_eq!(segments, [video, audio].map(numbered_from_100), "{move_to}");
+    }
+}
+
+#[test]
+fn a_boundary_cannot_move_to_where_audio_has_already_gone() {
+    let cutting = Cutting {
+        segments: Grid::every(Duration::from_secs(2)),
+        chunks: Chunking::Frame,
+        numbering: Numbering::Grid { offset: 0 },
+        from: Time::ZERO,
+    };
+    let mut segmenter = Segmenter::new(cutting, &[unstated(Timescale::MILLIS); 2]);
+    let mut cuts = Vec::new();
+    segmenter.push(0, Sample::new(0, 40, Bytes::new()), &mut cuts);
+    segmenter.push(1, Sample::new(1500, 25, Bytes::new()), &mut cuts);
+    let error = segmenter.move_boundary(Time::from_millis(1480)).unwrap_err();
+    assert!(matches!(error, MoveBoundaryError::TooLate { .. }), "{error}");
+
+    // Audio that comes after a move, and before the next frame of video, waits at the new boundary.
+    segmenter.move_boundary(Time::from_millis(1520)).unwrap();
+    cuts.clear();
+    segmenter.push(1, Sample::new(1525, 25, Bytes::new()), &mut cuts);
+    assert_eq!(cuts, []);
 }
