@@ -5,7 +5,7 @@ use std::time::Duration;
 use gst::prelude::*;
 
 use crate::error::Error;
-use crate::gstreamer::{self, Notice, Pipeline, chain, element, filter};
+use crate::gstreamer::{self, BusEvent, Pipeline, add_and_link, caps_filter, element};
 use crate::plan::VideoCodec;
 
 /// Each encoder is given this long to encode a few pictures.
@@ -87,15 +87,15 @@ fn encoders(codec: VideoCodec) -> Vec<Device> {
 fn works(encoder: &str) -> Result<bool, Error> {
     let elements = [
         element("videotestsrc", &[("num-buffers", "3")])?,
-        filter("video/x-raw, width=640, height=360, framerate=25/1")?,
+        caps_filter("video/x-raw, width=640, height=360, framerate=25/1")?,
         element("videoconvertscale", &[])?,
         element(encoder, &[])?,
         element("fakesink", &[])?,
     ];
     let pipeline = Pipeline::new();
-    chain(pipeline.bin(), None, &elements)?;
+    add_and_link(pipeline.bin(), None, &elements)?;
     pipeline.play().map_err(Error::Source)?;
-    Ok(matches!(pipeline.notice(TRIAL), Some(Notice::Ended)))
+    Ok(matches!(pipeline.poll_bus(TRIAL), Some(BusEvent::Ended)))
 }
 
 #[cfg(test)]

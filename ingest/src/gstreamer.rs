@@ -47,13 +47,13 @@ fn missing(element: &str) -> Error {
 pub(crate) fn element(name: &str, properties: &[(&str, &str)]) -> Result<gst::Element, Error> {
     let element = gst::ElementFactory::make(name).build().map_err(|_| missing(name))?;
     for (property, value) in properties {
-        set(&element, property, value).map_err(|what| Error::Setup(format!("{name} {what}")))?;
+        set_property(&element, property, value).map_err(|what| Error::Setup(format!("{name} {what}")))?;
     }
     Ok(element)
 }
 
 /// Sets a property from text. GLib's own setters panic on a wrong name or value.
-pub(crate) fn set(element: &gst::Element, property: &str, text: &str) -> Result<(), String> {
+pub(crate) fn set_property(element: &gst::Element, property: &str, text: &str) -> Result<(), String> {
     use gst::glib::{ParamFlags, ParamSpecInt, ParamSpecUInt, Value};
     let is_settable = |flags: ParamFlags| {
         flags.contains(ParamFlags::WRITABLE) && !flags.contains(ParamFlags::CONSTRUCT_ONLY)
@@ -75,12 +75,12 @@ pub(crate) fn set(element: &gst::Element, property: &str, text: &str) -> Result<
     Ok(())
 }
 
-pub(crate) fn filter(caps: impl AsRef<str>) -> Result<gst::Element, Error> {
+pub(crate) fn caps_filter(caps: impl AsRef<str>) -> Result<gst::Element, Error> {
     element("capsfilter", &[("caps", caps.as_ref())])
 }
 
 /// A sink that hands over each sample at once, in the thread that made it.
-pub(crate) fn sink(
+pub(crate) fn callback_sink(
     mut on_sample: impl FnMut(gst::Sample) + Send + 'static,
     on_end: impl Fn() + Send + 'static,
 ) -> gst::Element {
@@ -95,7 +95,7 @@ pub(crate) fn sink(
 }
 
 /// Adds elements to a bin, which may be running, and links them in a row after `upstream`.
-pub(crate) fn chain(
+pub(crate) fn add_and_link(
     bin: &gst::Bin,
     upstream: Option<&gst::Pad>,
     elements: &[gst::Element],
@@ -121,7 +121,7 @@ pub(crate) struct Pipeline {
     bus: gst::Bus,
 }
 
-pub(crate) enum Notice {
+pub(crate) enum BusEvent {
     Ended,
     Failed { element: Option<gst::Object>, cause: String },
 }
@@ -144,26 +144,26 @@ impl Pipeline {
 
     pub(crate) fn play(&self) -> Result<(), String> {
         self.pipeline.set_state(gst::State::Playing).map(drop).map_err(|_| {
-            match self.notice(Duration::ZERO) {
-                Some(Notice::Failed { cause, .. }) => cause,
+            match self.poll_bus(Duration::ZERO) {
+                Some(BusEvent::Failed { cause, .. }) => cause,
                 _ => "it does not start; a device or its driver may be missing".to_owned(),
             }
         })
     }
 
     /// Waits up to `timeout` for the pipeline to end or fail.
-    pub(crate) fn notice(&self, timeout: Duration) -> Option<Notice> {
+    pub(crate) fn poll_bus(&self, timeout: Duration) -> Option<BusEvent> {
         let message = self.bus.timed_pop(gst::ClockTime::from_mseconds(timeout.as_millis() as u64))?;
         Some(match message.view() {
             gst::MessageView::Error(error) => {
-                Notice::Failed { element: message.src().cloned(), cause: cause_of(error) }
+                BusEvent::Failed { element: message.src().cloned(), cause: cause_of(error) }
             }
-            _ => Notice::Ended,
+            _ => BusEvent::Ended,
         })
     }
 
     pub(crate) fn restart_if_failed(&self) {
-        if self.notice(Duration::ZERO).is_some() {
+        if self.poll_bus(Duration::ZERO).is_some() {
             let _ =
                 self.pipeline.set_state(gst::State::Null).and(self.pipeline.set_state(gst::State::Playing));
         }
@@ -212,18 +212,18 @@ pub(crate) fn running_time(segment: &gst::Segment, timestamp: Option<gst::ClockT
 }
 
 /// A buffer's own memory, shared and not copied.
-pub(crate) fn share(buffer: gst::Buffer) -> Option<Bytes> {
+pub(crate) fn shared_bytes(buffer: gst::Buffer) -> Option<Bytes> {
     buffer.into_mapped_buffer_readable().ok().map(Bytes::from_owner)
 }
 
 /// The samples of decoded sound. A damaged frame can decode to NaN, which would stop an encoder.
-pub(crate) fn floats(sound: &gst::Sample) -> Option<Vec<f32>> {
+pub(crate) fn audio_samples(sound: &gst::Sample) -> Option<Vec<f32>> {
     let sane = |sample: f32| if sample.is_finite() { sample.clamp(-4.0, 4.0) } else { 0.0 };
     let bytes = sound.buffer()?.map_readable().ok()?;
     Some(bytes.as_chunks().0.iter().map(|&sample| sane(f32::from_le_bytes(sample))).collect())
 }
 
-pub(crate) fn field<T: for<'a> gst::glib::value::FromValue<'a> + 'static>(
+pub(crate) fn caps_field<T: for<'a> gst::glib::value::FromValue<'a> + 'static>(
     sample: &gst::Sample,
     name: &str,
 ) -> Option<T> {
@@ -231,17 +231,17 @@ pub(crate) fn field<T: for<'a> gst::glib::value::FromValue<'a> + 'static>(
 }
 
 pub(crate) fn codec_data(sample: &gst::Sample) -> Option<Bytes> {
-    share(field(sample, "codec_data")?)
+    shared_bytes(caps_field(sample, "codec_data")?)
 }
 
-pub(crate) fn fraction(sample: &gst::Sample, name: &str) -> Option<(u32, u32)> {
-    let fraction: gst::Fraction = field(sample, name)?;
+pub(crate) fn caps_fraction(sample: &gst::Sample, name: &str) -> Option<(u32, u32)> {
+    let fraction: gst::Fraction = caps_field(sample, name)?;
     let positive = |number: i32| u32::try_from(number).ok().filter(|&number| number > 0);
     positive(fraction.numer()).zip(positive(fraction.denom()))
 }
 
 pub(crate) fn frame_rate(sample: &gst::Sample) -> Option<FrameRate> {
-    fraction(sample, "framerate").and_then(|(frames, seconds)| FrameRate::new(frames, seconds))
+    caps_fraction(sample, "framerate").and_then(|(frames, seconds)| FrameRate::new(frames, seconds))
 }
 
 pub(crate) fn media_type(caps: &gst::CapsRef) -> &str {

@@ -44,8 +44,8 @@ const REPAIRS: [(&str, Option<&str>); 12] = [
 pub(crate) struct Metrics {
     pub input_up: IntGaugeVec,
     pub on_air: IntGaugeVec,
-    pub rebuilds: IntCounterVec,
-    pub received: IntCounterVec,
+    pub reconnects: IntCounterVec,
+    pub received_bytes: IntCounterVec,
     pub drift: GaugeVec,
     pub clock_behind: IntGauge,
     pub srt: SrtMetrics,
@@ -85,12 +85,12 @@ impl Metrics {
         Arc::new(Self {
             input_up: flag("input_up", "1 while the input delivers picture or sound."),
             on_air: flag("input_on_air", "1 for what is on air: main, backup or slate."),
-            rebuilds: counter(
+            reconnects: counter(
                 "input_rebuilds_total",
                 "Times that the input's source was closed to be built again.",
                 &["input"],
             ),
-            received: counter(
+            received_bytes: counter(
                 "input_bytes_total",
                 "Bytes of picture and sound that the input brought.",
                 &["input"],
@@ -123,7 +123,7 @@ impl Metrics {
     }
 
     /// Counts a repair. Each kind is logged at most once a minute.
-    pub(crate) fn repaired(&self, repair: Repair) {
+    pub(crate) fn count_repair(&self, repair: Repair) {
         let (kind, line) = REPAIRS[repair as usize];
         let counter = self.repairs.with_label_values(&[kind]);
         counter.inc();

@@ -6,7 +6,7 @@ use std::time::Duration;
 use moofcast_packager::{DvbProfile, FrameRate, Grid, HevcEntry, Language, Name, Time};
 use serde::Deserialize;
 
-use crate::colour::{Coding, Space};
+use crate::colour::{ColourFormat, ColourSpace};
 use crate::media::{ChannelFormat, Layout, Stream, VideoFormat};
 
 #[derive(Clone, Debug)]
@@ -138,9 +138,12 @@ impl VideoSpec {
         }
     }
 
-    pub(crate) fn coding(&self) -> Coding {
+    pub(crate) fn coding(&self) -> ColourFormat {
         let HevcSpec { is_main_10, is_hlg10, .. } = self.hevc;
-        Coding { space: if is_hlg10 { Space::HLG } else { Space::SDR }, is_deep: is_main_10 || is_hlg10 }
+        ColourFormat {
+            space: if is_hlg10 { ColourSpace::HLG } else { ColourSpace::SDR },
+            is_10_bit: is_main_10 || is_hlg10,
+        }
     }
 
     pub(crate) fn stream(&self) -> Stream {

@@ -1,7 +1,7 @@
 //! Converts the samples of 4:2:0 pictures from one colour space to another, by way of display light.
 
 use super::light::{Matrix, dot};
-use super::space::Space;
+use super::space::ColourSpace;
 
 /// In ten bits.
 const BLACK: f32 = 64.0;
@@ -34,7 +34,7 @@ pub(super) struct Conversion {
 }
 
 impl Conversion {
-    pub(super) fn new(source: Space, target: Space) -> Self {
+    pub(super) fn new(source: ColourSpace, target: ColourSpace) -> Self {
         let linear = |step| source.transfer.linear(step as f32 / (SIGNAL_STEPS - 1) as f32);
         Self {
             source_luma: source.gamut.luma(),
@@ -143,9 +143,9 @@ mod tests {
     use super::super::space::{Gamut, Transfer};
     use super::*;
 
-    const PQ: Space = Space { transfer: Transfer::Pq, ..Space::HLG };
+    const PQ: ColourSpace = ColourSpace { transfer: Transfer::Pq, ..ColourSpace::HLG };
 
-    fn convert(source: Space, target: Space, [luma, blue, red]: [u16; 3]) -> [u16; 3] {
+    fn convert(source: ColourSpace, target: ColourSpace, [luma, blue, red]: [u16; 3]) -> [u16; 3] {
         let row = vec![f32::from(luma); BATCH];
         let mut rows =
             Rows { luma: [row.clone(), row], blue: vec![blue.into(); BATCH], red: vec![red.into(); BATCH] };
@@ -156,14 +156,14 @@ mod tests {
     #[test]
     fn black_and_reference_white_land_on_the_levels_of_bt_2408() {
         let grey = |luma| [luma, 512, 512];
-        for source in [Space::SDR, PQ, Space { gamut: Gamut::DisplayP3, ..Space::SDR }] {
-            assert_eq!(convert(source, Space::HLG, grey(64)), grey(64));
+        for source in [ColourSpace::SDR, PQ, ColourSpace { gamut: Gamut::DisplayP3, ..ColourSpace::SDR }] {
+            assert_eq!(convert(source, ColourSpace::HLG, grey(64)), grey(64));
         }
-        assert_eq!(convert(Space::SDR, Space::HLG, grey(940)), grey(721), "75%");
-        assert_eq!(convert(PQ, Space::HLG, grey(573)), grey(721), "58% of PQ");
-        assert_eq!(convert(PQ, Space::HLG, grey(940)), grey(940));
+        assert_eq!(convert(ColourSpace::SDR, ColourSpace::HLG, grey(940)), grey(721), "75%");
+        assert_eq!(convert(PQ, ColourSpace::HLG, grey(573)), grey(721), "58% of PQ");
+        assert_eq!(convert(PQ, ColourSpace::HLG, grey(940)), grey(940));
         assert_eq!(
-            [0, 64, 721, 940, 1023].map(|luma| convert(Space::HLG, Space::SDR, grey(luma))[0]),
+            [0, 64, 721, 940, 1023].map(|luma| convert(ColourSpace::HLG, ColourSpace::SDR, grey(luma))[0]),
             [64, 64, 863, 940, 940]
         );
     }
@@ -171,7 +171,11 @@ mod tests {
     #[test]
     fn what_lies_below_the_knee_comes_back_from_hlg_as_it_was() {
         for colour in [[721, 512, 512], [100, 512, 512], [560, 450, 590], [300, 600, 440]] {
-            let back = convert(Space::HLG, Space::SDR, convert(Space::SDR, Space::HLG, colour));
+            let back = convert(
+                ColourSpace::HLG,
+                ColourSpace::SDR,
+                convert(ColourSpace::SDR, ColourSpace::HLG, colour),
+            );
             assert!(back.iter().zip(colour).all(|(back, level)| back.abs_diff(level) <= 2), "{back:?}");
         }
     }

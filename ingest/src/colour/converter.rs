@@ -9,7 +9,7 @@ use gst_video::{VideoFormat, VideoFrameExt, VideoFrameRef, VideoInfo, gst_base};
 use parking_lot::Mutex;
 
 use super::conversion::{BATCH, Conversion, Rows, rounded};
-use super::space::Coding;
+use super::space::ColourFormat;
 
 glib::wrapper! {
     pub struct Converter(ObjectSubclass<Filter>)
@@ -80,7 +80,7 @@ impl VideoFilterImpl for Filter {
         _: &gst::Caps,
         target: &VideoInfo,
     ) -> Result<(), gst::LoggableError> {
-        let [source, target] = [source, target].map(|info| Coding::of_info(info).space);
+        let [source, target] = [source, target].map(|info| ColourFormat::of_info(info).space);
         *self.conversion.lock() = (source != target).then(|| Conversion::new(source, target));
         Ok(())
     }

@@ -18,20 +18,20 @@ use moofcast_packager::Name;
 use parking_lot::Mutex;
 
 use self::converter::Converter;
-pub(crate) use self::space::{Coding, Space};
+pub(crate) use self::space::{ColourFormat, ColourSpace};
 use crate::error::Error;
-use crate::gstreamer::{element, filter};
+use crate::gstreamer::{caps_filter, element};
 use crate::media::VideoFormat;
 
 /// The elements that make any picture into one of this format. Each conversion is logged for `track`.
-pub(crate) fn fit(
+pub(crate) fn scale_and_convert(
     format: VideoFormat,
-    target: Coding,
+    target: ColourFormat,
     method: &str,
     track: Option<Name>,
 ) -> Result<Vec<gst::Element>, Error> {
     let scaler = element("videoconvertscale", &[("method", method)])?;
-    let scaled = filter(target.caps_at_any_rate(format))?;
+    let scaled = caps_filter(target.caps_at_any_rate(format))?;
     let (inlet, weak_scaled) =
         (scaler.static_pad("sink").expect("a scaler has a sink pad"), scaled.downgrade());
     let logged = Mutex::new(None);
@@ -39,12 +39,12 @@ pub(crate) fn fit(
         let Some(gst::EventView::Caps(event)) = info.event().map(|event| event.view()) else {
             return gst::PadProbeReturn::Ok;
         };
-        let source = Coding::of(event.caps());
-        let is_converted = source.space != target.space || (target.is_deep && !source.is_deep);
+        let source = ColourFormat::of(event.caps());
+        let is_converted = source.space != target.space || (target.is_10_bit && !source.is_10_bit);
         let between = if is_converted { source } else { target };
         if let Some((scaler, scaled)) = pad.parent_element().zip(weak_scaled.upgrade()) {
             // It would add noise, and half a level, to what keeps its depth.
-            scaler.set_property_from_str("dither", if between.is_deep { "none" } else { "bayer" });
+            scaler.set_property_from_str("dither", if between.is_10_bit { "none" } else { "bayer" });
             scaled.set_property_from_str("caps", &between.caps_at_any_rate(format));
         }
         if let Some(track) =
@@ -54,5 +54,5 @@ pub(crate) fn fit(
         }
         gst::PadProbeReturn::Ok
     });
-    Ok(vec![scaler, scaled, Converter::element(), filter(target.caps_at_any_rate(format))?])
+    Ok(vec![scaler, scaled, Converter::element(), caps_filter(target.caps_at_any_rate(format))?])
 }

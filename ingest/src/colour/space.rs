@@ -24,20 +24,20 @@ pub(super) enum Transfer {
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) struct Space {
+pub(crate) struct ColourSpace {
     pub(super) gamut: Gamut,
     pub(super) transfer: Transfer,
 }
 
 /// Narrow-range 4:2:0, with the matrix of BT.709 for that gamut, and else that of BT.2020.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) struct Coding {
-    pub space: Space,
+pub(crate) struct ColourFormat {
+    pub space: ColourSpace,
     /// Ten bits, and not eight.
-    pub is_deep: bool,
+    pub is_10_bit: bool,
 }
 
-impl Space {
+impl ColourSpace {
     pub(crate) const SDR: Self = Self { gamut: Gamut::Bt709, transfer: Transfer::Sdr };
     pub(crate) const HLG: Self = Self { gamut: Gamut::Bt2020, transfer: Transfer::Hlg };
 
@@ -71,16 +71,16 @@ impl Space {
     }
 }
 
-impl Coding {
-    pub(crate) const USUAL: Self = Self { space: Space::SDR, is_deep: false };
+impl ColourFormat {
+    pub(crate) const DEFAULT: Self = Self { space: ColourSpace::SDR, is_10_bit: false };
 
     /// The one that holds all of these raw pictures. What states no colours is SDR.
     pub(super) fn of(caps: &gst::CapsRef) -> Self {
-        gst_video::VideoInfo::from_caps(caps).map_or(Self::USUAL, |info| Self::of_info(&info))
+        gst_video::VideoInfo::from_caps(caps).map_or(Self::DEFAULT, |info| Self::of_info(&info))
     }
 
     pub(super) fn of_info(info: &gst_video::VideoInfo) -> Self {
-        Self { space: Space::of(info.colorimetry()), is_deep: info.format_info().bits() > 8 }
+        Self { space: ColourSpace::of(info.colorimetry()), is_10_bit: info.format_info().bits() > 8 }
     }
 
     /// As fields of caps.
@@ -100,12 +100,12 @@ impl Coding {
     }
 
     fn fields(self) -> String {
-        let format = if self.is_deep { "I420_10LE" } else { "I420" };
+        let format = if self.is_10_bit { "I420_10LE" } else { "I420" };
         format!("format={format}, colorimetry=(string){}", self.space.colorimetry())
     }
 }
 
-impl fmt::Display for Coding {
+impl fmt::Display for ColourFormat {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let transfer = match self.space.transfer {
             Transfer::Sdr => "SDR",
@@ -117,6 +117,6 @@ impl fmt::Display for Coding {
             Gamut::DisplayP3 => "Display P3",
             Gamut::Bt2020 => "BT.2020",
         };
-        write!(f, "{}-bit {transfer} {gamut}", if self.is_deep { 10 } else { 8 })
+        write!(f, "{}-bit {transfer} {gamut}", if self.is_10_bit { 10 } else { 8 })
     }
 }

@@ -2,7 +2,7 @@
 
 use moofcast_packager::Time;
 
-use crate::error::Error;
+use super::error::InputError;
 use crate::media::{SourceFrame, Stream};
 
 #[derive(Debug)]
@@ -13,11 +13,11 @@ pub(crate) enum SourceMessage<P = gst::Sample> {
     /// How long a file says it is.
     Length(Time),
     /// One stream is unusable; the others go on.
-    Fault(Error),
+    Fault(InputError),
     /// A file starts again from its own first timestamps.
     Rewound,
     /// The source is being built again, and its time will start anew.
-    Closed(Error),
+    Closed(InputError),
     /// A file has ended. Nothing follows.
     Ended,
 }

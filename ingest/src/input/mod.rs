@@ -1,6 +1,7 @@
 //! Inputs: from a socket, a file or a device to frames on the source's own, unbroken time.
 
 mod demux;
+mod error;
 mod message;
 mod mpegts;
 mod net;
@@ -10,6 +11,7 @@ mod supervisor;
 mod test_card;
 mod uri;
 
+pub(crate) use error::InputError;
 pub(crate) use message::SourceMessage;
 pub(crate) use probe::Probe;
 pub use spec::SourceSpec;

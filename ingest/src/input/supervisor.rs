@@ -103,8 +103,8 @@ impl Supervisor {
 
     fn closed(&self, error: Error) {
         self.send(SourceMessage::Closed(match error {
-            Error::Source(cause) => Error::Source(self.spec.location.without_secrets(&cause)),
-            other => other,
+            Error::Source(cause) => Error::Source(self.spec.location.without_secrets(&cause)).into(),
+            other => other.into(),
         }));
     }
 
@@ -179,7 +179,7 @@ impl Supervisor {
         match reader.outcome(timeout) {
             Some(Outcome::Ended) => return Ok(true),
             Some(Outcome::Failed(error)) => return Err(error),
-            Some(Outcome::Fault(error)) => self.send(SourceMessage::Fault(error)),
+            Some(Outcome::Fault(error)) => self.send(SourceMessage::Fault(error.into())),
             None => {}
         }
         // A paced source is idle whenever the channel makes it wait, and HLS between its segments.

@@ -3,9 +3,9 @@
 use gst::prelude::*;
 use moofcast_packager::FrameRate;
 
-use crate::colour::Coding;
+use crate::colour::ColourFormat;
 use crate::error::Error;
-use crate::gstreamer::{element, filter, src_pad};
+use crate::gstreamer::{caps_filter, element, src_pad};
 use crate::media::VideoFormat;
 
 pub(super) fn picture(width: u16, height: u16, rate: Option<FrameRate>) -> Result<Vec<gst::Element>, Error> {
@@ -30,12 +30,12 @@ pub(super) fn picture(width: u16, height: u16, rate: Option<FrameRate>) -> Resul
         gst::PadProbeReturn::Ok
     });
     // The filter comes last, so that the text is drawn on the picture and not attached to it.
-    Ok(vec![bars, clock, filter(Coding::USUAL.caps(format))?])
+    Ok(vec![bars, clock, caps_filter(ColourFormat::DEFAULT.caps(format))?])
 }
 
 pub(super) fn sound() -> Result<Vec<gst::Element>, Error> {
     Ok(vec![
         element("audiotestsrc", &[("is-live", "true"), ("freq", "1000"), ("volume", "0.126")])?,
-        filter("audio/x-raw, format=F32LE, rate=48000, channels=2")?,
+        caps_filter("audio/x-raw, format=F32LE, rate=48000, channels=2")?,
     ])
 }

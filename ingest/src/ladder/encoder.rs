@@ -8,7 +8,7 @@ use gst::prelude::*;
 use moofcast_packager::Name;
 
 use crate::error::Error;
-use crate::gstreamer::{self, Notice, Pipeline, chain};
+use crate::gstreamer::{self, BusEvent, Pipeline, add_and_link};
 
 /// How many buffers may wait for an encoder that is waited for.
 const MOST_QUEUED: usize = 8;
@@ -36,8 +36,10 @@ impl Encoder {
         let inlet = gst_app::AppSrc::builder().format(gst::Format::Time).max_bytes(0).build();
         let refusal = Arc::new(OnceLock::new());
         let refused = refusal.clone();
-        let sink =
-            gstreamer::sink(move |sample| _ = on_sample(sample).map_err(|cause| refused.set(cause)), || ());
+        let sink = gstreamer::callback_sink(
+            move |sample| _ = on_sample(sample).map_err(|cause| refused.set(cause)),
+            || (),
+        );
         let elements: Vec<_> = [inlet.clone().upcast()].into_iter().chain(elements).chain([sink]).collect();
         let encoder = Self {
             track: track.clone(),
@@ -47,7 +49,7 @@ impl Encoder {
             refusal,
             queued: VecDeque::new(),
         };
-        chain(encoder.pipeline.bin(), None, &elements).map_err(|error| encoder.failed(error))?;
+        add_and_link(encoder.pipeline.bin(), None, &elements).map_err(|error| encoder.failed(error))?;
         encoder.pipeline.play().map_err(|cause| encoder.failed(cause))?;
         Ok(encoder)
     }
@@ -71,7 +73,7 @@ impl Encoder {
         self.check_output()?;
         let mut wait = Duration::ZERO;
         loop {
-            if let Some(Notice::Failed { cause, .. }) = self.pipeline.notice(wait) {
+            if let Some(BusEvent::Failed { cause, .. }) = self.pipeline.poll_bus(wait) {
                 return Err(self.failed(cause));
             }
             if self.delay() > STUCK {
@@ -100,9 +102,9 @@ impl Encoder {
 
     pub(super) fn finish(&self) -> Result<(), Error> {
         self.inlet.end_of_stream().map_err(|error| self.failed(error))?;
-        match self.pipeline.notice(STUCK) {
-            Some(Notice::Ended) => self.check_output(),
-            Some(Notice::Failed { cause, .. }) => Err(self.failed(cause)),
+        match self.pipeline.poll_bus(STUCK) {
+            Some(BusEvent::Ended) => self.check_output(),
+            Some(BusEvent::Failed { cause, .. }) => Err(self.failed(cause)),
             None => Err(self.failed("it does not finish")),
         }
     }

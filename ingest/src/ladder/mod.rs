@@ -156,7 +156,7 @@ impl Ladder {
         self.captions.see(frame).into_iter().for_each(|event| self.outlet.tell(event));
         for (stream, lane) in &mut self.lanes {
             if self.attendance.is_missing(*stream) {
-                self.metrics.repaired(Repair::TrackFilled);
+                self.metrics.count_repair(Repair::TrackFilled);
                 lane.fill(frame.dts, stream.is_video())?;
             }
             lane.push(frame)?;

@@ -4,9 +4,9 @@ use std::path::Path;
 
 use gst::prelude::*;
 
-use crate::colour::Coding;
+use crate::colour::ColourFormat;
 use crate::error::Error;
-use crate::gstreamer::{Notice, Pipeline, chain, element, filter};
+use crate::gstreamer::{BusEvent, Pipeline, add_and_link, caps_filter, element};
 use crate::media::VideoFormat;
 
 /// An operator's image, or `None` for the built-in card.
@@ -20,7 +20,8 @@ impl Slate {
         let (decoder, converter) = (element("decodebin", &[])?, element("videoconvertscale", &[])?);
         let inlet = converter.static_pad("sink");
         decoder.connect_pad_added(move |_, pad| _ = inlet.as_ref().map(|inlet| pad.link(inlet)));
-        let picture = first_picture(&[file, decoder], vec![converter, filter("video/x-raw, format=I420")?]);
+        let picture =
+            first_picture(&[file, decoder], vec![converter, caps_filter("video/x-raw, format=I420")?]);
         picture.map(|picture| Self(Some(picture))).map_err(|error| {
             Error::Setup(format!("the slate {} is not a readable image: {error}", path.display()))
         })
@@ -38,7 +39,7 @@ impl Slate {
             "textoverlay",
             &[("text", "We'll be right back"), ("font-desc", "Sans Bold 22"), ("valignment", "center")],
         )?;
-        first_picture(&[], vec![ground, filter(Coding::USUAL.caps(format))?, words])
+        first_picture(&[], vec![ground, caps_filter(ColourFormat::DEFAULT.caps(format))?, words])
     }
 }
 
@@ -46,9 +47,9 @@ impl Slate {
 fn first_picture(head: &[gst::Element], mut tail: Vec<gst::Element>) -> Result<gst::Sample, Error> {
     let (pipeline, sink) = (Pipeline::new(), gst_app::AppSink::builder().sync(false).max_buffers(1).build());
     tail.push(sink.clone().upcast());
-    chain(pipeline.bin(), None, &tail)?;
+    add_and_link(pipeline.bin(), None, &tail)?;
     if !head.is_empty() {
-        chain(pipeline.bin(), None, head)?;
+        add_and_link(pipeline.bin(), None, head)?;
     }
     pipeline.play().map_err(Error::Source)?;
     // The first use of a font can take seconds.
@@ -56,7 +57,7 @@ fn first_picture(head: &[gst::Element], mut tail: Vec<gst::Element>) -> Result<g
         if let Some(picture) = sink.try_pull_sample(gst::ClockTime::from_mseconds(100)) {
             return Ok(picture);
         }
-        if let Some(Notice::Failed { cause, .. }) = pipeline.notice(std::time::Duration::ZERO) {
+        if let Some(BusEvent::Failed { cause, .. }) = pipeline.poll_bus(std::time::Duration::ZERO) {
             return Err(Error::Source(cause));
         }
     }

@@ -3,7 +3,7 @@
 use moofcast_packager::FrameRate;
 
 use super::format::{Layout, VideoFormat};
-use crate::gstreamer::{self, field, fraction};
+use crate::gstreamer::{self, caps_field, caps_fraction};
 
 /// All that the probe and the switcher know of a payload, so that they can be tested without GStreamer.
 pub(crate) trait Payload: Clone {
@@ -30,12 +30,12 @@ impl Payload for gst::Sample {
             rate: self.frame_rate().unwrap_or(default.rate),
             width: number(self, "width").unwrap_or(default.width),
             height: number(self, "height").unwrap_or(default.height),
-            pixel_aspect: fraction(self, "pixel-aspect-ratio").unwrap_or(default.pixel_aspect),
+            pixel_aspect: caps_fraction(self, "pixel-aspect-ratio").unwrap_or(default.pixel_aspect),
         }
     }
 
     fn channel_layout(&self) -> Layout {
-        let has_positions = field::<gst::Bitmask>(self, "channel-mask").is_some_and(|mask| mask.0 != 0);
+        let has_positions = caps_field::<gst::Bitmask>(self, "channel-mask").is_some_and(|mask| mask.0 != 0);
         match number(self, "channels") {
             Some(1) => Layout::Mono,
             Some(5..) if has_positions => Layout::Surround,
@@ -49,5 +49,5 @@ impl Payload for gst::Sample {
 }
 
 fn number(sample: &gst::Sample, name: &str) -> Option<u16> {
-    u16::try_from(field::<i32>(sample, name)?).ok()
+    u16::try_from(caps_field::<i32>(sample, name)?).ok()
 }

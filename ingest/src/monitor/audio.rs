@@ -9,7 +9,7 @@ use super::alarm::{Fault, Stopwatch};
 use super::tap::Tap;
 use super::{Levels, SignalMonitor};
 use crate::error::Error;
-use crate::gstreamer::{element, field, filter, floats};
+use crate::gstreamer::{audio_samples, caps_field, caps_filter, element};
 use crate::media::SAMPLE_RATE;
 
 /// Readings are taken each 400 ms.
@@ -31,14 +31,15 @@ impl AudioMonitor {
             for name in ["avdec_aac", "audioconvert", "audioresample"] {
                 elements.push(element(name, &[])?);
             }
-            elements.push(filter(format)?);
+            elements.push(caps_filter(format)?);
         }
         let (watch, track, mut meter) = (watch.clone(), track.clone(), None::<Meter>);
         let measure = move |sample: gst::Sample| {
-            let channels = field::<i32>(&sample, "channels").and_then(|channels| channels.try_into().ok());
+            let channels =
+                caps_field::<i32>(&sample, "channels").and_then(|channels| channels.try_into().ok());
             meter.take_if(|meter| Some(meter.loudness.channels()) != channels);
             meter = meter.take().or_else(|| Meter::new(channels?, watch.alarm_after));
-            let reading = meter.as_mut().and_then(|meter| meter.add(&floats(&sample)?));
+            let reading = meter.as_mut().and_then(|meter| meter.add(&audio_samples(&sample)?));
             if let Some((levels, is_silent)) = reading {
                 watch.set_levels(&track, levels);
                 watch.set_alarm(&track, Fault::Silence, is_silent);
@@ -47,7 +48,7 @@ impl AudioMonitor {
         Tap::start(MOST_QUEUED, elements, measure).map(Self)
     }
 
-    pub(crate) fn hear(&self, sound: gst::Buffer, caps: &gst::Caps, time: Time) {
+    pub(crate) fn push_audio(&self, sound: gst::Buffer, caps: &gst::Caps, time: Time) {
         self.0.push(sound, caps, time);
     }
 }

@@ -103,7 +103,7 @@ impl SignalMonitor {
             loudness: register(registry, GaugeVec::new(loudness, &["track", "window"])),
             alarms: register(registry, IntGaugeVec::new(alarms, &["track", "kind"])),
         };
-        watch.forget();
+        watch.reset();
         Arc::new(watch)
     }
 
@@ -116,7 +116,7 @@ impl SignalMonitor {
     }
 
     /// Nothing is on air, so the last readings no longer hold.
-    pub(crate) fn forget(&self) {
+    pub(crate) fn reset(&self) {
         (*self.signal.lock(), *self.preview.lock()) = Default::default();
         self.peaks.reset();
         self.loudness.reset();

@@ -4,7 +4,7 @@ use gst::prelude::*;
 use moofcast_packager::Time;
 
 use crate::error::Error;
-use crate::gstreamer::{self, Pipeline, chain, clock_time};
+use crate::gstreamer::{self, Pipeline, add_and_link, clock_time};
 
 pub(super) struct Tap {
     pipeline: Pipeline,
@@ -19,9 +19,9 @@ impl Tap {
     ) -> Result<Self, Error> {
         let inlet = gst_app::AppSrc::builder().format(gst::Format::Time).max_bytes(0);
         let inlet = inlet.max_buffers(most_queued).leaky_type(gst_app::AppLeakyType::Downstream).build();
-        let ends = [inlet.clone().upcast(), gstreamer::sink(on_sample, || ())];
+        let ends = [inlet.clone().upcast(), gstreamer::callback_sink(on_sample, || ())];
         let pipeline = Pipeline::new();
-        chain(pipeline.bin(), None, &[&ends[..1], &elements, &ends[1..]].concat())?;
+        add_and_link(pipeline.bin(), None, &[&ends[..1], &elements, &ends[1..]].concat())?;
         pipeline.play().map_err(Error::Source)?;
         Ok(Self { pipeline, inlet })
     }

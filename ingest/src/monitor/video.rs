@@ -11,9 +11,9 @@ use moofcast_packager::{Grid, Name, Time};
 use super::alarm::{Fault, Stopwatch};
 use super::tap::Tap;
 use super::{SignalMonitor, luma};
-use crate::colour::{self, Coding};
+use crate::colour::{self, ColourFormat};
 use crate::error::Error;
-use crate::gstreamer::{self, element, filter, share, src_pad};
+use crate::gstreamer::{self, caps_filter, element, shared_bytes, src_pad};
 use crate::media::{Frame, VideoFormat};
 
 /// The most; always a multiple of 4, so that the rows of luma have no padding.
@@ -51,9 +51,9 @@ impl VideoMonitor {
             sift(&decoder, move |_, time| looks.is_due(time));
             elements.push(decoder);
         }
-        elements.extend(colour::fit(
+        elements.extend(colour::scale_and_convert(
             VideoFormat { pixel_aspect: (1, 1), ..small },
-            Coding::USUAL,
+            ColourFormat::DEFAULT,
             "bilinear2",
             None,
         )?);
@@ -68,13 +68,13 @@ impl VideoMonitor {
         // JPEG has the matrix of BT.601; the range is widened only after the luma has been judged.
         elements.extend([
             element("videoconvertscale", &[])?,
-            filter("video/x-raw, format=I420, colorimetry=1:4:7:1")?,
+            caps_filter("video/x-raw, format=I420, colorimetry=1:4:7:1")?,
             element("jpegenc", &[])?,
         ]);
         let watch = watch.clone();
         let tap =
             Tap::start(if decoder.is_some() { MOST_QUEUED as u64 } else { 2 }, elements, move |jpeg| {
-                *watch.preview.lock() = jpeg.buffer_owned().and_then(share)
+                *watch.preview.lock() = jpeg.buffer_owned().and_then(shared_bytes)
             })?;
         Ok(Self {
             tap,
@@ -85,14 +85,14 @@ impl VideoMonitor {
         })
     }
 
-    pub(crate) fn see(&mut self, picture: &gst::Sample, time: Time) {
+    pub(crate) fn push_video(&mut self, picture: &gst::Sample, time: Time) {
         if self.looks.is_due(time) {
             self.push(picture, time);
         }
     }
 
     /// Only sync samples are decoded. If one looks like the last, so is the start of its group, to see whether that moves.
-    pub(crate) fn see_coded(&mut self, frame: &Frame) {
+    pub(crate) fn push_coded_video(&mut self, frame: &Frame) {
         if frame.is_keyframe {
             self.decoding = frame.pts..frame.pts + Time::from(LOOK_EVERY) + frame.duration;
             self.spare.clear();

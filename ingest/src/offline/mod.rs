@@ -51,7 +51,7 @@ fn run(source: &SourceHandle, setting: &LadderSetup, states_length: bool) -> Res
         match message {
             SourceMessage::Declared(streams) => probe.declare(streams),
             SourceMessage::Length(total) => length = Some(total),
-            SourceMessage::Fault(error) | SourceMessage::Closed(error) => return Err(error),
+            SourceMessage::Fault(error) | SourceMessage::Closed(error) => return Err(error.into()),
             SourceMessage::Ended | SourceMessage::Rewound => break,
             SourceMessage::Frame(frame) => {
                 reached = reached.max(frame.end() - SourceTime::ZERO);

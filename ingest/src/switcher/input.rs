@@ -8,7 +8,7 @@ use moofcast_packager::{Grid, Time};
 use super::failover::{ActiveInput, Health};
 use super::status::InputStatus;
 use crate::error::Error;
-use crate::input::{Probe, SourceHandle, SourceMessage, SourceSpec};
+use crate::input::{InputError, Probe, SourceHandle, SourceMessage, SourceSpec};
 use crate::media::{Frame, SourceFrame, SourceTime, Stream};
 use crate::metrics::{Metrics, Repair};
 use crate::timing::{Anchor, TimeOffset};
@@ -96,7 +96,7 @@ impl Input {
             lost_after.as_duration(),
             metrics.clone(),
         )?;
-        metrics.rebuilds.with_label_values(&[choice.name()]).reset();
+        metrics.reconnects.with_label_values(&[choice.name()]).reset();
         metrics.drift.with_label_values(&[choice.name()]).set(0.0);
         Ok(Self {
             choice,
@@ -126,7 +126,7 @@ impl Input {
     }
 
     /// Returns the error if the source was closed.
-    pub(super) fn receive(&mut self, message: SourceMessage, now: Time) -> Option<Error> {
+    pub(super) fn receive(&mut self, message: SourceMessage, now: Time) -> Option<InputError> {
         match message {
             SourceMessage::Declared(streams) => {
                 let has_come = |&stream: &Stream| self.probe.has_seen(stream);
@@ -147,7 +147,7 @@ impl Input {
                 self.passes.shift += length.unwrap_or_default();
             }
             SourceMessage::Closed(error) => {
-                self.metrics.rebuilds.with_label_values(&[self.choice.name()]).inc();
+                self.metrics.reconnects.with_label_values(&[self.choice.name()]).inc();
                 self.log(&error.to_string(), now);
                 self.closed_by = self.fault.take().or(Some(error.to_string()));
                 (self.probe, self.passes) = (Probe::new(self.wanted.clone()), Passes::default());
@@ -173,7 +173,7 @@ impl Input {
         let frame =
             SourceFrame { pts: frame.pts + self.passes.shift, dts: frame.dts + self.passes.shift, ..frame };
         if self.probe.push(&frame) {
-            self.metrics.repaired(Repair::FormatChange);
+            self.metrics.count_repair(Repair::FormatChange);
         }
         let settling = match self.placement {
             _ if self.spec.location.needs_pacing() => None,
@@ -245,7 +245,7 @@ impl Input {
         // Drift is measured over seconds, in which a burst could take the channel minutes into the future.
         let drift = if lateness < most.scaled(-2, 1) { lateness } else { drift };
         if drift.abs() > most {
-            self.metrics.repaired(Repair::Reanchored);
+            self.metrics.count_repair(Repair::Reanchored);
             self.placement = Placement::Anchored(Anchor::new(offset + drift, now));
             self.is_reanchored = true;
             return None;
@@ -295,7 +295,7 @@ impl Input {
             name: self.choice.name(),
             uri: self.spec.location.to_string(),
             up: health > Health::Down,
-            received_bytes: self.metrics.received.with_label_values(&[self.choice.name()]).get(),
+            received_bytes: self.metrics.received_bytes.with_label_values(&[self.choice.name()]).get(),
             error,
         }
     }

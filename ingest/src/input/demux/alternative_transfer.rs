@@ -8,7 +8,7 @@ use gst_video::{VideoColorimetry, VideoTransferFunction};
 use moofcast_packager::HevcHeaders;
 use parking_lot::Mutex;
 
-use crate::gstreamer::{field, media_type};
+use crate::gstreamer::{caps_field, media_type};
 
 /// Of one elementary stream. Clones share it.
 #[derive(Clone, Default)]
@@ -40,7 +40,7 @@ impl AlternativeTransfer {
     pub(super) fn relabel(&self, sample: gst::Sample) -> gst::Sample {
         let mended = || {
             let preferred = VideoTransferFunction::from_iso(self.0.lock().preferred_transfer()?.into());
-            let stated: VideoColorimetry = field::<String>(&sample, "colorimetry")?.parse().ok()?;
+            let stated: VideoColorimetry = caps_field::<String>(&sample, "colorimetry")?.parse().ok()?;
             let meant = VideoColorimetry::new(stated.range(), stated.matrix(), preferred, stated.primaries());
             let mut caps = sample.caps_owned().filter(|_| preferred != VideoTransferFunction::Unknown)?;
             caps.make_mut().set("colorimetry", meant.to_string());

@@ -56,7 +56,7 @@ pub(super) fn live_transport(programme: Option<u16>, metrics: Arc<Metrics>) -> R
             return gst::PadProbeReturn::Handled;
         };
         if has_lost {
-            metrics.repaired(Repair::PacketLoss);
+            metrics.count_repair(Repair::PacketLoss);
         }
         // A new buffer has no mark of a discontinuity, at which the demuxer would forget its time.
         let mut buffer = gst::Buffer::from_mut_slice(packets);

@@ -2,7 +2,7 @@
 
 use super::resampler::resampler;
 use crate::error::Error;
-use crate::gstreamer::{element, filter, media_type};
+use crate::gstreamer::{caps_filter, element, media_type};
 use crate::input::spec::SourceSpec;
 use crate::media::{SAMPLE_RATE, Stream};
 
@@ -28,7 +28,7 @@ pub(super) fn coded(caps: &gst::Caps) -> Result<Vec<gst::Element>, Error> {
             )));
         }
     };
-    Ok(vec![element(parser, &[])?, filter(format)?])
+    Ok(vec![element(parser, &[])?, caps_filter(format)?])
 }
 
 /// What follows a decoder. Each field becomes a picture if the channel's rate has room for it.
@@ -40,10 +40,10 @@ pub(super) fn raw(stream: Stream, spec: &SourceSpec) -> Result<Vec<gst::Element>
             element("deinterlace", &[("method", "yadif"), ("fields", fields)])?,
             // A telephone stores its picture as the sensor saw it, with a note of how it was held.
             element("videoflip", &[("video-direction", "auto")])?,
-            filter("video/x-raw")?,
+            caps_filter("video/x-raw")?,
         ]
     } else {
         let format = format!("audio/x-raw, format=F32LE, layout=interleaved, rate={SAMPLE_RATE}");
-        vec![element("audioconvert", &[])?, resampler()?, filter(format)?]
+        vec![element("audioconvert", &[])?, resampler()?, caps_filter(format)?]
     })
 }

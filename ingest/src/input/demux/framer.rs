@@ -4,7 +4,7 @@ use std::collections::BTreeSet;
 
 use moofcast_packager::Time;
 
-use crate::gstreamer::{self, field, running_time};
+use crate::gstreamer::{self, caps_field, running_time};
 use crate::input::mpegts::aligner::true_duration;
 use crate::media::{SourceFrame, SourceTime, Stream};
 
@@ -40,7 +40,7 @@ impl Framer {
         }
         let dts = if self.stream == Stream::CodedVideo {
             let is_in_order =
-                field::<String>(&sample, "profile").is_some_and(|name| name.ends_with("baseline"));
+                caps_field::<String>(&sample, "profile").is_some_and(|name| name.ends_with("baseline"));
             let derived =
                 pts.map(|pts| if is_in_order { pts } else { self.decode_times.next(pts, duration) });
             running_time(segment, buffer.dts()).or(derived)

@@ -8,7 +8,7 @@ use gst::prelude::*;
 
 use super::router::{Pads, Router};
 use crate::error::Error;
-use crate::gstreamer::{Notice, Pipeline, chain, element, parse_description, src_pad};
+use crate::gstreamer::{BusEvent, Pipeline, add_and_link, element, parse_description, src_pad};
 use crate::input::mpegts::scanner::may_start_unit;
 use crate::input::spec::SourceSpec;
 use crate::input::test_card;
@@ -124,7 +124,7 @@ impl Reader {
             }
         };
         for head in heads {
-            chain(self.pipeline.bin(), None, &head)?;
+            add_and_link(self.pipeline.bin(), None, &head)?;
             self.router.route_when_known(self.pipeline.bin(), &src_pad(&head[head.len() - 1]))?;
         }
         Ok(())
@@ -142,7 +142,7 @@ impl Reader {
         let elements: Vec<_> =
             [inlet.clone().upcast()].into_iter().chain(unpack).chain([self.router.live_demuxer()?]).collect();
         self.inlet = Some(inlet);
-        chain(self.pipeline.bin(), None, &elements)
+        add_and_link(self.pipeline.bin(), None, &elements)
     }
 
     /// Each chain of the description that is left open is a stream.
@@ -163,7 +163,7 @@ impl Reader {
             described.add_pad(&ghost)?;
             // A source that is not live would otherwise run as fast as it can.
             let pace = element("clocksync", &[])?;
-            chain(self.pipeline.bin(), Some(ghost.upcast_ref()), std::slice::from_ref(&pace))?;
+            add_and_link(self.pipeline.bin(), Some(ghost.upcast_ref()), std::slice::from_ref(&pace))?;
             self.router.route_when_known(self.pipeline.bin(), &src_pad(&pace))?;
         }
         Ok(())
@@ -182,7 +182,7 @@ impl Reader {
 
     /// Waits up to `timeout` for something that the supervisor must act on.
     pub(crate) fn outcome(&self, timeout: Duration) -> Option<Outcome> {
-        let notice = self.pipeline.notice(timeout);
+        let notice = self.pipeline.poll_bus(timeout);
         if let Some(error) = self.router.state().failure.take() {
             return Some(Outcome::Failed(error));
         }
@@ -191,13 +191,13 @@ impl Reader {
             let is_whole = self.router.state().flowing.is_empty();
             is_whole || ended.elapsed().min(self.idle().0) > LATE_STREAM
         };
-        Some(match notice.or(self.ended.get().map(|_| Notice::Ended))? {
-            Notice::Ended => {
+        Some(match notice.or(self.ended.get().map(|_| BusEvent::Ended))? {
+            BusEvent::Ended => {
                 let ended = self.ended.get().unwrap_or_else(Instant::now);
                 self.ended.set(Some(ended));
                 is_over(ended).then_some(Outcome::Ended)?
             }
-            Notice::Failed { element, cause } => {
+            BusEvent::Failed { element, cause } => {
                 // A network source says no more than that its streaming has stopped.
                 let is_source = element
                     .as_ref()

@@ -6,7 +6,7 @@ use bytes::Bytes;
 use moofcast_packager::{Aac, Bitrate, Format, Grid, Sample, Time, Track};
 
 use crate::error::Error;
-use crate::gstreamer::{codec_data, field, share};
+use crate::gstreamer::{caps_field, codec_data, shared_bytes};
 use crate::ladder::rendition::{Rendition, RunContext};
 use crate::ladder::sample_sink::SampleSink;
 use crate::media::Frame;
@@ -33,7 +33,7 @@ pub(crate) struct CopiedAudio {
 }
 
 pub(crate) fn describe(sample: &gst::Sample) -> Result<Aac, Error> {
-    let channels = field::<i32>(sample, "channels").map_or(2, |channels| channels as u16);
+    let channels = caps_field::<i32>(sample, "channels").map_or(2, |channels| channels as u16);
     Aac::new(codec_data(sample).unwrap_or_default(), channels)
         .map_err(|error| Error::Source(error.to_string()))
 }
@@ -71,7 +71,7 @@ impl CopiedAudio {
 
     fn emit(&mut self, dts: i64, data: Bytes, slate: bool) {
         if let Some((watch, caps)) = self.watch.as_ref().zip(self.caps.as_ref()) {
-            watch.hear(gst::Buffer::from_slice(data.clone()), caps, self.aac.sample_rate.time(dts));
+            watch.push_audio(gst::Buffer::from_slice(data.clone()), caps, self.aac.sample_rate.time(dts));
         }
         let sample = Sample { slate, ..Sample::new(dts, self.aac.frame_length, data) };
         self.next = Some(sample.end());
@@ -100,8 +100,11 @@ impl Rendition for CopiedAudio {
     }
 
     fn push(&mut self, frame: &Frame) -> Result<(), Error> {
-        let Some(data) =
-            frame.payload.buffer_owned().filter(|_| frame.stream == self.spec.stream()).and_then(share)
+        let Some(data) = frame
+            .payload
+            .buffer_owned()
+            .filter(|_| frame.stream == self.spec.stream())
+            .and_then(shared_bytes)
         else {
             return Ok(());
         };
@@ -111,13 +114,13 @@ impl Rendition for CopiedAudio {
         let (due, before) = (self.aac.sample_rate.ticks(frame.pts + self.spec.delay), self.next);
         let next = self.catch_up(due, false);
         if self.has_begun && before.is_some_and(|before| before < next) {
-            self.metrics.repaired(Repair::AudioInserted);
+            self.metrics.count_repair(Repair::AudioInserted);
         }
         if next - due <= i64::from(self.aac.frame_length) * 3 / 5 {
             self.emit(next, data, false);
             self.has_begun = true;
         } else if self.has_begun {
-            self.metrics.repaired(Repair::AudioDropped);
+            self.metrics.count_repair(Repair::AudioDropped);
         }
         Ok(())
     }

@@ -9,7 +9,7 @@ use parking_lot::Mutex;
 
 use super::mix::{Mix, stretch};
 use crate::error::Error;
-use crate::gstreamer::{clock_time, codec_data, element, field, floats, share};
+use crate::gstreamer::{audio_samples, caps_field, clock_time, codec_data, element, shared_bytes};
 use crate::ladder::encoder::Encoder;
 use crate::ladder::rendition::{Rendition, RunContext};
 use crate::media::{Frame, Layout, SAMPLE_RATE};
@@ -61,7 +61,7 @@ impl EncodedAudio {
                 let bitrate = Bitrate { average, peak: average + average / 10 };
                 outlet.describe(track, Track { timescale: TIMESCALE, language, bitrate, format });
             }
-            let sample = Sample::new(dts, FRAME_LENGTH, share(sample.buffer_owned()?)?);
+            let sample = Sample::new(dts, FRAME_LENGTH, shared_bytes(sample.buffer_owned()?)?);
             dts = sample.end();
             let mut spans = spans.lock();
             spans.retain(|span| span.end > sample.dts);
@@ -98,15 +98,16 @@ impl EncodedAudio {
     }
 
     fn mixed(&self, frame: &Frame) -> Option<Vec<f32>> {
-        let inputs =
-            usize::try_from(field::<i32>(&frame.payload, "channels")?).ok().filter(|&inputs| inputs > 0)?;
-        let mask = field::<gst::Bitmask>(&frame.payload, "channel-mask").map_or(0, |mask| mask.0);
+        let inputs = usize::try_from(caps_field::<i32>(&frame.payload, "channels")?)
+            .ok()
+            .filter(|&inputs| inputs > 0)?;
+        let mask = caps_field::<gst::Bitmask>(&frame.payload, "channel-mask").map_or(0, |mask| mask.0);
         let mix = self
             .spec
             .pick
             .as_ref()
             .map_or_else(|| Mix::by_position(inputs, mask, self.layout), |picks| Mix::picking(inputs, picks));
-        Some(mix.apply(&floats(&frame.payload)?)).filter(|mixed| !mixed.is_empty())
+        Some(mix.apply(&audio_samples(&frame.payload)?)).filter(|mixed| !mixed.is_empty())
     }
 
     fn encode(&mut self, samples: &[f32]) -> Result<(), Error> {
@@ -117,7 +118,7 @@ impl EncodedAudio {
         let mut buffer = gst::Buffer::from_mut_slice(bytes);
         buffer.make_mut().set_pts(clock_time(TIMESCALE.time(self.next - self.first)));
         if let Some(watch) = &self.watch {
-            watch.hear(buffer.clone(), &self.caps, TIMESCALE.time(self.next));
+            watch.push_audio(buffer.clone(), &self.caps, TIMESCALE.time(self.next));
         }
         self.next += (samples.len() / usize::from(self.layout)) as i64;
         self.encoder.push(&buffer, &self.caps)
@@ -134,7 +135,7 @@ impl EncodedAudio {
     /// What is done before the first sound is only getting into place.
     fn count(&self, repair: Repair) {
         if self.has_sound {
-            self.metrics.repaired(repair);
+            self.metrics.count_repair(repair);
         }
     }
 }

@@ -6,7 +6,7 @@ use gst::prelude::*;
 
 use crate::devices::encodes;
 use crate::error::Error;
-use crate::gstreamer::{self, element, filter};
+use crate::gstreamer::{self, caps_filter, element};
 use crate::plan::{VideoCodec, VideoSpec};
 
 /// The rate control's buffer: a segment can exceed its share of the bit rate by this much.
@@ -40,12 +40,12 @@ pub(super) fn encoding_elements(
     };
     let is_applied = |property: &String| spec.uses_x265() && property == X265_OPTIONS;
     for (property, value) in spec.encoder_options.iter().filter(|(property, _)| !is_applied(property)) {
-        gstreamer::set(&encoder, property, value)
+        gstreamer::set_property(&encoder, property, value)
             .map_err(|what| Error::Setup(format!("the encoder of {} {what}", spec.name)))?;
     }
     let h264 = |profile: Option<&str>| {
         let profile = profile.map(|profile| format!(", profile={profile}")).unwrap_or_default();
-        filter(format!("video/x-h264, stream-format=avc, alignment=au{profile}"))
+        caps_filter(format!("video/x-h264, stream-format=avc, alignment=au{profile}"))
     };
     // Another encoder may want its samples in another order.
     let adapter = || element("videoconvertscale", &[("dither", "none")]);
@@ -54,11 +54,11 @@ pub(super) fn encoding_elements(
         (VideoCodec::Hevc, _) => {
             // An encoder writes the VUI that its caps name, and HLG10's has the transfer of SDR.
             let label = if spec.hevc.is_hlg10 { "bt2020-10" } else { "bt709" };
-            let formats = if spec.coding().is_deep { "{I420_10LE, P010_10LE}" } else { "{I420, NV12}" };
-            let hevc = filter("video/x-h265, stream-format=hev1, alignment=au")?;
+            let formats = if spec.coding().is_10_bit { "{I420_10LE, P010_10LE}" } else { "{I420, NV12}" };
+            let hevc = caps_filter("video/x-h265, stream-format=hev1, alignment=au")?;
             vec![
                 adapter()?,
-                filter(format!("video/x-raw, format={formats}, colorimetry={label}"))?,
+                caps_filter(format!("video/x-raw, format={formats}, colorimetry={label}"))?,
                 encoder,
                 element("h265parse", &[])?,
                 hevc,
@@ -121,9 +121,13 @@ fn named(name: &str, codec: VideoCodec, bitrate: u32) -> Result<gst::Element, Er
     }
     // Those without the property take their rate from `encoder_options`.
     let counts_bits = name.starts_with("avenc_") || name == "openh264enc";
-    let _ = gstreamer::set(&encoder, "bitrate", &(bitrate / if counts_bits { 1 } else { 1000 }).to_string());
+    let _ = gstreamer::set_property(
+        &encoder,
+        "bitrate",
+        &(bitrate / if counts_bits { 1 } else { 1000 }).to_string(),
+    );
     for (property, value) in NO_OWN_SYNC_SAMPLES {
-        let _ = gstreamer::set(&encoder, property, value);
+        let _ = gstreamer::set_property(&encoder, property, value);
     }
     Ok(encoder)
 }

@@ -104,7 +104,7 @@ impl Rendition for CopiedVideo {
         if frame.is_keyframe {
             self.last_sync = frame.dts;
         }
-        self.watch.iter_mut().for_each(|watch| watch.see_coded(frame));
+        self.watch.iter_mut().for_each(|watch| watch.push_coded_video(frame));
         let true_duration = frame.exact_duration.filter(|_| self.is_live);
         let end = self.timescale.ticks(frame.dts + true_duration.unwrap_or(frame.duration));
         let sample = Sample {

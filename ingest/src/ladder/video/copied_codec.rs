@@ -4,7 +4,7 @@ use bytes::Bytes;
 use moofcast_packager::{HevcWriter, Malformed, Name, Video, VideoCodec};
 
 use crate::error::Error;
-use crate::gstreamer::{codec_data, is_hevc, share};
+use crate::gstreamer::{codec_data, is_hevc, shared_bytes};
 use crate::media::Frame;
 use crate::plan::VideoSpec;
 
@@ -22,7 +22,7 @@ pub(super) struct CopiedHevc {
 }
 
 fn parts(sample: &gst::Sample) -> (Bytes, Bytes) {
-    let data = sample.buffer_owned().and_then(share);
+    let data = sample.buffer_owned().and_then(shared_bytes);
     (codec_data(sample).unwrap_or_default(), data.unwrap_or_default())
 }
 
@@ -76,7 +76,7 @@ impl CopiedCodec {
     /// `None` for a frame that no decoder could use.
     pub(super) fn sample_of(&mut self, frame: &Frame) -> Option<Bytes> {
         match self {
-            Self::H264(_) => frame.payload.buffer_owned().and_then(share),
+            Self::H264(_) => frame.payload.buffer_owned().and_then(shared_bytes),
             Self::Hevc(hevc) => hevc.sample_of(frame).ok().flatten(),
         }
     }

@@ -90,7 +90,7 @@ impl EncodedVideo {
         let is_lower = is_due || !self.is_upper;
         let is_sync = is_lower && self.forcing.is_sync(start, is_due);
         self.is_upper = self.has_layers && is_lower;
-        self.watch.iter_mut().for_each(|watch| watch.see(picture, start));
+        self.watch.iter_mut().for_each(|watch| watch.push_video(picture, start));
         self.encoder.push(picture, Slot { start, end, is_sync, is_slate: *is_slate }, is_lower)
     }
 
@@ -107,7 +107,7 @@ impl EncodedVideo {
         let has_begun = self.shown.as_ref().is_some_and(|(_, is_slate)| !is_slate);
         if frame.pts < self.next - frame.duration.min(step).scaled(3, 5) {
             if is_our_rate && has_begun {
-                self.metrics.repaired(Repair::FrameDropped);
+                self.metrics.count_repair(Repair::FrameDropped);
             }
             self.encoder.relay_captions(&frame.payload);
             return Ok(());
@@ -115,7 +115,7 @@ impl EncodedVideo {
         self.shown.get_or_insert((frame.payload.clone(), false));
         while frame.pts > self.next + step.scaled(3, 5) {
             if is_our_rate && has_begun {
-                self.metrics.repaired(Repair::FrameRepeated);
+                self.metrics.count_repair(Repair::FrameRepeated);
             }
             self.encode_frame()?;
         }

@@ -44,7 +44,8 @@ impl VideoEncoder {
         format: VideoFormat,
     ) -> Result<Self, Error> {
         let is_live = run.is_live();
-        let mut elements = colour::fit(format, spec.coding(), SCALING, Some(spec.name.clone()))?;
+        let mut elements =
+            colour::scale_and_convert(format, spec.coding(), SCALING, Some(spec.name.clone()))?;
         elements.extend(encoding_elements(spec, spec.bitrate_at(format), is_live)?);
 
         let drops_late_frames = run.setting.live.as_ref().is_some_and(|live| live.drops_late_frames);
@@ -55,7 +56,7 @@ impl VideoEncoder {
             if queue.lock().take(Instant::now()) {
                 return gst::PadProbeReturn::Ok;
             }
-            metrics.repaired(Repair::EncoderOverload);
+            metrics.count_repair(Repair::EncoderOverload);
             gst::PadProbeReturn::Handled
         });
         let output = Arc::new(Mutex::new(VideoOutput::new(run, track, spec, format, backlog.clone())));
@@ -87,7 +88,7 @@ impl VideoEncoder {
     ) -> Result<(), Error> {
         let Some((source, caps)) = picture.buffer().zip(picture.caps_owned()) else { return Ok(()) };
         if !self.backlog.lock().offer(slot, Instant::now()) {
-            self.metrics.repaired(Repair::EncoderOverload);
+            self.metrics.count_repair(Repair::EncoderOverload);
             return Ok(());
         }
         let pts = clock_time(slot.start - self.zero);

@@ -12,7 +12,7 @@ use parking_lot::Mutex;
 use super::backlog::Backlog;
 use super::codecs::BUFFER;
 use super::half_rate::{self, HalfRate};
-use crate::gstreamer::{codec_data, running_time, share};
+use crate::gstreamer::{codec_data, running_time, shared_bytes};
 use crate::ladder::captions::triplets;
 use crate::ladder::rendition::RunContext;
 use crate::ladder::sample_sink::SampleSink;
@@ -64,7 +64,7 @@ impl VideoOutput {
         // Those of `avenc_mpeg4` 1.22.0 are nonsense, but it does not reorder.
         let shown = running_time(segment, buffer.pts()).filter(|_| self.spec.codec != VideoCodec::Mpeg4);
         let sync = !buffer.flags().contains(gst::BufferFlags::DELTA_UNIT);
-        let mut data = share(buffer).ok_or("its output cannot be read")?;
+        let mut data = shared_bytes(buffer).ok_or("its output cannot be read")?;
         if !std::mem::replace(&mut self.is_described, true) {
             self.describe(codec_data(coded).ok_or("it gives no headers")?, &data)?;
         }

@@ -329,7 +329,7 @@ impl Switcher {
             }
             self.finish_run()?;
             self.emit(Event::Break);
-            self.setting.live.iter().for_each(|live| live.watch.forget());
+            self.setting.live.iter().for_each(|live| live.watch.reset());
         }
         Ok(())
     }

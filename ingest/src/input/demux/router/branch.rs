@@ -13,7 +13,7 @@ use moofcast_packager::Time;
 
 use super::{Router, caps_of};
 use crate::error::Error;
-use crate::gstreamer::{self, chain, clock_time, element, media_type, running_time, src_pad};
+use crate::gstreamer::{self, add_and_link, clock_time, element, media_type, running_time, src_pad};
 use crate::input::demux::alternative_transfer::AlternativeTransfer;
 use crate::input::demux::forms;
 use crate::input::demux::framer::Framer;
@@ -37,7 +37,11 @@ impl Router {
         is_parsed: bool,
     ) -> Result<(), Error> {
         let Some(uses) = self.claim(caps) else {
-            return chain(bin, Some(pad), &[element("fakesink", &[("sync", "false"), ("async", "false")])?]);
+            return add_and_link(
+                bin,
+                Some(pad),
+                &[element("fakesink", &[("sync", "false"), ("async", "false")])?],
+            );
         };
         // The branch has a parser for what it copies, and one is enough.
         let is_only_copied =
@@ -49,7 +53,7 @@ impl Router {
         let (parser, router) = (element("parsebin", &[])?, self.clone());
         parser
             .connect_pad_added(move |parser, pad| router.in_bin(parser, |bin| router.branch(bin, pad, uses)));
-        chain(bin, Some(pad), &self.shielded(parser, uses)?)
+        add_and_link(bin, Some(pad), &self.shielded(parser, uses)?)
     }
 
     /// An element whose failure does not stop the demuxer.
@@ -106,31 +110,33 @@ impl Router {
         // After the queue, which swallows a short file at once and would leave it no bit rate.
         queue.src_pads().iter().for_each(|pad| self.count_bytes(pad));
         let transfer = AlternativeTransfer::follow(&src_pad(&queue), &caps);
-        chain(bin, Some(pad), &[queue, tee.clone()])?;
+        add_and_link(bin, Some(pad), &[queue, tee.clone()])?;
         let outlet = || tee.request_pad_simple("src_%u");
 
         if let Some(stream) = uses.coded {
             match forms::coded(&caps) {
-                Ok(parser) => {
-                    chain(bin, outlet().as_ref(), &[parser, vec![self.sink(stream, &transfer)]].concat())?
-                }
+                Ok(parser) => add_and_link(
+                    bin,
+                    outlet().as_ref(),
+                    &[parser, vec![self.sink(stream, &transfer)]].concat(),
+                )?,
                 Err(error) => {
                     self.end(stream);
-                    self.send(SourceMessage::Fault(error));
+                    self.send(SourceMessage::Fault(error.into()));
                 }
             }
         }
         let Some(stream) = uses.raw else { return Ok(()) };
         if media_type(&caps).ends_with("/x-raw") {
-            return chain(bin, outlet().as_ref(), &self.converters(stream, &transfer)?);
+            return add_and_link(bin, outlet().as_ref(), &self.converters(stream, &transfer)?);
         }
         // Otherwise it pauses the pipeline until it has data, which a paused sink on its tee would hold up.
         let decoder = element("decodebin", &[("async-handling", "true"), ("force-sw-decoders", "true")])?;
         let router = self.clone();
         decoder.connect_pad_added(move |decoder, pad| {
-            router.in_bin(decoder, |bin| chain(bin, Some(pad), &router.converters(stream, &transfer)?))
+            router.in_bin(decoder, |bin| add_and_link(bin, Some(pad), &router.converters(stream, &transfer)?))
         });
-        chain(bin, outlet().as_ref(), &self.shielded(decoder, uses)?)
+        add_and_link(bin, outlet().as_ref(), &self.shielded(decoder, uses)?)
     }
 
     fn converters(
@@ -163,7 +169,7 @@ impl Router {
             let arrival = if router.gate.is_some() { Time::ZERO } else { router.born.elapsed().into() };
             let (correction, repair) =
                 router.continuity.lock().correct(id, time, buffer.duration().map(gstreamer::time), arrival);
-            repair.into_iter().for_each(|repair| router.metrics.repaired(repair));
+            repair.into_iter().for_each(|repair| router.metrics.count_repair(repair));
             if correction != Time::ZERO {
                 let mended = |timestamp: Option<gst::ClockTime>| {
                     timestamp.map(|t| clock_time(gstreamer::time(t) + correction))
@@ -190,7 +196,7 @@ impl Router {
                 None => router.send(SourceMessage::Frame(frame)),
             }
         };
-        gstreamer::sink(on_sample, move || ending.end(stream))
+        gstreamer::callback_sink(on_sample, move || ending.end(stream))
     }
 
     fn end(&self, stream: Stream) {

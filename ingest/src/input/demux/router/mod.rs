@@ -17,7 +17,7 @@ use self::branch::Uses;
 use super::demuxers;
 use super::interleaver::Interleaver;
 use crate::error::Error;
-use crate::gstreamer::{Pipeline, chain, element, media_type, src_pad};
+use crate::gstreamer::{Pipeline, add_and_link, element, media_type, src_pad};
 use crate::input::message::SourceMessage;
 use crate::input::spec::SourceSpec;
 use crate::media::Stream;
@@ -81,7 +81,7 @@ impl Router {
             spec,
             wanted,
             messages,
-            received: metrics.received.with_label_values(&[input]),
+            received: metrics.received_bytes.with_label_values(&[input]),
             metrics,
             gate,
             continuity,
@@ -116,7 +116,7 @@ impl Router {
             opening.close();
             None
         });
-        chain(bin, Some(pad), &[typefind])
+        add_and_link(bin, Some(pad), &[typefind])
     }
 
     /// Routes each pad that a demuxer adds. One that it adds later has the source built again.
@@ -127,7 +127,7 @@ impl Router {
         demuxer.connect_pad_added(move |demuxer, pad| {
             router.in_bin(demuxer, |bin| match pads {
                 _ if !opening.is_open() => {
-                    router.metrics.repaired(Repair::FormatChange);
+                    router.metrics.count_repair(Repair::FormatChange);
                     Err(Error::Source("its streams have changed".to_owned()))
                 }
                 Pads::Multiplexed => router.route_when_known(bin, pad),
@@ -159,12 +159,12 @@ impl Router {
             "video/mpegts" if self.spec.location.is_file() => {
                 (demuxers::transport(self.spec.programme)?, Pads::Unparsed)
             }
-            "video/mpegts" => return chain(bin, Some(pad), &[self.live_demuxer()?]),
+            "video/mpegts" => return add_and_link(bin, Some(pad), &[self.live_demuxer()?]),
             "application/x-hls" => (demuxers::hls()?, Pads::Multiplexed),
             other => (demuxers::parser(other)?, Pads::Parsed),
         };
         self.route_pads_of(&demuxer, pads);
-        chain(bin, Some(pad), &[demuxer])
+        add_and_link(bin, Some(pad), &[demuxer])
     }
 }
 

@@ -14,7 +14,7 @@ use super::link::Link;
 use super::query::Query;
 use super::udp::{bind, cannot_listen, host_and_port};
 use crate::error::Error;
-use crate::gstreamer::{Notice, Pipeline, chain, element};
+use crate::gstreamer::{BusEvent, Pipeline, add_and_link, element};
 use crate::metrics::Metrics;
 
 /// A peer that sends nothing for this long is dropped, to make room for one that does.
@@ -96,7 +96,7 @@ impl SrtAddress {
         }
         let sink = gst_app::AppSink::builder().sync(false).async_(false).max_buffers(8192).build();
         let pipeline = Pipeline::new();
-        chain(pipeline.bin(), None, &[source.clone(), sink.clone().upcast()])?;
+        add_and_link(pipeline.bin(), None, &[source.clone(), sink.clone().upcast()])?;
         pipeline.play().map_err(Error::Source)?;
         let now = Instant::now();
         let mut link = SrtLink {
@@ -202,9 +202,9 @@ impl Link for SrtLink {
             self.metrics.srt.bytes.with_label_values(&[self.input]).inc_by(buffer.size() as u64);
             return Ok(Some(buffer));
         }
-        match self.pipeline.notice(Duration::ZERO) {
+        match self.pipeline.poll_bus(Duration::ZERO) {
             // libsrt has a reason for a call that fails, and none for a connection that breaks.
-            Some(Notice::Failed { cause, .. }) if !self.has_begun => Err(Error::Source(cause)),
+            Some(BusEvent::Failed { cause, .. }) if !self.has_begun => Err(Error::Source(cause)),
             Some(_) => Err(Error::Source("the SRT peer has gone".to_owned())),
             None => self.trouble().map_or(Ok(None), |cause| Err(Error::Source(cause.to_owned()))),
         }
