@@ -1,21 +1,16 @@
 //! The `moofcast` command: options, configuration, wiring and the API.
 
-mod allocator;
-mod api;
-mod captions;
 mod channel;
 mod commands;
-mod composition;
 mod config;
-mod failure;
-mod monitor;
-mod runtime;
-mod server;
-mod service;
+mod http;
+mod process;
 
 use std::process::ExitCode;
 
 use clap::Parser;
+
+use crate::process::{allocator, exit, systemd};
 
 /// Live encoder-to-fragment ingest: CMAF, DASH, HLS and ITU-T J.124.
 #[derive(Parser)]
@@ -28,6 +23,6 @@ struct Options {
 fn main() -> ExitCode {
     allocator::limit_arenas();
     let options = Options::parse();
-    service::start_log();
-    options.command.run().map_or_else(|error| failure::report(&error), |()| ExitCode::SUCCESS)
+    systemd::start_log();
+    options.command.run().map_or_else(|error| exit::report(&error), |()| ExitCode::SUCCESS)
 }

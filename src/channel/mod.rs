@@ -1,10 +1,13 @@
 //! One channel: ingest, packaging, the publisher and the API, from start to stop.
 
+pub mod captions;
+pub mod composition;
+pub mod monitor;
 mod packaging;
-mod pulse;
 mod reload;
 mod resume;
-mod timeline;
+mod state;
+mod stats;
 mod viewers;
 
 use std::sync::Arc;
@@ -24,18 +27,19 @@ use tokio::time::timeout;
 
 pub use self::packaging::Order;
 use self::packaging::Packaging;
-pub use self::pulse::Flow;
-use self::pulse::Pulse;
 use self::reload::Reloader;
-use self::timeline::Timeline;
+use self::state::Timeline;
+pub use self::stats::Flow;
+use self::stats::Pulse;
 use self::viewers::Viewers;
-use crate::captions::{self, Desk, Prompter};
-use crate::composition::Composer;
+use crate::channel::captions::{Desk, Prompter};
+use crate::channel::composition::Composer;
+use crate::channel::monitor::{History, Monitor};
 use crate::config::{self, Config, Link};
-use crate::monitor::{History, Monitor};
-use crate::runtime::Signals;
-use crate::server::Server;
-use crate::{api, service};
+use crate::http::api;
+use crate::http::server::Server;
+use crate::process::runtime::Signals;
+use crate::process::systemd;
 
 /// Room for a burst of cues.
 const ORDER_QUEUE: usize = 1024;
@@ -176,7 +180,7 @@ pub async fn start(mut config: Config, new_timeline: bool) -> anyhow::Result<Run
     tokio::spawn(Monitor::new(&channel.name, &registry)?.run(channel.clone()));
     tracing::info!("channel {} is listening on {url}", channel.name);
     tokio::spawn(server.serve(api::routes(channel.clone(), registry, token).merge(viewer_routes)));
-    service::ready();
+    systemd::ready();
     Ok(Running { channel, url, reloader: Some(reloader), viewers, finished })
 }
 
@@ -225,7 +229,7 @@ impl Running {
                 outcome = &mut self.finished => break outcome,
                 () = signals.next() => {
                     tracing::info!("stopping at the end of this segment");
-                    service::stopping();
+                    systemd::stopping();
                     self.channel.is_signalled.store(true, Relaxed);
                     // The thread empties its queue at once, so a full one is a passing state.
                     let _ = self.channel.orders.send_timeout(Order::Finish(Ending::Pause), LAST_WRITE);

@@ -8,9 +8,9 @@ use moofcast_ingest::{Error, Event, Run};
 use moofcast_packager::{Chunking, Cutting, Ending, Numbering, Output, Packager, Programme, Unfinished};
 use moofcast_publisher::{Mark, Publisher};
 
-use super::pulse::Pulse;
-use super::timeline::Timeline;
-use crate::captions::{Posting, Prompter};
+use super::state::Timeline;
+use super::stats::Pulse;
+use crate::channel::captions::{Posting, Prompter};
 
 /// How long after its due time the last segment is closed with what it has.
 const GRACE: Duration = Duration::from_millis(500);

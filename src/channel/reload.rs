@@ -10,9 +10,9 @@ use moofcast_publisher::{Credentials, Destination, Origin, Secret};
 use tokio::signal::unix::Signal;
 
 use super::Channel;
+use crate::channel::monitor::{Alarm, Severity};
 use crate::config::{Config, Written};
-use crate::monitor::{Alarm, Severity};
-use crate::service;
+use crate::process::systemd;
 
 /// What a channel was started with.
 pub struct Reloader {
@@ -28,7 +28,7 @@ impl Reloader {
     pub async fn run(mut self, channel: Arc<Channel>, path: PathBuf, mut hangups: Signal) {
         let mut needs_restart = None;
         while hangups.recv().await.is_some() {
-            service::reloading();
+            systemd::reloading();
             let refused = match self.reload(&channel, path.clone()).await {
                 Ok(keys) => {
                     tracing::info!("reloaded the origins and secrets");
@@ -50,7 +50,7 @@ impl Reloader {
                 }
             };
             channel.history.lock().of_reload = refused.into_iter().chain(needs_restart.clone()).collect();
-            service::ready();
+            systemd::ready();
         }
     }
 

@@ -6,7 +6,7 @@ use moofcast_ingest::{Renditions, Resume};
 use moofcast_packager::{Kind, Lineup, Name, Track, Unfinished};
 use moofcast_publisher::Publisher;
 
-use super::timeline::Timeline;
+use super::state::Timeline;
 use crate::config::Config;
 
 /// Filler comes all at once, and must leave room in the spool for what follows.

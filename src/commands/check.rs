@@ -8,8 +8,8 @@ use futures_util::future::join_all;
 use moofcast_publisher::{Error, StateDir, probe};
 
 use crate::config::Config;
-use crate::runtime;
-use crate::server::Server;
+use crate::http::server::Server;
+use crate::process::runtime;
 
 #[derive(clap::Args)]
 pub struct Options {

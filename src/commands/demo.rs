@@ -11,11 +11,11 @@ use moofcast_packager::Ending;
 use moofcast_packager::text::Millis;
 use tokio::time::sleep;
 
-use crate::captions::{Request, Source, Words};
+use crate::channel::captions::{Request, Source, Words};
 use crate::channel::{self, Channel, Order};
 use crate::config::Config;
-use crate::runtime;
-use crate::server::Address;
+use crate::http::server::Address;
+use crate::process::runtime;
 
 const CONFIG: &str = r#"
 name = "demo"

@@ -7,8 +7,8 @@ use anyhow::Context;
 use moofcast_packager::Name;
 
 use crate::config::{Config, local_url};
-use crate::failure::Mistake;
-use crate::server::Address;
+use crate::http::server::Address;
+use crate::process::exit::Mistake;
 
 const SAMPLE: &str = include_str!("../../deploy/channel.toml");
 

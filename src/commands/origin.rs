@@ -8,9 +8,10 @@ use moofcast_publisher::Secret;
 use tokio::signal::unix::Signal;
 
 use crate::config::{Retention, Roll, Size, Window};
-use crate::failure::Mistake;
-use crate::server::{Address, Identity, Server};
-use crate::{api, runtime, service};
+use crate::http::api;
+use crate::http::server::{Address, Identity, Server};
+use crate::process::exit::Mistake;
+use crate::process::{runtime, systemd};
 
 #[derive(clap::Args)]
 pub struct Options {
@@ -81,14 +82,14 @@ pub fn run(options: Options) -> anyhow::Result<()> {
             .route("/healthz", get(async || "ok\n"))
             .merge(api::metrics_route(registry));
         tokio::spawn(reload(runtime::hangups()?, renewable));
-        tokio::spawn(service::Watchdog::new().keep_fed());
-        service::status(&format!("Listening on {}", server.url()));
-        service::ready();
+        tokio::spawn(systemd::Watchdog::new().keep_fed());
+        systemd::status(&format!("Listening on {}", server.url()));
+        systemd::ready();
         tracing::info!("the origin is listening on {}", server.url());
         // All that it has acknowledged is on disk, so it can stop at once.
         tokio::select! {
             () = server.serve(routes) => {}
-            () = signals.next() => service::stopping(),
+            () = signals.next() => systemd::stopping(),
         }
         Ok(())
     })
@@ -96,13 +97,13 @@ pub fn run(options: Options) -> anyhow::Result<()> {
 
 async fn reload(mut hangups: Signal, token: Option<(Secret, Token)>) {
     while hangups.recv().await.is_some() {
-        service::reloading();
+        systemd::reloading();
         if let Some((secret, token)) = &token {
             match secret.reveal().map(|revealed| token.replace(revealed)) {
                 Ok(()) => tracing::info!("reloaded the token"),
                 Err(cause) => tracing::error!("the reload failed, and the old token stays: {cause}"),
             }
         }
-        service::ready();
+        systemd::ready();
     }
 }

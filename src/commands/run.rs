@@ -2,8 +2,9 @@
 
 use std::path::PathBuf;
 
+use crate::channel;
 use crate::config::Config;
-use crate::{channel, runtime};
+use crate::process::runtime;
 
 #[derive(clap::Args)]
 pub struct Options {

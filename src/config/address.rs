@@ -7,8 +7,8 @@ use serde::Deserialize;
 
 use super::source::Source;
 use super::values::Text;
-use crate::failure::Mistake;
-use crate::server::Address;
+use crate::http::server::Address;
+use crate::process::exit::Mistake;
 
 #[derive(Deserialize)]
 struct File {

@@ -14,9 +14,9 @@ use toml::{Spanned, Table};
 
 use super::source::{Source, at, value};
 use super::values::{FileOffset, Offset, SECOND, Span, Text};
-use crate::captions::{self, Embedded, EncodingName, Offsets, Port, Settings};
-use crate::failure::Mistake;
-use crate::server::Address;
+use crate::channel::captions::{self, Embedded, EncodingName, Offsets, Port, Settings};
+use crate::http::server::Address;
+use crate::process::exit::Mistake;
 
 #[derive(Default, Deserialize)]
 #[serde(deny_unknown_fields, expecting = "a table, [[captions]]")]

@@ -15,8 +15,8 @@ use toml::Spanned;
 use super::origin::WINDOW;
 use super::source::Source;
 use super::values::{Text, Window};
-use crate::composition::{Page, Settings};
-use crate::failure::Mistake;
+use crate::channel::composition::{Page, Settings};
+use crate::process::exit::Mistake;
 
 #[derive(Default, Deserialize)]
 #[serde(deny_unknown_fields, expecting = "a table, [composition]")]

@@ -11,7 +11,7 @@ use toml::Spanned;
 
 use super::source::{Source, at};
 use super::values::{SECOND, SecretValue, Span, Text};
-use crate::failure::Mistake;
+use crate::process::exit::Mistake;
 
 pub const LOST_AFTER: Duration = Duration::from_millis(800);
 pub const STEADY_FOR: Duration = Duration::from_secs(3);

@@ -10,7 +10,7 @@ use toml::Spanned;
 
 use super::source::{Source, at, value};
 use super::values::{DAY, Retention, SECOND, Span, Text};
-use crate::failure::Mistake;
+use crate::process::exit::Mistake;
 
 /// How long one recording lasts.
 pub type Roll = Span<SECOND, DAY>;

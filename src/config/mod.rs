@@ -40,8 +40,8 @@ pub use self::values::{FileOffset, Retention, Size, Window};
 use self::video::Video;
 pub use self::video::{Hdr, half_rate_name};
 pub use self::written::Written;
-use crate::failure::Mistake;
-use crate::server::{Address, Identity};
+use crate::http::server::{Address, Identity};
+use crate::process::exit::Mistake;
 
 const SEGMENT: Duration = Duration::from_secs(2);
 const CHUNK: Duration = Duration::from_millis(200);
@@ -58,8 +58,8 @@ pub struct Config {
     pub chunks: Chunking,
     /// The longest that a segment of copied video is expected to be.
     pub max_segment: Duration,
-    pub captions: Vec<crate::captions::Settings>,
-    pub composition: crate::composition::Settings,
+    pub captions: Vec<crate::channel::captions::Settings>,
+    pub composition: crate::channel::composition::Settings,
     pub j124: j124::J124,
     pub spool: SpoolLimits,
     /// With none, the built-in origin serves the channel.

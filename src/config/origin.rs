@@ -14,7 +14,7 @@ use url::Url;
 
 use super::source::{Source, at, value};
 use super::values::{Confidential, Retention, SECOND, SecretValue, Span, Text, TextOrSecret, Window};
-use crate::failure::Mistake;
+use crate::process::exit::Mistake;
 
 pub const WINDOW: Duration = Duration::from_secs(60);
 pub const RETENTION: Duration = Duration::from_secs(3600);

@@ -12,7 +12,7 @@ use toml::Spanned;
 
 use super::values::Confidential;
 use super::wording;
-use crate::failure::Mistake;
+use crate::process::exit::Mistake;
 
 const LONGEST: u64 = 1 << 20;
 

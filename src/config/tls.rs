@@ -7,8 +7,8 @@ use toml::Spanned;
 
 use super::source::Source;
 use super::values::SecretValue;
-use crate::failure::Mistake;
-use crate::server::Identity;
+use crate::http::server::Identity;
+use crate::process::exit::Mistake;
 
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields, expecting = "a table, [tls]")]

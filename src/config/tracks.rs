@@ -13,8 +13,8 @@ use super::captions::{self, Captions};
 use super::source::{Source, at, value};
 use super::values::{Bitrate, Offset, SECOND, Text};
 use super::video::Video;
-use crate::captions::Settings;
-use crate::failure::Mistake;
+use crate::channel::captions::Settings;
+use crate::process::exit::Mistake;
 
 const MOST_TRACKS: usize = 28;
 

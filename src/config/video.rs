@@ -9,7 +9,7 @@ use toml::Spanned;
 
 use super::source::{Source, at, value};
 use super::values::{Bitrate, Plain, Text};
-use crate::failure::Mistake;
+use crate::process::exit::Mistake;
 
 const SIZES: std::ops::RangeInclusive<u16> = 16..=8192;
 const MOST_B_FRAMES: u8 = 16;

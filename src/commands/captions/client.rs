@@ -11,7 +11,7 @@ use serde_json::{Value, json};
 use url::Url;
 
 use crate::commands::status::locate;
-use crate::failure::Mistake;
+use crate::process::exit::Mistake;
 
 const BUSY_PAUSE: Duration = Duration::from_millis(200);
 const MOST_TRIES: usize = 25;

@@ -5,9 +5,9 @@ use std::path::{Path, PathBuf};
 use moofcast_packager::Language;
 use moofcast_packager::text::Captioning;
 
-use crate::captions::{self, EncodingName, Offsets, Settings};
+use crate::channel::captions::{self, EncodingName, Offsets, Settings};
 use crate::config::FileOffset;
-use crate::failure::Mistake;
+use crate::process::exit::Mistake;
 
 const MOST_FILES: usize = 26;
 

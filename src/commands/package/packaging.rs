@@ -9,7 +9,7 @@ use moofcast_packager::{
 use prometheus::Registry;
 
 use super::Format;
-use crate::captions::{self, Embedded, Prompter, Settings};
+use crate::channel::captions::{self, Embedded, Prompter, Settings};
 
 pub struct Packaging {
     packager: Packager,

@@ -5,7 +5,7 @@ use moofcast_packager::{DvbProfile, HevcEntry};
 
 use super::Format;
 use crate::config::{Hdr, half_rate_name};
-use crate::failure::Mistake;
+use crate::process::exit::Mistake;
 
 #[derive(clap::Args)]
 pub struct PictureOptions {

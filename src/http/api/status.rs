@@ -12,10 +12,10 @@ use moofcast_publisher::{OriginStatus, SpoolStatus};
 use serde::Serialize;
 
 use super::Rejection;
-use crate::captions::TrackStatus;
+use crate::channel::captions::TrackStatus;
+use crate::channel::monitor::{self, Alarm, Event, Reading, Traffic};
 use crate::channel::{Channel, Flow};
 use crate::config::Link;
-use crate::monitor::{self, Alarm, Event, Reading, Traffic};
 
 #[derive(Serialize)]
 struct Status {
@@ -39,7 +39,7 @@ struct Status {
     segment: Option<u64>,
     tracks: Vec<Track>,
     captions: Vec<TrackStatus>,
-    composition: crate::composition::Status,
+    composition: crate::channel::composition::Status,
     spool: SpoolStatus,
     origins: Vec<Origin>,
     links: Vec<Link>,

@@ -19,8 +19,8 @@ use tokio::net::TcpStream;
 use tokio::sync::Semaphore;
 use tokio::time::timeout;
 
-use super::attention::{Attended, Attention};
-use super::lingering::Lingering;
+use super::drain::Lingering;
+use super::idle_timeout::{Attended, Attention};
 use super::tls::{HTTP2, Identity};
 
 /// How long a client may take over a request's headers, sit idle, or leave a response unread.

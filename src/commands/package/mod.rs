@@ -25,7 +25,7 @@ use self::cmaf_folder::CmafFolder;
 use self::j124_file::J124File;
 use self::packaging::Packaging;
 use self::picture::PictureOptions;
-use crate::failure::Mistake;
+use crate::process::exit::Mistake;
 
 const SEGMENT: Duration = Duration::from_secs(2);
 

@@ -1,15 +1,19 @@
 use std::convert::Infallible;
+use std::net::Ipv4Addr;
+use std::sync::Arc;
 
+use axum::Router;
 use axum::body::{Body, Bytes};
 use axum::routing::get;
 use futures_util::{StreamExt, stream};
 use tokio::io::{AsyncReadExt, AsyncWriteExt, DuplexStream};
 use tokio::net::TcpStream;
+use tokio::sync::Semaphore;
 use tokio::task::JoinHandle;
 use tokio::time::{Instant, sleep};
 
-use super::connection::{CLIENT_PATIENCE, Transport};
-use super::*;
+use super::connection::{CLIENT_PATIENCE, Site, Transport};
+use super::server::Server;
 
 fn routes() -> Router {
     let megabyte = || Ok::<_, Infallible>(Bytes::from(vec![0; 1 << 20]));

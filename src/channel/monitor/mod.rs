@@ -15,7 +15,7 @@ pub use self::alarms::{Alarm, Severity};
 pub use self::history::{Event, History, Traffic};
 pub use self::reading::{Reading, State};
 use crate::channel::Channel;
-use crate::service;
+use crate::process::systemd;
 
 const LOOK_EVERY: Duration = Duration::from_millis(250);
 
@@ -54,7 +54,7 @@ impl Monitor {
     /// It shares its threads with the publisher and takes each stage's lock, so the watchdog also
     /// goes unfed if those hang.
     pub async fn run(self, channel: Arc<Channel>) {
-        let (mut watchdog, mut told) = (service::Watchdog::new(), String::new());
+        let (mut watchdog, mut told) = (systemd::Watchdog::new(), String::new());
         loop {
             let reading = Reading::of(&channel);
             let alarms = {
@@ -65,7 +65,7 @@ impl Monitor {
             self.measure(&reading, &alarms);
             let line = status_line(&reading, &alarms);
             if line != told {
-                service::status(&line);
+                systemd::status(&line);
                 told = line;
             }
             if reading.health().is_ok() {

@@ -15,7 +15,7 @@ const POLICY: &str = "default-src 'none'; script-src 'self'; style-src 'self'; c
                       img-src data: blob:; base-uri 'none'; form-action 'none'; frame-ancestors 'none'";
 
 macro_rules! files {
-    ($($name:literal),*) => { &[$(($name, include_str!(concat!("../../web/console/", $name)))),*] };
+    ($($name:literal),*) => { &[$(($name, include_str!(concat!("../../../web/console/", $name)))),*] };
 }
 
 const FILES: &[(&str, &str)] = files![
@@ -35,7 +35,7 @@ const FILES: &[(&str, &str)] = files![
 
 /// The name needs no escaping: it is letters, digits, `-` and `_`.
 pub(super) async fn page(State(channel): State<Arc<Channel>>) -> impl IntoResponse {
-    let mut page = include_str!("../../web/console/index.html").replace("{{name}}", channel.name.as_str());
+    let mut page = include_str!("../../../web/console/index.html").replace("{{name}}", channel.name.as_str());
     if let (false, Some(start), Some(end)) =
         (channel.serves_itself, page.find("<!--player"), page.find("<!--/player"))
     {
@@ -55,7 +55,7 @@ pub(super) async fn file(Path(wanted): Path<String>) -> Result<impl IntoResponse
 }
 
 pub(super) async fn openapi() -> impl IntoResponse {
-    serve("application/json", include_str!("../../docs/openapi.json"))
+    serve("application/json", include_str!("../../../docs/openapi.json"))
 }
 
 fn serve(content_type: &'static str, body: impl IntoResponse) -> impl IntoResponse {

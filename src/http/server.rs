@@ -1,13 +1,5 @@
 //! The HTTP listener, with a bound on connections and on each wait for a client.
 
-mod attention;
-mod connection;
-mod kept_socket;
-mod lingering;
-#[cfg(test)]
-mod tests;
-mod tls;
-
 use std::net::{Ipv4Addr, SocketAddr};
 use std::str::FromStr;
 use std::sync::Arc;
@@ -19,8 +11,9 @@ use rustix::process::{Resource, Rlimit, getrlimit, setrlimit};
 use tokio::net::TcpListener;
 use tokio::sync::Semaphore;
 
-use self::connection::Site;
-pub use self::tls::Identity;
+use super::connection::Site;
+pub use super::tls::Identity;
+use crate::process::socket_store;
 
 const MOST_CONNECTIONS: u64 = 8192;
 
@@ -48,7 +41,7 @@ impl FromStr for Address {
 
 pub struct Server {
     listener: TcpListener,
-    address: SocketAddr,
+    pub(super) address: SocketAddr,
     identity: Option<Identity>,
 }
 
@@ -61,8 +54,8 @@ impl Server {
 
     /// As `bind`, with a socket that systemd keeps open from one process to the next.
     pub async fn bind_across_restarts(address: SocketAddr) -> anyhow::Result<Self> {
-        let Some(kept) = kept_socket::take(address) else {
-            return Self::bind(address).await.inspect(|server| kept_socket::keep(&server.listener));
+        let Some(kept) = socket_store::take(address) else {
+            return Self::bind(address).await.inspect(|server| socket_store::keep(&server.listener));
         };
         Ok(Self { address: kept.local_addr()?, listener: TcpListener::from_std(kept)?, identity: None })
     }
@@ -92,7 +85,7 @@ impl Server {
     }
 
     /// Past the limit, a few spare connections take senders and refuse viewers. Any more are closed.
-    async fn serve_up_to(self, limit: usize, routes: Router) {
+    pub(super) async fn serve_up_to(self, limit: usize, routes: Router) {
         let [room, spare_room, requests] =
             [limit, limit / 8, limit].map(|count| Arc::new(Semaphore::new(count)));
         loop {

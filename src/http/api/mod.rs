@@ -25,8 +25,8 @@ use prometheus::{Registry, TEXT_FORMAT, TextEncoder};
 use serde::Deserialize;
 use serde_json::json;
 
+use crate::channel::monitor::Severity;
 use crate::channel::{Channel, Order};
-use crate::monitor::Severity;
 
 const LONGEST_BODY: usize = 64 << 10;
 const BODY_PATIENCE: Duration = Duration::from_secs(10);

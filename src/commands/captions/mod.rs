@@ -15,9 +15,9 @@ use tokio::sync::mpsc;
 use tokio::time::{Instant, sleep, sleep_until};
 
 use self::client::Client;
-use crate::captions::{EncodingName, read_text};
+use crate::channel::captions::{EncodingName, read_text};
 use crate::config::FileOffset;
-use crate::runtime;
+use crate::process::runtime;
 
 /// A timed cue is sent this long before its time.
 const LEAD: Time = Time::from_secs(1);

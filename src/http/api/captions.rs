@@ -15,8 +15,8 @@ use serde::Deserialize;
 use serde_json::{Map, Value, json};
 
 use super::{Rejection, read};
-use crate::captions::{Desk, Refusal, Request, Settings, Source, Words};
 use crate::channel::Channel;
+use crate::channel::captions::{Desk, Refusal, Request, Settings, Source, Words};
 
 /// What a query can say too. The rest of a JSON body is the caption.
 #[derive(Default, Deserialize)]

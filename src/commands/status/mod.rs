@@ -10,9 +10,10 @@ use moofcast_publisher::{Caller, Tls};
 use url::Url;
 
 use self::report::Report;
-use crate::failure::Mistake;
-use crate::server::Address;
-use crate::{config, runtime};
+use crate::config;
+use crate::http::server::Address;
+use crate::process::exit::Mistake;
+use crate::process::runtime;
 
 #[derive(clap::Args)]
 pub struct Options {
