@@ -1,4 +1,14 @@
-//! The `moofcast` command: options, configuration, wiring and the API.
+//! The `moofcast` binary. Each folder imports only from those below it:
+//!
+//! ```text
+//! commands   one module for each subcommand
+//! http       the server, and a channel's API
+//! channel    a running channel: ingest, packager and publisher, wired together
+//! config     the configuration file
+//! process    memory, logging, signals, systemd and the exit status
+//! ```
+
+#![warn(unreachable_pub)]
 
 mod channel;
 mod commands;
@@ -10,19 +20,15 @@ use std::process::ExitCode;
 
 use clap::Parser;
 
-use crate::process::{allocator, exit, systemd};
-
-/// Live encoder-to-fragment ingest: CMAF, DASH, HLS and ITU-T J.124.
-#[derive(Parser)]
-#[command(version, after_help = "Exit status: 0 done, 1 failed, 2 wrong options or configuration.")]
-struct Options {
-    #[command(subcommand)]
-    command: commands::Command,
-}
+use crate::commands::Cli;
+use crate::process::{allocator, exit, logging};
 
 fn main() -> ExitCode {
     allocator::limit_arenas();
-    let options = Options::parse();
-    systemd::start_log();
-    options.command.run().map_or_else(|error| exit::report(&error), |()| ExitCode::SUCCESS)
+    let cli = Cli::parse();
+    logging::init();
+    match cli.run() {
+        Ok(()) => ExitCode::SUCCESS,
+        Err(error) => exit::report(&error),
+    }
 }

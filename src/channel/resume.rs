@@ -1,54 +1,59 @@
-//! What a start goes on from: the last run's tracks, and the segments that a crash left open.
+//! Works out where a restart carries on: the previous run's tracks, and the segments that a crash left open.
 
 use std::time::Duration;
 
 use moofcast_ingest::{Renditions, Resume};
-use moofcast_packager::{Kind, Lineup, Name, Track, Unfinished};
+use moofcast_packager::{Kind, Name, Track, TrackRole, TrackSet, UnfinishedSegments};
 use moofcast_publisher::Publisher;
 
-use super::state::Timeline;
+use super::state::StoredState;
 use crate::config::Config;
 
-/// Filler comes all at once, and must leave room in the spool for what follows.
-pub fn max_filler(config: &Config) -> Duration {
+/// Filler is produced in one burst, and must leave room in the spool for the live media after it.
+pub(super) fn max_filler(config: &Config) -> Duration {
     config.max_window().min(config.spool.duration / 2)
 }
 
-/// Returns what the ingest needs, and the segments that its filler is to finish.
-pub fn prepare(
+/// Returns what the ingest needs to resume, and the open segments that its filler is to finish.
+pub(super) fn prepare(
     config: &Config,
     max_filler: Duration,
     new_timeline: bool,
-    (publisher, mut unfinished): (&Publisher, Unfinished),
-    timeline: &Timeline,
-) -> (Resume, Unfinished) {
-    // A copy's slate has its own init segment, so it cannot go on in the source's segment.
+    publisher: &Publisher,
+    mut unfinished: UnfinishedSegments,
+    state: &StoredState,
+) -> (Resume, UnfinishedSegments) {
+    // A copy's slate has its own init segment, so it cannot continue a segment of the source.
     if new_timeline || config.plan.renditions.is_copy() {
-        std::mem::take(&mut unfinished).close().into_iter().for_each(|output| publisher.publish(output));
+        for output in std::mem::take(&mut unfinished).close() {
+            publisher.publish(output);
+        }
     }
     if new_timeline {
         publisher.start_new_timeline();
     }
+
     let mut resume = Resume::default();
-    resume.format = timeline.format();
-    resume.segment_end = publisher.mark().time;
-    if !new_timeline {
-        resume.track_ends = if unfinished.is_empty() { publisher.track_ends() } else { unfinished.ends() };
-    }
+    resume.format = state.format();
+    resume.segment_end = publisher.high_water_mark().time;
     resume.max_filler = max_filler;
     resume.has_copy_slate = config.has_slate;
-    let goes_on = !new_timeline && !publisher.has_ended() && publisher.mark().next_number > 0;
-    if goes_on && let Some(lineup) = timeline.lineup() {
-        resume.tracks = media_tracks(&lineup, &config.plan.renditions);
+    if !new_timeline {
+        resume.track_ends = if unfinished.is_empty() { publisher.track_ends() } else { unfinished.ends() };
+        let is_presentation_open = !publisher.has_ended() && publisher.high_water_mark().next_number > 0;
+        if is_presentation_open && let Some(tracks) = state.tracks() {
+            resume.tracks = media_tracks(&tracks, &config.plan.renditions);
+        }
     }
     (resume, unfinished)
 }
 
-fn media_tracks(lineup: &Lineup, configured: &Renditions) -> Vec<(Name, Track)> {
-    if let [multiplex] = &lineup.renditions[..]
-        && multiplex.name == Name::j124()
+/// The video and audio tracks among those that were published.
+fn media_tracks(published: &TrackSet, configured: &Renditions) -> Vec<(Name, Track)> {
+    if let [multiplex] = &published.renditions[..]
+        && multiplex.role() == TrackRole::Multiplex
     {
-        // It has the first video and the first audio, but not their names.
+        // The J.124 multiplex carries the first video and the first audio track, but not their names.
         let name_of = |track: &Track| match track.kind() {
             Kind::Video => configured.video.first().map(|video| video.name.clone()),
             Kind::Audio => configured.audio.first().map(|audio| audio.name.clone()),
@@ -56,6 +61,10 @@ fn media_tracks(lineup: &Lineup, configured: &Renditions) -> Vec<(Name, Track)> 
         };
         return multiplex.init.tracks().filter_map(|track| Some((name_of(track)?, track.clone()))).collect();
     }
-    let media = lineup.renditions.iter().filter(|r| r.init.kind() != Kind::Text && r.name != Name::j124());
-    media.map(|rendition| (rendition.name.clone(), rendition.init.track().clone())).collect()
+    published
+        .renditions
+        .iter()
+        .filter(|rendition| !rendition.role().is_derived())
+        .map(|rendition| (rendition.name.clone(), rendition.init.track().clone()))
+        .collect()
 }

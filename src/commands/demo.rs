@@ -1,20 +1,20 @@
-//! `moofcast demo`
+//! `moofcast demo`: a channel that needs no configuration, with sample captions.
 
 use std::io::Write;
 use std::path::PathBuf;
-use std::sync::Arc;
 use std::time::Duration;
 
 use anyhow::Context;
 use moofcast_ingest::Location;
-use moofcast_packager::Ending;
 use moofcast_packager::text::Millis;
 use tokio::time::sleep;
 
-use crate::channel::captions::{Request, Source, Words};
-use crate::channel::{self, Channel, Order};
-use crate::config::Config;
-use crate::http::server::Address;
+use super::channel_service;
+use crate::channel::ChannelHandle;
+use crate::channel::captions::{CaptionRequest, CaptionText};
+use crate::channel::orders::{EndPresentation, ShowCaption};
+use crate::config::captions::CaptionSource;
+use crate::config::{Config, ListenAddress};
 use crate::process::runtime;
 
 const CONFIG: &str = r#"
@@ -24,7 +24,7 @@ input = { uri = "test://", loop = true }
 captions = [{ language = "en" }]
 "#;
 
-/// Each shows for so many seconds.
+/// Each caption's duration in seconds, and its JSON.
 const CAPTIONS: [(u64, &str); 6] = [
     (4, r#"{"text": "This is moofcast, live."}"#),
     (
@@ -46,59 +46,68 @@ const CAPTIONS: [(u64, &str); 6] = [
 ];
 
 #[derive(clap::Args)]
-pub struct Options {
+pub(crate) struct Options {
     /// A file to play in a loop, in place of the test card
     file: Option<PathBuf>,
     /// The address to serve on
     #[arg(long, value_name = "ADDR", default_value = "127.0.0.1:8080")]
-    listen: Address,
+    listen: ListenAddress,
     /// End the presentation after this long, as in 30s
     #[arg(long, value_parser = humantime::parse_duration)]
     duration: Option<Duration>,
 }
 
-pub fn run(options: Options) -> anyhow::Result<()> {
+pub(crate) fn run(options: Options) -> anyhow::Result<()> {
     let state_dir =
         tempfile::Builder::new().prefix("moofcast-demo-").tempdir().context("cannot make a folder")?;
     let mut config = Config::parse(CONFIG.to_owned())?;
-    (config.state_dir, config.listen) = (state_dir.path().to_owned(), options.listen.0);
+    config.state_dir = state_dir.path().to_owned();
+    config.listen = options.listen.0;
     if let Some(file) = &options.file {
         config.plan.main.location = Location::file(file);
     }
-    // Beyond loopback anyone may watch, and nobody else knows the token that changes things.
+    // Beyond loopback anyone may watch, but a token that nobody knows keeps them from changing the channel.
     if !config.listen.ip().is_loopback() {
-        config.token = Some(unguessable().context("cannot make a token")?);
+        config.token = Some(random_token().context("cannot make a token")?);
     }
-    runtime::run(async |signals| {
-        let running = channel::start(config, false).await?;
+    runtime::run(async |mut signals| {
+        let (mut running, url) = channel_service::start(config, false).await?;
         let _ = writeln!(
             std::io::stdout(),
-            "Open {0}demo/ to watch, or {0} for the console. Stop with Ctrl-C.",
-            running.url
+            "Open {url}demo/ to watch, or {url} for the console. Stop with Ctrl-C."
         );
-        tokio::spawn(caption(running.channel.clone()));
+        running.spawn(show_captions(running.handle()));
         if let Some(duration) = options.duration {
-            let orders = running.channel.orders.clone();
-            tokio::spawn(async move {
-                sleep(duration).await;
-                let _ = orders.try_send(Order::Finish(Ending::Final));
-            });
+            running.spawn(end_after(duration, running.handle()));
         }
-        running.until_stopped(signals).await
+        running.run(async || signals.recv().await).await
     })
 }
 
-async fn caption(channel: Arc<Channel>) {
+async fn show_captions(channel: ChannelHandle) {
     for &(seconds, json) in CAPTIONS.iter().cycle() {
-        let words = Words::PopOn(serde_json::from_str(json).expect("the demo's captions are well formed"));
-        let request = Request { words, at: None, duration: Some(Millis(seconds as u32 * 1000)) };
+        let request = CaptionRequest {
+            track: 0,
+            source: CaptionSource::Api,
+            text: CaptionText::PopOn(
+                serde_json::from_str(json).expect("the demo's captions are well formed"),
+            ),
+            at: None,
+            duration: Some(Millis(seconds as u32 * 1000)),
+        };
         // It fails only when the channel is stopping.
-        let _ = channel.captions.post(0, Source::Api, request);
+        let _ = channel.order(ShowCaption(request)).await;
         sleep(Duration::from_secs(seconds)).await;
     }
 }
 
-fn unguessable() -> std::io::Result<String> {
+async fn end_after(duration: Duration, channel: ChannelHandle) {
+    sleep(duration).await;
+    // It fails only when the channel is stopping.
+    let _ = channel.order(EndPresentation).await;
+}
+
+fn random_token() -> std::io::Result<String> {
     let mut bytes = [0; 16];
     rustix::rand::getrandom(&mut bytes, rustix::rand::GetRandomFlags::empty())?;
     Ok(format!("{:032x}", u128::from_be_bytes(bytes)))

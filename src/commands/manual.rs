@@ -1,22 +1,18 @@
-//! `moofcast completions`, and the man pages that the package installs.
+//! `moofcast completions`, and the man pages that the Debian package installs.
 
 use std::io::Write;
 use std::path::Path;
 
 use anyhow::Context;
-use clap::CommandFactory;
 use clap_complete::Shell;
 
-use crate::Options;
-
-pub fn print_completions(shell: Shell) -> anyhow::Result<()> {
-    // The generator panics if it cannot write.
+pub(super) fn print_completions(mut cli: clap::Command, shell: Shell) -> anyhow::Result<()> {
+    // Into memory first, since the generator panics if it cannot write.
     let mut script = Vec::new();
-    clap_complete::generate(shell, &mut Options::command(), "moofcast", &mut script);
+    clap_complete::generate(shell, &mut cli, "moofcast", &mut script);
     std::io::stdout().write_all(&script).context("cannot print the script")
 }
 
-pub fn write_pages(folder: &Path) -> anyhow::Result<()> {
-    clap_mangen::generate_to(Options::command(), folder)
-        .with_context(|| format!("cannot write to {}", folder.display()))
+pub(super) fn write_pages(cli: clap::Command, dir: &Path) -> anyhow::Result<()> {
+    clap_mangen::generate_to(cli, dir).with_context(|| format!("cannot write to {}", dir.display()))
 }

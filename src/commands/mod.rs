@@ -1,6 +1,8 @@
-//! One module for each command.
+//! The command line, with one module for each subcommand.
 
 mod captions;
+mod channel_service;
+mod channel_url;
 mod check;
 mod demo;
 mod devices;
@@ -12,8 +14,20 @@ mod package;
 mod run;
 mod status;
 
+use std::path::PathBuf;
+
+use clap::CommandFactory;
+
+/// Live encoder-to-fragment ingest: CMAF, DASH, HLS and ITU-T J.124.
+#[derive(clap::Parser)]
+#[command(version, after_help = "Exit status: 0 done, 1 failed, 2 wrong options or configuration.")]
+pub(crate) struct Cli {
+    #[command(subcommand)]
+    command: Command,
+}
+
 #[derive(clap::Subcommand)]
-pub enum Command {
+enum Command {
     /// Put a test card or a file on air, with sample captions and a player page
     Demo(demo::Options),
     /// Write a starting configuration
@@ -24,7 +38,7 @@ pub enum Command {
     Status(status::Options),
     /// Send standard input or a file to a running channel, as captions
     Captions(captions::Options),
-    /// Find mistakes before going on air, and try each origin
+    /// Find configuration errors before going on air, and try each origin
     Check(check::Options),
     /// List capture devices and encoders, as lines for a configuration
     Devices,
@@ -38,24 +52,24 @@ pub enum Command {
     Completions { shell: clap_complete::Shell },
     /// Write the man pages, for the package
     #[command(hide = true)]
-    Manual { folder: std::path::PathBuf },
+    Manual { folder: PathBuf },
 }
 
-impl Command {
-    pub fn run(self) -> anyhow::Result<()> {
-        match self {
-            Self::Demo(options) => demo::run(options),
-            Self::Init(options) => init::run(options),
-            Self::Run(options) => run::run(options),
-            Self::Status(options) => status::run(options),
-            Self::Captions(options) => captions::run(options),
-            Self::Check(options) => check::run(options),
-            Self::Devices => devices::run(),
-            Self::Origin(options) => origin::run(options),
-            Self::Package(options) => package::run(options),
-            Self::Inspect(options) => inspect::run(options),
-            Self::Completions { shell } => manual::print_completions(shell),
-            Self::Manual { folder } => manual::write_pages(&folder),
+impl Cli {
+    pub(crate) fn run(self) -> anyhow::Result<()> {
+        match self.command {
+            Command::Demo(options) => demo::run(options),
+            Command::Init(options) => init::run(options),
+            Command::Run(options) => run::run(options),
+            Command::Status(options) => status::run(options),
+            Command::Captions(options) => captions::run(options),
+            Command::Check(options) => check::run(options),
+            Command::Devices => devices::run(),
+            Command::Origin(options) => origin::run(options),
+            Command::Package(options) => package::run(options),
+            Command::Inspect(options) => inspect::run(options),
+            Command::Completions { shell } => manual::print_completions(Self::command(), shell),
+            Command::Manual { folder } => manual::write_pages(Self::command(), &folder),
         }
     }
 }

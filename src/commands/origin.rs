@@ -1,4 +1,4 @@
-//! `moofcast origin`
+//! `moofcast origin`: the built-in origin as a process of its own.
 
 use std::path::PathBuf;
 
@@ -7,21 +7,20 @@ use moofcast_origin::{Recording, Settings, Token};
 use moofcast_publisher::Secret;
 use tokio::signal::unix::Signal;
 
-use crate::config::{Retention, Roll, Size, Window};
-use crate::http::api;
-use crate::http::server::{Address, Identity, Server};
-use crate::process::exit::Mistake;
+use crate::config::{ByteSize, Certificate, ListenAddress, RecordingDuration, Retention, Window};
+use crate::http::{Server, api};
+use crate::process::exit::ConfigError;
 use crate::process::{runtime, systemd};
 
 #[derive(clap::Args)]
-pub struct Options {
+pub(crate) struct Options {
     /// The address to serve on; beyond loopback, a token is needed
     #[arg(long, value_name = "ADDR", default_value = "127.0.0.1:8080")]
-    listen: Address,
+    listen: ListenAddress,
     /// The folder to store channels in
     #[arg(long)]
     dir: PathBuf,
-    /// How much of a channel its manifests list
+    /// The DVR window: how much of a channel its manifests list
     #[arg(long, value_name = "DURATION", default_value = "60s")]
     window: Window,
     /// How long segments are kept, or "never" to delete none
@@ -29,13 +28,13 @@ pub struct Options {
     retention: Retention,
     /// How much disk the segments of all channels may take, as in 20GiB
     #[arg(long, value_name = "SIZE")]
-    max_size: Option<Size>,
+    max_size: Option<ByteSize>,
     /// List only whole segments, even if the sender streams them
     #[arg(long)]
     no_low_latency: bool,
     /// Keep each channel that sends J.124 as files of this length in the folder, as in 1h
     #[arg(long, value_name = "DURATION")]
-    record: Option<Roll>,
+    record: Option<RecordingDuration>,
     /// How long recordings are kept, or "never" to delete none
     #[arg(long, value_name = "DURATION", default_value = "never", requires = "record")]
     keep_recordings: Retention,
@@ -53,18 +52,20 @@ pub struct Options {
     tls_key: Option<PathBuf>,
 }
 
-pub fn run(options: Options) -> anyhow::Result<()> {
+pub(crate) fn run(options: Options) -> anyhow::Result<()> {
     let secret = options.token_file.map(Secret::File).or(options.token_env.map(Secret::Env));
-    let token = secret.as_ref().map(Secret::reveal).transpose().map_err(Mistake)?;
+    let token = secret.as_ref().map(Secret::reveal).transpose().map_err(ConfigError)?;
     if token.is_none() && !options.listen.0.ip().is_loopback() {
         return Err(
-            Mistake("beyond loopback a token is needed; add --token-file or --token-env".into()).into()
+            ConfigError("beyond loopback a token is needed; add --token-file or --token-env".into()).into()
         );
     }
-    let tls = options.tls_certificate.zip(options.tls_key.map(Secret::File));
-    let tls = tls.map(|(chain, key)| Identity::load(chain, key)).transpose().map_err(Mistake)?;
+    let certificate = match (options.tls_certificate, options.tls_key) {
+        (Some(chain), Some(key)) => Some(Certificate::load(chain, Secret::File(key)).map_err(ConfigError)?),
+        _ => None,
+    };
     let token = token.map(Token::from);
-    let renewable = secret.zip(token.clone());
+    let reloadable_token = secret.zip(token.clone());
     let recording = options.record.map(|roll| Recording { roll: roll.0, keep: options.keep_recordings.0 });
     let settings = Settings {
         dir: options.dir,
@@ -76,34 +77,37 @@ pub fn run(options: Options) -> anyhow::Result<()> {
         token,
     };
     runtime::run(async |mut signals| {
-        let (server, registry) =
-            (Server::bind_across_restarts(options.listen.0).await?.with_tls(tls), api::registry()?);
+        let server = Server::bind_across_restarts(options.listen.0).await?.with_tls(certificate);
+        let registry = api::new_registry()?;
         let routes = moofcast_origin::open(settings, &registry)?
             .route("/healthz", get(async || "ok\n"))
             .merge(api::metrics_route(registry));
-        tokio::spawn(reload(runtime::hangups()?, renewable));
-        tokio::spawn(systemd::Watchdog::new().keep_fed());
-        systemd::status(&format!("Listening on {}", server.url()));
-        systemd::ready();
-        tracing::info!("the origin is listening on {}", server.url());
+        tokio::spawn(reload_on_signal(runtime::reload_signal()?, reloadable_token));
+        tokio::spawn(systemd::Watchdog::new().feed_forever());
+        systemd::notify_status(&format!("Listening on {}", server.local_url()));
+        systemd::notify_ready();
+        tracing::info!("the origin is listening on {}", server.local_url());
         // All that it has acknowledged is on disk, so it can stop at once.
         tokio::select! {
             () = server.serve(routes) => {}
-            () = signals.next() => systemd::stopping(),
+            () = signals.recv() => systemd::notify_stopping(),
         }
         Ok(())
     })
 }
 
-async fn reload(mut hangups: Signal, token: Option<(Secret, Token)>) {
-    while hangups.recv().await.is_some() {
-        systemd::reloading();
+async fn reload_on_signal(mut signal: Signal, token: Option<(Secret, Token)>) {
+    while signal.recv().await.is_some() {
+        systemd::notify_reloading();
         if let Some((secret, token)) = &token {
-            match secret.reveal().map(|revealed| token.replace(revealed)) {
-                Ok(()) => tracing::info!("reloaded the token"),
+            match secret.reveal() {
+                Ok(revealed) => {
+                    token.replace(revealed);
+                    tracing::info!("reloaded the token");
+                }
                 Err(cause) => tracing::error!("the reload failed, and the old token stays: {cause}"),
             }
         }
-        systemd::ready();
+        systemd::notify_ready();
     }
 }

@@ -1,31 +1,62 @@
-//! Where a program on this machine finds a channel.
+//! An address to listen on, and the URL at which a client on this machine reaches it.
 
 use std::net::{Ipv4Addr, Ipv6Addr, SocketAddr};
 use std::path::Path;
+use std::str::FromStr;
 
 use serde::Deserialize;
 
-use super::source::Source;
-use super::values::Text;
-use crate::http::server::Address;
-use crate::process::exit::Mistake;
+use super::file::ConfigFile;
+use super::values::Parsed;
+use crate::process::exit::ConfigError;
 
-#[derive(Deserialize)]
-struct File {
-    listen: Option<Text<Address>>,
-}
+const DEFAULT_PORT: u16 = 8080;
 
-/// Reads nothing else, so it needs no access to the channel's secrets.
-pub fn address_in(path: &Path) -> Result<Address, Mistake> {
-    let file: File = Source::read(path)?.parse()?;
-    Ok(file.listen.map_or_else(Address::default, |Text(address)| address))
-}
+#[derive(Clone, Copy)]
+pub(crate) struct ListenAddress(pub SocketAddr);
 
-pub fn local_url(Address(mut address): Address) -> String {
-    match address {
-        SocketAddr::V4(any) if any.ip().is_unspecified() => address.set_ip(Ipv4Addr::LOCALHOST.into()),
-        SocketAddr::V6(any) if any.ip().is_unspecified() => address.set_ip(Ipv6Addr::LOCALHOST.into()),
-        _ => {}
+impl ListenAddress {
+    /// Reads only `listen` from a configuration file, so it needs no access to the channel's secrets.
+    pub(crate) fn from_config(path: &Path) -> Result<Self, ConfigError> {
+        #[derive(Deserialize)]
+        struct ListenOnly {
+            listen: Option<Parsed<ListenAddress>>,
+        }
+
+        let ListenOnly { listen } = ConfigFile::read(path)?.parse()?;
+        Ok(listen.map(|Parsed(address)| address).unwrap_or_default())
     }
-    format!("http://{address}/")
+
+    /// It ends in a slash.
+    pub(crate) fn local_url(self) -> String {
+        let Self(mut address) = self;
+        if address.ip().is_unspecified() {
+            address.set_ip(if address.is_ipv4() {
+                Ipv4Addr::LOCALHOST.into()
+            } else {
+                Ipv6Addr::LOCALHOST.into()
+            });
+        }
+        format!("http://{address}/")
+    }
+}
+
+impl Default for ListenAddress {
+    fn default() -> Self {
+        Self((Ipv4Addr::LOCALHOST, DEFAULT_PORT).into())
+    }
+}
+
+impl FromStr for ListenAddress {
+    type Err = String;
+
+    fn from_str(text: &str) -> Result<Self, String> {
+        let address = match text.strip_prefix("localhost:") {
+            Some(port) => port.parse().ok().map(|port: u16| (Ipv4Addr::LOCALHOST, port).into()),
+            None => text.parse().ok(),
+        };
+        address.map(Self).ok_or_else(|| {
+            format!("{text:.60?} is not allowed; give an IP address and a port, as in \"127.0.0.1:8080\" or \"[::1]:8080\"")
+        })
+    }
 }

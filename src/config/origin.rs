@@ -1,45 +1,52 @@
 //! `[[origin]]`: where a channel publishes.
 
 use std::collections::BTreeMap;
-use std::ops::Range;
 use std::path::PathBuf;
 use std::time::Duration;
 
 use moofcast_packager::manifest::{Extension, Naming};
 use moofcast_packager::{Formats, Name};
-use moofcast_publisher::{self as publisher, Credentials, Destination, Http, Protocol, S3, Secret, Tls};
+use moofcast_publisher::{
+    Credentials, Destination, HttpSettings, OriginSettings, Protocol, S3Settings, Secret, TlsSettings,
+};
 use serde::Deserialize;
 use toml::Spanned;
 use url::Url;
 
-use super::source::{Source, at, value};
-use super::values::{Confidential, Retention, SECOND, SecretValue, Span, Text, TextOrSecret, Window};
-use crate::process::exit::Mistake;
+use super::file::{ConfigFile, span_of, value_of};
+use super::playback::PlaybackLink;
+use super::values::{
+    BoundedDuration, Parsed, Retention, SECOND, SecretSetting, SecretValue, TextOrSecret, Window,
+};
+use crate::process::exit::ConfigError;
 
-pub const WINDOW: Duration = Duration::from_secs(60);
-pub const RETENTION: Duration = Duration::from_secs(3600);
+pub(super) const DEFAULT_WINDOW: Duration = Duration::from_secs(60);
+pub(super) const DEFAULT_RETENTION: Duration = Duration::from_secs(3600);
+const MIN_DEFAULT_TIMEOUT: Duration = Duration::from_secs(5);
+const DEFAULT_S3_REGION: &str = "us-east-1";
 
+/// An optional key, with its position for errors.
 type Key<T> = Option<Spanned<T>>;
 
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields, expecting = "a table, [[origin]]")]
-pub struct Origin {
+pub(super) struct OriginTable {
     name: Option<Name>,
     url: Spanned<String>,
     playback: Key<String>,
-    protocol: Key<Interface>,
-    formats: Key<Vec<Format>>,
+    protocol: Key<ProtocolName>,
+    formats: Key<Vec<FormatName>>,
     url_form: Key<UrlForm>,
-    window: Key<Text<Window>>,
-    retention: Key<Text<Retention>>,
+    window: Key<Parsed<Window>>,
+    retention: Key<Parsed<Retention>>,
     init_extension: Key<Extension>,
     segment_extension: Key<Extension>,
-    timeout: Option<Text<Span<100, { 300 * SECOND }>>>,
+    timeout: Option<Parsed<BoundedDuration<100, { 300 * SECOND }>>>,
     chunked: Key<bool>,
     token: Key<SecretValue>,
     username: Key<String>,
     password: Key<SecretValue>,
-    auth: Key<Auth>,
+    auth: Key<AuthScheme>,
     headers: Key<BTreeMap<String, Spanned<TextOrSecret>>>,
     ca: Key<PathBuf>,
     client_certificate: Key<PathBuf>,
@@ -53,14 +60,14 @@ pub struct Origin {
 
 #[derive(Clone, Copy, PartialEq, Deserialize)]
 #[serde(rename_all = "kebab-case")]
-enum Interface {
+enum ProtocolName {
     CmafIngest,
     Put,
 }
 
 #[derive(PartialEq, Deserialize)]
 #[serde(rename_all = "lowercase")]
-enum Format {
+enum FormatName {
     Cmaf,
     J124,
 }
@@ -74,178 +81,232 @@ enum UrlForm {
 
 #[derive(PartialEq, Deserialize)]
 #[serde(rename_all = "lowercase")]
-enum Auth {
+enum AuthScheme {
     Basic,
     Digest,
 }
 
-/// An origin that takes interface 1, with every default.
-pub fn usual(name: Name, destination: Destination, segment: Duration) -> publisher::Origin {
-    publisher::Origin {
+/// An origin that takes DASH-IF CMAF ingest (interface 1), with every default.
+pub(crate) fn default_origin(name: Name, destination: Destination, segment: Duration) -> OriginSettings {
+    OriginSettings {
         name,
         destination,
         protocol: Protocol::CmafIngest,
         formats: Formats { cmaf: true, j124: false },
         naming: Naming { init: Extension::Cmaf, ..Naming::default() },
         segment,
-        timeout: (2 * segment).max(Duration::from_secs(5)),
+        timeout: (2 * segment).max(MIN_DEFAULT_TIMEOUT),
     }
 }
 
-impl Origin {
-    pub fn playback(&self, source: &Source) -> Result<Option<Url>, Mistake> {
-        self.playback.as_ref().map(|text| url(text, &["https", "http"], source)).transpose()
+/// The longest window among these origins. One that decides its own is assumed to have the default.
+pub(super) fn max_window(origins: &[OriginSettings]) -> Option<Duration> {
+    let windows = origins.iter().map(|origin| match origin.protocol {
+        Protocol::Put { window, .. } => window,
+        Protocol::CmafIngest | Protocol::Streams => DEFAULT_WINDOW,
+    });
+    windows.max()
+}
+
+pub(super) fn resolve_all(
+    tables: Vec<Spanned<OriginTable>>,
+    segment: Duration,
+    file: &ConfigFile,
+) -> Result<(Vec<OriginSettings>, Vec<PlaybackLink>), ConfigError> {
+    let mut origins: Vec<OriginSettings> = Vec::new();
+    let mut links = Vec::new();
+    for table in tables {
+        let span = table.span();
+        let playback_url = table.get_ref().playback_url(file)?;
+        let origin = table.into_inner().resolve(segment, file)?;
+        if origins.iter().any(|earlier| earlier.name == origin.name) {
+            return Err(
+                file.error_at(span, format!("another origin is called \"{}\"; set a name", origin.name))
+            );
+        }
+        if matches!(origin.protocol, Protocol::Put { .. })
+            && let Some(duplicate) = origins.iter().find(|earlier| earlier.has_same_destination(&origin))
+        {
+            return Err(file.error_at(span, format!("origin \"{}\" has the same url", duplicate.name)));
+        }
+        origin.check().map_err(|cause| file.error_at(span, cause))?;
+        if let Some(url) = playback_url {
+            links.extend(PlaybackLink::for_origin(&origin, &url));
+        }
+        origins.push(origin);
+    }
+    Ok((origins, links))
+}
+
+impl OriginTable {
+    fn playback_url(&self, file: &ConfigFile) -> Result<Option<Url>, ConfigError> {
+        self.playback.as_ref().map(|text| parse_url(text, &["https", "http"], file)).transpose()
     }
 
-    pub fn resolve(mut self, segment: Duration, source: &Source) -> Result<publisher::Origin, Mistake> {
-        let destination = self.destination(source)?;
-        let protocol = self.protocol(matches!(destination, Destination::Http(_)), source)?;
-        let mut origin = usual(self.name.unwrap_or_else(|| Name::literal("main")), destination, segment);
+    fn resolve(mut self, segment: Duration, file: &ConfigFile) -> Result<OriginSettings, ConfigError> {
+        let destination = self.destination(file)?;
+        let protocol = self.protocol(&destination, file)?;
+        let mut origin =
+            default_origin(self.name.unwrap_or_else(|| Name::literal("main")), destination, segment);
         if matches!(protocol, Protocol::Put { .. }) {
             origin.naming = Naming::default();
         }
         origin.protocol = protocol;
-        origin.naming.init = value(self.init_extension).unwrap_or(origin.naming.init);
-        origin.naming.segment = value(self.segment_extension).unwrap_or(origin.naming.segment);
-        origin.timeout = self.timeout.map_or(origin.timeout, |Text(span)| span.0);
+        origin.naming.init = value_of(self.init_extension).unwrap_or(origin.naming.init);
+        origin.naming.segment = value_of(self.segment_extension).unwrap_or(origin.naming.segment);
+        origin.timeout = self.timeout.map_or(origin.timeout, |Parsed(duration)| duration.0);
         if let Some(formats) = self.formats {
             let has = |format| formats.get_ref().contains(&format);
-            origin.formats = Formats { cmaf: has(Format::Cmaf), j124: has(Format::J124) };
+            origin.formats = Formats { cmaf: has(FormatName::Cmaf), j124: has(FormatName::J124) };
             if formats.get_ref().is_empty() {
-                return Err(source.mistake(formats.span(), "name \"cmaf\", \"j124\" or both"));
+                return Err(file.error_at(formats.span(), "name \"cmaf\", \"j124\" or both"));
             }
         }
         Ok(origin)
     }
 
-    fn protocol(&mut self, is_http: bool, source: &Source) -> Result<Protocol, Mistake> {
-        let interface = self.protocol.as_ref().map(|protocol| *protocol.get_ref());
-        if !is_http && interface == Some(Interface::CmafIngest) {
-            source.refuse(&[at(&self.protocol)], "a bucket or a folder takes only \"put\"")?;
+    fn protocol(&mut self, destination: &Destination, file: &ConfigFile) -> Result<Protocol, ConfigError> {
+        let is_http = matches!(destination, Destination::Http(_));
+        let named = self.protocol.as_ref().map(|protocol| *protocol.get_ref());
+        if !is_http && named == Some(ProtocolName::CmafIngest) {
+            file.reject_if_set(&[span_of(&self.protocol)], "a bucket or a folder takes only \"put\"")?;
         }
-        if !is_http || interface == Some(Interface::Put) {
-            source.refuse(&[at(&self.url_form)], "this is for protocol = \"cmaf-ingest\"")?;
+        if !is_http || named == Some(ProtocolName::Put) {
+            file.reject_if_set(&[span_of(&self.url_form)], "this is for protocol = \"cmaf-ingest\"")?;
             return Ok(Protocol::Put {
-                window: value(self.window.take()).map_or(WINDOW, |Text(span)| span.0),
-                retention: value(self.retention.take())
-                    .map_or(Some(RETENTION), |Text(retention)| retention.0),
+                window: value_of(self.window.take()).map_or(DEFAULT_WINDOW, |Parsed(duration)| duration.0),
+                retention: value_of(self.retention.take())
+                    .map_or(Some(DEFAULT_RETENTION), |Parsed(retention)| retention.0),
             });
         }
         let reason = "this is for protocol = \"put\"; with \"cmaf-ingest\" the origin decides it";
-        source.refuse(&[at(&self.window), at(&self.retention)], reason)?;
-        if value(self.url_form.take()) != Some(UrlForm::Streams) {
+        file.reject_if_set(&[span_of(&self.window), span_of(&self.retention)], reason)?;
+        if value_of(self.url_form.take()) != Some(UrlForm::Streams) {
             return Ok(Protocol::CmafIngest);
         }
-        source
-            .refuse(&[at(&self.init_extension), at(&self.segment_extension)], "Streams() names are fixed")?;
+        file.reject_if_set(
+            &[span_of(&self.init_extension), span_of(&self.segment_extension)],
+            "Streams() names are fixed",
+        )?;
         Ok(Protocol::Streams)
     }
 
-    fn destination(&mut self, source: &Source) -> Result<Destination, Mistake> {
-        let url = url(&self.url, &["http", "https", "s3", "file"], source)?;
-        let for_http = [at(&self.chunked), at(&self.token), at(&self.username), at(&self.password)];
-        let for_http = [&for_http[..], &[at(&self.auth), at(&self.headers)]].concat();
-        let for_s3 = [at(&self.endpoint), at(&self.region), at(&self.access_key), at(&self.secret_key)];
+    fn destination(&mut self, file: &ConfigFile) -> Result<Destination, ConfigError> {
+        let url = parse_url(&self.url, &["http", "https", "s3", "file"], file)?;
         if url.scheme() != "s3" {
-            source
-                .refuse(&[&for_s3[..], &[at(&self.session_token)]].concat(), "this is for an s3:// origin")?;
+            let s3_keys = [
+                span_of(&self.endpoint),
+                span_of(&self.region),
+                span_of(&self.access_key),
+                span_of(&self.secret_key),
+                span_of(&self.session_token),
+            ];
+            file.reject_if_set(&s3_keys, "this is for an s3:// origin")?;
         }
         if !url.scheme().starts_with("http") {
-            source.refuse(&for_http, "this is for an http:// or https:// origin")?;
+            let http_keys = [
+                span_of(&self.chunked),
+                span_of(&self.token),
+                span_of(&self.username),
+                span_of(&self.password),
+                span_of(&self.auth),
+                span_of(&self.headers),
+            ];
+            file.reject_if_set(&http_keys, "this is for an http:// or https:// origin")?;
         }
         match url.scheme() {
             "file" => {
-                source.refuse(
-                    &[at(&self.ca), at(&self.client_certificate), at(&self.client_key)],
+                file.reject_if_set(
+                    &[span_of(&self.ca), span_of(&self.client_certificate), span_of(&self.client_key)],
                     "a folder has no TLS",
                 )?;
-                let relative =
-                    |()| source.mistake(self.url.span(), "give a full path, as in file:///srv/www/studio1");
-                url.to_file_path().map(Destination::Folder).map_err(relative)
+                let not_absolute =
+                    |()| file.error_at(self.url.span(), "give a full path, as in file:///srv/www/studio1");
+                url.to_file_path().map(Destination::Folder).map_err(not_absolute)
             }
-            "s3" => self.s3(&url, source).map(Destination::S3),
-            _ => self.http(url, source).map(Destination::Http),
+            "s3" => self.s3(&url, file).map(Destination::S3),
+            _ => self.http(url, file).map(Destination::Http),
         }
     }
 
-    fn http(&mut self, url: Url, source: &Source) -> Result<Http, Mistake> {
+    fn http(&mut self, url: Url, file: &ConfigFile) -> Result<HttpSettings, ConfigError> {
         let mut headers = Vec::new();
-        for (name, value) in value(self.headers.take()).into_iter().flatten() {
-            headers.push((name, source.secret(value)?.0));
+        for (name, value) in value_of(self.headers.take()).into_iter().flatten() {
+            headers.push((name, file.locate_secret(value)?));
         }
-        let chunked = value(self.chunked.take()).unwrap_or(true);
-        Ok(Http { url, tls: self.tls(source)?, credentials: self.credentials(source)?, headers, chunked })
+        let chunked = value_of(self.chunked.take()).unwrap_or(true);
+        Ok(HttpSettings { url, tls: self.tls(file)?, credentials: self.credentials(file)?, headers, chunked })
     }
 
-    fn credentials(&mut self, source: &Source) -> Result<Option<Credentials>, Mistake> {
-        let login = [at(&self.username), at(&self.password), at(&self.auth)];
-        if let Some(token) = secret(&mut self.token, source)? {
-            source.refuse(&login, "use either a token or a username and password")?;
+    fn credentials(&mut self, file: &ConfigFile) -> Result<Option<Credentials>, ConfigError> {
+        let login_keys = [span_of(&self.username), span_of(&self.password), span_of(&self.auth)];
+        if let Some(token) = take_secret(&mut self.token, file)? {
+            file.reject_if_set(&login_keys, "use either a token or a username and password")?;
             return Ok(Some(Credentials::Bearer(token)));
         }
-        let (Some(username), Some(password)) =
-            (value(self.username.take()), secret(&mut self.password, source)?)
-        else {
-            return source.refuse(&login, "give both username and password").map(|()| None);
+        let username = value_of(self.username.take());
+        let password = take_secret(&mut self.password, file)?;
+        let (Some(username), Some(password)) = (username, password) else {
+            file.reject_if_set(&login_keys, "give both username and password")?;
+            return Ok(None);
         };
-        Ok(Some(match value(self.auth.take()) {
-            Some(Auth::Digest) => Credentials::Digest { username, password },
-            Some(Auth::Basic) | None => Credentials::Password { username, password },
+        Ok(Some(match value_of(self.auth.take()) {
+            Some(AuthScheme::Digest) => Credentials::Digest { username, password },
+            Some(AuthScheme::Basic) | None => Credentials::Password { username, password },
         }))
     }
 
-    fn tls(&mut self, source: &Source) -> Result<Tls, Mistake> {
-        let halves = [at(&self.client_certificate), at(&self.client_key)];
-        let path = |key: &Key<PathBuf>| key.as_ref().map(|path| source.path(path.get_ref()));
-        let identity = path(&self.client_certificate).zip(secret(&mut self.client_key, source)?);
+    fn tls(&mut self, file: &ConfigFile) -> Result<TlsSettings, ConfigError> {
+        let identity_keys = [span_of(&self.client_certificate), span_of(&self.client_key)];
+        let path = |key: &Key<PathBuf>| key.as_ref().map(|path| file.resolve_path(path.get_ref()));
+        let identity = path(&self.client_certificate).zip(take_secret(&mut self.client_key, file)?);
         if identity.is_none() {
-            source.refuse(&halves, "give both client_certificate and client_key")?;
+            file.reject_if_set(&identity_keys, "give both client_certificate and client_key")?;
         }
-        Ok(Tls { ca: path(&self.ca), identity })
+        Ok(TlsSettings { ca: path(&self.ca), identity })
     }
 
-    fn s3(&mut self, bucket_url: &Url, source: &Source) -> Result<S3, Mistake> {
-        let place: Range<usize> = self.url.span();
-        let lacks =
-            |key| source.mistake(place.clone(), format!("an s3:// origin also needs the key `{key}`"));
-        let is_bucket = |name: &&str| name.chars().all(|c| c.is_ascii_alphanumeric() || "-._".contains(c));
-        let bucket = bucket_url.host_str().filter(is_bucket).filter(|_| bucket_url.port().is_none());
-        Ok(S3 {
-            bucket: bucket
-                .ok_or_else(|| source.mistake(place.clone(), "write s3://BUCKET/PREFIX"))?
-                .to_owned(),
+    fn s3(&mut self, bucket_url: &Url, file: &ConfigFile) -> Result<S3Settings, ConfigError> {
+        let url_span = self.url.span();
+        let missing =
+            |key| file.error_at(url_span.clone(), format!("an s3:// origin also needs the key `{key}`"));
+        let is_bucket_name =
+            |name: &str| name.chars().all(|c| c.is_ascii_alphanumeric() || "-._".contains(c));
+        let bucket = match bucket_url.host_str() {
+            Some(host) if is_bucket_name(host) && bucket_url.port().is_none() => host,
+            _ => return Err(file.error_at(url_span, "write s3://BUCKET/PREFIX")),
+        };
+        let endpoint = self.endpoint.as_ref().ok_or_else(|| missing("endpoint"))?;
+        Ok(S3Settings {
+            bucket: bucket.to_owned(),
             prefix: bucket_url.path().to_owned(),
-            endpoint: url(
-                self.endpoint.as_ref().ok_or_else(|| lacks("endpoint"))?,
-                &["https", "http"],
-                source,
-            )?,
-            region: value(self.region.take())
-                .map_or_else(|| "us-east-1".to_owned(), |region| region.to_string()),
-            access_key: secret(&mut self.access_key, source)?.ok_or_else(|| lacks("access_key"))?,
-            secret_key: secret(&mut self.secret_key, source)?.ok_or_else(|| lacks("secret_key"))?,
-            session_token: secret(&mut self.session_token, source)?,
-            tls: self.tls(source)?,
+            endpoint: parse_url(endpoint, &["https", "http"], file)?,
+            region: value_of(self.region.take())
+                .map_or_else(|| DEFAULT_S3_REGION.to_owned(), |region| region.to_string()),
+            access_key: take_secret(&mut self.access_key, file)?.ok_or_else(|| missing("access_key"))?,
+            secret_key: take_secret(&mut self.secret_key, file)?.ok_or_else(|| missing("secret_key"))?,
+            session_token: take_secret(&mut self.session_token, file)?,
+            tls: self.tls(file)?,
         })
     }
 }
 
-fn secret<const PLAIN: bool>(
-    key: &mut Key<Confidential<PLAIN>>,
-    source: &Source,
-) -> Result<Option<Secret>, Mistake> {
-    key.take().map(|value| Ok(source.secret(value)?.0)).transpose()
+fn take_secret<const ALLOWS_TEXT: bool>(
+    key: &mut Key<SecretSetting<ALLOWS_TEXT>>,
+    file: &ConfigFile,
+) -> Result<Option<Secret>, ConfigError> {
+    key.take().map(|value| file.locate_secret(value)).transpose()
 }
 
 /// A URL may hold a stream key, so no error quotes it.
-fn url(text: &Spanned<String>, schemes: &[&str], source: &Source) -> Result<Url, Mistake> {
-    let wrong = |message: String| Err(source.mistake(text.span(), message));
+fn parse_url(text: &Spanned<String>, schemes: &[&str], file: &ConfigFile) -> Result<Url, ConfigError> {
+    let invalid = |message: String| Err(file.error_at(text.span(), message));
     let allowed = format!("give a URL that starts with {}://", schemes.join(":// or "));
     match Url::parse(text.get_ref()) {
-        Err(error) => wrong(format!("{error}; {allowed}")),
-        Ok(url) if !schemes.contains(&url.scheme()) => wrong(allowed),
+        Err(error) => invalid(format!("{error}; {allowed}")),
+        Ok(url) if !schemes.contains(&url.scheme()) => invalid(allowed),
         Ok(url) if url.password().is_some() || !url.username().is_empty() => {
-            wrong("credentials do not go in the URL; use the keys username and password".to_owned())
+            invalid("credentials do not go in the URL; use the keys username and password".to_owned())
         }
         Ok(url) => Ok(url),
     }

@@ -1,18 +1,23 @@
+//! What a configuration may say, and the errors for what it may not.
+
+use std::path::{Path, PathBuf};
+
 use moofcast_ingest::{Layout, VideoCodec};
-use moofcast_packager::Time;
 use moofcast_packager::manifest::Extension;
-use moofcast_publisher::Destination;
+use moofcast_packager::{Chunking, Time};
+use moofcast_publisher::{Destination, Protocol};
 
-use super::origin::WINDOW;
-use super::*;
+use super::origin::DEFAULT_WINDOW;
+use super::root::{Config, DEFAULT_CHUNK, DEFAULT_SEGMENT};
+use crate::process::exit::ConfigError;
 
-const LEAST: &str = "name = \"news\"\n[input]\nuri = \"udp://127.0.0.1:5000\"\n";
+const MINIMAL: &str = "name = \"news\"\n[input]\nuri = \"udp://127.0.0.1:5000\"\n";
 
-fn parse(rest: &str) -> Result<Config, Mistake> {
-    Config::parse(format!("{LEAST}{rest}"))
+fn parse(rest: &str) -> Result<Config, ConfigError> {
+    Config::parse(format!("{MINIMAL}{rest}"))
 }
 
-fn mistake(text: &str) -> String {
+fn error_of(text: &str) -> String {
     Config::parse(text.to_owned()).err().unwrap_or_else(|| panic!("{text} was accepted")).0
 }
 
@@ -21,7 +26,10 @@ fn a_name_and_an_input_are_enough() {
     let config = parse("").unwrap();
     assert_eq!(config.listen.to_string(), "127.0.0.1:8080");
     assert!(config.state_dir.ends_with("news") && config.origins.is_empty());
-    assert_eq!((config.plan.renditions.segment, config.chunks), (SEGMENT, Chunking::Every(CHUNK)));
+    assert_eq!(
+        (config.plan.renditions.segment, config.chunks),
+        (DEFAULT_SEGMENT, Chunking::Every(DEFAULT_CHUNK))
+    );
     assert!(config.plan.renditions.video[0].optional && config.plan.renditions.audio[0].optional);
     assert_eq!(config.captions[0].track.name.as_str(), "captions");
 }
@@ -63,7 +71,8 @@ fn values_are_read_in_the_units_that_they_are_written_in() {
         "#,
     )
     .unwrap();
-    let (video, audio) = (&config.plan.renditions.video[0], &config.plan.renditions.audio[0]);
+    let video = &config.plan.renditions.video[0];
+    let audio = &config.plan.renditions.audio[0];
     assert_eq!(config.plan.renditions.frame_rate.unwrap().fraction(), (30_000, 1001));
     assert_eq!(
         (video.name.as_str(), video.codec, video.bitrate),
@@ -80,13 +89,13 @@ fn values_are_read_in_the_units_that_they_are_written_in() {
     );
     assert_eq!(
         (disk.protocol, disk.naming.init),
-        (Protocol::Put { window: WINDOW, retention: None }, Extension::Mp4)
+        (Protocol::Put { window: DEFAULT_WINDOW, retention: None }, Extension::Mp4)
     );
     assert!(matches!(&disk.destination, Destination::Folder(path) if path == Path::new("/srv/news room")));
 }
 
 #[test]
-fn a_mistake_gets_its_line_and_what_is_allowed() {
+fn an_error_names_its_line_and_what_is_allowed() {
     for (rest, expected) in [
         ("lop = true", ":4: unknown key `lop`, expected one of `uri`, `backup`, `loop`"),
         ("loop = \"yes\"", ":4: loop: invalid type: string \"yes\", expected a boolean"),
@@ -130,7 +139,7 @@ fn a_mistake_gets_its_line_and_what_is_allowed() {
         ),
         (
             "[[video]]\nbitrate = \"3Mbps\"",
-            ":5: bitrate: \"3Mbps\" is not allowed; give a bit rate from \"8k\"",
+            ":5: bitrate: \"3Mbps\" is not allowed; give a bitrate from \"8k\"",
         ),
         ("[[video]]\ncodec = \"copy\"\nheight = 720", ":6: height: copied video stays as it is"),
         ("[[video]]\nname = \"../up\"", ":5: name: \"../up\" is not a usable name"),
@@ -163,31 +172,31 @@ fn a_mistake_gets_its_line_and_what_is_allowed() {
             ":6: origin \"main\" has the same url",
         ),
     ] {
-        let message = mistake(&format!("{LEAST}{rest}"));
+        let message = error_of(&format!("{MINIMAL}{rest}"));
         assert!(message.contains(expected), "{rest:?} gave {message}");
     }
-    assert!(mistake("name = \"x\"").ends_with(":1: missing key `input`"));
+    assert!(error_of("name = \"x\"").ends_with(":1: missing key `input`"));
     assert!(
-        mistake(&format!("listen = \"0.0.0.0:80\"\n{LEAST}"))
+        error_of(&format!("listen = \"0.0.0.0:80\"\n{MINIMAL}"))
             .contains(":1: listen: beyond loopback a token is needed")
     );
 }
 
 #[test]
-fn no_mistake_quotes_a_secret() {
+fn no_error_quotes_a_secret() {
     for text in [
-        format!("token = \"hunter2\"\n{LEAST}"),
-        format!("token = hunter2\n{LEAST}"),
-        format!("{LEAST}passphrase = [\"hunter2\"]"),
-        format!("{LEAST}backup = \"srt://:9000?passphrase=hunter2\""),
-        format!("{LEAST}backup = \"rtmpx://me:hunter2@host/hunter2\""),
-        format!("{LEAST}[[origin]]\nurl = \"https://me:hunter2@host/\""),
-        format!("{LEAST}[[origin]]\nurl = \"host/?key=hunter2\""),
-        format!("{LEAST}[[origin]]\nurl = \"http://h/\"\nheaders = \"X-Key: hunter2\""),
-        format!("origin = \"https://me:hunter2@host/\"\n{LEAST}"),
+        format!("token = \"hunter2\"\n{MINIMAL}"),
+        format!("token = hunter2\n{MINIMAL}"),
+        format!("{MINIMAL}passphrase = [\"hunter2\"]"),
+        format!("{MINIMAL}backup = \"srt://:9000?passphrase=hunter2\""),
+        format!("{MINIMAL}backup = \"rtmpx://me:hunter2@host/hunter2\""),
+        format!("{MINIMAL}[[origin]]\nurl = \"https://me:hunter2@host/\""),
+        format!("{MINIMAL}[[origin]]\nurl = \"host/?key=hunter2\""),
+        format!("{MINIMAL}[[origin]]\nurl = \"http://h/\"\nheaders = \"X-Key: hunter2\""),
+        format!("origin = \"https://me:hunter2@host/\"\n{MINIMAL}"),
         "name = \"x\"\ninput = \"srt://:9000?passphrase=hunter2hunter2\"".to_owned(),
     ] {
-        assert!(!mistake(&text).contains("hunter2"), "{}", mistake(&text));
+        assert!(!error_of(&text).contains("hunter2"), "{}", error_of(&text));
     }
 }
 
@@ -199,6 +208,6 @@ fn the_documented_examples_are_accepted() {
     let examples: Vec<&str> = blocks.filter(|block| block.starts_with("name = ")).collect();
     assert!(!examples.is_empty());
     for example in examples {
-        assert_eq!(Config::parse(example.to_owned()).err().map(|mistake| mistake.0), None);
+        assert_eq!(Config::parse(example.to_owned()).err().map(|error| error.0), None);
     }
 }

@@ -1,4 +1,4 @@
-//! The kinds of value in a configuration. Each error says what is allowed.
+//! The types of value in a configuration or an option. Each error says what is allowed.
 
 use std::path::PathBuf;
 use std::str::FromStr;
@@ -10,16 +10,16 @@ use serde::de::Error;
 use serde::{Deserialize, Deserializer};
 use toml::Value;
 
-/// Any type that is read from text. A bare number or boolean counts as its digits or its word.
-pub struct Text<T>(pub T);
+/// Deserializes any type through its `FromStr`. An unquoted number or boolean is parsed as if it were quoted.
+pub(super) struct Parsed<T>(pub T);
 
-impl<'de, T: FromStr<Err = String>> Deserialize<'de> for Text<T> {
+impl<'de, T: FromStr<Err = String>> Deserialize<'de> for Parsed<T> {
     fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
         let text = match Value::deserialize(deserializer)? {
             Value::String(text) => text,
             Value::Integer(number) => number.to_string(),
             Value::Float(number) => number.to_string(),
-            Value::Boolean(switch) => switch.to_string(),
+            Value::Boolean(boolean) => boolean.to_string(),
             other => {
                 return Err(Error::custom(format!("expected text in quotes, not a {}", other.type_str())));
             }
@@ -28,45 +28,51 @@ impl<'de, T: FromStr<Err = String>> Deserialize<'de> for Text<T> {
     }
 }
 
-pub struct Plain(pub String);
+/// With [`Parsed`], a string, number or boolean as text.
+pub(super) struct AnyText(pub String);
 
-impl FromStr for Plain {
+impl FromStr for AnyText {
     type Err = String;
     fn from_str(text: &str) -> Result<Self, String> {
         Ok(Self(text.to_owned()))
     }
 }
 
-/// A duration from `LEAST` to `MOST` milliseconds.
+/// A duration from `MIN` to `MAX` milliseconds.
 #[derive(Clone, Copy)]
-pub struct Span<const LEAST: u64, const MOST: u64>(pub Duration);
+pub(crate) struct BoundedDuration<const MIN: u64, const MAX: u64>(pub Duration);
 
-pub const SECOND: u64 = 1000;
-pub const DAY: u64 = 86_400 * SECOND;
+// In milliseconds, for those bounds.
+pub(super) const SECOND: u64 = 1000;
+pub(super) const DAY: u64 = 86_400 * SECOND;
 
-impl<const LEAST: u64, const MOST: u64> FromStr for Span<LEAST, MOST> {
+impl<const MIN: u64, const MAX: u64> FromStr for BoundedDuration<MIN, MAX> {
     type Err = String;
     fn from_str(text: &str) -> Result<Self, String> {
-        let allowed = Duration::from_millis(LEAST)..=Duration::from_millis(MOST);
-        humantime::parse_duration(text).ok().filter(|duration| allowed.contains(duration)).map(Self).ok_or_else(|| {
-            let (least, most) = (shown(*allowed.start()), shown(*allowed.end()));
-            format!("{text:.40?} is not allowed; give a duration with its unit, from \"{least}\" to \"{most}\"")
-        })
+        let allowed = Duration::from_millis(MIN)..=Duration::from_millis(MAX);
+        if let Ok(duration) = humantime::parse_duration(text)
+            && allowed.contains(&duration)
+        {
+            return Ok(Self(duration));
+        }
+        let (min, max) = (format_millis(MIN), format_millis(MAX));
+        Err(format!("{text:.40?} is not allowed; give a duration with its unit, from \"{min}\" to \"{max}\""))
     }
 }
 
-fn shown(duration: Duration) -> String {
-    match duration.as_millis() as u64 {
-        days if days >= DAY => format!("{}d", days / DAY),
-        _ => humantime::format_duration(duration).to_string(),
+fn format_millis(millis: u64) -> String {
+    if millis >= DAY {
+        format!("{}d", millis / DAY)
+    } else {
+        humantime::format_duration(Duration::from_millis(millis)).to_string()
     }
 }
 
-pub type Window = Span<SECOND, DAY>;
+pub(crate) type Window = BoundedDuration<SECOND, DAY>;
 
 /// `None` keeps segments for ever.
 #[derive(Clone, Copy)]
-pub struct Retention(pub Option<Duration>);
+pub(crate) struct Retention(pub Option<Duration>);
 
 impl FromStr for Retention {
     type Err = String;
@@ -74,76 +80,84 @@ impl FromStr for Retention {
         if text == "never" {
             return Ok(Self(None));
         }
-        let span = Span::<SECOND, { 3650 * DAY }>::from_str(text);
-        span.map(|span| Self(Some(span.0))).map_err(|allowed| allowed + ", or \"never\"")
+        match BoundedDuration::<SECOND, { 3650 * DAY }>::from_str(text) {
+            Ok(duration) => Ok(Self(Some(duration.0))),
+            Err(message) => Err(message + ", or \"never\""),
+        }
     }
 }
 
-pub struct Chunk(pub Chunking);
+pub(super) struct ChunkLength(pub Chunking);
 
-impl FromStr for Chunk {
+impl FromStr for ChunkLength {
     type Err = String;
     fn from_str(text: &str) -> Result<Self, String> {
         match text {
             "frame" => Ok(Self(Chunking::Frame)),
             "segment" => Ok(Self(Chunking::Segment)),
-            _ => Span::<10, { 60 * SECOND }>::from_str(text)
-                .map(|span| Self(Chunking::Every(span.0)))
-                .map_err(|allowed| allowed + ", or \"frame\" or \"segment\""),
+            _ => BoundedDuration::<10, { 60 * SECOND }>::from_str(text)
+                .map(|duration| Self(Chunking::Every(duration.0)))
+                .map_err(|message| message + ", or \"frame\" or \"segment\""),
         }
     }
 }
 
-/// How much later something goes out, by up to `MOST` milliseconds; earlier, with a minus sign.
+/// A signed time offset of up to `MAX` milliseconds. Positive is later.
 #[derive(Clone, Copy)]
-pub struct Offset<const MOST: u64>(pub Time);
+pub(crate) struct Offset<const MAX: u64>(pub Time);
 
-pub type FileOffset = Offset<DAY>;
+pub(crate) type FileOffset = Offset<DAY>;
 
-impl<const MOST: u64> FromStr for Offset<MOST> {
+impl<const MAX: u64> FromStr for Offset<MAX> {
     type Err = String;
     fn from_str(text: &str) -> Result<Self, String> {
-        let (sign, amount) =
-            text.strip_prefix('-').map_or((1, text.trim_start_matches('+')), |amount| (-1, amount));
-        Span::<0, MOST>::from_str(amount).map(|span| Self(Time::from(span.0).scaled(sign, 1))).map_err(|_| {
-            let most = shown(Duration::from_millis(MOST));
-            format!(
-                "{text:.40?} is not allowed; give a duration from \"-{most}\" to \"{most}\", as in \"40ms\""
-            )
-        })
+        let (sign, magnitude) = match text.strip_prefix('-') {
+            Some(magnitude) => (-1, magnitude),
+            None => (1, text.trim_start_matches('+')),
+        };
+        let Ok(duration) = BoundedDuration::<0, MAX>::from_str(magnitude) else {
+            let max = format_millis(MAX);
+            return Err(format!(
+                "{text:.40?} is not allowed; give a duration from \"-{max}\" to \"{max}\", as in \"40ms\""
+            ));
+        };
+        Ok(Self(Time::from(duration.0).scaled(sign, 1)))
     }
 }
 
-/// Bits a second.
-pub struct Bitrate(pub u32);
+/// In bits per second.
+pub(super) struct Bitrate(pub u32);
 
 impl FromStr for Bitrate {
     type Err = String;
     fn from_str(text: &str) -> Result<Self, String> {
-        let bits = quantity(text, 1000.0).filter(|bits| (8e3..=500e6).contains(bits));
-        bits.map(|bits| Self(bits.round() as u32))
-            .ok_or_else(|| format!("{text:.40?} is not allowed; give a bit rate from \"8k\" to \"500M\""))
+        match parse_with_prefix(text, 1000.0) {
+            Some(bits) if (8e3..=500e6).contains(&bits) => Ok(Self(bits.round() as u32)),
+            _ => Err(format!("{text:.40?} is not allowed; give a bitrate from \"8k\" to \"500M\"")),
+        }
     }
 }
 
-/// Bytes.
 #[derive(Clone, Copy)]
-pub struct Size(pub u64);
+pub(crate) struct ByteSize(pub u64);
 
-impl FromStr for Size {
+impl FromStr for ByteSize {
     type Err = String;
     fn from_str(text: &str) -> Result<Self, String> {
         let number = text.trim_end_matches('B');
-        let bytes = number
-            .strip_suffix('i')
-            .map_or_else(|| quantity(number, 1000.0), |binary| quantity(binary, 1024.0));
-        bytes.filter(|bytes| (1e6..=1e15).contains(bytes)).map(|bytes| Self(bytes as u64)).ok_or_else(|| {
-            format!("{text:.40?} is not allowed; give a size from \"1MB\" up, as in \"20GiB\"")
-        })
+        let bytes = match number.strip_suffix('i') {
+            Some(binary) => parse_with_prefix(binary, 1024.0),
+            None => parse_with_prefix(number, 1000.0),
+        };
+        match bytes {
+            Some(bytes) if (1e6..=1e15).contains(&bytes) => Ok(Self(bytes as u64)),
+            _ => Err(format!("{text:.40?} is not allowed; give a size from \"1MB\" up, as in \"20GiB\"")),
+        }
     }
 }
 
-fn quantity(text: &str, thousand: f64) -> Option<f64> {
+/// A number that may end in k, M, G or T. `kilo` is 1000 or 1024.
+fn parse_with_prefix(text: &str, kilo: f64) -> Option<f64> {
     let digits = text.trim_end_matches(char::is_alphabetic);
     let power = match &text[digits.len()..] {
         "" => 0,
@@ -153,34 +167,38 @@ fn quantity(text: &str, thousand: f64) -> Option<f64> {
         "T" => 4,
         _ => return None,
     };
-    Some(digits.trim().parse::<f64>().ok()? * thousand.powi(power))
+    Some(digits.trim().parse::<f64>().ok()? * kilo.powi(power))
 }
 
-/// `{ file = … }`, `{ env = … }` or `{ credential = … }`; also plain text, if `PLAIN`. No error quotes the value.
-pub struct Confidential<const PLAIN: bool>(pub Secret);
+/// `{ file = … }`, `{ env = … }` or `{ credential = … }`; also plain text, if `ALLOWS_TEXT`. No error quotes
+/// the value.
+pub(super) struct SecretSetting<const ALLOWS_TEXT: bool>(pub Secret);
 
-pub type SecretValue = Confidential<false>;
-pub type TextOrSecret = Confidential<true>;
+pub(super) type SecretValue = SecretSetting<false>;
+pub(super) type TextOrSecret = SecretSetting<true>;
 
-impl<'de, const PLAIN: bool> Deserialize<'de> for Confidential<PLAIN> {
+impl<'de, const ALLOWS_TEXT: bool> Deserialize<'de> for SecretSetting<ALLOWS_TEXT> {
     fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
         let value = Value::deserialize(deserializer)?;
-        let only = |key| value.as_table().filter(|table| table.len() == 1)?.get(key)?.as_str();
-        if let Some(name) = only("credential") {
-            let folder = std::env::var_os("CREDENTIALS_DIRECTORY").ok_or_else(|| {
+        let sole_key = |key| value.as_table().filter(|table| table.len() == 1)?.get(key)?.as_str();
+        let secret = if let Some(name) = sole_key("credential") {
+            let dir = std::env::var_os("CREDENTIALS_DIRECTORY").ok_or_else(|| {
                 Error::custom(
                     "only a systemd service has credentials; see LoadCredential= in systemd.exec(5)",
                 )
             })?;
-            return Ok(Self(Secret::File(PathBuf::from(folder).join(name))));
-        }
-        let secret = only("file")
-            .map(|path| Secret::File(PathBuf::from(path)))
-            .or_else(|| only("env").map(|name| Secret::Env(name.to_owned())))
-            .or_else(|| value.as_str().filter(|_| PLAIN).map(|text| Secret::Text(text.to_owned())));
-        secret.map(Self).ok_or_else(|| {
-            let plain = if PLAIN { "text in quotes, " } else { "a secret does not go in this file; write " };
-            Error::custom(format!("{plain}{{ file = \"PATH\" }} or {{ env = \"NAME\" }}"))
-        })
+            Secret::File(PathBuf::from(dir).join(name))
+        } else if let Some(path) = sole_key("file") {
+            Secret::File(PathBuf::from(path))
+        } else if let Some(name) = sole_key("env") {
+            Secret::Env(name.to_owned())
+        } else if ALLOWS_TEXT && let Some(text) = value.as_str() {
+            Secret::Text(text.to_owned())
+        } else {
+            let start =
+                if ALLOWS_TEXT { "text in quotes, " } else { "a secret does not go in this file; write " };
+            return Err(Error::custom(format!("{start}{{ file = \"PATH\" }} or {{ env = \"NAME\" }}")));
+        };
+        Ok(Self(secret))
     }
 }

@@ -1,4 +1,4 @@
-//! One connection: TLS if there is any, then HTTP/1.1 or HTTP/2, for as long as the client keeps up.
+//! One connection: the TLS handshake if there is one, then HTTP/1.1 or HTTP/2 until the client goes idle.
 
 use std::convert::Infallible;
 use std::io;
@@ -19,122 +19,136 @@ use tokio::net::TcpStream;
 use tokio::sync::Semaphore;
 use tokio::time::timeout;
 
-use super::drain::Lingering;
-use super::idle_timeout::{Attended, Attention};
-use super::tls::{HTTP2, Identity};
+use super::drain::DrainOnDrop;
+use super::idle_timeout::{IdleTimeout, TrackedBody};
+use super::tls::{ALPN_HTTP2, Protocols, TlsTerminator};
 
 /// How long a client may take over a request's headers, sit idle, or leave a response unread.
-pub const CLIENT_PATIENCE: Duration = Duration::from_secs(75);
-const HANDSHAKE_PATIENCE: Duration = Duration::from_secs(10);
-/// Of a request's headers, and of what is queued for a client.
-const BUFFER_BYTES: usize = 64 << 10;
-const MOST_STREAMS: u32 = 256;
-const TLS_HANDSHAKE: u8 = 22;
+pub(super) const IDLE_TIMEOUT: Duration = Duration::from_secs(75);
+const HANDSHAKE_TIMEOUT: Duration = Duration::from_secs(10);
+/// Limits both a request's headers and what is queued for a client.
+const MAX_BUFFER_BYTES: usize = 64 << 10;
+const MAX_HTTP2_STREAMS: u32 = 256;
+/// The first byte of a TLS connection.
+const TLS_HANDSHAKE_RECORD: u8 = 22;
 
-/// What all connections share.
 #[derive(Clone)]
-pub struct Site {
+pub(super) struct Connection {
     pub routes: Router,
-    pub identity: Option<Identity>,
-    /// Room for viewers' requests, of which HTTP/2 has many to a connection. A spare connection has none.
-    pub requests: Option<Arc<Semaphore>>,
+    pub tls: Option<Arc<TlsTerminator>>,
+    /// Limits viewers' requests over all connections, since HTTP/2 has many on each. `None` on a spare
+    /// connection, which serves no viewers.
+    pub viewer_requests: Option<Arc<Semaphore>>,
 }
 
 #[derive(Clone, Copy, PartialEq)]
-pub enum Transport {
-    Plain,
-    Tls,
+pub(super) enum Transport {
+    PlainHttp1,
+    TlsHttp1,
     TlsHttp2,
 }
 
-impl Site {
-    pub async fn converse(mut self, socket: TcpStream) -> io::Result<()> {
+impl Connection {
+    /// Finds out whether the client speaks TLS, and serves it.
+    pub(super) async fn accept(mut self, socket: TcpStream) -> io::Result<()> {
         socket.set_nodelay(true)?;
-        rustix::net::sockopt::set_tcp_user_timeout(&socket, CLIENT_PATIENCE.as_millis() as u32)?;
-        let Some(identity) = &self.identity else { return self.speak(socket, Transport::Plain).await };
+        rustix::net::sockopt::set_tcp_user_timeout(&socket, IDLE_TIMEOUT.as_millis() as u32)?;
+        let Some(tls) = &self.tls else { return self.serve(socket, Transport::PlainHttp1).await };
+
         let mut first_byte = [0];
-        timeout(HANDSHAKE_PATIENCE, socket.peek(&mut first_byte)).await??;
-        if first_byte == [TLS_HANDSHAKE] {
-            // A refusal closes an HTTP/1.1 connection, and so frees a spare one.
-            let handshake = identity.acceptor(self.requests.is_some()).accept(socket);
-            let stream = timeout(HANDSHAKE_PATIENCE, handshake).await??;
-            let is_http2 = stream.get_ref().1.alpn_protocol() == Some(HTTP2);
-            return self.speak(stream, if is_http2 { Transport::TlsHttp2 } else { Transport::Tls }).await;
+        timeout(HANDSHAKE_TIMEOUT, socket.peek(&mut first_byte)).await??;
+        if first_byte == [TLS_HANDSHAKE_RECORD] {
+            // A spare connection is kept to HTTP/1.1, where rejecting a viewer closes it and so frees it.
+            let is_spare = self.viewer_requests.is_none();
+            let protocols = if is_spare { Protocols::Http1Only } else { Protocols::Http1AndHttp2 };
+            let stream = timeout(HANDSHAKE_TIMEOUT, tls.acceptor(protocols).accept(socket)).await??;
+            let (_, session) = stream.get_ref();
+            let is_http2 = session.alpn_protocol() == Some(ALPN_HTTP2);
+            let transport = if is_http2 { Transport::TlsHttp2 } else { Transport::TlsHttp1 };
+            return self.serve(stream, transport).await;
         }
-        // The certificate seldom names this machine's own address, by which a channel reaches its origin.
+
+        // This machine may use plain HTTP: a channel reaches its built-in origin by an address that the
+        // certificate seldom names.
         let peer = socket.peer_addr()?.ip();
-        if !peer.to_canonical().is_loopback() && peer != socket.local_addr()?.ip() {
-            self.routes =
-                Router::new().fallback(async || refusal(StatusCode::BAD_REQUEST, "use https:// here\n"));
+        let is_local = peer.to_canonical().is_loopback() || peer == socket.local_addr()?.ip();
+        if !is_local {
+            let reject = async || reject_and_close(StatusCode::BAD_REQUEST, "use https:// here\n");
+            self.routes = Router::new().fallback(reject);
         }
-        self.speak(socket, Transport::Plain).await
+        self.serve(socket, Transport::PlainHttp1).await
     }
 
-    pub async fn speak(
+    pub(super) async fn serve(
         self,
         stream: impl AsyncRead + AsyncWrite + Unpin + Send + 'static,
         transport: Transport,
     ) -> io::Result<()> {
-        let (attention, stream) = (Attention::default(), TokioIo::new(stream));
-        let service = service_fn(|request| self.clone().answer(request, transport, attention.clone()));
-        let conversation = async {
+        let idle_timeout = IdleTimeout::default();
+        let stream = TokioIo::new(stream);
+        let service = service_fn(|request| self.clone().respond(request, transport, idle_timeout.clone()));
+        let serving = async {
             if transport == Transport::TlsHttp2 {
                 let mut builder = http2::Builder::new(TokioExecutor::new());
-                builder.max_concurrent_streams(MOST_STREAMS).max_send_buf_size(BUFFER_BYTES);
-                builder.max_header_list_size(BUFFER_BYTES as u32).serve_connection(stream, service).await
+                builder
+                    .max_concurrent_streams(MAX_HTTP2_STREAMS)
+                    .max_send_buf_size(MAX_BUFFER_BYTES)
+                    .max_header_list_size(MAX_BUFFER_BYTES as u32);
+                builder.serve_connection(stream, service).await
             } else {
-                http1::Builder::new().max_buf_size(BUFFER_BYTES).serve_connection(stream, service).await
+                http1::Builder::new().max_buf_size(MAX_BUFFER_BYTES).serve_connection(stream, service).await
             }
         };
         tokio::select! {
-            // Woken by the timer, hyper may ask a body for more, which would pass for the client's move.
+            // The timeout is checked first. When its timer wakes this task, hyper may poll a response
+            // body, which would count as activity.
             biased;
-            () = attention.lapse(CLIENT_PATIENCE) => Err(io::ErrorKind::TimedOut.into()),
-            outcome = conversation => outcome.map_err(io::Error::other),
+            () = idle_timeout.expired(IDLE_TIMEOUT) => Err(io::ErrorKind::TimedOut.into()),
+            result = serving => result.map_err(io::Error::other),
         }
     }
 
-    async fn answer(
+    async fn respond(
         self,
         request: Request<Incoming>,
         transport: Transport,
-        attention: Attention,
+        idle_timeout: IdleTimeout,
     ) -> Result<Response, Infallible> {
-        let _turn = attention.turn();
+        let _busy = idle_timeout.suspend();
         let mut request = request.map(|body| match transport {
-            Transport::TlsHttp2 => Body::new(Lingering::from(body)),
-            Transport::Plain | Transport::Tls => Body::new(body),
+            Transport::TlsHttp2 => Body::new(DrainOnDrop::from(body)),
+            Transport::PlainHttp1 | Transport::TlsHttp1 => Body::new(body),
         });
-        let mut place = None;
-        if is_viewing(&request) {
-            place = self.requests.and_then(|room| room.try_acquire_owned().ok());
-            if place.is_none() {
-                return Ok(refusal(
-                    StatusCode::SERVICE_UNAVAILABLE,
-                    "there are too many viewers at the moment\n",
-                ));
+        let mut viewer_permit = None;
+        if is_from_viewer(&request) {
+            viewer_permit = self.viewer_requests.and_then(|requests| requests.try_acquire_owned().ok());
+            if viewer_permit.is_none() {
+                let message = "there are too many viewers at the moment\n";
+                return Ok(reject_and_close(StatusCode::SERVICE_UNAVAILABLE, message));
             }
         }
-        // HTTP/2 has the host in the URI. The routes and their guards know it by the one header.
-        if let Some(host) = request.uri().authority().and_then(|host| host.as_str().try_into().ok()) {
+        // HTTP/2 has the host in the URI, but the routes and their access checks read the Host header.
+        if let Some(authority) = request.uri().authority()
+            && let Ok(host) = HeaderValue::from_str(authority.as_str())
+        {
             request.headers_mut().insert(header::HOST, host);
         }
-        if transport != Transport::Plain {
+        if transport != Transport::PlainHttp1 {
             request.headers_mut().entry("x-forwarded-proto").or_insert(HeaderValue::from_static("https"));
         }
         let response = TowerToHyperService::new(self.routes).call(request).await?;
-        Ok(response.map(|body| Body::new(Attended::new(body, attention, place))))
+        Ok(response.map(|body| Body::new(TrackedBody::new(body, idle_timeout, viewer_permit))))
     }
 }
 
-/// A crowd of viewers must keep out neither a sender nor an operator.
-fn is_viewing(request: &Request<Body>) -> bool {
-    let first_folder = request.uri().path().split('/').nth(1).unwrap_or_default();
-    request.method().is_safe() && !moofcast_origin::RESERVED_NAMES.contains(&first_folder)
+/// Only viewers are limited, so that a crowd of them locks out neither a sender nor an operator.
+fn is_from_viewer(request: &Request<Body>) -> bool {
+    let top_folder = request.uri().path().split('/').nth(1).unwrap_or_default();
+    request.method().is_safe() && !moofcast_origin::RESERVED_NAMES.contains(&top_folder)
 }
 
-fn refusal(status: StatusCode, cause: &'static str) -> Response {
-    let retry = status.is_server_error().then_some([(header::RETRY_AFTER, "1")]);
-    (status, [(header::CACHE_CONTROL, "no-store"), (header::CONNECTION, "close")], retry, cause)
-        .into_response()
+fn reject_and_close(status: StatusCode, message: &'static str) -> Response {
+    let headers = [(header::CACHE_CONTROL, "no-store"), (header::CONNECTION, "close")];
+    let retry_after = status.is_server_error().then_some([(header::RETRY_AFTER, "1")]);
+    (status, headers, retry_after, message).into_response()
 }

@@ -1,4 +1,6 @@
-//! Dropping an HTTP/2 request's unread body resets its stream, and curl then loses the refusal that says why.
+//! Drains the body of an HTTP/2 request that was answered early.
+//!
+//! Dropping an unread body resets its stream, and curl then loses the error response.
 
 use std::future::poll_fn;
 use std::pin::Pin;
@@ -10,18 +12,18 @@ use hyper::body::{Body, Frame, Incoming, SizeHint};
 use tokio::runtime::Handle;
 use tokio::time::timeout;
 
-const PATIENCE: Duration = Duration::from_secs(10);
+const DRAIN_TIMEOUT: Duration = Duration::from_secs(10);
 
 /// A request's body, whose rest is read and discarded if it is dropped early.
-pub struct Lingering(Option<Incoming>);
+pub(super) struct DrainOnDrop(Option<Incoming>);
 
-impl From<Incoming> for Lingering {
+impl From<Incoming> for DrainOnDrop {
     fn from(body: Incoming) -> Self {
         Self(Some(body))
     }
 }
 
-impl Body for Lingering {
+impl Body for DrainOnDrop {
     type Data = Bytes;
     type Error = hyper::Error;
 
@@ -41,16 +43,17 @@ impl Body for Lingering {
     }
 }
 
-impl Drop for Lingering {
+impl Drop for DrainOnDrop {
     fn drop(&mut self) {
-        let unread = self.0.take().filter(|body| !body.is_end_stream());
-        if let Some((mut body, runtime)) = unread.zip(Handle::try_current().ok()) {
-            runtime.spawn(async move {
-                let mut body = Pin::new(&mut body);
-                let discard =
-                    async { while let Some(Ok(_)) = poll_fn(|cx| body.as_mut().poll_frame(cx)).await {} };
-                timeout(PATIENCE, discard).await.ok();
-            });
+        if let Some(body) = self.0.take()
+            && !body.is_end_stream()
+            && let Ok(runtime) = Handle::try_current()
+        {
+            runtime.spawn(async { timeout(DRAIN_TIMEOUT, drain(body)).await });
         }
     }
+}
+
+async fn drain(mut body: Incoming) {
+    while let Some(Ok(_)) = poll_fn(|context| Pin::new(&mut body).poll_frame(context)).await {}
 }

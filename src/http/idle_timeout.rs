@@ -1,4 +1,4 @@
-//! Tells a client that has stopped asking or reading from one that is waiting for us.
+//! Times out a client that has stopped sending or reading, but not one that is waiting for the server.
 
 use std::pin::Pin;
 use std::task::{Context, Poll};
@@ -9,47 +9,61 @@ use hyper::body::{Frame, SizeHint};
 use tokio::sync::{OwnedSemaphorePermit, watch};
 use tokio::time::timeout;
 
-/// How many answers on one connection are waiting for the server.
+/// One connection's idle timer.
 #[derive(Clone, Default)]
-pub struct Attention(watch::Sender<usize>);
+pub(super) struct IdleTimeout {
+    /// How many responses are waiting for the server. Every change restarts the timer.
+    busy_responses: watch::Sender<usize>,
+}
 
-/// While it lives, the next move is the server's.
-pub struct Turn(Attention);
+/// While it lives, the client is waiting for the server, and cannot time out.
+pub(super) struct BusyGuard(IdleTimeout);
 
-impl Attention {
-    pub fn turn(&self) -> Turn {
-        self.0.send_modify(|turns| *turns += 1);
-        Turn(self.clone())
+impl IdleTimeout {
+    pub(super) fn suspend(&self) -> BusyGuard {
+        self.busy_responses.send_modify(|count| *count += 1);
+        BusyGuard(self.clone())
     }
 
-    /// Returns when the next move has been the client's for this long.
-    pub async fn lapse(&self, patience: Duration) {
-        let mut turns = self.0.subscribe();
-        while timeout(patience, turns.changed()).await.is_ok() || *turns.borrow() > 0 {}
+    /// Returns once the server has waited for the client for `limit`.
+    pub(super) async fn expired(&self, limit: Duration) {
+        let mut busy_responses = self.busy_responses.subscribe();
+        loop {
+            let was_quiet = timeout(limit, busy_responses.changed()).await.is_err();
+            if was_quiet && *busy_responses.borrow() == 0 {
+                return;
+            }
+        }
     }
 }
 
-impl Drop for Turn {
+impl Drop for BusyGuard {
     fn drop(&mut self) {
-        self.0.0.send_modify(|turns| *turns -= 1);
+        self.0.busy_responses.send_modify(|count| *count -= 1);
     }
 }
 
-/// A response's body. The server asks for more of it only when the client has taken the last.
-pub struct Attended {
+/// A response body that restarts the idle timer whenever it is polled, and suspends it while it has no data.
+/// Hyper polls for more only when the client has read the last of it.
+pub(super) struct TrackedBody {
     body: Body,
-    attention: Attention,
-    turn: Option<Turn>,
-    _place: Option<OwnedSemaphorePermit>,
+    idle_timeout: IdleTimeout,
+    busy: Option<BusyGuard>,
+    /// Held until the whole response is sent.
+    _viewer_permit: Option<OwnedSemaphorePermit>,
 }
 
-impl Attended {
-    pub fn new(body: Body, attention: Attention, _place: Option<OwnedSemaphorePermit>) -> Self {
-        Self { body, attention, turn: None, _place }
+impl TrackedBody {
+    pub(super) fn new(
+        body: Body,
+        idle_timeout: IdleTimeout,
+        viewer_permit: Option<OwnedSemaphorePermit>,
+    ) -> Self {
+        Self { body, idle_timeout, busy: None, _viewer_permit: viewer_permit }
     }
 }
 
-impl HttpBody for Attended {
+impl HttpBody for TrackedBody {
     type Data = Bytes;
     type Error = axum::Error;
 
@@ -57,9 +71,13 @@ impl HttpBody for Attended {
         mut self: Pin<&mut Self>,
         context: &mut Context<'_>,
     ) -> Poll<Option<Result<Frame<Bytes>, axum::Error>>> {
-        let turn = self.turn.take().unwrap_or_else(|| self.attention.turn());
+        if self.busy.is_none() {
+            self.busy = Some(self.idle_timeout.suspend());
+        }
         let frame = Pin::new(&mut self.body).poll_frame(context);
-        self.turn = frame.is_pending().then_some(turn);
+        if frame.is_ready() {
+            self.busy = None;
+        }
         frame
     }
 

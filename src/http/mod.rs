@@ -1,10 +1,12 @@
-//! The HTTP server, and a channel's API on it.
+//! The HTTP server that a channel and `moofcast origin` listen with, and a channel's API.
 
-pub mod api;
+pub(crate) mod api;
 mod connection;
 mod drain;
 mod idle_timeout;
-pub mod server;
+mod server;
 #[cfg(test)]
 mod tests;
 mod tls;
+
+pub(crate) use self::server::Server;

@@ -1,7 +1,6 @@
-//! The HTTP listener, with a bound on connections and on each wait for a client.
+//! The HTTP listener, which accepts a limited number of connections.
 
-use std::net::{Ipv4Addr, SocketAddr};
-use std::str::FromStr;
+use std::net::SocketAddr;
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -11,108 +10,96 @@ use rustix::process::{Resource, Rlimit, getrlimit, setrlimit};
 use tokio::net::TcpListener;
 use tokio::sync::Semaphore;
 
-use super::connection::Site;
-pub use super::tls::Identity;
+use super::connection::Connection;
+use super::tls::TlsTerminator;
+use crate::config::{Certificate, ListenAddress};
 use crate::process::socket_store;
 
-const MOST_CONNECTIONS: u64 = 8192;
+const MAX_CONNECTIONS: u64 = 8192;
+/// One for the socket, one for a file that it reads, and one left over, so that the spool never lacks one.
+const FILES_PER_CONNECTION: u64 = 3;
+/// There is one spare connection for this many regular ones.
+const CONNECTIONS_PER_SPARE: usize = 8;
+const ACCEPT_RETRY_INTERVAL: Duration = Duration::from_millis(100);
 
-#[derive(Clone, Copy)]
-pub struct Address(pub SocketAddr);
-
-impl Default for Address {
-    fn default() -> Self {
-        Self((Ipv4Addr::LOCALHOST, 8080).into())
-    }
-}
-
-impl FromStr for Address {
-    type Err = String;
-    fn from_str(text: &str) -> Result<Self, String> {
-        let address = match text.strip_prefix("localhost:") {
-            Some(port) => port.parse().ok().map(|port: u16| (Ipv4Addr::LOCALHOST, port).into()),
-            None => text.parse().ok(),
-        };
-        address.map(Self).ok_or_else(|| {
-            format!("{text:.60?} is not allowed; give an IP address and a port, as in \"127.0.0.1:8080\" or \"[::1]:8080\"")
-        })
-    }
-}
-
-pub struct Server {
+pub(crate) struct Server {
     listener: TcpListener,
     pub(super) address: SocketAddr,
-    identity: Option<Identity>,
+    tls: Option<Arc<TlsTerminator>>,
 }
 
 impl Server {
-    pub async fn bind(address: SocketAddr) -> anyhow::Result<Self> {
+    pub(crate) async fn bind(address: SocketAddr) -> anyhow::Result<Self> {
         let listener =
             TcpListener::bind(address).await.with_context(|| format!("cannot listen on {address}"))?;
-        Ok(Self { address: listener.local_addr()?, listener, identity: None })
+        Self::new(listener)
     }
 
     /// As `bind`, with a socket that systemd keeps open from one process to the next.
-    pub async fn bind_across_restarts(address: SocketAddr) -> anyhow::Result<Self> {
-        let Some(kept) = socket_store::take(address) else {
-            return Self::bind(address).await.inspect(|server| socket_store::keep(&server.listener));
-        };
-        Ok(Self { address: kept.local_addr()?, listener: TcpListener::from_std(kept)?, identity: None })
-    }
-
-    pub fn with_tls(self, identity: Option<Identity>) -> Self {
-        Self { identity, ..self }
-    }
-
-    /// Where a program on this machine finds it, ending in a slash. That needs no TLS.
-    pub fn url(&self) -> String {
-        match self.address {
-            SocketAddr::V4(address) if address.ip().is_unspecified() => {
-                format!("http://127.0.0.1:{}/", address.port())
-            }
-            SocketAddr::V6(address) if address.ip().is_unspecified() => {
-                format!("http://[::1]:{}/", address.port())
-            }
-            address => format!("http://{address}/"),
+    pub(crate) async fn bind_across_restarts(address: SocketAddr) -> anyhow::Result<Self> {
+        if let Some(inherited) = socket_store::take(address) {
+            return Self::new(TcpListener::from_std(inherited)?);
         }
+        let server = Self::bind(address).await?;
+        socket_store::store(&server.listener);
+        Ok(server)
     }
 
-    pub async fn serve(self, routes: Router) {
-        if self.identity.is_some() {
+    fn new(listener: TcpListener) -> anyhow::Result<Self> {
+        Ok(Self { address: listener.local_addr()?, listener, tls: None })
+    }
+
+    pub(crate) fn with_tls(self, certificate: Option<Certificate>) -> Self {
+        Self { tls: certificate.map(|certificate| Arc::new(TlsTerminator::new(certificate))), ..self }
+    }
+
+    /// The URL for clients on this machine, which need no TLS. It ends in a slash.
+    pub(crate) fn local_url(&self) -> String {
+        ListenAddress(self.address).local_url()
+    }
+
+    pub(crate) async fn serve(self, routes: Router) {
+        if self.tls.is_some() {
             tracing::info!("other machines must use https on port {}", self.address.port());
         }
         self.serve_up_to(connection_limit(), routes).await;
     }
 
-    /// Past the limit, a few spare connections take senders and refuse viewers. Any more are closed.
+    /// Past `limit`, a few spare connections serve senders and operators, and reject viewers. Any more are closed.
     pub(super) async fn serve_up_to(self, limit: usize, routes: Router) {
-        let [room, spare_room, requests] =
-            [limit, limit / 8, limit].map(|count| Arc::new(Semaphore::new(count)));
+        let connections = Arc::new(Semaphore::new(limit));
+        let spare_connections = Arc::new(Semaphore::new(limit / CONNECTIONS_PER_SPARE));
+        let viewer_requests = Arc::new(Semaphore::new(limit));
         loop {
             let Ok((socket, _)) = self.listener.accept().await else {
-                // Out of files or memory, most likely: trying again at once would spin.
-                tokio::time::sleep(Duration::from_millis(100)).await;
+                // Out of files or memory, most likely: an immediate retry would spin.
+                tokio::time::sleep(ACCEPT_RETRY_INTERVAL).await;
                 continue;
             };
-            let place = room.clone().try_acquire_owned().ok();
-            let requests = place.is_some().then(|| requests.clone());
-            let Some(place) = place.or_else(|| spare_room.clone().try_acquire_owned().ok()) else { continue };
-            let site = Site { routes: routes.clone(), identity: self.identity.clone(), requests };
+            let (permit, viewer_requests) = if let Ok(permit) = connections.clone().try_acquire_owned() {
+                (permit, Some(viewer_requests.clone()))
+            } else if let Ok(permit) = spare_connections.clone().try_acquire_owned() {
+                (permit, None)
+            } else {
+                continue;
+            };
+            let connection = Connection { routes: routes.clone(), tls: self.tls.clone(), viewer_requests };
             tokio::spawn(async move {
-                // A connection that fails is the client's loss, and not worth a line in the log.
-                let _ = site.converse(socket).await;
-                drop(place);
+                let _permit = permit;
+                // A failed connection affects only its client, and is not worth a line in the log.
+                let _ = connection.accept(socket).await;
             });
         }
     }
 }
 
-/// Connections, and the files that they read, each get a third of the open files, so that the spool never lacks one.
+/// Raises the limit on open files as far as is useful, and returns how many connections fit in it.
 fn connection_limit() -> usize {
-    let Rlimit { maximum, .. } = getrlimit(Resource::Nofile);
-    let wanted = maximum.unwrap_or(u64::MAX).min(3 * MOST_CONNECTIONS);
-    if getrlimit(Resource::Nofile).current.is_some_and(|current| current < wanted) {
+    let Rlimit { current, maximum } = getrlimit(Resource::Nofile);
+    let wanted = maximum.unwrap_or(u64::MAX).min(FILES_PER_CONNECTION * MAX_CONNECTIONS);
+    if current.is_some_and(|current| current < wanted) {
         let _ = setrlimit(Resource::Nofile, Rlimit { current: Some(wanted), maximum });
     }
-    (getrlimit(Resource::Nofile).current.unwrap_or(u64::MAX) / 3).min(MOST_CONNECTIONS) as usize
+    let max_open_files = getrlimit(Resource::Nofile).current.unwrap_or(u64::MAX);
+    (max_open_files / FILES_PER_CONNECTION).min(MAX_CONNECTIONS) as usize
 }

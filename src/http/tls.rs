@@ -1,96 +1,81 @@
-//! The listener's certificate, which is read again when it may have been renewed.
+//! TLS for the listener, with a certificate that is read again in case it has been renewed.
 
-use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-use moofcast_publisher::Secret;
 use parking_lot::Mutex;
 use rustls::ServerConfig;
-use rustls::pki_types::pem::PemObject;
-use rustls::pki_types::{CertificateDer, PrivateKeyDer};
 use tokio_rustls::TlsAcceptor;
 
-pub const HTTP2: &[u8] = b"h2";
-const REREAD: Duration = Duration::from_secs(60);
+use crate::config::Certificate;
 
-#[derive(Clone)]
-pub struct Identity {
-    /// A PEM chain, the server's own certificate first.
-    chain: PathBuf,
-    key: Secret,
-    current: Arc<Mutex<(Arc<ServerConfig>, Instant)>>,
+pub(super) const ALPN_HTTP2: &[u8] = b"h2";
+const ALPN_HTTP1: &[u8] = b"http/1.1";
+const RELOAD_INTERVAL: Duration = Duration::from_secs(60);
+
+pub(super) struct TlsTerminator(Mutex<LoadedCertificate>);
+
+struct LoadedCertificate {
+    certificate: Certificate,
+    read_at: Instant,
 }
 
-impl Identity {
-    pub fn load(chain: PathBuf, key: Secret) -> Result<Self, String> {
-        let current = Arc::new(Mutex::new((configure(&chain, &key)?, Instant::now())));
-        Ok(Self { chain, key, current })
+/// What a handshake offers.
+#[derive(Clone, Copy)]
+pub(super) enum Protocols {
+    Http1Only,
+    Http1AndHttp2,
+}
+
+impl TlsTerminator {
+    pub(super) fn new(certificate: Certificate) -> Self {
+        Self(Mutex::new(LoadedCertificate { certificate, read_at: Instant::now() }))
     }
 
-    pub(super) fn acceptor(&self, offers_http2: bool) -> TlsAcceptor {
-        let mut config = self.config(Instant::now());
-        if !offers_http2 {
-            Arc::make_mut(&mut config).alpn_protocols.retain(|protocol| protocol != HTTP2);
-        }
-        config.into()
+    pub(super) fn acceptor(&self, protocols: Protocols) -> TlsAcceptor {
+        let mut config = Arc::unwrap_or_clone(self.server_config(Instant::now()));
+        config.alpn_protocols = match protocols {
+            Protocols::Http1Only => vec![ALPN_HTTP1.into()],
+            Protocols::Http1AndHttp2 => vec![ALPN_HTTP2.into(), ALPN_HTTP1.into()],
+        };
+        Arc::new(config).into()
     }
 
-    fn config(&self, now: Instant) -> Arc<ServerConfig> {
-        let (config, read_at) = &mut *self.current.lock();
-        if now - *read_at >= REREAD {
-            *read_at = now;
-            match configure(&self.chain, &self.key) {
-                Ok(fresh) => *config = fresh,
-                Err(cause) => tracing::warn!("keeping the TLS certificate that was read before: {cause}"),
+    fn server_config(&self, now: Instant) -> Arc<ServerConfig> {
+        let mut loaded = self.0.lock();
+        if now - loaded.read_at >= RELOAD_INTERVAL {
+            loaded.read_at = now;
+            if let Err(cause) = loaded.certificate.reload() {
+                tracing::warn!("keeping the TLS certificate that was read before: {cause}");
             }
         }
-        config.clone()
+        loaded.certificate.server_config()
     }
-}
-
-fn configure(chain: &Path, key: &Secret) -> Result<Arc<ServerConfig>, String> {
-    let certificates = CertificateDer::pem_file_iter(chain).and_then(Iterator::collect::<Result<Vec<_>, _>>);
-    let certificates = match certificates {
-        Ok(certificates) if !certificates.is_empty() => certificates,
-        Err(rustls::pki_types::pem::Error::Io(cause)) => {
-            return Err(format!("cannot read {}: {cause}", chain.display()));
-        }
-        _ => return Err(format!("{} is not a chain of certificates in PEM form", chain.display())),
-    };
-    let der = PrivateKeyDer::from_pem_slice(key.reveal()?.as_bytes())
-        .map_err(|_| format!("{key:?} is not an unencrypted private key in PEM form"))?;
-    #[allow(deprecated, reason = "the publisher's provider, so that the program holds only one")]
-    let builder = ServerConfig::builder_with_provider(Arc::new(rustls::crypto::ring::default_provider()));
-    let mut config = builder
-        .with_safe_default_protocol_versions()
-        .and_then(|builder| builder.with_no_client_auth().with_single_cert(certificates, der))
-        .map_err(|error| format!("cannot serve {} with {key:?}: {error}", chain.display()))?;
-    config.alpn_protocols = vec![HTTP2.into(), b"http/1.1".into()];
-    Ok(Arc::new(config))
 }
 
 #[cfg(test)]
 mod tests {
     use std::process::Command;
 
+    use moofcast_publisher::Secret;
+
     use super::*;
 
     #[test]
-    fn a_renewed_certificate_is_taken_up_and_a_broken_one_is_not() {
-        let folder = tempfile::tempdir().unwrap();
-        let (chain, key) = (folder.path().join("chain.pem"), folder.path().join("key.pem"));
+    fn a_renewed_certificate_is_loaded_and_a_corrupt_one_is_not() {
+        let dir = tempfile::tempdir().unwrap();
+        let chain = dir.path().join("chain.pem");
+        let key = Secret::File(dir.path().join("key.pem"));
         let options = "req -x509 -newkey ed25519 -nodes -subj /CN=test -keyout key.pem -out chain.pem";
-        let issue =
-            || Command::new("openssl").current_dir(&folder).args(options.split(' ')).output().unwrap();
+        let issue = || Command::new("openssl").current_dir(&dir).args(options.split(' ')).output().unwrap();
         issue();
-        let identity = Identity::load(chain.clone(), Secret::File(key)).unwrap();
-        let after = |minutes| identity.config(Instant::now() + REREAD * minutes);
-        let first = after(0);
+        let tls = TlsTerminator::new(Certificate::load(chain.clone(), key).unwrap());
+        let config_after = |intervals| tls.server_config(Instant::now() + RELOAD_INTERVAL * intervals);
+        let first = config_after(0);
 
         std::fs::write(&chain, "half written").unwrap();
-        assert!(Arc::ptr_eq(&first, &after(2)));
+        assert!(Arc::ptr_eq(&first, &config_after(2)));
         issue();
-        assert!(!Arc::ptr_eq(&first, &after(4)));
+        assert!(!Arc::ptr_eq(&first, &config_after(4)));
     }
 }

@@ -1,7 +1,8 @@
-//! The process itself: its memory, its runtime and signals, systemd, and its exit status.
+//! The process itself: its memory, log, runtime and signals, systemd, and its exit status.
 
-pub mod allocator;
-pub mod exit;
-pub mod runtime;
-pub mod socket_store;
-pub mod systemd;
+pub(crate) mod allocator;
+pub(crate) mod exit;
+pub(crate) mod logging;
+pub(crate) mod runtime;
+pub(crate) mod socket_store;
+pub(crate) mod systemd;

@@ -1,5 +1,6 @@
-//! Has systemd hold the listening socket while the process restarts. Most players give up at the
-//! first refused connection; this way theirs waits in the socket's queue.
+//! Keeps the listening socket in systemd's file descriptor store while the process restarts.
+//!
+//! Most players give up at the first refused connection. This way, theirs waits in the socket's backlog.
 
 use std::net::{SocketAddr, TcpListener};
 use std::os::fd::{AsFd, FromRawFd};
@@ -7,29 +8,32 @@ use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
 use sd_notify::NotifyState;
 
-const NAME: &str = "http";
+const FD_NAME: &str = "http";
 
-/// The socket of the process before, if it listens on `address`. Port 0 matches any.
-pub fn take(address: SocketAddr) -> Option<TcpListener> {
-    let listener = inherited()?;
-    let fits = |own: SocketAddr| own.ip() == address.ip() && [0, own.port()].contains(&address.port());
-    if listener.local_addr().is_ok_and(fits) && listener.set_nonblocking(true).is_ok() {
+/// The previous process's socket, if it listens on `address`. Port 0 matches any port.
+pub(crate) fn take(address: SocketAddr) -> Option<TcpListener> {
+    let listener = take_inherited()?;
+    let matches_address = listener.local_addr().is_ok_and(|bound| {
+        bound.ip() == address.ip() && (address.port() == 0 || address.port() == bound.port())
+    });
+    if matches_address && listener.set_nonblocking(true).is_ok() {
         return Some(listener);
     }
-    let _ = sd_notify::notify(&[NotifyState::FdStoreRemove, NotifyState::FdName(NAME)]);
+    let _ = sd_notify::notify(&[NotifyState::FdStoreRemove, NotifyState::FdName(FD_NAME)]);
     None
 }
 
 /// Without systemd it does nothing.
-pub fn keep(listener: &impl AsFd) {
-    let _ =
-        sd_notify::notify_with_fds(&[NotifyState::FdStore, NotifyState::FdName(NAME)], &[listener.as_fd()]);
+pub(crate) fn store(listener: &impl AsFd) {
+    let states = [NotifyState::FdStore, NotifyState::FdName(FD_NAME)];
+    let _ = sd_notify::notify_with_fds(&states, &[listener.as_fd()]);
 }
 
 #[allow(unsafe_code, reason = "systemd hands over a bare file descriptor")]
-fn inherited() -> Option<TcpListener> {
+fn take_inherited() -> Option<TcpListener> {
     static IS_TAKEN: AtomicBool = AtomicBool::new(false);
-    if IS_TAKEN.swap(true, Relaxed) {
+    let was_taken = IS_TAKEN.swap(true, Relaxed);
+    if was_taken {
         return None;
     }
     let descriptor = sd_notify::listen_fds().ok()?.next()?;

@@ -1,47 +1,48 @@
-//! What is counted of captions, by track and source.
+//! Counters of cues, by track and source.
 
+use moofcast_common::register;
 use moofcast_packager::Name;
 use prometheus::{IntCounterVec, Opts, Registry};
 
-use super::{Settings, Source};
-
-const SOURCES: [&str; 4] = ["api", "tcp", "file", "feed"];
+use crate::config::captions::{CaptionSettings, CaptionSource};
 
 #[derive(Clone)]
-pub struct Metrics {
-    pub(super) shown: Counter,
-    pub(super) late: Counter,
-    pub(super) refused: Counter,
+pub(super) struct Metrics {
+    pub shown: CueCounter,
+    pub late: CueCounter,
+    pub rejected: CueCounter,
 }
 
 #[derive(Clone)]
-pub(super) struct Counter(IntCounterVec);
+pub(super) struct CueCounter(IntCounterVec);
 
 impl Metrics {
-    pub fn new(tracks: &[Settings], registry: &Registry) -> prometheus::Result<Self> {
-        let counter = |name: &str, help: &str| {
-            let counters = IntCounterVec::new(Opts::new(name, help), &["track", "source"])?;
-            registry.register(Box::new(counters.clone()))?;
-            for (Settings { track, .. }, source) in
-                tracks.iter().flat_map(|track| SOURCES.map(|s| (track, s)))
-            {
-                counters.with_label_values(&[track.name.as_str(), source]).reset();
-            }
-            prometheus::Result::Ok(Counter(counters))
-        };
+    pub(super) fn new(tracks: &[CaptionSettings], registry: &Registry) -> prometheus::Result<Self> {
+        let counter = |name, help| CueCounter::new(Opts::new(name, help), tracks, registry);
         Ok(Self {
-            shown: counter("moofcast_captions_total", "Cues taken")?,
+            shown: counter("moofcast_captions_total", "Cues accepted")?,
             late: counter(
                 "moofcast_captions_late_total",
                 "Cues that missed their time and were shown at once",
             )?,
-            refused: counter("moofcast_captions_refused_total", "Cues refused for a rule or a limit")?,
+            rejected: counter("moofcast_captions_refused_total", "Cues rejected for a rule or a limit")?,
         })
     }
 }
 
-impl Counter {
-    pub fn count(&self, track: &Name, source: Source) {
-        self.0.with_label_values(&[track.as_str(), SOURCES[source as usize]]).inc();
+impl CueCounter {
+    /// Every series starts at zero, so that Prometheus sees its first increase.
+    fn new(opts: Opts, tracks: &[CaptionSettings], registry: &Registry) -> prometheus::Result<Self> {
+        let counters = register(registry, IntCounterVec::new(opts, &["track", "source"]))?;
+        for CaptionSettings { track, .. } in tracks {
+            for source in CaptionSource::ALL {
+                counters.with_label_values(&[track.name.as_str(), source.name()]).reset();
+            }
+        }
+        Ok(Self(counters))
+    }
+
+    pub(super) fn inc(&self, track: &Name, source: CaptionSource) {
+        self.0.with_label_values(&[track.as_str(), source.name()]).inc();
     }
 }

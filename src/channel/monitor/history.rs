@@ -1,171 +1,195 @@
-//! What takes more than one reading to tell: events, bit rates, and how long an alarm has lasted.
+//! What takes more than one snapshot to tell: events, bitrates, and how long each alarm has lasted.
 
 use std::collections::{BTreeMap, VecDeque};
 use std::time::Instant;
 
-use moofcast_ingest::Choice;
+use moofcast_ingest::ActiveInput;
 use moofcast_packager::Name;
-use serde::Serialize;
 
-use super::alarms::{self, Alarm, Severity};
-use super::rate::Rate;
-use super::{Reading, unix_time};
+use super::alarms::{self, INPUT_ALARM, SLATE_ALARM};
+use super::rate::BitrateMeter;
+use super::snapshot::Snapshot;
+use crate::channel::status::{Alarm, BitsPerSecond, LastError, Severity, StatusEvent, unix_time};
 
-const MOST_EVENTS: usize = 50;
-/// In seconds: how long the alarm for dropped segments stays up.
-const DROP_ALARM: f64 = 60.0;
-/// In seconds: an input that brings no bytes for this long has no bit rate.
-const INPUT_PAUSE: f64 = 1.5;
+const MAX_EVENTS: usize = 50;
+/// How long the alarm for dropped segments stays raised.
+const DROP_ALARM_SECONDS: f64 = 60.0;
+/// An input that delivers no bytes for this long has a bitrate of zero.
+const MAX_INPUT_PAUSE_SECONDS: f64 = 1.5;
+/// For this long after the start, an input that is still connecting is not worth an event.
+const STARTUP_GRACE_SECONDS: f64 = 3.0;
 
-/// In seconds: for this long after the start, an input that is not yet there is no news.
-const SETTLING: f64 = 3.0;
-
-#[derive(Clone, Serialize)]
-pub struct Event {
-    /// In Unix time.
-    time: f64,
-    severity: Severity,
-    message: String,
-}
-
-pub struct History {
-    began: Instant,
+pub(crate) struct History {
+    started_at: Instant,
     /// Newest first.
-    events: VecDeque<Event>,
-    on_air: Option<Choice>,
-    /// The alarms of the last reading.
+    events: VecDeque<StatusEvent>,
+    on_air: Option<ActiveInput>,
+    /// The alarms of the last snapshot.
     raised: Vec<Alarm>,
     /// What the last reload left wrong.
-    pub of_reload: Vec<Alarm>,
-    inputs: BTreeMap<&'static str, Link>,
-    origins: BTreeMap<Name, Link>,
+    reload_alarms: Vec<Alarm>,
+    inputs: BTreeMap<&'static str, TrafficMeter>,
+    origins: BTreeMap<Name, OriginHistory>,
 }
 
-/// The past of one input or origin.
+/// Of one input or origin.
 #[derive(Default)]
-struct Link {
-    rate: Rate,
-    last_error: Option<LastError>,
-    dropped: u64,
-    dropped_at: Option<f64>,
+pub(crate) struct Traffic {
+    pub bitrate: BitsPerSecond,
+    pub last_error: Option<LastError>,
 }
 
-#[derive(Clone, Serialize)]
-struct LastError {
-    /// When it was last seen, in Unix time.
-    time: f64,
-    message: String,
+#[derive(Default)]
+struct TrafficMeter {
+    bitrate: BitrateMeter,
+    last_error: Option<LastError>,
 }
 
-#[derive(Default, Serialize)]
-pub struct Traffic {
-    bitrate: u64,
-    last_error: Option<LastError>,
+#[derive(Default)]
+struct OriginHistory {
+    traffic: TrafficMeter,
+    dropped_segments: u64,
+    /// In seconds of uptime.
+    last_drop_at: Option<f64>,
 }
 
 impl History {
-    pub fn new() -> Self {
+    pub(crate) fn new() -> Self {
         Self {
-            began: Instant::now(),
+            started_at: Instant::now(),
             events: VecDeque::new(),
             on_air: None,
             raised: Vec::new(),
-            of_reload: Vec::new(),
+            reload_alarms: Vec::new(),
             inputs: BTreeMap::new(),
             origins: BTreeMap::new(),
         }
     }
 
-    pub fn note(&mut self, severity: Severity, message: String) {
-        self.events.push_front(Event { time: unix_time(), severity, message });
-        self.events.truncate(MOST_EVENTS);
+    pub(crate) fn add_event(&mut self, severity: Severity, message: String) {
+        self.events.push_front(StatusEvent { time: unix_time(), severity, message });
+        self.events.truncate(MAX_EVENTS);
     }
 
-    pub fn follow(&mut self, reading: &Reading) {
-        self.follow_links(reading);
-        let on_air = reading.ingest.on_air;
-        if std::mem::replace(&mut self.on_air, on_air) != on_air {
-            self.note(Severity::Info, format!("on air: {}", on_air.map_or("nothing", Choice::name)));
+    pub(crate) fn set_reload_alarms(&mut self, alarms: Vec<Alarm>) {
+        self.reload_alarms = alarms;
+    }
+
+    pub(super) fn update(&mut self, snapshot: &Snapshot) {
+        self.update_inputs(snapshot);
+        self.update_origins(snapshot);
+        let on_air = snapshot.ingest.on_air;
+        if on_air != self.on_air {
+            self.on_air = on_air;
+            self.add_event(
+                Severity::Info,
+                format!("on air: {}", on_air.map_or("nothing", ActiveInput::name)),
+            );
         }
-        let mut alarms = self.alarms(reading);
-        alarms.retain(|alarm| alarm.kind != "input" || self.uptime() > SETTLING);
-        let before = std::mem::replace(&mut self.raised, alarms.clone());
-        // The change of what is on air has told of the slate.
-        let not_in = |alarm: &&Alarm, others: &[Alarm]| {
-            alarm.kind != "slate" && !others.iter().any(|other| other.is_same_as(alarm))
-        };
-        for alarm in before.iter().filter(|alarm| not_in(alarm, &alarms)) {
-            self.note(Severity::Info, format!("cleared: {}", alarm.message));
-        }
-        for alarm in alarms.iter().filter(|alarm| not_in(alarm, &before)) {
-            self.note(alarm.severity, alarm.message.clone());
+        self.update_alarms(snapshot);
+    }
+
+    fn update_inputs(&mut self, snapshot: &Snapshot) {
+        let now = self.uptime_seconds();
+        for input in &snapshot.ingest.inputs {
+            let traffic = self.inputs.entry(input.name).or_default();
+            traffic.bitrate.observe(now, input.received_bytes, MAX_INPUT_PAUSE_SECONDS);
+            if now > STARTUP_GRACE_SECONDS
+                && let Some(error) = &input.error
+            {
+                traffic.record_error(error);
+            }
         }
     }
 
-    fn follow_links(&mut self, Reading { ingest, publisher, newest, .. }: &Reading) {
-        let now = self.uptime();
-        for input in &ingest.inputs {
-            let link = self.inputs.entry(input.name).or_default();
-            link.rate.observe(now, input.received_bytes, INPUT_PAUSE);
-            link.note_error(input.error.as_ref().filter(|_| now > SETTLING));
-        }
-        let pause = 1.0 + newest.as_ref().map_or(0.0, |(_, lineup)| 2.0 * lineup.max_segment.seconds());
+    fn update_origins(&mut self, Snapshot { publisher, current_group, .. }: &Snapshot) {
+        let now = self.uptime_seconds();
+        // An origin's byte count may rise only once in each segment.
+        let max_segment = current_group.as_ref().map_or(0.0, |group| group.tracks.max_segment.seconds());
+        let max_pause = 2.0 * max_segment + 1.0;
         self.origins.retain(|name, _| publisher.origins.iter().any(|origin| origin.name == *name));
         for origin in &publisher.origins {
-            let link = self.origins.entry(origin.name.clone()).or_default();
-            link.rate.observe(now, origin.delivered_bytes, pause);
-            link.note_error(origin.fault.as_ref());
-            if std::mem::replace(&mut link.dropped, origin.dropped_segments) < origin.dropped_segments {
-                link.dropped_at = Some(now);
+            let history = self.origins.entry(origin.name.clone()).or_default();
+            history.traffic.bitrate.observe(now, origin.delivered_bytes, max_pause);
+            if let Some(fault) = &origin.fault {
+                history.traffic.record_error(fault);
             }
+            if origin.dropped_segments > history.dropped_segments {
+                history.last_drop_at = Some(now);
+            }
+            history.dropped_segments = origin.dropped_segments;
         }
     }
 
-    /// The gravest come first.
-    pub fn alarms(&self, reading: &Reading) -> Vec<Alarm> {
-        let mut alarms = alarms::of(reading);
-        for (name, link) in &self.origins {
-            if link.dropped_at.is_some_and(|time| self.uptime() - time < DROP_ALARM) {
-                let message = format!("origin {name}: {} segments were dropped for good", link.dropped);
+    /// Adds an event for each alarm that has cleared or been raised.
+    fn update_alarms(&mut self, snapshot: &Snapshot) {
+        let mut current = self.alarms(snapshot);
+        if self.uptime_seconds() <= STARTUP_GRACE_SECONDS {
+            current.retain(|alarm| alarm.kind != INPUT_ALARM);
+        }
+        let previous = std::mem::take(&mut self.raised);
+        for cleared in difference(&previous, &current) {
+            self.add_event(Severity::Info, format!("cleared: {}", cleared.message));
+        }
+        for raised in difference(&current, &previous) {
+            self.add_event(raised.severity.clone(), raised.message.clone());
+        }
+        self.raised = current;
+    }
+
+    /// The most severe come first.
+    pub(crate) fn alarms(&self, snapshot: &Snapshot) -> Vec<Alarm> {
+        let mut alarms = alarms::detect(snapshot);
+        for (name, origin) in &self.origins {
+            if origin.last_drop_at.is_some_and(|at| self.uptime_seconds() - at < DROP_ALARM_SECONDS) {
+                let message =
+                    format!("origin {name}: {} segments were dropped for good", origin.dropped_segments);
                 let advice = "The spool is full. Bring the origin back, or remove it and reload.";
-                alarms.push(Alarm::warning("dropped", message, advice).about(name).critical_if(true));
+                alarms.push(Alarm::critical("dropped", message, advice).about(name));
             }
         }
-        alarms.extend(self.of_reload.iter().cloned());
+        alarms.extend_from_slice(&self.reload_alarms);
         for alarm in &mut alarms {
-            let raised = self.raised.iter().find(|raised| raised.is_same_as(alarm));
-            alarm.since = raised.map_or(Some(unix_time()), |raised| raised.since);
+            let already_raised = self.raised.iter().find(|raised| raised.is_same_as(alarm));
+            alarm.since = already_raised.map_or_else(unix_time, |raised| raised.since);
         }
-        alarms.sort_by_key(|alarm| alarm.severity);
+        alarms.sort_by(|a, b| a.severity.cmp(&b.severity));
         alarms
     }
 
-    /// In seconds.
-    pub fn uptime(&self) -> f64 {
-        self.began.elapsed().as_secs_f64()
+    pub(crate) fn uptime_seconds(&self) -> f64 {
+        self.started_at.elapsed().as_secs_f64()
     }
 
-    pub fn events(&self) -> Vec<Event> {
+    pub(crate) fn events(&self) -> Vec<StatusEvent> {
         self.events.iter().cloned().collect()
     }
 
-    pub fn input(&self, name: &str) -> Traffic {
-        self.inputs.get(name).map(Link::traffic).unwrap_or_default()
+    pub(crate) fn input_traffic(&self, name: &str) -> Traffic {
+        self.inputs.get(name).map(TrafficMeter::read).unwrap_or_default()
     }
 
-    pub fn origin(&self, name: &Name) -> Traffic {
-        self.origins.get(name).map(Link::traffic).unwrap_or_default()
+    pub(crate) fn origin_traffic(&self, name: &Name) -> Traffic {
+        self.origins.get(name).map(|origin| origin.traffic.read()).unwrap_or_default()
     }
 }
 
-impl Link {
-    fn note_error(&mut self, error: Option<&impl ToString>) {
-        if let Some(error) = error {
-            self.last_error = Some(LastError { time: unix_time(), message: error.to_string() });
-        }
+/// The `alarms` that are not among `others`. The slate's is skipped, since the "on air" event covers it.
+fn difference<'a>(alarms: &'a [Alarm], others: &[Alarm]) -> impl Iterator<Item = &'a Alarm> {
+    alarms
+        .iter()
+        .filter(|alarm| alarm.kind != SLATE_ALARM && !others.iter().any(|other| other.is_same_as(alarm)))
+}
+
+impl TrafficMeter {
+    fn record_error(&mut self, error: &impl ToString) {
+        self.last_error = Some(LastError { time: unix_time(), message: error.to_string() });
     }
 
-    fn traffic(&self) -> Traffic {
-        Traffic { bitrate: self.rate.bits_per_second(), last_error: self.last_error.clone() }
+    fn read(&self) -> Traffic {
+        Traffic {
+            bitrate: BitsPerSecond(self.bitrate.bits_per_second()),
+            last_error: self.last_error.clone(),
+        }
     }
 }

@@ -1,31 +1,43 @@
-//! A bit rate from a counter of bytes, which may rise only once a segment.
+//! Measures a bitrate from a byte counter, which may rise only once in each segment.
 
 use std::collections::VecDeque;
 
+/// The average is taken over this many of the longest pauses.
+const WINDOW_IN_PAUSES: f64 = 3.0;
+
 #[derive(Default)]
-pub struct Rate {
-    /// The time and the count at each rise.
-    rises: VecDeque<(f64, u64)>,
+pub(super) struct BitrateMeter {
+    /// Oldest first.
+    rises: VecDeque<CounterRise>,
 }
 
-impl Rate {
-    /// `pause` is the longest time between rises that still counts as flowing. Times are in seconds.
-    pub fn observe(&mut self, now: f64, bytes: u64, pause: f64) {
-        self.rises.retain(|(time, _)| now - time <= 3.0 * pause);
-        match self.rises.back() {
-            Some(&(time, count)) if count == bytes && now - time > pause => {
-                self.rises = [(now, bytes)].into()
+#[derive(Clone, Copy)]
+struct CounterRise {
+    seconds: f64,
+    total_bytes: u64,
+}
+
+impl BitrateMeter {
+    /// If the counter stands still for longer than `max_pause`, the bitrate is zero. Times are in seconds.
+    pub(super) fn observe(&mut self, now: f64, total_bytes: u64, max_pause: f64) {
+        self.rises.retain(|rise| now - rise.seconds <= WINDOW_IN_PAUSES * max_pause);
+        if let Some(last) = self.rises.back()
+            && last.total_bytes == total_bytes
+        {
+            if now - last.seconds <= max_pause {
+                return;
             }
-            Some(&(_, count)) if count == bytes => {}
-            _ => self.rises.push_back((now, bytes)),
+            self.rises.clear();
         }
+        self.rises.push_back(CounterRise { seconds: now, total_bytes });
     }
 
-    /// From rise to rise, so that it does not swing with the moment at which it is asked for.
-    pub fn bits_per_second(&self) -> u64 {
+    /// Measured from rise to rise, so that it does not depend on when it is read.
+    pub(super) fn bits_per_second(&self) -> u64 {
         match (self.rises.front(), self.rises.back()) {
-            (Some(first), Some(last)) if last.0 > first.0 => {
-                (8.0 * last.1.saturating_sub(first.1) as f64 / (last.0 - first.0)) as u64
+            (Some(first), Some(last)) if last.seconds > first.seconds => {
+                let bytes = last.total_bytes.saturating_sub(first.total_bytes);
+                (8.0 * bytes as f64 / (last.seconds - first.seconds)) as u64
             }
             _ => 0,
         }
@@ -34,14 +46,14 @@ impl Rate {
 
 #[cfg(test)]
 mod tests {
-    use super::Rate;
+    use super::BitrateMeter;
 
     #[test]
-    fn a_counter_that_rises_in_steps_gives_a_level_rate_until_it_stops() {
-        let mut rate = Rate::default();
+    fn a_counter_that_rises_in_steps_gives_a_steady_bitrate_until_it_stops() {
+        let mut meter = BitrateMeter::default();
         let mut at = |half_seconds: u64| {
-            rate.observe(half_seconds as f64 / 2.0, half_seconds.min(60) / 4 * 1000, 4.0);
-            rate.bits_per_second()
+            meter.observe(half_seconds as f64 / 2.0, half_seconds.min(60) / 4 * 1000, 4.0);
+            meter.bits_per_second()
         };
         let rates: Vec<u64> = (0..80).map(&mut at).collect();
         assert_eq!(rates[4..69], [4000; 65]);

@@ -6,19 +6,19 @@ use std::time::Duration;
 use anyhow::{Context, bail, ensure};
 use moofcast_packager::Language;
 use moofcast_packager::text::Caption;
-use moofcast_publisher::{Caller, Secret, Tls};
+use moofcast_publisher::{ApiClient, Secret, TlsSettings};
 use serde_json::{Value, json};
 use url::Url;
 
-use crate::commands::status::locate;
-use crate::process::exit::Mistake;
+use crate::commands::channel_url;
+use crate::process::exit::ConfigError;
 
-const BUSY_PAUSE: Duration = Duration::from_millis(200);
-const MOST_TRIES: usize = 25;
+const BUSY_RETRY_INTERVAL: Duration = Duration::from_millis(200);
+const MAX_ATTEMPTS: usize = 25;
 
 #[derive(clap::Args)]
 #[group(id = "to")]
-pub struct Options {
+pub(super) struct Options {
     /// The channel's configuration file, its name in /etc/moofcast, its address or its URL
     #[arg(long, default_value = "127.0.0.1:8080")]
     channel: String,
@@ -30,51 +30,63 @@ pub struct Options {
     ca: Option<PathBuf>,
 }
 
-pub struct Client {
-    caller: Caller,
+pub(super) struct CaptionClient {
+    http: ApiClient,
     url: Url,
     token: Option<String>,
     language: Option<Language>,
-    refused: usize,
+    rejected: usize,
 }
 
-impl Client {
-    pub async fn connect(options: Options, language: Option<Language>) -> anyhow::Result<Self> {
+impl CaptionClient {
+    pub(super) async fn connect(options: Options, language: Option<Language>) -> anyhow::Result<Self> {
         let token =
-            options.token_file.map(|path| Secret::File(path).reveal()).transpose().map_err(Mistake)?;
-        let caller = Caller::new(&Tls { ca: options.ca, identity: None })?;
-        let client = Self { caller, url: locate(&options.channel)?, token, language, refused: 0 };
-        client.time().await.map(|_| client)
+            options.token_file.map(|path| Secret::File(path).reveal()).transpose().map_err(ConfigError)?;
+        let http = ApiClient::new(&TlsSettings { ca: options.ca, identity: None })?;
+        let client =
+            Self { http, url: channel_url::resolve(&options.channel)?, token, language, rejected: 0 };
+        // Fails early if no channel is there.
+        client.channel_clock().await?;
+        Ok(client)
     }
 
     /// The channel's clock, in seconds since 1970.
-    pub async fn time(&self) -> anyhow::Result<f64> {
-        let status = self.caller.get(self.url.join("api/status")?).await.with_context(|| self.silence())?;
+    pub(super) async fn channel_clock(&self) -> anyhow::Result<f64> {
+        let status = self.http.get(self.url.join("api/status")?).await.with_context(|| self.no_answer())?;
         let time = serde_json::from_slice::<Value>(&status).ok().and_then(|status| status["time"].as_f64());
-        time.with_context(|| self.silence())
+        time.with_context(|| self.no_answer())
     }
 
-    /// A caption that breaks a rule is reported as being from `place`, and the others go on.
-    pub async fn send(&mut self, mut caption: Caption, options: Value, place: &str) -> anyhow::Result<()> {
-        for _ in 0..MOST_TRIES {
+    /// An invalid caption is logged with its `location`, and does not stop the others.
+    pub(super) async fn send(
+        &mut self,
+        mut caption: Caption,
+        options: Value,
+        location: &str,
+    ) -> anyhow::Result<()> {
+        for _ in 0..MAX_ATTEMPTS {
             let mut body = serde_json::to_value(&caption)?;
-            options.as_object().into_iter().flatten().for_each(|(key, value)| body[key] = value.clone());
+            for (key, value) in options.as_object().into_iter().flatten() {
+                body[key] = value.clone();
+            }
             body["language"] = json!(self.language);
             let posted =
-                self.caller.post(self.url.join("api/captions")?, self.token.as_deref(), body.to_string());
-            let (status, answer) = posted.await.with_context(|| self.silence())?;
-            let answer: Value = serde_json::from_slice(&answer).unwrap_or_default();
-            let cause = answer["error"].as_str().map_or_else(|| format!("HTTP {status}"), str::to_owned);
+                self.http.post(self.url.join("api/captions")?, self.token.as_deref(), body.to_string());
+            let (status, reply) = posted.await.with_context(|| self.no_answer())?;
+            let reply: Value = serde_json::from_slice(&reply).unwrap_or_default();
+            let cause = reply["error"].as_str().map_or_else(|| format!("HTTP {status}"), str::to_owned);
             match status {
                 200 => return Ok(()),
-                429 | 503 => tokio::time::sleep(BUSY_PAUSE).await,
-                // A running track can declare no more fonts, and the words matter more.
+                429 | 503 => tokio::time::sleep(BUSY_RETRY_INTERVAL).await,
+                // A running track cannot declare more fonts, so the text is sent again without them.
                 400 if caption.spans.iter().any(|span| span.font.is_some()) => {
-                    caption.spans.iter_mut().for_each(|span| span.font = None);
+                    for span in &mut caption.spans {
+                        span.font = None;
+                    }
                 }
                 400 | 413 => {
-                    tracing::warn!("{place}: {cause}");
-                    self.refused += 1;
+                    tracing::warn!("{location}: {cause}");
+                    self.rejected += 1;
                     return Ok(());
                 }
                 401 | 403 => bail!("the channel wants its token; give --token-file"),
@@ -84,12 +96,13 @@ impl Client {
         bail!("the channel is too busy to take captions")
     }
 
-    pub fn verdict(&self) -> anyhow::Result<()> {
-        ensure!(self.refused == 0, "the channel refused {} of the captions", self.refused);
+    /// Fails if any caption was rejected.
+    pub(super) fn finish(self) -> anyhow::Result<()> {
+        ensure!(self.rejected == 0, "the channel rejected {} of the captions", self.rejected);
         Ok(())
     }
 
-    fn silence(&self) -> String {
+    fn no_answer(&self) -> String {
         format!("no channel answers at {}", self.url.origin().ascii_serialization())
     }
 }

@@ -1,106 +1,117 @@
-//! A folder of CMAF tracks with their manifests, laid out as at an origin.
+//! Writes a folder of CMAF tracks with their manifests, laid out as at an origin.
 
 use std::collections::BTreeMap;
+use std::collections::btree_map::Entry;
 use std::fs::{self, Permissions};
 use std::io;
 use std::os::unix::fs::PermissionsExt;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
-use moofcast_packager::manifest::{self, Extent, Held, Listing, Naming};
-use moofcast_packager::{Chunk, Kind, Lineup, Output, Rendition, Segment, Time, webvtt_file};
+use moofcast_packager::manifest::{self, Naming, SegmentWindow, WebVttSidecar, WindowEntry};
+use moofcast_packager::{Chunk, Init, Name, Output, Rendition, Time, TrackSet};
 use tempfile::TempDir;
 
-use super::{Destination, place_of, write_parts};
+use super::writer::{OutputPath, OutputWriter, TEMPORARY_PREFIX, no_frames, write_all_vectored};
 
-pub struct CmafFolder {
+pub(super) struct CmafFolder {
     path: PathBuf,
-    draft: TempDir,
+    temporary: TempDir,
     naming: Naming,
-    lineup: Option<Arc<Lineup>>,
-    /// What has been written of each segment that is not yet listed, by number and track, and where its
-    /// keyframe ends.
-    unlisted: BTreeMap<u64, BTreeMap<usize, (Extent, Option<u64>)>>,
-    listing: Listing,
+    /// `None` until the first segment begins.
+    tracks: Option<Arc<TrackSet>>,
+    /// The segments that are not in the window yet, by number and track index.
+    open_groups: BTreeMap<u64, BTreeMap<usize, WindowEntry>>,
+    window: SegmentWindow,
 }
 
 impl CmafFolder {
-    pub fn create(output: &Path) -> io::Result<Self> {
-        let (path, folder) = place_of(output)?;
+    pub(super) fn create(output: &Path) -> io::Result<Self> {
+        let OutputPath { path, parent } = OutputPath::resolve(output)?;
         let as_umask_allows = Permissions::from_mode(0o777);
-        let draft =
-            tempfile::Builder::new().prefix(".moofcast-").permissions(as_umask_allows).tempdir_in(folder);
+        // Only the error's kind is kept, since its text names the temporary folder.
+        let temporary = tempfile::Builder::new()
+            .prefix(TEMPORARY_PREFIX)
+            .permissions(as_umask_allows)
+            .tempdir_in(parent)
+            .map_err(|error| error.kind())?;
         Ok(Self {
             path,
-            draft: draft.map_err(|error| error.kind())?,
+            temporary,
             naming: Naming::default(),
-            lineup: None,
-            unlisted: BTreeMap::new(),
-            listing: Listing::new(None),
+            tracks: None,
+            open_groups: BTreeMap::new(),
+            window: SegmentWindow::new(None),
         })
     }
 
-    fn write_init(&self, Rendition { name, init }: &Rendition) -> io::Result<()> {
-        let folder = self.draft.path().join(name.as_str());
-        fs::create_dir(&folder)?;
-        fs::write(folder.join(self.naming.init_file(init)), init.bytes())
-    }
-
-    fn append(&self, Rendition { name, init }: &Rendition, number: u64, chunk: &Chunk) -> io::Result<()> {
-        let path = self.draft.path().join(name.as_str()).join(self.naming.segment_file(number, init.kind()));
-        let mut file = fs::OpenOptions::new().create(true).append(true).open(path)?;
-        write_parts(&mut file, &chunk.bytes)
-    }
-
-    /// HLS takes a text segment as a WebVTT file.
-    fn write_webvtt(&self, Rendition { name, init }: &Rendition, number: u64) -> io::Result<()> {
-        let folder = self.draft.path().join(name.as_str());
-        let bytes = fs::read(folder.join(self.naming.segment_file(number, Kind::Text)))?;
-        let file = Segment::parse(init, &bytes.into())
-            .and_then(|segment| webvtt_file(&segment.tracks[0], init.track().timescale))
-            .map_err(io::Error::other)?;
-        fs::write(folder.join(self.naming.webvtt_file(number)), file)
-    }
-}
-
-impl Destination for CmafFolder {
-    fn write(&mut self, output: Output) -> io::Result<()> {
-        match (output, self.lineup.clone()) {
-            (Output::Begin { lineup, .. }, None) => {
-                lineup.renditions.iter().try_for_each(|rendition| self.write_init(rendition))?;
-                self.lineup = Some(lineup);
-            }
-            (Output::Chunk { number, track, chunk }, Some(lineup)) => {
-                self.append(&lineup.renditions[track], number, &chunk)?;
-                let init = &lineup.renditions[track].init;
-                let first = || (Extent::default(), init.keyframe_end(&chunk.bytes.concat().into()));
-                let (extent, _) = self.unlisted.entry(number).or_default().entry(track).or_insert_with(first);
-                *extent = extent.then(chunk.extent);
-            }
-            (Output::Seal { number, .. }, Some(lineup)) => {
-                let mut held = Vec::new();
-                for (track, (extent, keyframe_end)) in self.unlisted.remove(&number).into_iter().flatten() {
-                    let rendition = lineup.renditions[track].clone();
-                    if rendition.init.kind() == Kind::Text {
-                        self.write_webvtt(&rendition, number)?;
-                    }
-                    held.push((Held { track: rendition.name, init: rendition.init, extent }, keyframe_end));
-                }
-                self.listing.append_with_keyframes(number, held);
-            }
-            _ => {}
+    fn write_inits(&self, tracks: &TrackSet) -> io::Result<()> {
+        for Rendition { name, init } in &tracks.renditions {
+            let dir = self.temporary.path().join(name.as_str());
+            fs::create_dir(&dir)?;
+            fs::write(dir.join(self.naming.init_file(init)), init.bytes())?;
         }
         Ok(())
     }
 
-    fn keep(mut self: Box<Self>) -> io::Result<()> {
-        self.lineup.as_ref().ok_or_else(|| io::Error::other("the input gave no whole frame"))?;
-        self.listing.end();
-        for (path, text) in manifest::all(&self.listing, self.naming, Time::ZERO) {
-            fs::write(self.draft.path().join(path), text)?;
+    fn write_chunk(&mut self, number: u64, track: usize, chunk: &Chunk) -> io::Result<()> {
+        let Some(tracks) = &self.tracks else { return Ok(()) };
+        let rendition = &tracks.renditions[track];
+        let path = self.segment_path(&rendition.name, &rendition.init, number);
+        let mut file = fs::OpenOptions::new().create(true).append(true).open(path)?;
+        write_all_vectored(&mut file, &chunk.bytes)?;
+        match self.open_groups.entry(number).or_default().entry(track) {
+            Entry::Occupied(mut entry) => entry.get_mut().add_chunk(chunk),
+            Entry::Vacant(entry) => {
+                entry.insert(WindowEntry::from_first_chunk(rendition, chunk));
+            }
         }
-        fs::rename(self.draft.path(), &self.path)?;
-        self.draft.disable_cleanup(true);
+        Ok(())
+    }
+
+    fn seal_group(&mut self, number: u64) -> io::Result<()> {
+        let entries: Vec<_> = self.open_groups.remove(&number).unwrap_or_default().into_values().collect();
+        for entry in &entries {
+            let Some(sidecar) = WebVttSidecar::of(entry.init()) else { continue };
+            let segment = fs::read(self.segment_path(entry.track(), entry.init(), number))?;
+            let text = sidecar.convert(&segment.into()).map_err(io::Error::other)?;
+            fs::write(self.temporary.path().join(sidecar.path(self.naming, entry.track(), number)), text)?;
+        }
+        self.window.append_entries(number, entries);
+        Ok(())
+    }
+
+    fn segment_path(&self, track: &Name, init: &Init, number: u64) -> PathBuf {
+        self.temporary.path().join(track.as_str()).join(self.naming.segment_file(number, init.kind()))
+    }
+}
+
+impl OutputWriter for CmafFolder {
+    fn write(&mut self, output: Output) -> io::Result<()> {
+        match output {
+            Output::Begin { lineup: tracks, .. } => {
+                if self.tracks.is_none() {
+                    self.write_inits(&tracks)?;
+                    self.tracks = Some(tracks);
+                }
+                Ok(())
+            }
+            Output::Chunk { number, track, chunk } => self.write_chunk(number, track, &chunk),
+            Output::Close { .. } => Ok(()),
+            Output::Seal { number, .. } => self.seal_group(number),
+        }
+    }
+
+    fn commit(mut self: Box<Self>) -> io::Result<()> {
+        if self.tracks.is_none() {
+            return Err(no_frames());
+        }
+        self.window.end();
+        for (path, text) in manifest::all(&self.window, self.naming, Time::ZERO) {
+            fs::write(self.temporary.path().join(path), text)?;
+        }
+        fs::rename(self.temporary.path(), &self.path)?;
+        self.temporary.disable_cleanup(true);
         Ok(())
     }
 }

@@ -1,4 +1,4 @@
-//! One J.124 file. Its header is known last: it is written again, or put in front of the media.
+//! Writes one J.124 file. Its header is known last, so it is overwritten, or put in front of the media.
 
 use std::fs::{File, Permissions};
 use std::io::{self, Seek, Write};
@@ -8,66 +8,85 @@ use std::path::{Path, PathBuf};
 use moofcast_packager::{Output, j124};
 use tempfile::NamedTempFile;
 
-use super::{Destination, place_of, write_parts};
+use super::writer::{OutputPath, OutputWriter, TEMPORARY_PREFIX, no_frames, write_all_vectored};
 
-pub struct J124File {
+pub(super) struct J124File {
     path: PathBuf,
-    draft: NamedTempFile,
-    /// Into the draft; or, for the unfragmented form, into a file without a name beside it.
+    temporary: NamedTempFile,
+    /// The temporary file itself; or, if unfragmented, an unnamed file that is copied in after the header.
     media: File,
-    is_unfragmented: bool,
-    form: Option<Form>,
+    layout: J124Layout,
+    /// `None` until the tracks are known.
+    muxer: Option<J124Muxer>,
 }
 
-enum Form {
-    Fragmented(j124::Stream),
-    Unfragmented(j124::Unfragmented),
+#[derive(Clone, Copy)]
+pub(super) enum J124Layout {
+    Fragmented,
+    Unfragmented,
+}
+
+enum J124Muxer {
+    Fragmented(j124::StreamWriter),
+    Unfragmented(j124::UnfragmentedWriter),
 }
 
 impl J124File {
-    pub fn create(output: &Path, is_unfragmented: bool) -> io::Result<Self> {
-        let (path, folder) = place_of(output)?;
+    pub(super) fn create(output: &Path, layout: J124Layout) -> io::Result<Self> {
+        let OutputPath { path, parent } = OutputPath::resolve(output)?;
         let as_umask_allows = Permissions::from_mode(0o666);
-        let draft =
-            tempfile::Builder::new().prefix(".moofcast-").permissions(as_umask_allows).tempfile_in(&folder);
-        let draft = draft.map_err(|error| error.kind())?;
-        let media = if is_unfragmented { tempfile::tempfile_in(folder) } else { draft.as_file().try_clone() };
-        Ok(Self { path, draft, media: media?, is_unfragmented, form: None })
+        // Only the error's kind is kept, since its text names the temporary file.
+        let temporary = tempfile::Builder::new()
+            .prefix(TEMPORARY_PREFIX)
+            .permissions(as_umask_allows)
+            .tempfile_in(&parent)
+            .map_err(|error| error.kind())?;
+        let media = match layout {
+            J124Layout::Fragmented => temporary.as_file().try_clone()?,
+            J124Layout::Unfragmented => tempfile::tempfile_in(parent)?,
+        };
+        Ok(Self { path, temporary, media, layout, muxer: None })
     }
 }
 
-impl Destination for J124File {
+impl OutputWriter for J124File {
     fn write(&mut self, output: Output) -> io::Result<()> {
-        let parts = match (output, &mut self.form) {
-            (Output::Begin { lineup, .. }, form @ None) => {
-                let init = &lineup.renditions[0].init;
-                *form = Some(match self.is_unfragmented {
-                    true => Form::Unfragmented(j124::Unfragmented::new(init)),
-                    false => Form::Fragmented(j124::Stream::file(init)),
+        match output {
+            Output::Begin { lineup: tracks, .. } => {
+                let init = &tracks.renditions[0].init;
+                self.muxer.get_or_insert_with(|| match self.layout {
+                    J124Layout::Fragmented => J124Muxer::Fragmented(j124::StreamWriter::file(init)),
+                    J124Layout::Unfragmented => J124Muxer::Unfragmented(j124::UnfragmentedWriter::new(init)),
                 });
-                return Ok(());
             }
-            (Output::Chunk { chunk, .. }, Some(Form::Fragmented(stream))) => stream.push(chunk.samples),
-            (Output::Chunk { chunk, .. }, Some(Form::Unfragmented(whole))) => whole.push(chunk.samples),
-            _ => return Ok(()),
-        };
-        write_parts(&mut self.media, &parts)
+            Output::Chunk { chunk, .. } => {
+                let buffers = match &mut self.muxer {
+                    Some(J124Muxer::Fragmented(muxer)) => muxer.push(chunk.samples),
+                    Some(J124Muxer::Unfragmented(muxer)) => muxer.push(chunk.samples),
+                    None => return Ok(()),
+                };
+                write_all_vectored(&mut self.media, &buffers)?;
+            }
+            Output::Close { .. } | Output::Seal { .. } => {}
+        }
+        Ok(())
     }
 
-    fn keep(self: Box<Self>) -> io::Result<()> {
-        let (mut media, mut file) = (self.media, self.draft.as_file());
-        match self.form.ok_or_else(|| io::Error::other("the input gave no whole frame"))? {
-            Form::Fragmented(stream) => {
-                media.write_all(&stream.index())?;
-                file.write_all_at(&stream.final_header(), 0)?;
+    fn commit(self: Box<Self>) -> io::Result<()> {
+        let mut media = self.media;
+        let mut file = self.temporary.as_file();
+        match self.muxer.ok_or_else(no_frames)? {
+            J124Muxer::Fragmented(muxer) => {
+                media.write_all(&muxer.index())?;
+                file.write_all_at(&muxer.final_header(), 0)?;
             }
-            Form::Unfragmented(whole) => {
-                file.write_all(&whole.header())?;
+            J124Muxer::Unfragmented(muxer) => {
+                file.write_all(&muxer.header())?;
                 media.rewind()?;
                 io::copy(&mut media, &mut file)?;
             }
         }
         file.sync_all()?;
-        Ok(self.draft.into_temp_path().persist(self.path)?)
+        Ok(self.temporary.into_temp_path().persist(self.path)?)
     }
 }

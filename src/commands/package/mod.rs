@@ -1,47 +1,50 @@
-//! `moofcast package`: a file through the live path's encoders and packager, as fast as they go.
+//! `moofcast package`: runs a file through the encoders and packager of a live channel, as fast as they go.
 
-mod caption_files;
+mod caption_options;
 mod cmaf_folder;
+mod format;
 mod j124_file;
 mod packaging;
-mod picture;
+mod video_options;
+mod writer;
 
-use std::io::{self, IoSlice, Write};
+use std::io;
 use std::os::unix::fs::MetadataExt;
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
 use anyhow::{Context, bail};
-use bytes::Bytes;
 use crossbeam_channel::{Receiver, select_biased};
 use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
 use moofcast_ingest::{AudioCodec, AudioSpec, Event, Renditions};
+use moofcast_packager::Time;
 use moofcast_packager::j124::{CopyGuard, Copyright, Rights};
-use moofcast_packager::{Output, Time};
 use tokio::signal::unix::{SignalKind, signal};
 
-use self::caption_files::CaptionFiles;
+use self::caption_options::CaptionOptions;
 use self::cmaf_folder::CmafFolder;
-use self::j124_file::J124File;
-use self::packaging::Packaging;
-use self::picture::PictureOptions;
-use crate::process::exit::Mistake;
+use self::format::OutputFormat;
+use self::j124_file::{J124File, J124Layout};
+use self::packaging::FilePackaging;
+use self::video_options::VideoOptions;
+use self::writer::OutputWriter;
+use crate::process::exit::ConfigError;
 
-const SEGMENT: Duration = Duration::from_secs(2);
+const SEGMENT_DURATION: Duration = Duration::from_secs(2);
 
 #[derive(clap::Args)]
-pub struct Options {
-    /// A file with picture, sound or both
+pub(crate) struct Options {
+    /// A file with video, audio or both
     input: PathBuf,
     /// The file to write; with --format cmaf, a new or empty folder
     #[arg(short, long)]
     output: PathBuf,
-    #[arg(long, value_enum, default_value_t = Format::J124)]
-    format: Format,
+    #[arg(long, value_enum, default_value_t = OutputFormat::J124)]
+    format: OutputFormat,
     #[command(flatten)]
-    picture: PictureOptions,
+    video: VideoOptions,
     #[command(flatten)]
-    captions: CaptionFiles,
+    captions: CaptionOptions,
     /// Write J.124 without fragments, as an ordinary MP4 file
     #[arg(long)]
     unfragmented: bool,
@@ -53,131 +56,115 @@ pub struct Options {
     copyright: Option<Copyright>,
 }
 
-#[derive(Clone, Copy, PartialEq, clap::ValueEnum)]
-enum Format {
-    /// One multiplexed file
-    J124,
-    /// A folder of tracks, with DASH and HLS manifests
-    Cmaf,
-}
-
-/// Writes under a temporary name, and leaves nothing behind unless it is kept.
-trait Destination {
-    fn write(&mut self, output: Output) -> io::Result<()>;
-    fn keep(self: Box<Self>) -> io::Result<()>;
-}
-
-pub fn run(options: Options) -> anyhow::Result<()> {
+pub(crate) fn run(options: Options) -> anyhow::Result<()> {
     let Options { input, output, format, .. } = &options;
-    let (rights, renditions) = (options.rights()?, options.renditions()?);
+    let rights = options.rights()?;
+    let renditions = options.renditions()?;
     check_output(input, output, *format)?;
-    let mut files = options.captions.load(*format == Format::J124)?;
+    let mut captions = options.captions.load(*format)?;
     let cannot_read = || format!("cannot read {}", input.display());
     let cannot_write = || format!("cannot write {}", output.display());
-    let interrupted = interruption().context("cannot watch for signals")?;
+    let stop_signal = watch_signals().context("cannot watch for signals")?;
     let events = moofcast_ingest::transcode(input, renditions).with_context(cannot_read)?;
-    let mut destination: Box<dyn Destination> = match format {
-        Format::J124 => Box::new(J124File::create(output, options.unfragmented).with_context(cannot_write)?),
-        Format::Cmaf => Box::new(CmafFolder::create(output).with_context(cannot_write)?),
-    };
-    let (mut packaging, mut file_start): (Option<Packaging>, _) = (None, Time::ZERO);
+    let mut writer = options.create_writer().with_context(cannot_write)?;
+
+    let mut packaging: Option<FilePackaging> = None;
+    let mut file_start = Time::ZERO;
     let progress = progress_bar();
     loop {
         let event = select_biased! {
-            recv(interrupted) -> _ => bail!("interrupted; nothing was written"),
+            recv(stop_signal) -> _ => bail!("interrupted; nothing was written"),
             recv(events) -> event => event.context("the encoders stopped")?,
         };
-        let has_ended = matches!(event, Event::Ended);
-        let outputs = match event {
+        match event {
+            Event::Played { position, at } => file_start = at - position,
             Event::Start(run) => {
-                let files = std::mem::take(&mut files);
-                packaging = Some(Packaging::start(run, files, file_start, *format, rights.clone())?);
-                continue;
+                let captions = std::mem::take(&mut captions);
+                packaging = Some(FilePackaging::start(run, captions, file_start, *format, rights.clone())?);
             }
-            Event::Played { position, at } => {
-                file_start = at - position;
-                continue;
+            Event::Captions { at, cc_data } => {
+                if let Some(packaging) = &mut packaging {
+                    packaging.push_cc_data(&cc_data, at);
+                }
             }
+            Event::Sample { track, sample } => {
+                if let Some(packaging) = &mut packaging {
+                    writer.write_all(packaging.push_sample(track, sample)).with_context(cannot_write)?;
+                }
+            }
+            Event::Progress(fraction) => progress.set_position((fraction * 100.0) as u64),
+            // Only a live channel has a use for these.
+            Event::Format(_) | Event::Break => {}
+            Event::Ended => break,
             Event::Failed(error) => return Err(error).with_context(cannot_read),
-            Event::Progress(done) => {
-                progress.set_position((done * 100.0) as u64);
-                continue;
-            }
-            event => packaging.as_mut().map(|packaging| packaging.take(event)).unwrap_or_default(),
-        };
-        outputs.into_iter().try_for_each(|output| destination.write(output)).with_context(cannot_write)?;
-        if has_ended {
-            return destination.keep().with_context(cannot_write);
         }
     }
+    if let Some(packaging) = packaging {
+        writer.write_all(packaging.finish()).with_context(cannot_write)?;
+    }
+    writer.commit().with_context(cannot_write)
 }
 
 impl Options {
-    fn rights(&self) -> Result<Rights, Mistake> {
-        if self.format != Format::J124
-            && (self.unfragmented || self.copy_guard.is_some() || self.copyright.is_some())
-        {
-            return Err(Mistake(
+    fn rights(&self) -> Result<Rights, ConfigError> {
+        let has_j124_option = self.unfragmented || self.copy_guard.is_some() || self.copyright.is_some();
+        if has_j124_option && self.format != OutputFormat::J124 {
+            return Err(ConfigError(
                 "--unfragmented, --copy-guard and --copyright need --format j124".to_owned(),
             ));
         }
         Ok(Rights { copy_guard: self.copy_guard.unwrap_or_default(), copyright: self.copyright.clone() })
     }
 
-    fn renditions(&self) -> Result<Renditions, Mistake> {
-        let audio = if self.picture.copy { AudioCodec::Copy } else { AudioCodec::Aac };
+    fn renditions(&self) -> Result<Renditions, ConfigError> {
+        let audio = if self.video.copy { AudioCodec::Copy } else { AudioCodec::Aac };
         Ok(Renditions {
-            video: vec![self.picture.spec(self.format)?],
+            video: vec![self.video.spec(self.format)?],
             audio: vec![AudioSpec::like_source(audio)],
-            segment: SEGMENT,
+            segment: SEGMENT_DURATION,
             frame_rate: None,
+        })
+    }
+
+    fn create_writer(&self) -> io::Result<Box<dyn OutputWriter>> {
+        let layout = if self.unfragmented { J124Layout::Unfragmented } else { J124Layout::Fragmented };
+        Ok(match self.format {
+            OutputFormat::J124 => Box::new(J124File::create(&self.output, layout)?),
+            OutputFormat::Cmaf => Box::new(CmafFolder::create(&self.output)?),
         })
     }
 }
 
-/// Refuses, before any work is done, what the output must not replace.
-fn check_output(input: &Path, output: &Path, format: Format) -> Result<(), Mistake> {
+/// Fails, before any work is done, if the output would replace something that it must not.
+fn check_output(input: &Path, output: &Path, format: OutputFormat) -> Result<(), ConfigError> {
     let Ok(existing) = output.metadata() else { return Ok(()) };
-    let is_input = input.metadata().is_ok_and(|i| (i.dev(), i.ino()) == (existing.dev(), existing.ino()));
-    let is_empty_folder = || output.read_dir().is_ok_and(|mut entries| entries.next().is_none());
-    let objection = match format {
-        _ if is_input => "is the input",
-        Format::J124 if !existing.is_file() => "is not a file",
-        Format::Cmaf if !is_empty_folder() => "exists, and is not an empty folder",
-        _ => return Ok(()),
+    let is_input =
+        input.metadata().is_ok_and(|input| input.dev() == existing.dev() && input.ino() == existing.ino());
+    let is_empty_dir = || output.read_dir().is_ok_and(|mut entries| entries.next().is_none());
+    let problem = if is_input {
+        "is the input"
+    } else if format == OutputFormat::J124 && !existing.is_file() {
+        "is not a file"
+    } else if format == OutputFormat::Cmaf && !is_empty_dir() {
+        "exists, and is not an empty folder"
+    } else {
+        return Ok(());
     };
-    Err(Mistake(format!("{} {objection}; choose another --output", output.display())))
+    Err(ConfigError(format!("{} {problem}; choose another --output", output.display())))
 }
 
-/// Where `output` will be, with any link followed, and the folder in which to prepare it.
-fn place_of(output: &Path) -> io::Result<(PathBuf, PathBuf)> {
-    let path = output.canonicalize().or_else(|_| std::path::absolute(output))?;
-    // Looked up here, so that the error does not name a temporary file.
-    let folder = path.parent().unwrap_or(&path).canonicalize()?;
-    Ok((path, folder))
-}
-
-/// Samples go from the demuxer's buffers to the file, with no copy between.
-fn write_parts(file: &mut impl Write, parts: &[Bytes]) -> io::Result<()> {
-    let mut slices: Vec<_> =
-        parts.iter().filter(|part| !part.is_empty()).map(|part| IoSlice::new(part)).collect();
-    let mut rest = &mut slices[..];
-    while !rest.is_empty() {
-        match file.write_vectored(rest)? {
-            0 => return Err(io::ErrorKind::WriteZero.into()),
-            written => IoSlice::advance_slices(&mut rest, written),
-        }
-    }
-    Ok(())
-}
-
-/// Gives a message when a signal asks the program to stop.
-fn interruption() -> io::Result<Receiver<()>> {
+/// The receiver gets a message at SIGINT, SIGTERM or SIGHUP.
+fn watch_signals() -> io::Result<Receiver<()>> {
     let runtime = tokio::runtime::Builder::new_current_thread().enable_io().build()?;
     let (sender, receiver) = crossbeam_channel::bounded(1);
     for kind in [SignalKind::interrupt(), SignalKind::terminate(), SignalKind::hangup()] {
-        let (mut signal, sender) = (runtime.block_on(async { signal(kind) })?, sender.clone());
-        runtime.spawn(async move { signal.recv().await.map(|()| sender.try_send(())) });
+        let mut signal = runtime.block_on(async { signal(kind) })?;
+        let sender = sender.clone();
+        runtime.spawn(async move {
+            if signal.recv().await.is_some() {
+                let _ = sender.try_send(());
+            }
+        });
     }
     std::thread::spawn(move || runtime.block_on(std::future::pending::<()>()));
     Ok(receiver)

@@ -1,76 +1,80 @@
-//! A file's one run, with its captions.
+//! Packages the one run of a file, with its captions.
 
-use moofcast_ingest::{Event, Run};
+use moofcast_ingest::Run;
 use moofcast_packager::j124::Rights;
-use moofcast_packager::text::Captioning;
+use moofcast_packager::text::CaptionTrack;
 use moofcast_packager::{
-    Chunking, Cutting, Ending, Formats, Language, Numbering, Output, Packager, Programme, Time, Timescale,
+    Chunking, Cutting, Ending, Formats, Language, Numbering, Output, Packager, Presentation, Sample, Time,
+    Timescale,
 };
 use prometheus::Registry;
 
-use super::Format;
-use crate::channel::captions::{self, Embedded, Prompter, Settings};
+use super::format::OutputFormat;
+use crate::channel::captions::CueScheduler;
+use crate::config::captions::{CaptionSettings, EmbeddedServices, default_track_name};
 
-pub struct Packaging {
+pub(super) struct FilePackaging {
     packager: Packager,
-    prompter: Prompter,
-    /// The time that the caption files call zero.
+    scheduler: CueScheduler,
+    /// The PTS that the caption files call zero.
     file_start: Time,
     /// Of each track.
     timescales: Vec<Timescale>,
 }
 
-impl Packaging {
-    /// With no caption `files`, the CEA-608 in the picture makes a track.
-    pub fn start(
+impl FilePackaging {
+    /// With no `captions`, any CEA-608 in the video makes a caption track.
+    pub(super) fn start(
         mut run: Run,
-        mut files: Vec<Settings>,
+        mut captions: Vec<CaptionSettings>,
         file_start: Time,
-        format: Format,
+        format: OutputFormat,
         rights: Rights,
     ) -> anyhow::Result<Self> {
-        if files.is_empty() && run.has_cea608 {
-            let track = Captioning::from((captions::usual_name(&Language::default()), Language::default()));
-            files.push(Settings { embedded: Embedded::AsFound, ..track.into() });
+        if captions.is_empty() && run.has_cea608 {
+            let track = CaptionTrack::from((default_track_name(&Language::default()), Language::default()));
+            captions.push(CaptionSettings { embedded: EmbeddedServices::Detect, ..track.into() });
         }
-        let prompter = Prompter::new(files, &Registry::new())?;
-        prompter.declare(&mut run);
-        let formats = Formats { cmaf: format == Format::Cmaf, j124: format == Format::J124 };
-        let mut packager = Packager::new(formats, prompter.tracks()).with_rights(rights);
+        let scheduler = CueScheduler::new(captions, &Registry::new())?;
+        scheduler.declare_services(&mut run);
+        let formats = Formats { cmaf: format == OutputFormat::Cmaf, j124: format == OutputFormat::J124 };
+        let mut packager = Packager::new(formats, scheduler.tracks()).with_rights(rights);
         let timescales = run.tracks.iter().map(|(_, track)| track.timescale).collect();
-        packager.start(programme(run, format));
-        Ok(Self { packager, prompter, file_start, timescales })
+        packager.start(presentation(run, format));
+        Ok(Self { packager, scheduler, file_start, timescales })
     }
 
-    pub fn take(&mut self, event: Event) -> Vec<Output> {
-        let Self { packager, prompter, file_start, timescales } = self;
-        match event {
-            Event::Sample { track, sample } => {
-                if track == 0 {
-                    let shown_until = sample.end() + i64::from(sample.composition_offset.max(0));
-                    let position = timescales[0].time(shown_until) - *file_start;
-                    prompter.hand_over(Time::ZERO, position, *file_start, packager);
-                }
-                return packager.push(track, sample);
-            }
-            Event::Captions { at, cc_data } => prompter.decode(&cc_data, at, packager),
-            Event::Ended => {
-                if let unused @ 1.. = prompter.unused() {
-                    tracing::warn!("{unused} of the cues start after the input's end, and are left out");
-                }
-                return packager.finish(Ending::Final);
-            }
-            _ => {}
+    pub(super) fn push_sample(&mut self, track: usize, sample: Sample) -> Vec<Output> {
+        // Cues are scheduled as the reference track reaches them.
+        if track == 0 {
+            let end_pts = sample.end() + i64::from(sample.composition_offset.max(0));
+            let position = self.timescales[0].time(end_pts) - self.file_start;
+            self.scheduler.schedule_file_cues(Time::ZERO, position, self.file_start, &mut self.packager);
         }
-        Vec::new()
+        self.packager.push(track, sample)
+    }
+
+    pub(super) fn push_cc_data(&mut self, cc_data: &[[u8; 3]], at: Time) {
+        self.scheduler.decode_embedded(cc_data, at, &mut self.packager);
+    }
+
+    pub(super) fn finish(mut self) -> Vec<Output> {
+        let dropped = self.scheduler.unscheduled_file_cues();
+        if dropped > 0 {
+            tracing::warn!("{dropped} of the cues start after the input's end, and are dropped");
+        }
+        self.packager.finish(Ending::Final)
     }
 }
 
-fn programme(run: Run, format: Format) -> Programme {
-    // J.124 hides the sound's priming with an edit list. A CMAF track has no time before zero.
-    let from = if format == Format::J124 { Time::MIN } else { Time::ZERO };
+fn presentation(run: Run, format: OutputFormat) -> Presentation {
+    // J.124 hides the audio's priming samples with an edit list. A CMAF track has no time before zero.
+    let from = match format {
+        OutputFormat::J124 => Time::MIN,
+        OutputFormat::Cmaf => Time::ZERO,
+    };
     let numbering = Numbering::Consecutive { first: 0 };
-    Programme {
+    Presentation {
         tracks: run.tracks,
         max_segment: run.segments.step(),
         cutting: Cutting { segments: run.segments, chunks: Chunking::Segment, numbering, from },

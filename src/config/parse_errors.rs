@@ -1,6 +1,6 @@
-//! The parser's messages, in the words of a configuration rather than of Rust.
+//! Rewords the TOML parser's errors, from the terms of Rust to those of a configuration.
 
-const TERMS: [(&str, &str); 12] = [
+const REPLACEMENTS: [(&str, &str); 12] = [
     ("unknown field", "unknown key"),
     ("missing field", "missing key"),
     ("unknown variant", "unknown value"),
@@ -16,14 +16,18 @@ const TERMS: [(&str, &str); 12] = [
 ];
 
 /// `line` is the line that the message is about.
-pub fn plain(message: &str, line: &str) -> String {
-    let table = line.trim().strip_prefix('[').and_then(|rest| rest.split_once(']')).map(|(name, _)| name);
-    if let Some(name) = table.filter(|_| message.contains("map, expected a sequence")) {
-        return format!("write [[{name}]], with two brackets");
+pub(super) fn reword(message: &str, line: &str) -> String {
+    if message.contains("map, expected a sequence")
+        && let Some(header) = line.trim().strip_prefix('[')
+        && let Some((table, _)) = header.split_once(']')
+    {
+        return format!("write [[{table}]], with two brackets");
     }
-    let message =
-        TERMS.iter().fold(message.trim().to_owned(), |message, (rust, ours)| message.replace(rust, ours));
-    // Text where a table or a list belongs is often a URL or a header, which may hold a secret.
+    let mut message = message.trim().to_owned();
+    for (from, to) in REPLACEMENTS {
+        message = message.replace(from, to);
+    }
+    // Text where a table or a list belongs is often a URL or a header, which may hold a secret. It is not quoted.
     match message.rsplit_once(", expected a ") {
         Some((_, wanted)) if wanted.starts_with("table") || wanted == "list" => {
             format!("expected a {wanted}")
