@@ -118,11 +118,11 @@ async fn a_reload_applies_origins_and_raises_an_alarm_for_the_rest() {
     let fixture = Fixture::new();
     let (_running, channel) = fixture.start().await;
 
-    channel.order(Reload(fixture.write_config("second", "programme = 7"))).await;
+    channel.order(Reload(fixture.write_config("second", "program = 7"))).await;
     assert_eq!(channel.status().origins[0].name, "second");
-    assert_eq!(alarm_message(&channel, "restart"), None);
+    assert_eq!(alarm_message(&channel, "restart"), None, "a key's other spelling is no change");
 
-    let needs_restart = Some("these changes need a restart: input.programme".to_owned());
+    let needs_restart = Some("these changes need a restart: input.program".to_owned());
     channel.order(Reload(fixture.write_config("second", "programme = 8"))).await;
     assert_eq!(alarm_message(&channel, "restart"), needs_restart);
 

@@ -25,6 +25,9 @@ pub(super) struct InputTable {
     #[serde(default, rename = "loop")]
     repeat: bool,
     frame_rate: Option<Spanned<Parsed<FrameRate>>>,
+    program: Option<Spanned<NonZeroU16>>,
+    backup_program: Option<Spanned<NonZeroU16>>,
+    // The older spellings of those two.
     programme: Option<Spanned<NonZeroU16>>,
     backup_programme: Option<Spanned<NonZeroU16>>,
     passphrase: Option<Spanned<SecretValue>>,
@@ -58,7 +61,11 @@ impl InputTable {
         file: &ConfigFile,
     ) -> Result<LivePlan, ConfigError> {
         if self.backup.is_none() {
-            let keys = [span_of(&self.backup_programme), span_of(&self.backup_passphrase)];
+            let keys = [
+                span_of(&self.backup_program),
+                span_of(&self.backup_programme),
+                span_of(&self.backup_passphrase),
+            ];
             file.reject_if_set(&keys, "there is no backup")?;
         }
         if renditions.is_copy() {
@@ -77,7 +84,7 @@ impl InputTable {
         let main = SourceSpec {
             location: resolve_location(self.uri, self.passphrase, &renditions, file)?,
             repeat: self.repeat,
-            programme: value_of(self.programme).map(NonZeroU16::get),
+            programme: program_number("program", self.program, self.programme, file)?,
             frame_rate: renditions.frame_rate,
         };
         let backup = match self.backup {
@@ -85,7 +92,12 @@ impl InputTable {
                 location: resolve_location(uri, self.backup_passphrase, &renditions, file)?,
                 // A file that stands by must not run out.
                 repeat: true,
-                programme: value_of(self.backup_programme).map(NonZeroU16::get),
+                programme: program_number(
+                    "backup_program",
+                    self.backup_program,
+                    self.backup_programme,
+                    file,
+                )?,
                 frame_rate: renditions.frame_rate,
             }),
             None => None,
@@ -124,4 +136,18 @@ fn resolve_location(
             .map_err(|cause| file.error_at(span, cause))?;
     }
     Ok(location)
+}
+
+/// An MPEG-TS program number, under either spelling of its key.
+fn program_number(
+    key: &str,
+    number: Option<Spanned<NonZeroU16>>,
+    under_older_spelling: Option<Spanned<NonZeroU16>>,
+    file: &ConfigFile,
+) -> Result<Option<u16>, ConfigError> {
+    if number.is_some() {
+        let reason = format!("this is another spelling of `{key}`, which is also set; keep only `{key}`");
+        file.reject_if_set(&[span_of(&under_older_spelling)], &reason)?;
+    }
+    Ok(value_of(number.or(under_older_spelling)).map(NonZeroU16::get))
 }

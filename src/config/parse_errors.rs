@@ -1,6 +1,6 @@
 //! Rewords the TOML parser's errors, from the terms of Rust to those of a configuration.
 
-const REPLACEMENTS: [(&str, &str); 12] = [
+const REPLACEMENTS: [(&str, &str); 14] = [
     ("unknown field", "unknown key"),
     ("missing field", "missing key"),
     ("unknown variant", "unknown value"),
@@ -12,6 +12,9 @@ const REPLACEMENTS: [(&str, &str); 12] = [
     ("expected a map", "expected a table"),
     ("expected a sequence", "expected a list"),
     ("expected path string", "expected a path in quotes"),
+    // The older spellings are accepted, but not suggested.
+    (", `programme`", ""),
+    (", `backup_programme`", ""),
     ("\n", "; "),
 ];
 

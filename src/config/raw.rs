@@ -34,7 +34,8 @@ impl RawConfig {
                 self.insert(format!("{key}.{inner_key}"), value, file);
             }
         } else {
-            self.0.insert(key, value);
+            // The two spellings are one key.
+            self.0.insert(key.replace("programme", "program"), value);
         }
     }
 

@@ -183,6 +183,35 @@ fn an_error_names_its_line_and_what_is_allowed() {
 }
 
 #[test]
+fn a_program_number_has_two_spellings_and_may_use_only_one() {
+    let backup = "backup = 'udp://127.0.0.1:5001'";
+    for keys in ["program = 7\nbackup_program = 8", "programme = 7\nbackup_programme = 8"] {
+        let plan = parse(&format!("{backup}\n{keys}")).unwrap().plan;
+        assert_eq!(plan.main.programme, Some(7));
+        assert_eq!(plan.backup.unwrap().programme, Some(8));
+    }
+    for (keys, expected) in [
+        (
+            "program = 7\nprogramme = 7",
+            ":6: programme: this is another spelling of `program`, which is also set",
+        ),
+        (
+            "backup_programme = 8\nbackup_program = 9",
+            ":5: backup_programme: this is another spelling of `backup_program`",
+        ),
+        ("progam = 7", "`frame_rate`, `program`, `backup_program`, `passphrase`"),
+    ] {
+        let message = error_of(&format!("{MINIMAL}{backup}\n{keys}"));
+        assert!(message.contains(expected), "{keys:?} gave {message}");
+    }
+    for key in ["backup_program", "backup_programme"] {
+        assert!(
+            error_of(&format!("{MINIMAL}{key} = 8")).ends_with(&format!(":4: {key}: there is no backup"))
+        );
+    }
+}
+
+#[test]
 fn no_error_quotes_a_secret() {
     for text in [
         format!("token = \"hunter2\"\n{MINIMAL}"),
