@@ -1,8 +1,8 @@
 //! Names that a release exported, kept for the code that still uses them.
 
+use super::document::{MAX_COMMANDS, MAX_DOCUMENT_SIZE};
 use super::files::{FilePath, MAX_ASSET_SIZE, MAX_ASSETS, MAX_TOTAL_ASSET_SIZE};
 use super::revise::RevisionContext;
-use super::{MAX_COMMANDS, MAX_DOCUMENT_SIZE};
 use crate::manifest::ObjectHeaders;
 
 #[deprecated = "use `RevisionContext`"]

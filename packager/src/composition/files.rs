@@ -1,4 +1,4 @@
-//! What a composition's files are called at an origin, beside the manifests.
+//! The paths of a composition's files at an origin, beside the manifests, and their HTTP headers.
 
 use std::fmt;
 use std::str::FromStr;
@@ -13,11 +13,14 @@ pub const ASSETS: &str = "assets";
 /// A page that has this file beside it at an origin can run a composition.
 pub const ENGINE_ENTRY: &str = "composition/engine.js";
 pub const MAX_ASSETS: usize = 256;
-/// In bytes, for one and for all of a channel's together.
+/// In bytes.
 pub const MAX_ASSET_SIZE: usize = 32 << 20;
+/// In bytes, for all of a channel's assets together.
 pub const MAX_TOTAL_ASSET_SIZE: usize = 128 << 20;
+const MAX_PATH_LENGTH: usize = 200;
 
-const TYPES: [(&str, &str); 22] = [
+/// By file extension.
+const CONTENT_TYPES: [(&str, &str); 22] = [
     ("avif", "image/avif"),
     ("css", "text/css; charset=utf-8"),
     ("gif", "image/gif"),
@@ -47,9 +50,9 @@ const TYPES: [(&str, &str); 22] = [
 pub struct FilePath(String);
 
 impl FilePath {
-    /// A path that the program itself chose.
+    /// A path that is a literal in the code. Panics if it is invalid.
     pub fn literal(path: &str) -> Self {
-        path.parse().expect("the program's own paths are valid")
+        path.parse().expect("a literal path is valid")
     }
 
     pub fn as_str(&self) -> &str {
@@ -62,7 +65,7 @@ impl FilePath {
 
     pub fn headers(&self) -> ObjectHeaders {
         let extension = self.0.rsplit('.').next().unwrap_or_default();
-        let known = TYPES.iter().find(|(known, _)| known.eq_ignore_ascii_case(extension));
+        let known = CONTENT_TYPES.iter().find(|(known, _)| known.eq_ignore_ascii_case(extension));
         ObjectHeaders {
             content_type: known.map_or("application/octet-stream", |(_, content_type)| content_type),
             cache_control: if self.0 == DOCUMENT { "max-age=1" } else { "max-age=60" },
@@ -75,17 +78,19 @@ impl FromStr for FilePath {
 
     fn from_str(text: &str) -> Result<Self, String> {
         let path = Self(text.to_owned());
-        let is_plain = |name: &str| {
+        let is_safe_name = |name: &str| {
             name.starts_with(|c| c != '.')
                 && name.chars().all(|c| c.is_ascii_alphanumeric() || "_-.".contains(c))
         };
-        let is_of_player = !text.contains('/') && (text.ends_with(".js") || text.ends_with(".css"));
-        let is_placed =
-            [DOCUMENT, PAGE].contains(&text) || is_of_player || path.is_in(ENGINE) || path.is_in(ASSETS);
-        if is_placed && text.len() <= 200 && text.split('/').all(is_plain) {
+        let is_player_file = !text.contains('/') && (text.ends_with(".js") || text.ends_with(".css"));
+        let is_allowed =
+            [DOCUMENT, PAGE].contains(&text) || is_player_file || path.is_in(ENGINE) || path.is_in(ASSETS);
+        if is_allowed && text.len() <= MAX_PATH_LENGTH && text.split('/').all(is_safe_name) {
             return Ok(path);
         }
-        Err(format!("{text:.70?} is not a usable path; use up to 200 of A-Z, a-z, 0-9, -, _ and ."))
+        Err(format!(
+            "{text:.70?} is not a usable path; use up to {MAX_PATH_LENGTH} of A-Z, a-z, 0-9, -, _ and ."
+        ))
     }
 }
 

@@ -1,210 +1,246 @@
-//! From XML to a [`Document`]. Prefixes and case do not matter, and what is unknown is left out.
+//! Reads a [`Document`] from XML. Prefixes and case do not matter, and what is unknown is ignored.
 
 use std::collections::BTreeSet;
 
-use super::moment::{self, Edge, Moment};
-use super::tree::{self, Node};
-use super::{
-    Action, Area, Command, Content, ContentKind, Document, Error, LONGEST_LIST, MAX_COMMANDS,
-    MAX_DOCUMENT_SIZE, MediaSync, Part, Reference, Role, Source, View,
+use super::document::{
+    Action, Area, AreaContent, Command, ContentKind, Document, Error, MAX_COMMANDS, MAX_DOCUMENT_SIZE,
+    MediaSource, MediaSync, PageReference, View, ViewRole, XLink, is_same_id,
 };
+use super::time_value::{self, Endpoint, MAX_ID_LENGTH, TimeValue, parse_duration};
+use super::xml_tree::{self, XmlNode};
+use crate::media::Time;
 
-type Outcome<T> = Result<T, String>;
+/// In one `MediaSync`.
+const MAX_SOURCES: usize = 32;
 
 impl Document {
-    /// Also returns the names of the elements and attributes that it left out.
+    /// Also returns the names of the elements and attributes that it ignored.
     pub fn read(xml: &str) -> Result<(Self, BTreeSet<String>), Error> {
         if xml.len() > MAX_DOCUMENT_SIZE {
             return Err(Error::Full);
         }
-        let mut root = tree::parse(xml).map_err(Error::Invalid)?;
-        let document = document(&mut root).map_err(Error::Invalid)?;
+        let mut root = xml_tree::parse(xml).map_err(Error::Invalid)?;
+        let document = read_document(&mut root).map_err(Error::Invalid)?;
         if document.commands.len() > MAX_COMMANDS {
             return Err(Error::Full);
         }
-        document.check_ids().and_then(|()| document.check_for_circles()).map_err(Error::Invalid)?;
+        document.check_unique_ids().map_err(Error::Invalid)?;
+        document.check_for_cycles().map_err(Error::Invalid)?;
         let mut ignored = BTreeSet::new();
-        root.list_unread(&mut ignored);
+        root.collect_unread(&mut ignored);
         Ok((document, ignored))
     }
 
-    fn check_ids(&self) -> Outcome<()> {
+    fn check_unique_ids(&self) -> Result<(), String> {
         let mut seen = BTreeSet::new();
-        let mut ids = self.commands.iter().filter_map(|command| command.id.as_ref());
-        ids.find(|id| !seen.insert(id.to_ascii_lowercase()))
-            .map_or(Ok(()), |id| Err(format!("two commands have the id {id:?}")))
+        for id in self.commands.iter().filter_map(|command| command.id.as_ref()) {
+            let is_new = seen.insert(id.to_ascii_lowercase());
+            if !is_new {
+                return Err(format!("two commands have the id {id:?}"));
+            }
+        }
+        Ok(())
     }
 }
 
-fn document(root: &mut Node) -> Outcome<Document> {
+fn read_document(root: &mut XmlNode) -> Result<Document, String> {
     if root.name != "ci" {
         return Err(format!("the root element is <{:.40}>, not <CI>", root.name));
     }
     root.is_read = true;
-    root.text_of("schemaLocation");
-    let whole = |text: &str| text.parse().map_err(|_| format!("{text:.60?} is not a whole number"));
+    root.take_attribute("schemaLocation");
+    let parse_version = |text: &str| text.parse().map_err(|_| format!("{text:.60?} is not a whole number"));
     let mut document = Document {
-        version: root.parsed("version", whole)?.unwrap_or(0),
+        version: root.parse_attribute("version", parse_version)?.unwrap_or(0),
         // The channel sets its own, so a sender's may be in any form.
-        timestamp: root.text_of("timestamp").as_deref().and_then(moment::date),
-        issued: root.parsed("issued", date)?,
-        gone: words(root.text_of("gone")),
+        timestamp: root.take_attribute("timestamp").as_deref().and_then(time_value::parse_date),
+        issued: root.parse_attribute("issued", parse_date)?,
+        gone: split_words(root.take_attribute("gone")),
         ..Document::default()
     };
     for node in &mut root.children {
         match node.name.as_str() {
-            "reference" => document.reference = Some(reference(node)?),
+            "reference" => document.reference = Some(read_reference(node)?),
             "view" => {
-                document.commands.push(command(node, view)?);
-                for node in node.children.iter_mut().filter(|node| node.name == "area") {
-                    document.commands.push(command(node, area)?);
+                document.commands.push(read_command(node, read_view)?);
+                for child in node.children.iter_mut().filter(|child| child.name == "area") {
+                    document.commands.push(read_command(child, read_area)?);
                 }
             }
-            "mediasync" => document.commands.push(command(node, media_sync)?),
-            "area" => return Err(node.fault("an area must be inside a view")),
+            "mediasync" => document.commands.push(read_command(node, read_media_sync)?),
+            "area" => return Err(node.error("an area must be inside a view")),
             _ => {}
         }
     }
-    document.put_media_last();
+    document.move_media_last();
     Ok(document)
 }
 
-fn reference(node: &mut Node) -> Outcome<Reference> {
-    Ok(Reference { url: node.address()?.unwrap_or_default(), version: node.text_of("version") })
+fn read_reference(node: &mut XmlNode) -> Result<PageReference, String> {
+    Ok(PageReference { url: read_url(node)?.unwrap_or_default(), version: node.take_attribute("version") })
 }
 
-fn command(node: &mut Node, action: fn(&mut Node) -> Outcome<Action>) -> Outcome<Command> {
+fn read_command(
+    node: &mut XmlNode,
+    read_action: fn(&mut XmlNode) -> Result<Action, String>,
+) -> Result<Command, String> {
     node.is_read = true;
-    let unless_open = |text: &str| match text {
+    let parse_begin = |text: &str| TimeValue::parse_list(text, Endpoint::Begin);
+    let parse_end = |text: &str| TimeValue::parse_list(text, Endpoint::End);
+    let parse_dur = |text: &str| match text {
         "indefinite" | "media" => Ok(None),
-        _ => moment::length(text).map(Some),
+        _ => parse_duration(text).map(Some),
     };
-    let fixed = |text: &str| match Moment::parse(text)? {
-        Moment::After { .. } => Err(format!("{text:.60?} is not an offset, a time of day or a date")),
-        moment => Ok(moment),
+    let parse_obsolete_time = |text: &str| match TimeValue::parse(text)? {
+        TimeValue::Relative { .. } => Err(format!("{text:.60?} is not an offset, a time of day or a date")),
+        value => Ok(value),
     };
     let command = Command {
-        id: node.parsed("id", id)?,
-        begin: node.parsed("begin", |text| Moment::parse_list(text, Edge::Begin))?.unwrap_or_default(),
-        end: node.parsed("end", |text| Moment::parse_list(text, Edge::End))?.unwrap_or_default(),
-        dur: node.parsed("dur", unless_open)?.flatten(),
-        is_obsolete: node.parsed("obsolete", flag)?.unwrap_or(false),
-        obsolete_time: node.parsed("obsoleteTime", fixed)?,
-        since: node.parsed("since", date)?,
-        action: action(node)?,
+        id: node.parse_attribute("id", parse_command_id)?,
+        begin: node.parse_attribute("begin", parse_begin)?.unwrap_or_default(),
+        end: node.parse_attribute("end", parse_end)?.unwrap_or_default(),
+        dur: node.parse_attribute("dur", parse_dur)?.flatten(),
+        is_obsolete: node.parse_attribute("obsolete", parse_bool)?.unwrap_or(false),
+        obsolete_time: node.parse_attribute("obsoleteTime", parse_obsolete_time)?,
+        since: node.parse_attribute("since", parse_date)?,
+        action: read_action(node)?,
     };
+    let lacks_element = matches!(command.action, Action::Media(MediaSync { element: None, xlink: None, .. }));
     let is_withdrawal = command.is_obsolete && command.id.is_some();
-    match command.action {
-        Action::Media(MediaSync { element: None, part: None, .. }) if !is_withdrawal => {
-            Err(node.fault("a MediaSync needs a refId"))
-        }
-        _ => Ok(command),
+    if lacks_element && !is_withdrawal {
+        return Err(node.error("a MediaSync needs a refId"));
     }
+    Ok(command)
 }
 
-fn view(node: &mut Node) -> Outcome<Action> {
-    let roles = [("default", Role::Default), ("multiple", Role::Multiple), ("receptible", Role::Receptible)];
+fn read_view(node: &mut XmlNode) -> Result<Action, String> {
+    let roles = [
+        ("default", ViewRole::Default),
+        ("multiple", ViewRole::Multiple),
+        ("receptible", ViewRole::Receptible),
+    ];
     Ok(Action::View(View {
-        style: node.text_of("style"),
-        role: node.parsed("viewRole", |text| one_of(text, &roles))?.unwrap_or(Role::Default),
-        is_locked: node.parsed("isLocked", flag)?.unwrap_or(true),
-        is_overlay: node.parsed("overlay", flag)?.unwrap_or(false),
-        part: part(node)?,
+        style: node.take_attribute("style"),
+        role: node
+            .parse_attribute("viewRole", |text| parse_choice(text, &roles))?
+            .unwrap_or(ViewRole::Default),
+        is_locked: node.parse_attribute("isLocked", parse_bool)?.unwrap_or(true),
+        is_overlay: node.parse_attribute("overlay", parse_bool)?.unwrap_or(false),
+        xlink: read_xlink(node)?,
     }))
 }
 
-fn area(node: &mut Node) -> Outcome<Action> {
-    let percentage = |text: &str| {
-        let share = text.trim_end_matches('%').parse().ok().filter(|share| (0.0..=100.0).contains(share));
-        share.map(|share: f64| share.ceil() as u8).ok_or(format!("{text:.60?} is not from 0 to 100"))
-    };
-    // An area's position says whether it is shared or belongs to the second screen.
-    let plunges = [("dynamic", true), ("sharable", false), ("complementary", false)];
+fn read_area(node: &mut XmlNode) -> Result<Action, String> {
+    // The other two are not kept: an area's position says whether it is shared or is the second screen's.
+    let parse_plunge_out =
+        |text: &str| parse_choice(text, &[("dynamic", true), ("sharable", false), ("complementary", false)]);
     Ok(Action::Area(Area {
-        div: node.parsed("refDiv", page_id)?,
-        style: node.text_of("style"),
-        is_locked: node.parsed("isLocked", flag)?.unwrap_or(true),
-        is_locked_to_view: node.parsed("isLockedToView", flag)?.unwrap_or(true),
-        min_visibility: node.parsed("minVisibility", percentage)?.unwrap_or(0),
-        plunges_out: node.parsed("plungeOut", |text| one_of(text, &plunges))?.unwrap_or(false),
-        contents: node
-            .children
-            .iter_mut()
-            .filter_map(|node| content(node).transpose())
-            .collect::<Outcome<_>>()?,
+        div: node.parse_attribute("refDiv", parse_element_id)?,
+        style: node.take_attribute("style"),
+        is_locked: node.parse_attribute("isLocked", parse_bool)?.unwrap_or(true),
+        is_locked_to_view: node.parse_attribute("isLockedToView", parse_bool)?.unwrap_or(true),
+        min_visibility: node.parse_attribute("minVisibility", parse_percentage)?.unwrap_or(0),
+        plunges_out: node.parse_attribute("plungeOut", parse_plunge_out)?.unwrap_or(false),
+        contents: read_contents(node)?,
     }))
 }
 
-fn content(node: &mut Node) -> Outcome<Option<Content>> {
-    let kind = match node.name.as_str() {
-        "text" => ContentKind::Text(node.text.trim().to_owned()),
-        "image" => ContentKind::Image,
-        "video" => ContentKind::Video,
-        _ => return Ok(None),
-    };
-    node.is_read = true;
-    Ok(Some(Content { kind, id: node.parsed("id", page_id)?, style: node.text_of("style") }))
+fn read_contents(area: &mut XmlNode) -> Result<Vec<AreaContent>, String> {
+    let mut contents = Vec::new();
+    for node in &mut area.children {
+        let kind = match node.name.as_str() {
+            "text" => ContentKind::Text(node.text.trim().to_owned()),
+            "image" => ContentKind::Image,
+            "video" => ContentKind::Video,
+            _ => continue,
+        };
+        node.is_read = true;
+        let id = node.parse_attribute("id", parse_element_id)?;
+        contents.push(AreaContent { kind, id, style: node.take_attribute("style") });
+    }
+    Ok(contents)
 }
 
-fn media_sync(node: &mut Node) -> Outcome<Action> {
+fn read_media_sync(node: &mut XmlNode) -> Result<Action, String> {
     let mut media = MediaSync {
-        element: node.parsed("refId", page_id)?,
-        clip_begin: node.parsed("clipBegin", moment::length)?,
-        clip_end: node.parsed("clipEnd", moment::length)?,
-        needs: words(node.text_of("depId")),
+        element: node.parse_attribute("refId", parse_element_id)?,
+        clip_begin: node.parse_attribute("clipBegin", parse_duration)?,
+        clip_end: node.parse_attribute("clipEnd", parse_duration)?,
+        depends_on: split_words(node.take_attribute("depId")),
         sources: Vec::new(),
-        part: part(node)?,
+        xlink: read_xlink(node)?,
     };
-    if node.parsed("isDependent", flag)?.is_some_and(|is_dependent| is_dependent == media.needs.is_empty()) {
-        return Err(node.fault("depId is given exactly when isDependent is true"));
+    let has_dependencies = !media.depends_on.is_empty();
+    if node.parse_attribute("isDependent", parse_bool)?.is_some_and(|stated| stated != has_dependencies) {
+        return Err(node.error("depId is given exactly when isDependent is true"));
     }
-    if media.needs.iter().any(|need| super::is_named(&media.element, need)) {
-        return Err(node.fault("depId names the media itself"));
+    if media.depends_on.iter().any(|id| is_same_id(media.element.as_deref(), id)) {
+        return Err(node.error("depId names the media itself"));
     }
     if media.clip_end.is_some_and(|end| end <= media.clip_begin.unwrap_or_default()) {
-        return Err(node.fault("clipEnd must be after clipBegin"));
+        return Err(node.error("clipEnd must be after clipBegin"));
     }
-    sources(node, &mut media.sources)?;
-    if media.sources.len() > LONGEST_LIST {
-        return Err(node.fault(&format!("a MediaSync has at most {LONGEST_LIST} sources")));
+    collect_sources(node, &mut media.sources)?;
+    if media.sources.len() > MAX_SOURCES {
+        return Err(node.error(&format!("a MediaSync has at most {MAX_SOURCES} sources")));
     }
     Ok(Action::Media(media))
 }
 
-fn sources(parent: &mut Node, found: &mut Vec<Source>) -> Outcome<()> {
-    for node in parent.children.iter_mut().filter(|node| ["sourcelist", "mediasrc"].contains(&&*node.name)) {
-        if let Some(url) = node.address()? {
-            found.push(Source { url, mime_type: node.text_of("mimeType") });
+fn collect_sources(parent: &mut XmlNode, sources: &mut Vec<MediaSource>) -> Result<(), String> {
+    for node in &mut parent.children {
+        if !matches!(node.name.as_str(), "sourcelist" | "mediasrc") {
+            continue;
         }
-        sources(node, found)?;
+        if let Some(url) = read_url(node)? {
+            sources.push(MediaSource { url, mime_type: node.take_attribute("mimeType") });
+        }
+        collect_sources(node, sources)?;
     }
     Ok(())
 }
 
-fn part(node: &mut Node) -> Outcome<Option<Part>> {
-    let is_on_load =
-        node.parsed("actuate", |text| one_of(text, &[("onLoad", true), ("onRequest", false)]))?;
-    Ok(node.parsed("href", url)?.map(|url| Part { url, is_on_load: is_on_load.unwrap_or(false) }))
+fn read_xlink(node: &mut XmlNode) -> Result<Option<XLink>, String> {
+    let parse_actuate = |text: &str| parse_choice(text, &[("onLoad", true), ("onRequest", false)]);
+    let is_on_load = node.parse_attribute("actuate", parse_actuate)?.unwrap_or(false);
+    Ok(node.parse_attribute("href", parse_url)?.map(|url| XLink { url, is_on_load }))
 }
 
-fn date(text: &str) -> Outcome<crate::media::Time> {
-    moment::date(text).ok_or(format!("{text:.60?} is not a date and time"))
+/// The URL that is an element's text, or else one of the attributes that other writers use for it.
+fn read_url(node: &mut XmlNode) -> Result<Option<String>, String> {
+    node.is_read = true;
+    let url = match node.text.trim() {
+        "" => ["mediaSrc", "src", "href", "url"].iter().find_map(|name| node.take_attribute(name)),
+        text => Some(text.to_owned()),
+    };
+    let Some(url) = url else { return Ok(None) };
+    parse_url(&url).map(Some).map_err(|cause| node.error(&cause))
 }
 
-fn id(text: &str) -> Outcome<String> {
-    let refusal =
-        || format!("{text:.60?} is not an id; use letters, digits, -, _ and ., starting with a letter");
-    moment::is_id(text).then(|| text.to_owned()).ok_or_else(refusal)
+fn parse_date(text: &str) -> Result<Time, String> {
+    time_value::parse_date(text).ok_or_else(|| format!("{text:.60?} is not a date and time"))
 }
 
-fn page_id(text: &str) -> Outcome<String> {
+fn parse_command_id(text: &str) -> Result<String, String> {
+    if !time_value::is_id(text) {
+        return Err(format!(
+            "{text:.60?} is not an id; use letters, digits, -, _ and ., starting with a letter"
+        ));
+    }
+    Ok(text.to_owned())
+}
+
+/// The id of an element in the page, with or without a `#`.
+fn parse_element_id(text: &str) -> Result<String, String> {
     let text = text.strip_prefix('#').unwrap_or(text);
-    let is_usable = (1..=128).contains(&text.len()) && !text.contains(char::is_whitespace);
-    is_usable.then(|| text.to_owned()).ok_or(format!("{text:.60?} cannot be the id of an element"))
+    if !(1..=MAX_ID_LENGTH).contains(&text.len()) || text.contains(char::is_whitespace) {
+        return Err(format!("{text:.60?} cannot be the id of an element"));
+    }
+    Ok(text.to_owned())
 }
 
 /// Other schemes, such as `javascript:` and `data:`, could carry a script.
-fn url(text: &str) -> Outcome<String> {
+fn parse_url(text: &str) -> Result<String, String> {
     let start = text.split(['/', '?', '#']).next().unwrap_or_default().to_ascii_lowercase();
     match start.split_once(':') {
         None | Some(("http" | "https", _)) => Ok(text.to_owned()),
@@ -212,53 +248,26 @@ fn url(text: &str) -> Outcome<String> {
     }
 }
 
-fn flag(text: &str) -> Outcome<bool> {
-    one_of(text, &[("true", true), ("false", false), ("1", true), ("0", false)])
+/// Rounds up.
+fn parse_percentage(text: &str) -> Result<u8, String> {
+    match text.trim_end_matches('%').parse::<f64>() {
+        Ok(percent @ 0.0..=100.0) => Ok(percent.ceil() as u8),
+        _ => Err(format!("{text:.60?} is not from 0 to 100")),
+    }
 }
 
-fn one_of<T: Copy>(text: &str, choices: &[(&str, T)]) -> Outcome<T> {
-    let found = choices.iter().find(|(name, _)| name.eq_ignore_ascii_case(text));
-    found.map(|(_, value)| *value).ok_or_else(|| {
-        let names: Vec<&str> = choices.iter().map(|(name, _)| *name).collect();
-        format!("{text:.60?} is not one of {}", names.join(", "))
-    })
+fn parse_bool(text: &str) -> Result<bool, String> {
+    parse_choice(text, &[("true", true), ("false", false), ("1", true), ("0", false)])
 }
 
-fn words(text: Option<String>) -> Vec<String> {
+fn parse_choice<T: Copy>(text: &str, choices: &[(&str, T)]) -> Result<T, String> {
+    if let Some(&(_, value)) = choices.iter().find(|(name, _)| name.eq_ignore_ascii_case(text)) {
+        return Ok(value);
+    }
+    let names: Vec<&str> = choices.iter().map(|(name, _)| *name).collect();
+    Err(format!("{text:.60?} is not one of {}", names.join(", ")))
+}
+
+fn split_words(text: Option<String>) -> Vec<String> {
     text.unwrap_or_default().split_whitespace().map(str::to_owned).collect()
-}
-
-/// Reading takes an attribute away, so that those left over can be told.
-impl Node {
-    fn text_of(&mut self, attribute: &str) -> Option<String> {
-        let index = self.attributes.iter().position(|(name, _)| name.eq_ignore_ascii_case(attribute))?;
-        Some(self.attributes.remove(index).1).filter(|value| !value.is_empty())
-    }
-
-    fn parsed<T>(&mut self, attribute: &str, parse: impl Fn(&str) -> Outcome<T>) -> Outcome<Option<T>> {
-        let parsed = self.text_of(attribute).map(|text| parse(&text)).transpose();
-        parsed.map_err(|cause| self.fault(&format!("{attribute}: {cause}")))
-    }
-
-    /// The URL that is an element's text, or one of the attributes that writers use for it.
-    fn address(&mut self) -> Outcome<Option<String>> {
-        self.is_read = true;
-        let text = Some(self.text.trim().to_owned()).filter(|text| !text.is_empty());
-        let text =
-            text.or_else(|| ["mediaSrc", "src", "href", "url"].iter().find_map(|name| self.text_of(name)));
-        text.map(|text| url(&text).map_err(|cause| self.fault(&cause))).transpose()
-    }
-
-    fn fault(&self, cause: &str) -> String {
-        format!("line {}: {cause}", self.line)
-    }
-
-    fn list_unread(&self, names: &mut BTreeSet<String>) {
-        if self.is_read {
-            names.extend(self.attributes.iter().map(|(name, _)| format!("{name:.40}")));
-            self.children.iter().for_each(|child| child.list_unread(names));
-        } else {
-            names.insert(format!("<{:.40}>", self.name));
-        }
-    }
 }

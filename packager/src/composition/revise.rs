@@ -1,186 +1,182 @@
-//! A channel's next version: the last one, with new commands put on the programme's clock.
+//! Makes a channel's next version of its document: the last one, plus the posted commands in channel time.
 
 use std::ops::Range;
 
-use super::moment::{Moment, Trigger};
-use super::schedule::Schedule;
-use super::{Action, Command, Document, Error, MAX_COMMANDS, MAX_DOCUMENT_SIZE, NO_VIEW, is_named};
+use super::document::{
+    Action, Command, Document, Error, MAX_COMMANDS, MAX_DOCUMENT_SIZE, PLACEHOLDER_VIEW_ID, View,
+};
+use super::resolved_times::{ResolvedTimes, earliest};
+use super::time_value::{TimeValue, Trigger, next_occurrence};
 use crate::media::Time;
 
 const MILLISECOND: Time = Time::from_millis(1);
 
-/// What a revision needs to know of its channel.
+/// What a revision needs to know about its channel.
 #[derive(Clone, Copy)]
 pub struct RevisionContext<'a> {
-    /// On the programme's clock.
+    /// In channel time.
     pub now: Time,
-    /// How far behind a viewer can be.
+    /// How far behind the live edge a viewer can be.
     pub window: Time,
     /// The ids in the channel's page.
     pub page_ids: &'a [String],
 }
 
+/// What the offsets in a posted command count from.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum OffsetBase {
+    Now,
+    /// For an area whose view is new or has not yet begun. Such offsets stay relative.
+    ViewBegin,
+}
+
 impl Document {
-    /// Version 0 if `self` was never issued, and otherwise one more.
-    pub fn revised(&self, posted: Self, circumstances: RevisionContext) -> Result<Self, Error> {
-        let now = self.next_moment(circumstances.now);
+    /// The next version, with the commands of `posted`. It is version 0 if `self` was never issued.
+    pub fn revised(&self, posted: Self, context: RevisionContext) -> Result<Self, Error> {
+        let now = self.next_issue_time(context.now);
         let mut next = Self {
-            version: self.issued.map_or(0, |_| self.version + 1),
+            version: if self.issued.is_some() { self.version + 1 } else { 0 },
             issued: Some(now),
             reference: posted.reference.clone().or(self.reference.clone()),
             ..self.clone()
         };
+        // A version that was read back from XML may hold the placeholder view, which nobody posted.
         next.commands.retain(|command| command.since.is_some());
-        for index in (0..posted.commands.len()).filter(|&index| posted.commands[index].area().is_none()) {
-            next.take(&posted.commands[index], &posted.commands[posted.areas(index)], now);
+        for index in posted.top_level() {
+            next.apply(&posted.commands[index], &posted.commands[posted.areas(index)], now);
         }
-        next.put_media_last();
-        next.name_all();
-        next.check_for_circles().map_err(Error::Invalid)?;
+        next.move_media_last();
+        next.assign_missing_ids();
+        next.normalise_syncbase_names();
+        next.check_for_cycles().map_err(Error::Invalid)?;
         next.timestamp = Some(next.earliest_new_begin(now));
         next.mark_obsolete(now);
 
-        next.drop_obsolete(now - circumstances.window, circumstances.page_ids);
-        if !next.fits() {
-            // A viewer who is far behind matters less than an operator who could change nothing.
-            next.drop_obsolete(now, circumstances.page_ids);
+        next.drop_obsolete(now - context.window, context.page_ids);
+        if !next.is_within_limits() {
+            // Better that a viewer who is far behind misses a command than that the operator can post none.
+            next.drop_obsolete(now, context.page_ids);
         }
-        if next.fits() { Ok(next) } else { Err(Error::Full) }
+        if next.is_within_limits() { Ok(next) } else { Err(Error::Full) }
     }
 
-    /// The same version with no commands and no past, to be revised at once.
+    /// The same version number with no commands and no history, to be revised at once.
     pub fn cleared(&self) -> Self {
         Self { version: self.version, issued: self.issued.map(|_| Time::ZERO), ..Self::default() }
     }
 
     /// Each view's id and when it shows, for those whose begin is the same for every viewer.
     pub fn timetable(&self) -> Vec<(String, Range<Time>)> {
-        let schedule = Schedule::of(self);
-        let entry = |(index, command): (usize, &Command)| {
-            let span = schedule.begin(index)?..schedule.end(index).unwrap_or(Time::MAX);
-            command.view().and(command.id.clone()).map(|id| (id, span))
+        let times = ResolvedTimes::of(self);
+        let views = self.indices().filter(|&index| self.commands[index].view().is_some());
+        let entry = |view: usize| {
+            let interval = times.begin(view)?..times.end(view).unwrap_or(Time::MAX);
+            Some((self.commands[view].id.clone()?, interval))
         };
-        self.commands.iter().enumerate().filter_map(entry).collect()
+        views.filter_map(entry).collect()
     }
 
     /// In whole milliseconds, as it is written, and later than the last version's.
-    fn next_moment(&self, now: Time) -> Time {
+    fn next_issue_time(&self, now: Time) -> Time {
         let now = Time::from_millis(now.nanos() / MILLISECOND.nanos());
         self.issued.map_or(now, |last| now.max(last + MILLISECOND))
     }
 
-    fn take(&mut self, command: &Command, areas: &[Command], now: Time) {
+    /// Applies a posted `MediaSync`, or a posted view with its areas.
+    fn apply(&mut self, command: &Command, areas: &[Command], now: Time) {
         if command.is_obsolete {
-            return self.withdraw(command, now);
-        }
-        let (withdrawn, areas): (Vec<_>, Vec<_>) = areas.iter().partition(|area| area.is_obsolete);
-        withdrawn.iter().for_each(|area| self.withdraw(area, now));
-        let known = self.continued_by(command);
-        if known.is_none() && areas.is_empty() && (!withdrawn.is_empty() || is_named(&command.id, NO_VIEW)) {
+            self.withdraw(command, now);
             return;
         }
-        let first = self.commands.len();
-        let outer = known.unwrap_or_else(|| self.add(command, first, true, now));
-        let has_begun = |view: usize| {
-            self.commands[view].begin.iter().any(|begin| begin.fixed().is_some_and(|begin| begin <= now))
+        let (withdrawals, areas): (Vec<_>, Vec<_>) = areas.iter().partition(|area| area.is_obsolete);
+        for withdrawal in &withdrawals {
+            self.withdraw(withdrawal, now);
+        }
+
+        let is_only_wrapper =
+            areas.is_empty() && (!withdrawals.is_empty() || command.has_id(PLACEHOLDER_VIEW_ID));
+        let mut area_base = OffsetBase::ViewBegin;
+        let view = match self.find_existing(command) {
+            Some(existing) => {
+                let mut begins = self.commands[existing].begin.iter().filter_map(TimeValue::absolute);
+                if begins.any(|begin| begin <= now) {
+                    area_base = OffsetBase::Now;
+                }
+                existing
+            }
+            None if is_only_wrapper => return,
+            None => {
+                let index = self.commands.len();
+                self.insert(index, command, OffsetBase::Now, now);
+                index
+            }
         };
-        let is_under_way = known.is_some_and(has_begun);
         for area in areas {
-            if !self.commands[self.areas(outer)].contains(area) {
-                self.add(area, self.areas(outer).end, is_under_way, now);
+            if !self.commands[self.areas(view)].contains(area) {
+                self.insert(self.areas(view).end, area, area_base, now);
             }
         }
     }
 
-    /// The command that this one repeats, or the open-ended view that it only adds areas to.
-    fn continued_by(&self, command: &Command) -> Option<usize> {
-        self.commands.iter().position(|known| known == command).or_else(|| {
-            let index = self.index_of(command.id.as_ref()?)?;
-            let known = &self.commands[index];
-            let is_open =
-                |view: &Command| view.end.is_empty() && view.dur.is_none() && view.obsolete_time.is_none();
-            let (old, new) = (known.view()?, command.view()?);
-            let is_alike = old == new
-                || (new.style.is_none() && *old == super::View { style: old.style.clone(), ..new.clone() });
-            let is_fixed = matches!(known.begin[..], [Moment::At(_)]);
-            (is_alike
-                && new.part.is_none()
-                && is_fixed
-                && is_open(known)
-                && is_open(command)
-                && command.begin.is_empty())
-            .then_some(index)
-        })
+    /// The command that a posted one repeats, or the view that it only adds areas to.
+    fn find_existing(&self, posted: &Command) -> Option<usize> {
+        if let Some(index) = self.commands.iter().position(|existing| existing == posted) {
+            return Some(index);
+        }
+        let index = self.index_of(posted.id.as_ref()?)?;
+        posted.only_adds_areas_to(&self.commands[index]).then_some(index)
     }
 
-    /// Puts a command in at `index`, and returns that. One that had its id gives way when it begins.
-    fn add(&mut self, command: &Command, index: usize, counts_from_now: bool, now: Time) -> usize {
-        let mut command = Command { since: Some(now), ..command.clone() };
-        command.put_on_the_clock(now, counts_from_now);
-        if let Some(old) = command.id.as_ref().and_then(|id| self.index_of(id)) {
-            let takes_over =
-                command.begin.first().and_then(Moment::fixed).map_or(now, |begin| begin.max(now));
-            self.expire(old, takes_over);
-            self.rename(old, now);
+    /// Inserts a posted command. One that has the same id expires when the new one begins.
+    fn insert(&mut self, index: usize, posted: &Command, base: OffsetBase, now: Time) {
+        let mut command = Command { since: Some(now), ..posted.clone() };
+        command.convert_to_channel_time(base, now);
+        if let Some(id) = &command.id
+            && let Some(replaced) = self.index_of(id)
+        {
+            let begin = command.begin.first().and_then(TimeValue::absolute).unwrap_or(now);
+            self.commands[replaced].expire_by(begin.max(now));
+            self.release_id(replaced, now);
         }
         self.commands.insert(index, command);
-        index
     }
 
-    /// By its id; or, for one that has none, whatever acts on the same element.
+    /// Expires the command with the withdrawal's id. Without an id, it expires all that act on its element.
     fn withdraw(&mut self, withdrawal: &Command, now: Time) {
-        let is_meant = |known: &Command| match (&withdrawal.id, withdrawal.target()) {
-            (Some(id), _) => is_named(&known.id, id),
-            (None, target) => target.as_ref().is_some_and(|target| is_named(known.target(), target)),
-        };
-        // A copy of one of our own old commands must not withdraw its successors.
-        let is_copied = |known: &Command| withdrawal.since.is_none_or(|since| known.since == Some(since));
-        let meant = (0..self.commands.len())
-            .filter(|&index| is_meant(&self.commands[index]) && is_copied(&self.commands[index]));
-        let asked =
-            withdrawal.obsolete_time.clone().and_then(|moment| moment.on_the_clock(now, true, None).fixed());
-        for index in meant.collect::<Vec<_>>() {
-            self.expire(index, asked.map_or(now, |time| time.max(now)));
+        let mut obsolete_time = withdrawal.obsolete_time.clone();
+        if let Some(value) = &mut obsolete_time {
+            make_absolute(value, OffsetBase::Now, now, None);
         }
-    }
-
-    fn expire(&mut self, index: usize, time: Time) {
-        let obsolete_time = &mut self.commands[index].obsolete_time;
-        let earlier = obsolete_time.as_ref().and_then(Moment::fixed);
-        *obsolete_time = Some(Moment::At(earlier.map_or(time, |earlier| earlier.min(time))));
-    }
-
-    /// Frees a command's id. The older commands that follow it go on doing so.
-    fn rename(&mut self, index: usize, now: Time) {
-        let Some(old) = self.commands[index].id.take() else { return };
-        let new = self.unused_id(&format!("{old:.25}"));
-        let older = self.commands.iter_mut().filter(|command| command.since != Some(now));
-        for moment in older.flat_map(Command::moments_mut) {
-            match moment {
-                Moment::After { element, trigger: Trigger::Edge(_), .. }
-                    if element.eq_ignore_ascii_case(&old) =>
-                {
-                    element.clone_from(&new);
-                }
-                _ => {}
+        let expiry = obsolete_time.as_ref().and_then(TimeValue::absolute).unwrap_or(now).max(now);
+        for command in &mut self.commands {
+            let is_named = match &withdrawal.id {
+                Some(id) => command.has_id(id),
+                None => withdrawal.target().is_some_and(|target| command.acts_on(target)),
+            };
+            // A copy of one of our own obsolete commands must not withdraw its successors.
+            let is_other_generation = withdrawal.since.is_some() && withdrawal.since != command.since;
+            if is_named && !is_other_generation {
+                command.expire_by(expiry);
             }
         }
-        self.commands[index].id = Some(new);
     }
 
-    pub(super) fn unused_id(&self, stem: &str) -> String {
-        let first = format!("{stem}-v{}", self.version);
-        let others = (2..).map(|count| format!("{first}-{count}"));
-        [first.clone()]
-            .into_iter()
-            .chain(others)
-            .find(|id| self.meant_by(id, 0).is_none())
-            .expect("numbers do not run out")
+    /// Gives a command a new id, so that its old one can be reused. Earlier posts still refer to this command.
+    fn release_id(&mut self, index: usize, now: Time) {
+        let Some(old_id) = self.commands[index].id.take() else { return };
+        let new_id = self.unused_id(&old_id);
+        let earlier = self.commands.iter_mut().filter(|command| command.since != Some(now));
+        for name in earlier.flat_map(Command::syncbase_names_mut) {
+            if name.eq_ignore_ascii_case(&old_id) {
+                name.clone_from(&new_id);
+            }
+        }
+        self.commands[index].id = Some(new_id);
     }
 
-    /// Gives each view and area an id, and spells each mention of an id as its owner does.
-    fn name_all(&mut self) {
-        for index in 0..self.commands.len() {
+    /// Every view and area is written with an id.
+    fn assign_missing_ids(&mut self) {
+        for index in self.indices() {
             let stem = match self.commands[index].action {
                 Action::View(_) => "view",
                 Action::Area(_) => "area",
@@ -190,44 +186,80 @@ impl Document {
                 self.commands[index].id = Some(self.unused_id(&format!("{stem}{index}")));
             }
         }
+    }
+
+    /// Gives each reference to a command the same case as that command's id.
+    fn normalise_syncbase_names(&mut self) {
         let ids: Vec<String> = self.commands.iter().filter_map(|command| command.id.clone()).collect();
-        for moment in self.commands.iter_mut().flat_map(Command::moments_mut) {
-            if let Moment::After { element, trigger: Trigger::Edge(_), .. } = moment
-                && let Some(id) = ids.iter().find(|id| id.eq_ignore_ascii_case(element))
-            {
-                element.clone_from(id);
+        for name in self.commands.iter_mut().flat_map(Command::syncbase_names_mut) {
+            if let Some(id) = ids.iter().find(|id| id.eq_ignore_ascii_case(name)) {
+                name.clone_from(id);
             }
         }
     }
 
-    pub(super) fn put_media_last(&mut self) {
-        self.commands.sort_by_key(|command| matches!(command.action, Action::Media(_)));
-    }
-
     fn earliest_new_begin(&self, now: Time) -> Time {
-        let schedule = Schedule::of(self);
-        // A view shows nothing before its first area does.
-        let new = (0..self.commands.len())
-            .filter(|&index| self.commands[index].since == Some(now) && self.areas(index).is_empty());
-        new.map(|index| schedule.begin(index).unwrap_or(now)).min().unwrap_or(now)
+        let times = ResolvedTimes::of(self);
+        // A view with areas shows nothing before the first of them does.
+        let counts = |&index: &usize| self.commands[index].since == Some(now) && self.areas(index).is_empty();
+        self.indices().filter(counts).map(|index| times.begin(index).unwrap_or(now)).min().unwrap_or(now)
     }
 
-    fn fits(&self) -> bool {
+    fn is_within_limits(&self) -> bool {
         self.commands.len() < MAX_COMMANDS && self.to_xml().len() <= MAX_DOCUMENT_SIZE
     }
 }
 
 impl Command {
-    fn put_on_the_clock(&mut self, now: Time, counts_from_now: bool) {
-        if self.begin.is_empty() && counts_from_now {
-            self.begin.push(Moment::At(now));
+    /// Whether both are open-ended views, and this one changes neither the timing nor the attributes of the other.
+    fn only_adds_areas_to(&self, existing: &Self) -> bool {
+        let (Some(new), Some(old)) = (self.view(), existing.view()) else { return false };
+        let style = new.style.clone().or_else(|| old.style.clone());
+        let keeps_attributes = *old == View { style, ..new.clone() } && new.xlink.is_none();
+        let keeps_begin = self.begin.is_empty() && matches!(existing.begin[..], [TimeValue::Absolute(_)]);
+        keeps_attributes && keeps_begin && self.is_open_ended() && existing.is_open_ended()
+    }
+
+    fn is_open_ended(&self) -> bool {
+        self.end.is_empty() && self.dur.is_none() && self.obsolete_time.is_none()
+    }
+
+    /// Sets its `obsoleteTime`, unless that is already earlier.
+    fn expire_by(&mut self, time: Time) {
+        let current = self.obsolete_time.as_ref().and_then(TimeValue::absolute);
+        self.obsolete_time = earliest(current, Some(time)).map(TimeValue::Absolute);
+    }
+
+    fn convert_to_channel_time(&mut self, base: OffsetBase, now: Time) {
+        if self.begin.is_empty() && base == OffsetBase::Now {
+            self.begin.push(TimeValue::Absolute(now));
         }
-        let place = |moments: &mut Vec<Moment>, after| {
-            *moments =
-                moments.drain(..).map(|moment| moment.on_the_clock(now, counts_from_now, after)).collect();
-        };
-        place(&mut self.begin, None);
-        place(&mut self.end, self.begin.iter().filter_map(Moment::fixed).min());
-        self.obsolete_time = self.obsolete_time.take().map(|moment| moment.on_the_clock(now, true, None));
+        for value in &mut self.begin {
+            make_absolute(value, base, now, None);
+        }
+        let first_begin = self.begin.iter().filter_map(TimeValue::absolute).min();
+        for value in &mut self.end {
+            make_absolute(value, base, now, first_begin);
+        }
+        if let Some(value) = &mut self.obsolete_time {
+            make_absolute(value, OffsetBase::Now, now, None);
+        }
+    }
+
+    /// The `intro` of each `intro.begin` and `intro.end` in its time values.
+    fn syncbase_names_mut(&mut self) -> impl Iterator<Item = &mut String> {
+        self.time_values_mut().filter_map(|value| match value {
+            TimeValue::Relative { element, trigger: Trigger::Syncbase(_), .. } => Some(element),
+            _ => None,
+        })
+    }
+}
+
+/// Converts a time of day, or an offset from now, to channel time. `begin` is given for the value of an `end`.
+fn make_absolute(value: &mut TimeValue, base: OffsetBase, now: Time, begin: Option<Time>) {
+    match *value {
+        TimeValue::Offset(offset) if base == OffsetBase::Now => *value = TimeValue::Absolute(now + offset),
+        TimeValue::TimeOfDay(time) => *value = TimeValue::Absolute(next_occurrence(time, now, begin)),
+        TimeValue::Offset(_) | TimeValue::Absolute(_) | TimeValue::Relative { .. } => {}
     }
 }

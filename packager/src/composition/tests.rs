@@ -1,4 +1,7 @@
+//! Posts documents to a channel, and checks the versions that result.
+
 use super::*;
+use crate::media::Time;
 
 /// 2026-01-01T12:00:00Z.
 const NOON: i64 = 1_767_268_800;
@@ -8,7 +11,8 @@ fn read(commands: &str) -> Result<Document, Error> {
 }
 
 fn post(document: &Document, seconds: i64, commands: &str) -> Result<Document, Error> {
-    let (now, window) = (Time::from_secs(NOON + seconds), Time::from_secs(60));
+    let now = Time::from_secs(NOON + seconds);
+    let window = Time::from_secs(60);
     let next =
         document.revised(read(commands)?, RevisionContext { now, window, page_ids: &["Side".to_owned()] })?;
     assert_eq!(Document::read(&next.to_xml()).unwrap().0.to_xml(), next.to_xml(), "it survives being stored");
@@ -16,14 +20,14 @@ fn post(document: &Document, seconds: i64, commands: &str) -> Result<Document, E
 }
 
 /// The last version, after posts at so many seconds past noon.
-fn after(posts: &[(i64, &str)]) -> Document {
+fn after_posts(posts: &[(i64, &str)]) -> Document {
     posts
         .iter()
         .fold(Document::default(), |last, (seconds, commands)| post(&last, *seconds, commands).unwrap())
 }
 
 /// An attribute of the command with this id, by a parser that checks namespaces.
-fn written(document: &Document, id: &str, attribute: &str) -> Option<String> {
+fn attribute_of(document: &Document, id: &str, attribute: &str) -> Option<String> {
     let xml = document.to_xml();
     let tree = roxmltree::Document::parse(&xml).unwrap();
     assert!(tree.root_element().has_tag_name(("mmtci", "CI")));
@@ -49,13 +53,13 @@ fn the_loose_forms_of_the_standard_are_written_strictly() {
         ("A1", "refDiv", "Third"),
         ("a2", "begin", "A1.end+1s"),
     ] {
-        assert_eq!(written(&first, id, attribute).unwrap(), value);
+        assert_eq!(attribute_of(&first, id, attribute).unwrap(), value);
     }
     assert!(first.to_xml().contains(r#"<mediaSrc MimeType="video/mp4">a.mp4</mediaSrc>"#));
 }
 
 #[test]
-fn times_are_put_on_the_programme_clock() {
+fn times_are_converted_to_channel_time() {
     for (begin, expected) in [
         ("", "12:00:00.000Z"),
         ("1.5s", "12:00:01.500Z"),
@@ -64,21 +68,21 @@ fn times_are_put_on_the_programme_clock() {
         ("18:00+01:00", "17:00:00.000Z"),
     ] {
         let document =
-            after(&[(0, &format!(r#"<view id="v" begin="{begin}"><area id="a" begin="1s"/></view>"#))]);
-        assert_eq!(written(&document, "v", "begin").unwrap(), expected);
-        assert_eq!(written(&document, "a", "begin").unwrap(), "1s", "an area counts from its view");
+            after_posts(&[(0, &format!(r#"<view id="v" begin="{begin}"><area id="a" begin="1s"/></view>"#))]);
+        assert_eq!(attribute_of(&document, "v", "begin").unwrap(), expected);
+        assert_eq!(attribute_of(&document, "a", "begin").unwrap(), "1s", "an area counts from its view");
     }
 }
 
 #[test]
 fn each_version_holds_the_last_and_a_copy_of_it_adds_nothing() {
-    let second = after(&[
+    let second = after_posts(&[
         (0, r#"<view id="main"><area id="a" refDiv="A"/></view>"#),
         (9, r#"<view id="main"><area id="b" refDiv="B" dur="5s"/></view>"#),
     ]);
     assert_eq!((second.version(), second.timestamp()), (1, Some(Time::from_secs(NOON + 9))));
-    assert_eq!(written(&second, "a", "obsolete"), None);
-    assert_eq!(written(&second, "b", "begin").unwrap(), "12:00:09.000Z");
+    assert_eq!(attribute_of(&second, "a", "obsolete"), None);
+    assert_eq!(attribute_of(&second, "b", "begin").unwrap(), "12:00:09.000Z");
 
     let (copy, _) = Document::read(&second.to_xml()).unwrap();
     let now = Time::from_secs(NOON + 10);
@@ -87,7 +91,7 @@ fn each_version_holds_the_last_and_a_copy_of_it_adds_nothing() {
 }
 
 #[test]
-fn what_is_over_is_marked_and_goes_after_the_window() {
+fn an_ended_command_is_marked_obsolete_and_dropped_after_the_window() {
     let posts = [
         (
             0,
@@ -98,27 +102,27 @@ fn what_is_over_is_marked_and_goes_after_the_window() {
         (11, r#"<view id="o" moof:overlay="true"><area refDiv="B"/></view>"#),
         (100, ""),
     ];
-    let marked = after(&posts[..3]);
-    assert_eq!(written(&marked, "ends", "obsoleteTime").unwrap(), "12:00:05.000Z");
-    assert_eq!(written(&marked, "old", "obsoleteTime").unwrap(), "12:00:10.000Z");
-    assert_eq!(written(&marked, "old", "obsolete").unwrap(), "true");
-    assert_eq!(written(&marked, "new", "obsolete"), None, "an overlay overrides nothing");
+    let marked = after_posts(&posts[..3]);
+    assert_eq!(attribute_of(&marked, "ends", "obsoleteTime").unwrap(), "12:00:05.000Z");
+    assert_eq!(attribute_of(&marked, "old", "obsoleteTime").unwrap(), "12:00:10.000Z");
+    assert_eq!(attribute_of(&marked, "old", "obsolete").unwrap(), "true");
+    assert_eq!(attribute_of(&marked, "new", "obsolete"), None, "an overlay overrides nothing");
 
-    let pruned = after(&posts);
+    let pruned = after_posts(&posts);
     assert_eq!(["ends", "old", "waits"].map(|id| pruned.index_of(id).is_some()), [false, false, true]);
-    assert_eq!(written(&pruned, "next", "begin").unwrap(), "12:00:05.000Z");
+    assert_eq!(attribute_of(&pruned, "next", "begin").unwrap(), "12:00:05.000Z");
     assert_eq!(pruned.gone, ["Side"], "a late viewer must not see the page's own div again");
 }
 
 #[test]
-fn what_followed_a_dropped_command_does_not_follow_the_next_for_its_element() {
+fn a_dropped_syncbase_is_not_replaced_by_the_next_command_for_its_element() {
     let never_begins =
         r#"<MediaSync id="waits" refId="y" begin="x.end"/><MediaSync refId="x" begin="a.end"/>"#;
-    // The second would close a circle, and the document could then not be read.
+    // The second would close a cycle, and the document could then not be read.
     for next in [r#"<MediaSync refId="x"/>"#, r#"<MediaSync refId="x" begin="y.end"/><MediaSync refId="x"/>"#]
     {
-        let pruned = after(&[(0, never_begins), (25, next), (100, "")]);
-        assert_eq!(written(&pruned, "waits", "begin").unwrap(), "x-v2.end");
+        let pruned = after_posts(&[(0, never_begins), (25, next), (100, "")]);
+        assert_eq!(attribute_of(&pruned, "waits", "begin").unwrap(), "x-v2.end");
     }
 }
 
@@ -128,14 +132,14 @@ fn taking_and_clearing_for_ever_does_not_grow_the_document() {
     let clear = r#"<view id="third" obsolete="true"/>"#;
     let posts: Vec<_> =
         (0..301).map(|count| (count * 10, if count % 3 == 2 { clear } else { take })).collect();
-    let document = after(&posts);
+    let document = after_posts(&posts);
     assert_eq!(document.version(), 300);
     assert!(document.commands.len() <= 12, "{}", document.to_xml());
     assert!(document.timetable().contains(&("third".to_owned(), Time::from_secs(NOON + 3000)..Time::MAX)));
 }
 
 #[test]
-fn a_fault_is_named() {
+fn an_error_names_its_cause() {
     let deep = format!("{}{}", "<view>".repeat(9), "</view>".repeat(9));
     for (commands, cause) in [
         (r#"<view begin="soon"/>"#, r#"begin: "soon" is not a time"#),
@@ -156,16 +160,16 @@ fn a_fault_is_named() {
         let error = read(commands).unwrap_err().to_string();
         assert!(error.contains(cause), "{commands}: {error}");
     }
-    let first = after(&[(0, r#"<view id="a" begin="b.end"/>"#)]);
+    let first = after_posts(&[(0, r#"<view id="a" begin="b.end"/>"#)]);
     let error = post(&first, 1, r#"<view id="b" begin="a.begin"/>"#).unwrap_err();
-    assert!(error.to_string().contains("waits on itself"), "a circle across versions: {error}");
+    assert!(error.to_string().contains("waits on itself"), "a cycle across versions: {error}");
 }
 
 proptest::proptest! {
     #![proptest_config(proptest::test_runner::Config { cases: 256, ..crate::seeded() })]
 
     #[test]
-    fn no_run_of_posts_panics_or_writes_what_cannot_be_read(
+    fn no_sequence_of_posts_panics_or_writes_what_cannot_be_read(
         posts in proptest::collection::vec(
             "(<view( id='[abc]')?( begin='([abcd]\\.(end|begin|click)|9s|11:00)')?( dur='[09]s')?( obsolete='true')?>\
              (<area( id='[bcd]')? refDiv='[xy]'( end='([abcd]\\.end|3s)')?( obsolete='true')?/>){0,2}</view>\

@@ -1,7 +1,10 @@
-//! From a [`Document`] to XML in the schema's form. An attribute at its default is left out.
+//! Writes a [`Document`] as XML in the schema's form. An attribute at its default is omitted.
 
-use super::moment::{Moment, in_seconds};
-use super::{Action, Area, Command, Content, ContentKind, Document, MediaSync, Part, Role, View};
+use super::document::{
+    Action, Area, AreaContent, Command, ContentKind, Document, MediaSync, PLACEHOLDER_VIEW_ID, View,
+    ViewRole, XLink,
+};
+use super::time_value::format_duration;
 use crate::manifest::xml::Element;
 use crate::media::Time;
 
@@ -10,12 +13,12 @@ impl Document {
         let reference = self.reference.as_ref().map(|reference| {
             Element::new("reference").set_if("version", reference.version.as_ref()).with_text(&reference.url)
         });
-        let outermost = (0..self.commands.len()).filter(|&index| self.commands[index].area().is_none());
-        let commands = outermost.map(|index| {
-            command(&self.commands[index]).with(self.commands[self.areas(index)].iter().map(command))
+        let commands = self.top_level().map(|index| {
+            write_command(&self.commands[index])
+                .with(self.commands[self.areas(index)].iter().map(write_command))
         });
-        // The schema asks for at least one view.
-        let stand_in = self.commands.iter().all(|command| command.view().is_none());
+        let has_view = self.commands.iter().any(|command| command.view().is_some());
+        let placeholder = (!has_view).then(|| Element::new("view").set("id", PLACEHOLDER_VIEW_ID));
         Element::new("CI")
             .set("xmlns", "mmtci")
             .set("xmlns:xlink", "http://www.w3.org/1999/xlink")
@@ -23,55 +26,55 @@ impl Document {
             .set("version", self.version)
             .set_if("timestamp", self.timestamp.map(Time::to_utc))
             .set_if("moof:issued", self.issued.map(Time::to_utc))
-            .set_if("moof:gone", list(&self.gone))
+            .set_if("moof:gone", join_list(&self.gone))
             .with(reference)
-            .with(stand_in.then(|| Element::new("view").set("id", super::NO_VIEW)))
+            .with(placeholder)
             .with(commands)
             .to_document()
     }
 }
 
-fn command(command: &Command) -> Element {
+fn write_command(command: &Command) -> Element {
     let named = |name| Element::new(name).set_if("id", command.id.as_ref());
     let element = match &command.action {
-        Action::View(action) => view(named("view"), action),
-        Action::Area(action) => area(named("area"), action),
-        Action::Media(action) => media_sync(named("MediaSync"), action),
+        Action::View(action) => write_view(named("view"), action),
+        Action::Area(action) => write_area(named("area"), action),
+        Action::Media(action) => write_media_sync(named("MediaSync"), action),
     };
     element
-        .set_if("begin", list(&command.begin))
-        .set_if("end", list(&command.end))
-        .set_if("dur", command.dur.map(in_seconds))
+        .set_if("begin", join_list(&command.begin))
+        .set_if("end", join_list(&command.end))
+        .set_if("dur", command.dur.map(format_duration))
         .set_if("obsolete", command.is_obsolete.then_some(true))
-        .set_if("obsoleteTime", command.obsolete_time.as_ref().map(Moment::to_string))
+        .set_if("obsoleteTime", command.obsolete_time.as_ref())
         .set_if("moof:since", command.since.map(Time::to_utc))
 }
 
-fn view(element: Element, view: &View) -> Element {
+fn write_view(element: Element, view: &View) -> Element {
     let role = match view.role {
-        Role::Default => None,
-        Role::Multiple => Some("multiple"),
-        Role::Receptible => Some("receptible"),
+        ViewRole::Default => None,
+        ViewRole::Multiple => Some("multiple"),
+        ViewRole::Receptible => Some("receptible"),
     };
-    linked(element, &view.part)
+    write_xlink(element, view.xlink.as_ref())
         .set_if("viewRole", role)
         .set_if("style", view.style.as_ref())
         .set_if("isLocked", (!view.is_locked).then_some(false))
         .set_if("moof:overlay", view.is_overlay.then_some(true))
 }
 
-fn area(element: Element, area: &Area) -> Element {
+fn write_area(element: Element, area: &Area) -> Element {
     element
         .set_if("refDiv", area.div.as_ref())
         .set_if("style", area.style.as_ref())
         .set_if("isLocked", (!area.is_locked).then_some(false))
         .set_if("isLockedToView", (!area.is_locked_to_view).then_some(false))
-        .set_if("minVisibility", Some(area.min_visibility).filter(|&share| share > 0))
+        .set_if("minVisibility", (area.min_visibility > 0).then_some(area.min_visibility))
         .set_if("plungeOut", area.plunges_out.then_some("dynamic"))
-        .with(area.contents.iter().map(content))
+        .with(area.contents.iter().map(write_content))
 }
 
-fn content(content: &Content) -> Element {
+fn write_content(content: &AreaContent) -> Element {
     let element = match &content.kind {
         ContentKind::Text(text) => Element::new("moof:text").with_text(text),
         ContentKind::Image => Element::new("moof:image"),
@@ -80,25 +83,25 @@ fn content(content: &Content) -> Element {
     element.set_if("id", content.id.as_ref()).set_if("style", content.style.as_ref())
 }
 
-fn media_sync(element: Element, media: &MediaSync) -> Element {
+fn write_media_sync(element: Element, media: &MediaSync) -> Element {
     let sources = media.sources.iter().map(|source| {
         Element::new("mediaSrc").set_if("MimeType", source.mime_type.as_ref()).with_text(&source.url)
     });
-    linked(element, &media.part)
+    write_xlink(element, media.xlink.as_ref())
         .set_if("refId", media.element.as_ref())
-        .set_if("clipBegin", media.clip_begin.map(in_seconds))
-        .set_if("clipEnd", media.clip_end.map(in_seconds))
-        .set_if("isDependent", (!media.needs.is_empty()).then_some(true))
-        .set_if("depId", list(&media.needs))
+        .set_if("clipBegin", media.clip_begin.map(format_duration))
+        .set_if("clipEnd", media.clip_end.map(format_duration))
+        .set_if("isDependent", (!media.depends_on.is_empty()).then_some(true))
+        .set_if("depId", join_list(&media.depends_on))
         .with((!media.sources.is_empty()).then(|| Element::new("sourceList").with(sources)))
 }
 
-fn linked(element: Element, part: &Option<Part>) -> Element {
-    element
-        .set_if("xlink:href", part.as_ref().map(|part| &part.url))
-        .set_if("xlink:actuate", part.as_ref().filter(|part| part.is_on_load).map(|_| "onLoad"))
+fn write_xlink(element: Element, xlink: Option<&XLink>) -> Element {
+    let Some(xlink) = xlink else { return element };
+    element.set("xlink:href", &xlink.url).set_if("xlink:actuate", xlink.is_on_load.then_some("onLoad"))
 }
 
-fn list(items: &[impl ToString]) -> Option<String> {
+/// `None` for an empty list.
+fn join_list(items: &[impl ToString]) -> Option<String> {
     (!items.is_empty()).then(|| items.iter().map(ToString::to_string).collect::<Vec<_>>().join(" "))
 }
