@@ -7,53 +7,65 @@ use crate::cmaf::Init;
 use crate::error::Malformed;
 use crate::media::{Sample, Time};
 
-const LARGEST_FRAGMENT: u64 = 128 << 20;
+const MAX_FRAGMENT_SIZE: u64 = 128 << 20;
 
+/// For each track, its samples and where their bytes are.
+pub(super) type TrackSamples = Vec<Vec<LocatedSample>>;
+
+/// A fragment's timing, and where its samples lie in a file.
 #[derive(Clone)]
 pub struct FragmentInfo {
-    /// When its first track is presented.
+    /// When the presentation of its first track starts.
     pub start: Time,
+    /// When the presentation of its first track ends.
     pub end: Time,
-    pub(super) tracks: Vec<Vec<LocatedSample>>,
+    pub(super) tracks: TrackSamples,
+    /// Set if it is one `moof` of a J.124 file.
+    pub(super) moof_offset: Option<u64>,
 }
 
 impl FragmentInfo {
-    pub(super) fn new(init: &Init, tracks: Vec<Vec<LocatedSample>>) -> Result<Self, Malformed> {
-        if tracks.iter().flatten().map(|placed| u64::from(placed.size)).sum::<u64>() > LARGEST_FRAGMENT {
-            return Err(Malformed::new(format!("a fragment is over {} MiB", LARGEST_FRAGMENT >> 20)));
+    pub(super) fn new(init: &Init, tracks: TrackSamples) -> Result<Self, Malformed> {
+        if tracks.iter().flatten().map(|located| u64::from(located.size)).sum::<u64>() > MAX_FRAGMENT_SIZE {
+            return Err(Malformed::new(format!("a fragment is over {} MiB", MAX_FRAGMENT_SIZE >> 20)));
         }
-        let mut spans = tracks.iter().zip(init.tracks()).filter_map(|(samples, track)| {
-            let ends = samples.iter().map(|placed| placed.sample.pts() + i64::from(placed.sample.duration));
-            Some([samples.first()?.sample.pts(), ends.max()?].map(|ticks| track.timescale.time(ticks)))
-        });
-        let [start, end] = spans.next().ok_or_else(|| Malformed::new("a fragment has no samples"))?;
-        Ok(Self { start, end, tracks })
+        let Some((samples, track)) =
+            tracks.iter().zip(init.tracks()).find(|(samples, _)| !samples.is_empty())
+        else {
+            return Err(Malformed::new("a fragment has no samples"));
+        };
+        let ends = samples.iter().map(|located| located.sample.pts() + i64::from(located.sample.duration));
+        let start = track.timescale.time(samples[0].sample.pts());
+        let end = track.timescale.time(ends.fold(i64::MIN, i64::max));
+        Ok(Self { start, end, tracks, moof_offset: None })
     }
 
-    /// Of a media segment as it was uploaded.
+    /// Describes a whole media segment, as it was uploaded.
     pub fn of_segment(init: &Init, file: &impl ReadAt) -> Result<Self, Malformed> {
-        let (mut offset, mut tracks) = (0, vec![Vec::new(); init.traks().len()]);
-        while let Some(top) = top_box::find(file, offset, b"moof")? {
-            for mut traf in moof::read(&top, init.traks())?.trafs {
+        let mut tracks = vec![Vec::new(); init.traks().len()];
+        let mut offset = 0;
+        while let Some(moof) = top_box::find(file, offset, b"moof")? {
+            for mut traf in moof::read(&moof, init.traks())?.trafs {
                 tracks[traf.track].append(&mut traf.samples);
             }
             if tracks.iter().any(|samples| samples.len() > MAX_SAMPLES_IN_SEGMENT) {
-                return Err(top.header.error("makes too many samples in a segment"));
+                return Err(moof.header.error("makes too many samples in a segment"));
             }
-            offset = top.header.end;
+            offset = moof.header.end;
         }
         Self::new(init, tracks)
     }
 
-    /// Each track's samples, with one read for those that lie side by side.
+    /// Reads each track's samples, with one read for each contiguous run.
     pub fn load(&self, file: &impl ReadAt) -> Result<Vec<Vec<Sample>>, Malformed> {
         let load_track = |track: &Vec<LocatedSample>| {
             let mut samples = Vec::new();
-            for run in track.chunk_by(|a, b| end_of(a) == b.offset) {
-                let size = run.iter().map(|placed| u64::from(placed.size)).sum();
+            for run in track.chunk_by(|a, b| end_offset(a) == b.offset) {
+                let size = run.iter().map(|located| u64::from(located.size)).sum();
                 let mut bytes = top_box::bytes(file, run[0].offset, size)?;
-                samples
-                    .extend(run.iter().map(|placed| with_data(placed, bytes.split_to(placed.size as usize))));
+                for located in run {
+                    samples.push(with_data(located, bytes.split_to(located.size as usize)));
+                }
             }
             Ok(samples)
         };
@@ -62,15 +74,15 @@ impl FragmentInfo {
 
     /// Samples of the right sizes, all zeros: enough to work out a stream's headers.
     pub fn blank(&self) -> Vec<Vec<Sample>> {
-        let largest = self.tracks.iter().flatten().map(|placed| placed.size as usize).max();
-        let zeros = Bytes::from(vec![0; largest.unwrap_or(0)]);
-        let blank = |placed: &LocatedSample| with_data(placed, zeros.slice(..placed.size as usize));
+        let max_size = self.tracks.iter().flatten().map(|located| located.size as usize).max();
+        let zeros = Bytes::from(vec![0; max_size.unwrap_or(0)]);
+        let blank = |located: &LocatedSample| with_data(located, zeros.slice(..located.size as usize));
         self.tracks.iter().map(|track| track.iter().map(blank).collect()).collect()
     }
 
     /// Where its media ends in the file.
-    pub(super) fn last_byte(&self) -> u64 {
-        self.tracks.iter().flatten().map(end_of).max().unwrap_or(0)
+    pub(super) fn end_offset(&self) -> u64 {
+        self.tracks.iter().flatten().map(end_offset).max().unwrap_or(0)
     }
 
     pub(super) fn starts_with_sync(&self) -> bool {
@@ -78,10 +90,10 @@ impl FragmentInfo {
     }
 }
 
-fn end_of(placed: &LocatedSample) -> u64 {
-    placed.offset.saturating_add(placed.size.into())
+fn end_offset(located: &LocatedSample) -> u64 {
+    located.offset.saturating_add(located.size.into())
 }
 
-fn with_data(placed: &LocatedSample, data: Bytes) -> Sample {
-    Sample { data, ..placed.sample.clone() }
+fn with_data(located: &LocatedSample, data: Bytes) -> Sample {
+    Sample { data, ..located.sample.clone() }
 }

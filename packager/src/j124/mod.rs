@@ -1,10 +1,10 @@
-//! The layout that a J.124 terminal receives:
+//! Writes and reads the files and streams of ITU-T J.124. A terminal, its word for a player, receives:
 //!
 //! ```text
 //! ftyp  uuid(copy guard)  moov mdat  [moof mdat]...  [mfra]
 //! ```
 //!
-//! `moov` describes the first fragment. Time starts at zero and has no holes, and each `tfhd` gives
+//! `moov` describes the first fragment. Time starts at zero and has no gaps, and each `tfhd` gives
 //! its position in the stream. Only these headers differ between viewers; the media is shared.
 
 mod compat;

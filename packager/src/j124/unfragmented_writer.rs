@@ -1,13 +1,13 @@
-//! The unfragmented form: `ftyp uuid moov mdat`, with every sample in `moov`.
+//! Writes the unfragmented form: `ftyp uuid moov mdat`, with every sample in `moov`.
 
 use bytes::Bytes;
 
-use super::StreamWriter;
+use super::stream_writer::{FileLayout, StreamWriter};
 use crate::boxes::Mdat;
 use crate::cmaf::Init;
 use crate::media::Sample;
 
-/// Gives out the media first, and then the header that goes in front of it.
+/// Returns the media first, and at the end the header that goes in front of it.
 pub struct UnfragmentedWriter {
     stream: StreamWriter,
     /// Their samples keep their sizes and not their bytes: all are slices of `zeros`.
@@ -20,7 +20,7 @@ impl UnfragmentedWriter {
         Self { stream: StreamWriter::file(init), fragments: Vec::new(), zeros: Bytes::new() }
     }
 
-    /// The next bytes of the `mdat`'s payload, given each track's samples.
+    /// Takes each track's samples, and returns the next bytes of the `mdat`'s payload.
     pub fn push(&mut self, mut fragment: Vec<Vec<Sample>>) -> Vec<Bytes> {
         self.stream.retime(&mut fragment);
         let mut mdat = Mdat::default();
@@ -38,9 +38,11 @@ impl UnfragmentedWriter {
 
     /// All that precedes the payload.
     pub fn header(mut self) -> Bytes {
-        self.stream.close_edits();
+        let duration = self.stream.finish_edits();
         let mut mdat = Mdat::default();
-        self.fragments.iter().for_each(|fragment| self.stream.interleave(fragment, &mut mdat));
-        mdat.header_after(self.stream.header(&mdat, self.stream.duration(), false))
+        for fragment in &self.fragments {
+            self.stream.interleave(fragment, &mut mdat);
+        }
+        mdat.header_after(self.stream.header(&mdat, duration, FileLayout::Unfragmented))
     }
 }

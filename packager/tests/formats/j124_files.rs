@@ -9,17 +9,22 @@ use moofcast_packager::{ReadAt, Sample, Segment, Time, inspect};
 
 use crate::presentation::Packaged;
 
+/// The index of the multiplexed track in a `Packaged`.
+const J124_TRACK: usize = 3;
+
 /// A file as the slices that were written, so that its samples can share their memory.
 #[derive(Default)]
-struct Slices {
+struct SlicedFile {
     parts: Vec<(u64, Bytes)>,
     bytes_read: Cell<usize>,
 }
 
-impl Slices {
+impl SlicedFile {
     fn of(parts: impl IntoIterator<Item = Bytes>) -> Self {
         let mut file = Self::default();
-        parts.into_iter().for_each(|part| file.parts.push((file.size(), part)));
+        for part in parts {
+            file.parts.push((file.size(), part));
+        }
         file
     }
 
@@ -28,7 +33,7 @@ impl Slices {
     }
 }
 
-impl ReadAt for Slices {
+impl ReadAt for SlicedFile {
     fn size(&self) -> u64 {
         self.parts.last().map_or(0, |(offset, part)| offset + part.len() as u64)
     }
@@ -43,33 +48,35 @@ impl ReadAt for Slices {
 
 fn fragments(packaged: &Packaged) -> Vec<Vec<Vec<Sample>>> {
     packaged
-        .segments_of(3)
-        .map(|(_, bytes)| Segment::parse(packaged.init(3), &bytes).unwrap().tracks)
+        .segments_of(J124_TRACK)
+        .map(|(_, bytes)| Segment::parse(packaged.init(J124_TRACK), &bytes).unwrap().tracks)
         .collect()
 }
 
 /// The fragmented and the unfragmented form.
-fn both_forms(packaged: &Packaged, fragments: &[Vec<Vec<Sample>>]) -> [Slices; 2] {
-    let (mut stream, mut whole) =
-        (StreamWriter::file(packaged.init(3)), UnfragmentedWriter::new(packaged.init(3)));
+fn both_forms(packaged: &Packaged, fragments: &[Vec<Vec<Sample>>]) -> [SlicedFile; 2] {
+    let mut stream = StreamWriter::file(packaged.init(J124_TRACK));
+    let mut unfragmented = UnfragmentedWriter::new(packaged.init(J124_TRACK));
     let mut parts: Vec<Bytes> = fragments.iter().flat_map(|fragment| stream.push(fragment.clone())).collect();
     parts.push(stream.index());
     let header = stream.final_header();
     parts[0] = [&header[..], &parts[0][header.len()..]].concat().into();
-    let media: Vec<Bytes> = fragments.iter().flat_map(|fragment| whole.push(fragment.clone())).collect();
-    [Slices::of(parts), Slices::of([whole.header()].into_iter().chain(media))]
+    let media: Vec<Bytes> =
+        fragments.iter().flat_map(|fragment| unfragmented.push(fragment.clone())).collect();
+    [SlicedFile::of(parts), SlicedFile::of([unfragmented.header()].into_iter().chain(media))]
 }
 
-fn fragment_at(file: &Slices, time: Time) -> Option<Vec<Vec<Sample>>> {
+fn fragment_at(file: &SlicedFile, time: Time) -> Option<Vec<Vec<Sample>>> {
     let opened = FileReader::open(file).unwrap();
     let mut position = opened.seek(file, time).unwrap()?;
     Some(opened.next(file, &mut position).unwrap().unwrap().load(file).unwrap())
 }
 
 #[test]
-fn each_fragment_of_either_form_is_found_with_its_bytes_and_its_sound_in_place() {
+fn each_fragment_of_either_form_is_found_with_its_bytes_and_its_audio_in_sync() {
     let packaged = Packaged::new(8);
-    let (fragments, start) = (fragments(&packaged), packaged.samples[0][0].dts / 90_000);
+    let fragments = fragments(&packaged);
+    let start = packaged.samples[0][0].dts / 90_000;
     for file in both_forms(&packaged, &fragments) {
         assert_eq!(inspect(&file).unwrap().faults, [""; 0]);
         for (millis, sent) in
@@ -77,7 +84,9 @@ fn each_fragment_of_either_form_is_found_with_its_bytes_and_its_sound_in_place()
         {
             let mut found = fragment_at(&file, Time::from_millis(millis)).unwrap();
             for (samples, timescale) in found.iter_mut().zip([90_000, 48_000, 1000]) {
-                samples.iter_mut().for_each(|sample| sample.dts += start * timescale);
+                for sample in samples {
+                    sample.dts += start * timescale;
+                }
             }
             assert_eq!(found, *sent, "at {millis} ms");
         }
@@ -92,16 +101,19 @@ fn a_seek_reads_the_index_and_not_what_lies_before_its_time() {
     let found = fragment_at(&file, Time::from_secs(390));
     assert!(file.bytes_read.get() < 20_000 && file.size() > 500_000, "{} bytes", file.bytes_read.get());
 
-    let without_index = Slices::of(file.parts.iter().rev().skip(1).rev().map(|(_, part)| part.clone()));
+    let without_index = SlicedFile::of(file.parts.iter().rev().skip(1).rev().map(|(_, part)| part.clone()));
     assert_eq!(fragment_at(&without_index, Time::from_secs(390)), found);
 }
 
 #[test]
 fn either_form_can_pass_4_gib() {
-    let (packaged, picture) = (Packaged::new(4), Bytes::from(vec![7; 1 << 20]));
+    let packaged = Packaged::new(4);
+    let large_frame = Bytes::from(vec![7; 1 << 20]);
     let mut fragments = vec![fragments(&packaged); 25].concat();
     let last = fragments.pop().unwrap();
-    fragments.iter_mut().flat_map(|tracks| &mut tracks[0]).for_each(|sample| sample.data = picture.clone());
+    for sample in fragments.iter_mut().flat_map(|tracks| &mut tracks[0]) {
+        sample.data = large_frame.clone();
+    }
     fragments.push(last.clone());
     for file in both_forms(&packaged, &fragments) {
         assert!(file.size() > 1 << 32);
@@ -112,20 +124,21 @@ fn either_form_can_pass_4_gib() {
 }
 
 #[test]
-fn a_file_that_is_cut_anywhere_is_mended_to_its_whole_fragments() {
+fn a_file_that_is_truncated_anywhere_is_repaired_to_its_whole_fragments() {
     let packaged = Packaged::new(3);
-    let (fragments, mut stream) = (fragments(&packaged), StreamWriter::file(packaged.init(3)));
+    let fragments = fragments(&packaged);
+    let mut stream = StreamWriter::file(packaged.init(J124_TRACK));
     let written: Vec<Vec<u8>> =
         fragments.iter().map(|fragment| stream.push(fragment.clone()).concat()).collect();
     let unfinished = Bytes::from(written.concat());
     for length in (0..=unfinished.len()).rev().step_by(37) {
         let cut = unfinished.slice(..length);
         let whole = (1..=3).take_while(|&count| written[..count].concat().len() <= length).count();
-        let mending = FileReader::open(&cut).ok().and_then(|file| file.plan_repair(&cut).unwrap());
-        assert_eq!(mending.is_some(), whole > 0, "at {length}");
-        let Some(mending) = mending else { continue };
-        let mut file = cut[..mending.length as usize].to_vec();
-        for (offset, bytes) in mending.writes {
+        let repair = FileReader::open(&cut).ok().and_then(|file| file.plan_repair(&cut).unwrap());
+        assert_eq!(repair.is_some(), whole > 0, "at {length}");
+        let Some(repair) = repair else { continue };
+        let mut file = cut[..repair.length as usize].to_vec();
+        for (offset, bytes) in repair.writes {
             let offset = offset as usize;
             file.splice(offset..file.len().min(offset + bytes.len()), bytes);
         }
@@ -134,7 +147,7 @@ fn a_file_that_is_cut_anywhere_is_mended_to_its_whole_fragments() {
 }
 
 #[test]
-fn no_damaged_byte_makes_a_seek_panic() {
+fn no_corrupt_byte_makes_a_seek_panic() {
     let packaged = Packaged::new(2);
     for whole in both_forms(&packaged, &fragments(&packaged)).map(|file| file.whole()) {
         for at in (0..whole.len()).filter(|at| *at < 3000 || at % 3 == 0) {
@@ -142,7 +155,8 @@ fn no_damaged_byte_makes_a_seek_panic() {
             bytes[at] ^= if at % 2 == 0 { 0x7f } else { 0xff };
             let bytes = Bytes::from(bytes);
             let Ok(file) = FileReader::open(&bytes) else { continue };
-            let (mut stream, _) = (StreamWriter::file(file.init()), file.plan_repair(&bytes));
+            let _ = file.plan_repair(&bytes);
+            let mut stream = StreamWriter::file(file.init());
             let Ok(Some(mut position)) = file.seek(&bytes, Time::from_secs(at as i64 % 4)) else { continue };
             while let Ok(Some(fragment)) = file.next(&bytes, &mut position) {
                 stream.push(fragment.load(&bytes).unwrap());
