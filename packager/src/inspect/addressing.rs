@@ -5,27 +5,29 @@ use std::io;
 use bytes::Bytes;
 use roxmltree::Node;
 
-use super::Folder;
 use crate::boxes::ReadAt;
 
 /// Over a week of 2 s segments.
-const MOST_SEGMENTS: usize = 400_000;
+const MAX_SEGMENTS: usize = 400_000;
 
-pub(super) fn children<'a, 'x>(node: Node<'a, 'x>, name: &'a str) -> impl Iterator<Item = Node<'a, 'x>> {
-    node.children().filter(move |child| child.tag_name().name() == name)
+/// The files beside an MPD.
+pub trait Folder {
+    /// `path` is relative, and has no `..`.
+    fn open(&self, path: &str) -> io::Result<impl ReadAt>;
 }
 
 /// An init segment and its media segments, end to end.
-pub(super) struct Joined<'a, F> {
+pub(super) struct ConcatenatedFiles<'a, F> {
     folder: &'a F,
     paths: Vec<String>,
-    /// Where each file ends.
+    /// The offset at which each file ends.
     pub ends: Vec<u64>,
 }
 
-impl<'a, F: Folder> Joined<'a, F> {
+impl<'a, F: Folder> ConcatenatedFiles<'a, F> {
     pub(super) fn open(folder: &'a F, representation: Node) -> Result<Self, String> {
-        let (paths, mut ends) = (paths(folder, representation)?, Vec::new());
+        let paths = list_paths(folder, representation)?;
+        let mut ends = Vec::new();
         for path in &paths {
             if path.contains("://") || path.starts_with('/') || path.split('/').any(|part| part == "..") {
                 return Err(format!("{path:?} lies outside the folder"));
@@ -37,7 +39,7 @@ impl<'a, F: Folder> Joined<'a, F> {
     }
 }
 
-impl<F: Folder> ReadAt for Joined<'_, F> {
+impl<F: Folder> ReadAt for ConcatenatedFiles<'_, F> {
     fn size(&self) -> u64 {
         self.ends.last().copied().unwrap_or(0)
     }
@@ -56,34 +58,49 @@ impl<F: Folder> ReadAt for Joined<'_, F> {
     }
 }
 
-/// By a SegmentTemplate, or else the one file that BaseURL names.
-fn paths(folder: &impl Folder, representation: Node) -> Result<Vec<String>, String> {
+/// The child elements with this name.
+pub(super) fn children<'a, 'x>(node: Node<'a, 'x>, name: &'a str) -> impl Iterator<Item = Node<'a, 'x>> {
+    node.children().filter(move |child| child.tag_name().name() == name)
+}
+
+/// The files of a SegmentTemplate, or else the one file that BaseURL names.
+fn list_paths(folder: &impl Folder, representation: Node) -> Result<Vec<String>, String> {
     let bases = representation.ancestors().filter_map(|node| children(node, "BaseURL").next()?.text());
     let base = bases.fold(String::new(), |inner, outer| outer.trim().to_owned() + &inner);
     let templates: Vec<Node> =
         representation.ancestors().flat_map(|node| children(node, "SegmentTemplate")).collect();
     let attribute = |name| templates.iter().find_map(|template| template.attribute(name));
-    let Some((init, media)) = attribute("initialization").zip(attribute("media")) else {
-        let unknown = || "it has neither a SegmentTemplate nor a BaseURL".to_owned();
-        return (!base.is_empty()).then(|| vec![base]).ok_or_else(unknown);
+    let (Some(init), Some(media)) = (attribute("initialization"), attribute("media")) else {
+        if base.is_empty() {
+            return Err("it has neither a SegmentTemplate nor a BaseURL".to_owned());
+        }
+        return Ok(vec![base]);
     };
-    let path = |template, number, time| base.clone() + &fill(template, representation, number, time);
-    let first = attribute("startNumber").and_then(|text| text.parse().ok()).unwrap_or(1);
-    let numbers = (first..=u64::MAX).take(MOST_SEGMENTS);
+
+    let path =
+        |template, number, time| base.clone() + &expand_template(template, representation, number, time);
+    let start_number = attribute("startNumber").and_then(|text| text.parse().ok()).unwrap_or(1);
+    let numbers = (start_number..=u64::MAX).take(MAX_SEGMENTS);
     let mut paths = vec![path(init, 0, 0)];
-    match templates.iter().find_map(|&template| children(template, "SegmentTimeline").next()) {
-        Some(timeline) => paths.extend(numbers.zip(times(timeline)).map(|(n, time)| path(media, n, time))),
-        None => paths.extend(numbers.map(|n| path(media, n, 0)).take_while(|path| folder.open(path).is_ok())),
+    if let Some(timeline) =
+        templates.iter().find_map(|&template| children(template, "SegmentTimeline").next())
+    {
+        paths.extend(numbers.zip(segment_times(timeline)).map(|(number, time)| path(media, number, time)));
+    } else {
+        let candidates = numbers.map(|number| path(media, number, 0));
+        paths.extend(candidates.take_while(|path| folder.open(path).is_ok()));
     }
     Ok(paths)
 }
 
-fn times(timeline: Node) -> Vec<u64> {
-    let (mut times, mut next) = (Vec::new(), 0u64);
+/// The start of each segment in a SegmentTimeline, in ticks.
+fn segment_times(timeline: Node) -> Vec<u64> {
+    let mut times = Vec::new();
+    let mut next = 0;
     for run in children(timeline, "S") {
         let number = |name| run.attribute(name).and_then(|text| text.parse::<u64>().ok());
         next = number("t").unwrap_or(next);
-        for _ in (0..=number("r").unwrap_or(0)).take(MOST_SEGMENTS - times.len()) {
+        for _ in (0..=number("r").unwrap_or(0)).take(MAX_SEGMENTS - times.len()) {
             times.push(next);
             next = next.saturating_add(number("d").unwrap_or(0));
         }
@@ -91,14 +108,13 @@ fn times(timeline: Node) -> Vec<u64> {
     times
 }
 
-/// Between dollar signs stands a name, with a width such as `%05d`. A query is no part of a file's name.
-fn fill(template: &str, representation: Node, number: u64, time: u64) -> String {
-    let part = |(index, part): (usize, &str)| {
-        let (name, width) = part.split_once('%').unwrap_or((part, ""));
-        let width = usize::from(width.trim_end_matches('d').parse::<u8>().unwrap_or(0));
-        let attribute = |name| representation.attribute(name).unwrap_or_default();
+/// Replaces identifiers such as `$Number%05d$`, and drops a query, which is no part of a file's name.
+fn expand_template(template: &str, representation: Node, number: u64, time: u64) -> String {
+    let attribute = |name| representation.attribute(name).unwrap_or_default();
+    let expand = |identifier: &str| {
+        let (name, format) = identifier.split_once('%').unwrap_or((identifier, ""));
+        let width = usize::from(format.trim_end_matches('d').parse::<u8>().unwrap_or(0));
         match name {
-            _ if index % 2 == 0 => part.to_owned(),
             "RepresentationID" => attribute("id").to_owned(),
             "Bandwidth" => format!("{:0>width$}", attribute("bandwidth")),
             "Number" => format!("{number:0width$}"),
@@ -106,5 +122,7 @@ fn fill(template: &str, representation: Node, number: u64, time: u64) -> String 
             _ => "$".to_owned(),
         }
     };
-    template.split('?').next().unwrap_or_default().split('$').enumerate().map(part).collect()
+    // Literal text and identifiers alternate between the dollar signs.
+    let parts = template.split('?').next().unwrap_or_default().split('$').enumerate();
+    parts.map(|(index, part)| if index % 2 == 0 { part.to_owned() } else { expand(part) }).collect()
 }

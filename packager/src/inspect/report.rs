@@ -4,13 +4,13 @@ use std::fmt;
 
 use serde::Serialize;
 
-use super::picture::PictureInfo;
+use super::video_info::VideoInfo;
 use crate::boxes::{CopyGuard, Copyright, LocatedSample};
 use crate::media::{Format, Kind, Language, Timescale, Track};
 use crate::text::Tx3gCue;
 
 /// The text form shows this many top-level boxes; JSON has them all.
-const BOXES_SHOWN: usize = 8;
+const MAX_BOXES_IN_TEXT: usize = 8;
 
 #[derive(Debug, Default, Serialize)]
 pub struct Report {
@@ -44,23 +44,23 @@ pub(super) struct TrackInfo {
     language: Language,
     timescale: u32,
     #[serde(flatten)]
-    shape: Option<Shape>,
+    format: Option<FormatInfo>,
     #[serde(flatten)]
-    pub picture: Option<PictureInfo>,
+    pub video: Option<VideoInfo>,
     pub samples: usize,
     sync_samples: usize,
     bytes: u64,
     /// In seconds, as is `duration`.
     start: f64,
     pub duration: f64,
-    /// The decode time that the next sample should have.
+    /// The DTS that the next sample should have.
     #[serde(skip)]
-    pub end: Option<i64>,
+    pub next_dts: Option<i64>,
 }
 
 #[derive(Debug, Serialize)]
 #[serde(untagged)]
-enum Shape {
+enum FormatInfo {
     Video { width: u16, height: u16, pixel_aspect: String },
     Audio { sample_rate: u32, channels: u16 },
 }
@@ -71,20 +71,20 @@ pub(super) struct CueInfo {
     pub start: f64,
     pub end: f64,
     #[serde(flatten)]
-    pub content: Content,
+    pub content: CueContent,
 }
 
 #[derive(Debug, Serialize)]
 #[serde(untagged)]
-pub(super) enum Content {
-    TimedText(Box<Tx3gCue>),
+pub(super) enum CueContent {
+    Tx3g(Box<Tx3gCue>),
     WebVtt { text: String, settings: String },
 }
 
-impl Content {
+impl CueContent {
     pub(super) fn text(&self) -> &str {
         match self {
-            Self::TimedText(drawn) => &drawn.caption.text,
+            Self::Tx3g(cue) => &cue.caption.text,
             Self::WebVtt { text, .. } => text,
         }
     }
@@ -92,13 +92,13 @@ impl Content {
 
 impl TrackInfo {
     pub(super) fn new(id: u32, track: &Track) -> Self {
-        let shape = match &track.format {
+        let format = match &track.format {
             Format::Video(video) => {
                 let pixel_aspect = format!("{}:{}", video.pixel_aspect.0, video.pixel_aspect.1);
-                Some(Shape::Video { width: video.width, height: video.height, pixel_aspect })
+                Some(FormatInfo::Video { width: video.width, height: video.height, pixel_aspect })
             }
             Format::Audio(aac) => {
-                Some(Shape::Audio { sample_rate: aac.sample_rate.get(), channels: aac.channels })
+                Some(FormatInfo::Audio { sample_rate: aac.sample_rate.get(), channels: aac.channels })
             }
             Format::WebVtt(_) | Format::TimedText(_) => None,
         };
@@ -108,21 +108,26 @@ impl TrackInfo {
             codec: track.codec_string(),
             language: track.language.clone(),
             timescale: track.timescale.get(),
-            shape,
-            picture: None,
+            format,
+            video: None,
             samples: 0,
             sync_samples: 0,
             bytes: 0,
             start: 0.0,
             duration: 0.0,
-            end: None,
+            next_dts: None,
         }
     }
 
-    pub(super) fn add(&mut self, LocatedSample { sample, size, .. }: &LocatedSample, timescale: Timescale) {
-        if self.end.replace(sample.end()).is_none() {
+    pub(super) fn add_sample(
+        &mut self,
+        LocatedSample { sample, size, .. }: &LocatedSample,
+        timescale: Timescale,
+    ) {
+        if self.samples == 0 {
             self.start = timescale.time(sample.dts).seconds();
         }
+        self.next_dts = Some(sample.end());
         self.duration = timescale.time(sample.end()).seconds() - self.start;
         self.samples += 1;
         self.sync_samples += usize::from(sample.sync);
@@ -133,16 +138,21 @@ impl TrackInfo {
 impl BoxInfo {
     fn write(&self, f: &mut fmt::Formatter<'_>, indent: usize) -> fmt::Result {
         writeln!(f, "{:indent$}{}  {} bytes at {}", "", self.kind, self.size, self.offset)?;
-        self.children.iter().try_for_each(|child| child.write(f, indent + 2))
+        for child in &self.children {
+            child.write(f, indent + 2)?;
+        }
+        Ok(())
     }
 }
 
 impl fmt::Display for Report {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         writeln!(f, "Boxes")?;
-        self.boxes.iter().take(BOXES_SHOWN).try_for_each(|top| top.write(f, 2))?;
-        if self.boxes.len() > BOXES_SHOWN {
-            writeln!(f, "  and {} more, which --json lists", self.boxes.len() - BOXES_SHOWN)?;
+        for top in self.boxes.iter().take(MAX_BOXES_IN_TEXT) {
+            top.write(f, 2)?;
+        }
+        if self.boxes.len() > MAX_BOXES_IN_TEXT {
+            writeln!(f, "  and {} more, which --json lists", self.boxes.len() - MAX_BOXES_IN_TEXT)?;
         }
         if let Some(guard) = self.copy_guard {
             writeln!(f, "\nCopy guard: {guard}")?;
@@ -158,7 +168,9 @@ impl fmt::Display for Report {
         } else {
             writeln!(f, "\nTracks, in {} fragments", self.fragments)?;
         }
-        self.tracks.iter().try_for_each(|track| write!(f, "{track}"))?;
+        for track in &self.tracks {
+            write!(f, "{track}")?;
+        }
         if !self.cues.is_empty() {
             writeln!(f, "\nCues")?;
         }
@@ -172,27 +184,34 @@ impl fmt::Display for Report {
 impl fmt::Display for TrackInfo {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let TrackInfo { id, codec, language, samples, sync_samples, start, duration, .. } = self;
-        let shape = match &self.shape {
-            Some(Shape::Video { width, height, pixel_aspect }) => {
+        let format = match &self.format {
+            Some(FormatInfo::Video { width, height, pixel_aspect }) => {
                 format!("{width}x{height}, pixels {pixel_aspect}, ")
             }
-            Some(Shape::Audio { sample_rate, channels }) => {
+            Some(FormatInfo::Audio { sample_rate, channels }) => {
                 format!("{sample_rate} Hz, {channels} channels, ")
             }
             None => String::new(),
         };
         writeln!(
             f,
-            "  {id}  {codec}, {shape}{language}, {samples} samples ({sync_samples} sync), {duration:.3} s from {start:.3}"
+            "  {id}  {codec}, {format}{language}, {samples} samples ({sync_samples} sync), {duration:.3} s from {start:.3}"
         )?;
-        self.picture.iter().try_for_each(|picture| writeln!(f, "     {picture}"))
+        if let Some(video) = &self.video {
+            writeln!(f, "     {video}")?;
+        }
+        Ok(())
     }
 }
 
+/// `scope` ends the sentence that says that there are none.
 pub(super) fn write_faults(f: &mut fmt::Formatter<'_>, faults: &[String], scope: &str) -> fmt::Result {
     if faults.is_empty() {
         return writeln!(f, "\nNo broken rules{scope}.");
     }
     writeln!(f, "\nBroken rules")?;
-    faults.iter().try_for_each(|fault| writeln!(f, "  {fault}"))
+    for fault in faults {
+        writeln!(f, "  {fault}")?;
+    }
+    Ok(())
 }

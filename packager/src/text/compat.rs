@@ -3,12 +3,12 @@
 use serde::Serialize;
 
 use super::caption::Caption;
-use super::caption::KaraokeStep;
 use super::caption_track::CaptionTrack;
 use super::cea608::Cea608Decoder;
 use super::cue::Cue;
-use super::file::{FileError, Timed};
+use super::karaoke::KaraokeStep;
 use super::style::CueStyle;
+use super::timed::{FileError, Timed};
 use super::tx3g::{Tx3gCue, tx3g_cues};
 use super::values::{Rect, VerticalAlign};
 use crate::cmaf::{Init, Segment};

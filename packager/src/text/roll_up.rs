@@ -1,95 +1,122 @@
-//! Words that are added to the last lines, as a stenographer writes them.
+//! Roll-up captions: text that is appended to the last lines, as a stenographer types it.
 
 use unicode_width::{UnicodeWidthChar, UnicodeWidthStr};
 
-use super::{Align, Caption, rules};
+use super::caption::Caption;
+use super::rules;
+use super::values::Align;
 
-/// How much is remembered, so that a correction can reach back over lines that have rolled away.
-const MEMORY_BYTES: usize = 4096;
+/// More is kept than shows, so that a correction can reach back over lines that have rolled away.
+const MAX_HISTORY_BYTES: usize = 4096;
+/// Limits a line of combining marks, which take no column.
+const MAX_BYTES_PER_COLUMN: usize = 4;
+
+const BACKSPACE: char = '\u{8}';
+const DELETE: char = '\u{7f}';
+const FORM_FEED: char = '\u{c}';
+const BYTE_ORDER_MARK: char = '\u{feff}';
 
 pub struct RollUp {
     lines: usize,
     columns: usize,
-    /// As typed, from the start of a line. It is wrapped anew each time, so corrections undo a wrap.
-    typed: String,
-    /// The last character was a carriage return, to which a line feed belongs.
-    is_after_return: bool,
+    /// As typed, from the start of a line. It is wrapped anew each time, so a correction can undo a wrap.
+    history: String,
+    /// A line feed after a carriage return is not a second line break.
+    last_key: Option<char>,
+}
+
+/// A line of the history, after wrapping.
+struct WrappedLine<'a> {
+    /// In bytes of the history.
+    offset: usize,
+    text: &'a str,
 }
 
 impl RollUp {
     pub fn new(lines: usize, columns: usize) -> Self {
-        Self { lines, columns, typed: String::new(), is_after_return: false }
+        Self { lines, columns, history: String::new(), last_key: None }
     }
 
     /// Takes keystrokes: backspace and delete erase, a form feed clears, and other controls are ignored.
     pub fn type_keys(&mut self, keys: &str) {
         for key in keys.chars() {
-            let is_after_return = std::mem::replace(&mut self.is_after_return, key == '\r');
             match key {
-                '\n' if is_after_return => {}
-                '\r' | '\n' | '\u{85}' | '\u{2028}' | '\u{2029}' => self.typed.push('\n'),
-                '\u{8}' | '\u{7f}' => _ = self.typed.pop(),
-                '\u{c}' => self.clear(),
-                '\t' => self.typed.push(' '),
-                _ if rules::is_refused(key) || key == '\u{feff}' => {}
-                _ => self.typed.push(key),
+                '\n' if self.last_key == Some('\r') => {}
+                '\r' | '\n' | '\u{85}' | '\u{2028}' | '\u{2029}' => self.history.push('\n'),
+                BACKSPACE | DELETE => {
+                    self.history.pop();
+                }
+                FORM_FEED => self.clear(),
+                '\t' => self.history.push(' '),
+                BYTE_ORDER_MARK => {}
+                _ if rules::is_forbidden(key) => {}
+                _ => self.history.push(key),
             }
+            self.last_key = Some(key);
         }
-        if self.typed.len() > MEMORY_BYTES {
-            let kept = self
-                .rows()
-                .map(|(start, _)| start)
-                .find(|start| self.typed.len() - start <= MEMORY_BYTES / 2);
-            self.typed.drain(..kept.unwrap_or(self.typed.len()));
+        if self.history.len() > MAX_HISTORY_BYTES {
+            self.halve_history();
         }
     }
 
     /// Adds whole words, with a space before them if they need one.
     pub fn add_words(&mut self, words: &str) {
-        let joins = |c: char| c.is_whitespace() || c.is_control() || c.width() == Some(2);
-        let is_joined =
-            self.typed.ends_with(joins) || words.starts_with(|c| joins(c) || ".,;:!?".contains(c));
-        if !is_joined && !self.typed.is_empty() {
-            self.typed.push(' ');
+        // Scripts of wide characters, such as Chinese, put no space between words.
+        let needs_no_space = |c: char| c.is_whitespace() || c.is_control() || c.width() == Some(2);
+        let needs_space = !self.history.is_empty()
+            && !self.history.ends_with(needs_no_space)
+            && !words.starts_with(needs_no_space)
+            && !words.starts_with(['.', ',', ';', ':', '!', '?']);
+        if needs_space {
+            self.history.push(' ');
         }
         self.type_keys(words);
     }
 
     pub fn clear(&mut self) {
-        self.typed.clear();
+        self.history.clear();
     }
 
+    /// The lines that show now.
     pub fn caption(&self) -> Caption {
-        let rows: Vec<&str> = self.rows().map(|(_, row)| row).filter(|row| !row.is_empty()).collect();
-        let last = &rows[rows.len().saturating_sub(self.lines)..];
-        Caption { align: Some(Align::Left), ..Caption::plain(last.join("\n")) }
+        let lines: Vec<&str> = self.wrap().map(|line| line.text).filter(|text| !text.is_empty()).collect();
+        let visible = &lines[lines.len().saturating_sub(self.lines)..];
+        Caption { align: Some(Align::Left), ..Caption::plain(visible.join("\n")) }
     }
 
-    /// Each row, with the byte at which it starts.
-    fn rows(&self) -> impl Iterator<Item = (usize, &str)> {
+    /// Drops whole lines from the start, until at most half the limit is left.
+    fn halve_history(&mut self) {
+        let length = self.history.len();
+        let first_kept = self.wrap().find(|line| length - line.offset <= MAX_HISTORY_BYTES / 2);
+        let dropped = first_kept.map_or(length, |line| line.offset);
+        self.history.drain(..dropped);
+    }
+
+    fn wrap(&self) -> impl Iterator<Item = WrappedLine<'_>> {
         let mut next = 0;
         std::iter::from_fn(move || {
-            let rest = self.typed[next..].trim_start_matches(' ');
-            let (start, length) = (self.typed.len() - rest.len(), row_length(rest, self.columns));
-            next = start + length;
-            (length > 0).then(|| (start, rest[..length].trim_end()))
+            let rest = self.history[next..].trim_start_matches(' ');
+            if rest.is_empty() {
+                return None;
+            }
+            let offset = self.history.len() - rest.len();
+            let length = first_line_length(rest, self.columns);
+            next = offset + length;
+            Some(WrappedLine { offset, text: rest[..length].trim_end() })
         })
     }
 }
 
-/// In bytes. A row ends at a line break, else at the last space that fits, else within a word.
-fn row_length(text: &str, columns: usize) -> usize {
-    // Marks that take no column must not make a row endless.
-    const MOST_BYTES_IN_COLUMN: usize = 4;
+/// In bytes. A line ends at a line break, else at the last space that fits, else within a word.
+fn first_line_length(text: &str, columns: usize) -> usize {
+    let overflows = |line: &str| line.width() > columns || line.len() > columns * MAX_BYTES_PER_COLUMN;
     let mut after_space = None;
-    for (at, character) in text.char_indices() {
-        let end = at + character.len_utf8();
+    for (offset, character) in text.char_indices() {
+        let end = offset + character.len_utf8();
         match character {
             '\n' => return end,
             ' ' => after_space = Some(end),
-            _ if at > 0 && (text[..end].width() > columns || end > columns * MOST_BYTES_IN_COLUMN) => {
-                return after_space.unwrap_or(at);
-            }
+            _ if offset > 0 && overflows(&text[..end]) => return after_space.unwrap_or(offset),
             _ => {}
         }
     }
@@ -100,34 +127,43 @@ fn row_length(text: &str, columns: usize) -> usize {
 mod tests {
     use super::*;
 
-    fn after(keys: &[&str]) -> String {
+    fn shown_after(keys: &[&str]) -> String {
         let mut roll_up = RollUp::new(2, 12);
-        keys.iter().for_each(|keys| roll_up.type_keys(keys));
+        for keys in keys {
+            roll_up.type_keys(keys);
+        }
         roll_up.caption().text
     }
 
     #[test]
     fn lines_wrap_at_spaces_and_roll_away() {
-        assert_eq!(after(&["Good even", "ing and welcome"]), "Good evening\nand welcome");
-        assert_eq!(after(&["Good evening and welcome to the news"]), "and welcome\nto the news");
-        assert_eq!(after(&["one\r", "\ntwo\r\n\r\n"]), "one\ntwo");
-        assert_eq!(after(&["Donaudampfschifffahrt"]), "Donaudampfsc\nhifffahrt");
-        assert_eq!(after(&["今晚的新闻到此结束"]), "今晚的新闻到\n此结束");
+        assert_eq!(shown_after(&["Good even", "ing and welcome"]), "Good evening\nand welcome");
+        assert_eq!(shown_after(&["Good evening and welcome to the news"]), "and welcome\nto the news");
+        assert_eq!(shown_after(&["one\r", "\ntwo\r\n\r\n"]), "one\ntwo");
+        assert_eq!(shown_after(&["Donaudampfschifffahrt"]), "Donaudampfsc\nhifffahrt");
+        assert_eq!(shown_after(&["今晚的新闻到此结束"]), "今晚的新闻到\n此结束");
     }
 
     #[test]
     fn a_correction_brings_back_the_line_that_had_rolled_away() {
-        assert_eq!(after(&["Good evening and welcome to", "\x08\x08\x7f!"]), "Good evening\nand welcome!");
-        assert_eq!(after(&["\x08\x08a\0\x1bb"]), "ab");
-        assert_eq!(after(&["gone\x0cnew"]), "new");
+        assert_eq!(
+            shown_after(&["Good evening and welcome to", "\x08\x08\x7f!"]),
+            "Good evening\nand welcome!"
+        );
+        assert_eq!(shown_after(&["\x08\x08a\0\x1bb"]), "ab");
+        assert_eq!(shown_after(&["gone\x0cnew"]), "new");
     }
 
     #[test]
-    fn words_are_spaced_and_memory_is_bounded() {
+    fn words_are_spaced_and_the_history_is_bounded() {
         let mut roll_up = RollUp::new(2, 12);
-        (0..3000).for_each(|_| roll_up.add_words("again"));
-        ["and", "stop", "."].into_iter().for_each(|words| roll_up.add_words(words));
+        for _ in 0..3000 {
+            roll_up.add_words("again");
+        }
+        for words in ["and", "stop", "."] {
+            roll_up.add_words(words);
+        }
         assert_eq!(roll_up.caption().text, "again again\nand stop.");
-        assert!(roll_up.typed.len() <= MEMORY_BYTES);
+        assert!(roll_up.history.len() <= MAX_HISTORY_BYTES);
     }
 }

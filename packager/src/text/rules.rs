@@ -1,25 +1,30 @@
-//! The rules of J.124's timed text, and our own limits.
+//! Checks a caption against the rules of J.124's timed text and our own limits, and normalises it.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
+use std::ops::Range;
 
 use unicode_normalization::UnicodeNormalization;
 
-use super::caption::flatten;
-use super::{Caption, CueStyle, Millis, Span};
+use super::caption::{Caption, Span, flatten_spans};
+use super::style::CueStyle;
+use super::values::Millis;
 
 /// J.124's limit on the text of a sample.
-pub(super) const MOST_BYTES: usize = 2048;
-pub(super) const MOST_SPANS: usize = 512;
-/// Its length is stored in one byte.
-pub(super) const LONGEST_NAME: usize = 255;
+pub(super) const MAX_TEXT_BYTES: usize = 2048;
+/// Normalising never shrinks a text by more than this factor, so longer input is rejected without mapping its offsets.
+const MAX_INPUT_BYTES: usize = 4 * MAX_TEXT_BYTES;
+pub(super) const MAX_SPANS: usize = 512;
+/// Of a font's name, a link or its alt text, whose length is stored in one byte.
+pub(super) const MAX_STRING_BYTES: usize = 255;
 
+/// The rule that a caption breaks.
 #[derive(Debug, PartialEq, Eq, thiserror::Error)]
 pub enum CueError {
-    #[error("the text has {0} bytes; a cue holds at most {MOST_BYTES}")]
+    #[error("the text has {0} bytes; a cue holds at most {MAX_TEXT_BYTES}")]
     TooLong(usize),
     #[error("the text holds U+{:04X}, a control character or one that J.124 reserves", u32::from(*.0))]
     Character(char),
-    #[error("there are {0} spans or syllables; a cue holds at most {MOST_SPANS} of each")]
+    #[error("there are {0} spans or syllables; a cue holds at most {MAX_SPANS} of each")]
     TooManySpans(usize),
     #[error("the span from {start} to {end} does not fit the text's {length} characters")]
     SpanOutside { start: usize, end: usize, length: usize },
@@ -38,7 +43,7 @@ pub enum CueError {
     #[error("delay is how long scrolling text rests, and this kind does not scroll")]
     DelayWithoutScroll,
     #[error(
-        "J.124 wants a link to be an absolute URL, and it and its alt text at most {LONGEST_NAME} bytes each"
+        "J.124 wants a link to be an absolute URL, and it and its alt text at most {MAX_STRING_BYTES} bytes each"
     )]
     Link,
     #[error("a box must lie within its region: left, top, width and height are per cent of it")]
@@ -49,59 +54,76 @@ pub enum CueError {
     Undeclared { what: &'static str, name: String, known: String },
 }
 
-/// The caption in its one normal form: NFC, `\n` between lines, and spans that do not overlap.
-pub(super) fn check(
-    caption: Caption,
-    look: &CueStyle,
+/// Returns the caption in its one normal form: NFC, `\n` between lines, and spans that do not overlap.
+pub(super) fn check_and_normalise(
+    mut caption: Caption,
+    style: &CueStyle,
     duration: Option<Millis>,
 ) -> Result<Caption, CueError> {
-    let text = normalise(&caption.text).trim_end_matches('\n').to_owned();
-    // Composing never saves more than this, so the offsets of longer input need not be followed.
-    if text.len() > MOST_BYTES || caption.text.len() > 4 * MOST_BYTES {
-        return Err(CueError::TooLong(if text.len() > MOST_BYTES { text.len() } else { caption.text.len() }));
+    let text = normalise_text(&caption.text).trim_end_matches('\n').to_owned();
+    if text.len() > MAX_TEXT_BYTES {
+        return Err(CueError::TooLong(text.len()));
     }
-    if let Some(refused) = text.chars().find(|&c| is_refused(c)) {
-        return Err(CueError::Character(refused));
+    if caption.text.len() > MAX_INPUT_BYTES {
+        return Err(CueError::TooLong(caption.text.len()));
+    }
+    if let Some(forbidden) = text.chars().find(|&c| is_forbidden(c)) {
+        return Err(CueError::Character(forbidden));
     }
     check_ranges(&caption)?;
-    check_overlaps(&caption, duration)?;
-    check_scroll(&caption, look, duration)?;
-    if caption.area.is_some_and(|area| !area.is_inside()) {
+    check_modifiers(&caption, duration)?;
+    check_scroll(&caption, style, duration)?;
+    if caption.area.is_some_and(|area| !area.is_in_bounds()) {
         return Err(CueError::Area);
     }
-    Ok(if text.is_empty() { Caption::default() } else { moved_onto(text, caption) })
+    if text.is_empty() {
+        return Ok(Caption::default());
+    }
+    if text != caption.text {
+        remap_offsets(&mut caption, text.chars().count());
+    }
+    Ok(Caption { text, spans: flatten_spans(&caption.spans), ..caption })
 }
 
-pub(super) fn check_overlaps(caption: &Caption, duration: Option<Millis>) -> Result<(), CueError> {
-    check_spans(&caption.spans).and_then(|()| check_karaoke(caption, duration))
+/// Checks the spans and the karaoke, each on its own and against each other.
+pub(super) fn check_modifiers(caption: &Caption, duration: Option<Millis>) -> Result<(), CueError> {
+    check_spans(&caption.spans)?;
+    check_karaoke(caption, duration)
 }
 
-pub(super) fn is_refused(c: char) -> bool {
+/// Control characters, and the private-use characters that J.124 reserves.
+pub(super) fn is_forbidden(c: char) -> bool {
     (c.is_control() && c != '\n') || ('\u{e000}'..='\u{e0ff}').contains(&c)
 }
 
-pub(super) fn normalise(text: &str) -> String {
+fn normalise_text(text: &str) -> String {
     let text = text.strip_prefix('\u{feff}').unwrap_or(text).replace("\r\n", "\n");
     text.replace(['\r', '\u{85}', '\u{2028}', '\u{2029}'], "\n").replace('\t', " ").nfc().collect()
 }
 
-fn ranges(caption: &Caption) -> impl Iterator<Item = [usize; 2]> {
-    let spans = caption.spans.iter().map(|span| [span.start, span.end]);
-    spans.chain(caption.karaoke.iter().map(|syllable| [syllable.start, syllable.end]))
+/// The characters of each span and each karaoke step.
+fn ranges(caption: &Caption) -> impl Iterator<Item = Range<usize>> {
+    caption.spans.iter().map(Span::range).chain(caption.karaoke.iter().map(|step| step.start..step.end))
 }
 
 fn check_ranges(caption: &Caption) -> Result<(), CueError> {
-    let (count, length) = (caption.spans.len().max(caption.karaoke.len()), caption.text.chars().count());
-    if count > MOST_SPANS {
+    let count = caption.spans.len().max(caption.karaoke.len());
+    if count > MAX_SPANS {
         return Err(CueError::TooManySpans(count));
     }
-    let outside = ranges(caption).find(|&[start, end]| start > end || end > length);
-    outside.map_or(Ok(()), |[start, end]| Err(CueError::SpanOutside { start, end, length }))
+    let length = caption.text.chars().count();
+    for Range { start, end } in ranges(caption) {
+        if start > end || end > length {
+            return Err(CueError::SpanOutside { start, end, length });
+        }
+    }
+    Ok(())
 }
 
-fn types_of(span: &Span) -> impl Iterator<Item = &'static str> {
+/// The types of `tx3g` modifier that a span needs, as errors name them.
+fn modifier_types(span: &Span) -> impl Iterator<Item = &'static str> {
     let types = [
-        ("style", span.style().is_some()),
+        ("style", span.text_style().is_some()),
         ("highlight", span.highlight),
         ("blink", span.blink),
         ("link", span.link.is_some()),
@@ -110,23 +132,29 @@ fn types_of(span: &Span) -> impl Iterator<Item = &'static str> {
 }
 
 /// The first character that both ranges cover.
-fn shared(span: &Span, start: usize, end: usize) -> Option<usize> {
-    Some(span.start.max(start)).filter(|&first| first < span.end.min(end))
+fn first_overlap(a: Range<usize>, b: Range<usize>) -> Option<usize> {
+    let first = a.start.max(b.start);
+    (first < a.end.min(b.end)).then_some(first)
 }
 
 fn check_spans(spans: &[Span]) -> Result<(), CueError> {
     for (index, span) in spans.iter().enumerate() {
         for earlier in &spans[..index] {
-            let Some(at) = shared(span, earlier.start, earlier.end) else { continue };
-            if let Some(both) = types_of(span).find(|&one| types_of(earlier).any(|other| other == one)) {
-                return Err(CueError::SpansOverlap(both, at));
+            let Some(offset) = first_overlap(span.range(), earlier.range()) else { continue };
+            if let Some(shared) =
+                modifier_types(span).find(|&own| modifier_types(earlier).any(|other| other == own))
+            {
+                return Err(CueError::SpansOverlap(shared, offset));
             }
         }
-        let is_url = |link: &str| link.len() <= LONGEST_NAME && is_absolute_url(link);
-        let is_alt = |alt: &str| alt.len() <= LONGEST_NAME && span.link.is_some();
-        if !span.link.as_deref().is_none_or(is_url) || !span.alt.as_deref().is_none_or(is_alt) {
+        let is_link_valid =
+            span.link.as_deref().is_none_or(|link| link.len() <= MAX_STRING_BYTES && is_absolute_url(link));
+        let is_alt_valid =
+            span.alt.as_deref().is_none_or(|alt| alt.len() <= MAX_STRING_BYTES && span.link.is_some());
+        if !is_link_valid || !is_alt_valid {
             return Err(CueError::Link);
-        } else if span.size == Some(0) {
+        }
+        if span.size == Some(0) {
             return Err(CueError::Size);
         }
     }
@@ -143,57 +171,68 @@ fn is_absolute_url(link: &str) -> bool {
 }
 
 fn check_karaoke(caption: &Caption, duration: Option<Millis>) -> Result<(), CueError> {
-    let (mut sung, mut reached) = (0, Millis(0));
-    for (index, syllable) in caption.karaoke.iter().enumerate() {
-        if syllable.start < sung || syllable.from < reached || syllable.until <= syllable.from {
+    let mut last_end = 0;
+    let mut last_until = Millis(0);
+    for (index, step) in caption.karaoke.iter().enumerate() {
+        if step.start < last_end || step.from < last_until || step.until <= step.from {
             return Err(CueError::KaraokeOrder(index));
         }
-        (sung, reached) = (syllable.end, syllable.until);
+        last_end = step.end;
+        last_until = step.until;
         for span in &caption.spans {
-            let forbidden = types_of(span).find(|name| ["highlight", "link"].contains(name));
-            if let Some((name, at)) = forbidden.zip(shared(span, syllable.start, syllable.end)) {
-                return Err(CueError::KaraokeOverlap(name, at));
+            if let Some(offset) = first_overlap(span.range(), step.start..step.end)
+                && let Some(name) = modifier_types(span).find(|name| ["highlight", "link"].contains(name))
+            {
+                return Err(CueError::KaraokeOverlap(name, offset));
             }
         }
     }
-    match duration {
-        Some(duration) if reached > duration => Err(CueError::PastTheEnd("the karaoke", reached)),
-        _ => Ok(()),
+    if duration.is_some_and(|duration| last_until > duration) {
+        return Err(CueError::PastTheEnd("the karaoke", last_until));
     }
+    Ok(())
 }
 
-fn check_scroll(caption: &Caption, look: &CueStyle, duration: Option<Millis>) -> Result<(), CueError> {
-    if look.scroll.is_none() {
-        return caption.delay.map_or(Ok(()), |_| Err(CueError::DelayWithoutScroll));
+fn check_scroll(caption: &Caption, style: &CueStyle, duration: Option<Millis>) -> Result<(), CueError> {
+    if style.scroll.is_none() {
+        return if caption.delay.is_some() { Err(CueError::DelayWithoutScroll) } else { Ok(()) };
     }
-    let forbidden = [
-        ("a highlight, by J.124's rules", caption.spans.iter().any(|span| span.highlight)),
-        ("karaoke, by J.124's rules", !caption.karaoke.is_empty()),
-        ("a link, by J.124's rules", caption.spans.iter().any(|span| span.link.is_some())),
-        ("align or place, which its kind sets", caption.align.is_some() || caption.place.is_some()),
-    ];
-    match (forbidden.into_iter().find(|&(_, is_set)| is_set), caption.delay.zip(duration)) {
-        (Some((what, _)), _) => Err(CueError::Scrolling(what)),
-        (_, Some((delay, duration))) if delay > duration => Err(CueError::PastTheEnd("the delay", delay)),
-        _ => Ok(()),
+    if caption.spans.iter().any(|span| span.highlight) {
+        return Err(CueError::Scrolling("a highlight, by J.124's rules"));
     }
+    if !caption.karaoke.is_empty() {
+        return Err(CueError::Scrolling("karaoke, by J.124's rules"));
+    }
+    if caption.spans.iter().any(|span| span.link.is_some()) {
+        return Err(CueError::Scrolling("a link, by J.124's rules"));
+    }
+    if caption.align.is_some() || caption.place.is_some() {
+        return Err(CueError::Scrolling("align or place, which its kind sets"));
+    }
+    if let Some(delay) = caption.delay
+        && duration.is_some_and(|duration| delay > duration)
+    {
+        return Err(CueError::PastTheEnd("the delay", delay));
+    }
+    Ok(())
 }
 
-/// Makes the offsets follow their characters into `text`, the normal form of the caption's own.
-fn moved_onto(text: String, mut caption: Caption) -> Caption {
-    if text != caption.text {
-        let mut moved: BTreeMap<usize, usize> =
-            ranges(&caption).flatten().map(|offset| (offset, 0)).collect();
-        let (length, mut least) = (text.chars().count(), 0);
-        for (&offset, to) in &mut moved {
-            let before: String = caption.text.chars().take(offset).collect();
-            least = normalise(&before).chars().count().clamp(least, length);
-            *to = least;
-        }
-        let spans = caption.spans.iter_mut().flat_map(|span| [&mut span.start, &mut span.end]);
-        let syllables =
-            caption.karaoke.iter_mut().flat_map(|syllable| [&mut syllable.start, &mut syllable.end]);
-        spans.chain(syllables).for_each(|offset| *offset = moved[offset]);
+/// Changes the offsets from those in the caption's text to those in its normal form, which has `length` characters.
+fn remap_offsets(caption: &mut Caption, length: usize) {
+    let offsets: BTreeSet<usize> = ranges(caption).flat_map(|range| [range.start, range.end]).collect();
+    let mut remapped = BTreeMap::new();
+    let mut previous = 0;
+    for offset in offsets {
+        let prefix: String = caption.text.chars().take(offset).collect();
+        previous = normalise_text(&prefix).chars().count().clamp(previous, length);
+        remapped.insert(offset, previous);
     }
-    Caption { text, spans: flatten(&caption.spans), ..caption }
+    for span in &mut caption.spans {
+        span.start = remapped[&span.start];
+        span.end = remapped[&span.end];
+    }
+    for step in &mut caption.karaoke {
+        step.start = remapped[&step.start];
+        step.end = remapped[&step.end];
+    }
 }

@@ -1,27 +1,30 @@
-//! What `tx3g` fixes in a sample entry, and the kinds of cue that every track knows.
+//! The style of a cue, which `tx3g` stores in a sample entry, and the kinds that every track has.
 
 use std::collections::BTreeMap;
 
 use serde::{Deserialize, Serialize};
 
-use super::{Align, Rect, Rgba, VerticalAlign};
+use super::values::{Align, Rect, Rgba, VerticalAlign};
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
 pub struct CueStyle {
+    /// The box in which the text is placed.
     #[serde(rename = "box")]
     pub area: Rect,
     pub align: Align,
+    /// The vertical alignment within the box.
     pub place: VerticalAlign,
     pub colour: Rgba,
     pub background: Rgba,
     /// Names in order of preference, with commas between.
     pub font: String,
-    /// In pixels of the picture. Without it, a twentieth of the picture's height.
+    /// The font size, in pixels of the video. Without it, a twentieth of the video's height.
     pub size: Option<u8>,
     pub scroll: Option<Scroll>,
     /// Karaoke leaves what has been sung highlighted.
     pub continuous: bool,
+    /// The text is written from top to bottom.
     pub vertical: bool,
     /// The background covers the track's whole region.
     pub fill: bool,
@@ -32,14 +35,28 @@ pub struct CueStyle {
 #[serde(deny_unknown_fields)]
 pub struct Scroll {
     pub towards: Direction,
-    #[serde(rename = "in", default = "yes")]
+    /// It scrolls in at the start of the cue.
+    #[serde(rename = "in", default = "default_true")]
     pub enters: bool,
-    #[serde(rename = "out", default = "yes")]
+    /// It scrolls out at the end of the cue.
+    #[serde(rename = "out", default = "default_true")]
     pub leaves: bool,
 }
 
-fn yes() -> bool {
+fn default_true() -> bool {
     true
+}
+
+impl Scroll {
+    /// `None` if it scrolls neither in nor out.
+    pub(super) fn if_moving(self) -> Option<Self> {
+        (self.enters || self.leaves).then_some(self)
+    }
+
+    /// Scrolling in and scrolling out count as one each.
+    pub(super) fn movements(self) -> i64 {
+        i64::from(self.enters) + i64::from(self.leaves)
+    }
 }
 
 /// In the order of their codes in `tx3g`.
@@ -72,11 +89,11 @@ impl Default for CueStyle {
 }
 
 impl CueStyle {
-    pub(super) const USUAL: &str = "caption";
-    pub(super) const KARAOKE: &str = "karaoke";
-    pub(super) const VERTICAL: &str = "vertical";
+    pub(super) const DEFAULT_KIND: &str = "caption";
+    pub(super) const KARAOKE_KIND: &str = "karaoke";
+    pub(super) const VERTICAL_KIND: &str = "vertical";
 
-    pub(super) fn built_in() -> BTreeMap<String, Self> {
+    pub(super) fn built_in_kinds() -> BTreeMap<String, Self> {
         let scrolling = |towards, area| Self {
             area,
             place: VerticalAlign::Middle,
@@ -96,31 +113,28 @@ impl CueStyle {
             ..Self::default()
         };
         let kinds = [
-            (Self::USUAL, Self::default()),
-            (Self::KARAOKE, Self { continuous: true, ..Self::default() }),
-            (Self::VERTICAL, vertical),
+            (Self::DEFAULT_KIND, Self::default()),
+            (Self::KARAOKE_KIND, Self { continuous: true, ..Self::default() }),
+            (Self::VERTICAL_KIND, vertical),
             ("ticker", ticker),
             ("credits", scrolling(Direction::Up, Rect::new(20.0, 10.0, 60.0, 80.0))),
         ];
-        kinds.into_iter().map(|(name, look)| (name.to_owned(), look)).collect()
+        kinds.into_iter().map(|(name, style)| (name.to_owned(), style)).collect()
     }
 
-    /// This look with as much of its scroll as a piece of a cue holds.
-    pub(super) fn scrolling(&self, enters: bool, leaves: bool) -> Self {
-        let scroll =
-            self.scroll.map(|s| Scroll { enters: s.enters && enters, leaves: s.leaves && leaves, ..s });
-        Self { scroll: scroll.filter(|scroll| scroll.enters || scroll.leaves), ..self.clone() }
-    }
-
-    /// Every look that a cue of this one can take on, itself first.
+    /// Every style that a cue of this kind can end up with, itself first. A caption can change the
+    /// alignment of still text, and a slice of scrolling text can lack either movement.
     pub(super) fn variants(&self) -> Vec<Self> {
-        match self.scroll {
-            Some(_) => [(true, true), (true, false), (false, true), (false, false)]
-                .map(|(enters, leaves)| self.scrolling(enters, leaves))
-                .into(),
-            None => [self.align, Align::Left, Align::Centre, Align::Right]
-                .map(|align| Self { align, ..self.clone() })
-                .into(),
-        }
+        let Some(scroll) = self.scroll else {
+            let aligns = [self.align, Align::Left, Align::Centre, Align::Right];
+            return aligns.map(|align| Self { align, ..self.clone() }).into();
+        };
+        let scrolls = [
+            scroll.if_moving(),
+            Scroll { leaves: false, ..scroll }.if_moving(),
+            Scroll { enters: false, ..scroll }.if_moving(),
+            None,
+        ];
+        scrolls.map(|scroll| Self { scroll, ..self.clone() }).into()
     }
 }

@@ -1,4 +1,4 @@
-//! Colours, places and lengths of time, as users write them.
+//! Colours, times, alignments and rectangles, as users write them.
 
 use std::fmt;
 use std::str::FromStr;
@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(try_from = "String", into = "String")]
-pub struct Rgba(pub(crate) [u8; 4]);
+pub struct Rgba(pub(super) [u8; 4]);
 
 /// The colours that WebVTT and CEA-608 both know, by WebVTT's names.
 const PRIMARIES: [(&str, u32); 8] = [
@@ -37,38 +37,53 @@ const OTHER_NAMES: [(&str, u32); 12] = [
 ];
 
 impl Rgba {
-    pub(crate) const WHITE: Self = Self::opaque(0xffffff);
+    pub(super) const WHITE: Self = Self::opaque(0xffffff);
 
-    pub(crate) const fn opaque(rgb: u32) -> Self {
+    pub(super) const fn opaque(rgb: u32) -> Self {
         Self((rgb << 8 | 0xff).to_be_bytes())
     }
 
-    pub(crate) fn nearest_primary(self) -> &'static str {
+    /// The name of the nearest colour that WebVTT has a class for.
+    pub(super) fn nearest_primary(self) -> &'static str {
         let distance = |&(_, rgb): &(&str, u32)| -> u32 {
-            (0..3).map(|part| u32::from(self.0[part].abs_diff(Self::opaque(rgb).0[part])).pow(2)).sum()
+            let primary = Self::opaque(rgb);
+            (0..3).map(|channel| u32::from(self.0[channel].abs_diff(primary.0[channel])).pow(2)).sum()
         };
         PRIMARIES.into_iter().min_by_key(distance).map_or("white", |(name, _)| name)
+    }
+
+    /// `rgb`, `rrggbb` or `rrggbbaa`.
+    fn from_hex(digits: &str) -> Option<Self> {
+        if !digits.bytes().all(|byte| byte.is_ascii_hexdigit()) {
+            return None;
+        }
+        let value = u32::from_str_radix(digits, 16).ok()?;
+        match digits.len() {
+            3 => {
+                let [r, g, b] = [8, 4, 0].map(|shift| (value >> shift & 0xf) as u8 * 0x11);
+                Some(Self([r, g, b, 0xff]))
+            }
+            6 => Some(Self::opaque(value)),
+            8 => Some(Self(value.to_be_bytes())),
+            _ => None,
+        }
     }
 }
 
 impl FromStr for Rgba {
     type Err = String;
+
     fn from_str(text: &str) -> Result<Self, String> {
-        let named = PRIMARIES.iter().chain(&OTHER_NAMES).find(|(name, _)| text.eq_ignore_ascii_case(name));
-        let digits: Option<Vec<u8>> =
-            text.trim_start_matches('#').chars().map(|digit| Some(digit.to_digit(16)? as u8)).collect();
-        match (named, digits.as_deref()) {
-            (Some(&(_, rgb)), _) => Ok(Self::opaque(rgb)),
-            _ if text == "transparent" => Ok(Self([0; 4])),
-            (_, Some(&[r, g, b])) => Ok(Self([r * 17, g * 17, b * 17, 0xff])),
-            (_, Some(digits)) if matches!(digits.len(), 6 | 8) => {
-                let part = |at: usize| digits.get(2 * at..2 * at + 2).map_or(0xff, |d| d[0] << 4 | d[1]);
-                Ok(Self(std::array::from_fn(part)))
-            }
-            _ => Err(format!(
-                "{text:.40?} is not a colour; write \"#rrggbb\", \"#rrggbbaa\" or a name like \"yellow\""
-            )),
+        if text == "transparent" {
+            return Ok(Self([0; 4]));
         }
+        let mut names = PRIMARIES.iter().chain(&OTHER_NAMES);
+        if let Some(&(_, rgb)) = names.find(|(name, _)| text.eq_ignore_ascii_case(name)) {
+            return Ok(Self::opaque(rgb));
+        }
+        Self::from_hex(text.trim_start_matches('#')).ok_or_else(|| {
+            format!("{text:.40?} is not a colour; write \"#rrggbb\", \"#rrggbbaa\" or a name like \"yellow\"")
+        })
     }
 }
 
@@ -129,7 +144,7 @@ pub enum VerticalAlign {
     Bottom,
 }
 
-/// A rectangle in per cent of what holds it.
+/// A rectangle in per cent of the region or the video that holds it.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
 pub struct Rect {
@@ -142,14 +157,14 @@ pub struct Rect {
 impl Rect {
     pub const WHOLE: Self = Self::new(0.0, 0.0, 100.0, 100.0);
 
-    pub(crate) const fn new(left: f64, top: f64, width: f64, height: f64) -> Self {
+    pub(super) const fn new(left: f64, top: f64, width: f64, height: f64) -> Self {
         Self { left, top, width, height }
     }
 
-    pub(crate) fn is_inside(self) -> bool {
-        const ROUNDING: f64 = 0.001;
+    pub(super) fn is_in_bounds(self) -> bool {
+        const TOLERANCE: f64 = 0.001;
         let fits =
-            |start: f64, length: f64| start >= 0.0 && length > 0.0 && start + length <= 100.0 + ROUNDING;
+            |start: f64, length: f64| start >= 0.0 && length > 0.0 && start + length <= 100.0 + TOLERANCE;
         fits(self.left, self.width) && fits(self.top, self.height)
     }
 }

@@ -1,6 +1,7 @@
 //! The little that a packager must know of each codec's headers.
 
 mod aac;
+mod h264;
 pub(crate) mod hevc;
 mod video;
 

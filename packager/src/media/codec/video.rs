@@ -1,19 +1,19 @@
-//! H.264, HEVC and MPEG-4 Visual decoder configurations.
+//! What an init segment says of a video track: its codec, resolution, colour and frame rate.
 
 use bytes::Bytes;
-use h264_reader::avcc::AvcDecoderConfigurationRecord;
 
-use super::hevc::nal::big_endian;
+use super::h264::{self, H264Format};
+use super::hevc::{Hevc, HevcWriter};
 use crate::error::Malformed;
 use crate::media::colour::DynamicRange;
-use crate::media::{Colour, Embedded, FrameRate, Hevc};
+use crate::media::{Colour, Embedded, FrameRate};
 
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Video {
     pub codec: VideoCodec,
     pub width: u16,
     pub height: u16,
-    /// A pixel's width and height; neither is zero.
+    /// The pixel aspect ratio, as width and height; neither is zero.
     pub pixel_aspect: (u32, u32),
     pub colour: Option<Colour>,
     pub frame_rate: Option<FrameRate>,
@@ -22,9 +22,17 @@ pub struct Video {
 }
 
 impl Video {
+    /// Describes H.264 from the sequence parameter set in its `avcC`.
+    pub fn from_avcc(avcc: Bytes) -> Result<Self, Malformed> {
+        let H264Format { width, height, pixel_aspect, colour, frame_rate } = H264Format::from_avcc(&avcc)?;
+        let codec = VideoCodec::H264(avcc);
+        Ok(Self { codec, width, height, pixel_aspect, colour, frame_rate, captions: Vec::new() })
+    }
+
     /// The width in square pixels.
     pub(crate) fn display_width(&self) -> u16 {
-        let (across, down) = (u64::from(self.pixel_aspect.0), u64::from(self.pixel_aspect.1));
+        let across = u64::from(self.pixel_aspect.0);
+        let down = u64::from(self.pixel_aspect.1);
         ((u64::from(self.width) * across + down / 2) / down).try_into().unwrap_or(u16::MAX)
     }
 
@@ -32,9 +40,9 @@ impl Video {
         self.hevc()?.preferred_transfer
     }
 
-    /// The bitstream's own word counts before that of `colr`, which some writers fill from the SEI.
+    /// The VUI's colour takes precedence over `colr`, which some muxers fill from the SEI.
     pub(crate) fn coded_colour(&self) -> Option<Colour> {
-        self.hevc().and_then(|hevc| hevc.sequence.as_ref()?.colour).or(self.colour)
+        self.hevc().and_then(|hevc| hevc.sps.as_ref()?.colour).or(self.colour)
     }
 
     pub(crate) fn range(&self) -> DynamicRange {
@@ -60,94 +68,47 @@ impl VideoCodec {
     pub const SLATE_SPS_ID: u8 = 30;
 
     pub(crate) fn is_h264_slate(&self) -> bool {
-        let Self::H264(avcc) = self else { return false };
-        let context =
-            AvcDecoderConfigurationRecord::try_from(&avcc[..]).ok().and_then(|r| r.create_context().ok());
-        context.is_some_and(|context| context.sps().any(|sps| sps.id().id() == Self::SLATE_SPS_ID))
+        matches!(self, Self::H264(avcc) if h264::has_sps_with_id(avcc, Self::SLATE_SPS_ID))
     }
 
     /// An H.264 keyframe with the parameter sets of `avcC` in it, for a decoder that has another
     /// init segment's. One that has its own, or is of another codec, stays as it is.
     pub fn with_parameter_sets(&self, keyframe: Bytes) -> Bytes {
         let Self::H264(avcc) = self else { return keyframe };
-        insert_parameter_sets(avcc, &keyframe).map_or(keyframe, Bytes::from)
+        h264::insert_parameter_sets(avcc, &keyframe).map_or(keyframe, Bytes::from)
     }
 
     pub(crate) fn codec_string(&self) -> String {
         match self {
-            Self::H264(avcc) => {
-                let profile_and_level: String =
-                    avcc.iter().skip(1).take(3).map(|b| format!("{b:02x}")).collect();
-                format!("avc1.{profile_and_level}")
-            }
+            Self::H264(avcc) => h264::codec_string(avcc),
             Self::Hevc(hevc) => hevc.codec_string(),
-            Self::Mpeg4(headers) => match headers.windows(5).find(|w| w.starts_with(&[0, 0, 1, 0xb0])) {
-                Some(sequence_start) => format!("mp4v.20.{}", sequence_start[4]),
-                None => "mp4v.20".to_owned(),
-            },
+            Self::Mpeg4(headers) => mpeg4_codec_string(headers),
         }
     }
 }
 
-fn insert_parameter_sets(avcc: &[u8], keyframe: &[u8]) -> Option<Vec<u8>> {
-    const SPS: u8 = 7;
-    const DELIMITER: u8 = 9;
-    let record = AvcDecoderConfigurationRecord::try_from(avcc).ok()?;
-    let length_size = usize::from(record.length_size_minus_one()) + 1;
-    let (mut rest, mut insert_at) = (keyframe, 0);
-    while !rest.is_empty() {
-        let length = big_endian(rest.split_off(..length_size)?);
-        match rest.split_off(..length)?.first()? & 0x1f {
-            SPS => return None,
-            DELIMITER if insert_at == 0 => insert_at = keyframe.len() - rest.len(),
-            _ => {}
-        }
-    }
-    let mut sample = keyframe[..insert_at].to_vec();
-    for set in record.sequence_parameter_sets().chain(record.picture_parameter_sets()) {
-        let set = set.ok()?;
-        sample.extend(&(set.len() as u32).to_be_bytes()[4 - length_size..]);
-        sample.extend(set);
-    }
-    sample.extend(&keyframe[insert_at..]);
-    Some(sample)
-}
-
-impl Video {
-    /// Describes H.264 from the sequence parameter set in its `avcC`.
-    pub fn from_avcc(avcc: Bytes) -> Result<Self, Malformed> {
-        let unreadable =
-            |cause: &dyn std::fmt::Debug| Malformed::new(format!("unreadable H.264 headers: {cause:?}"));
-        let record = AvcDecoderConfigurationRecord::try_from(&avcc[..]).map_err(|e| unreadable(&e))?;
-        let context = record.create_context().map_err(|e| unreadable(&e))?;
-        let sps =
-            context.sps().next().ok_or_else(|| Malformed::new("H.264 without a sequence parameter set"))?;
-        let (width, height) = sps.pixel_dimensions().map_err(|e| unreadable(&e))?;
-        let vui = sps.vui_parameters.as_ref();
-        let pixel_aspect = vui.and_then(|vui| vui.aspect_ratio_info.as_ref()?.get()).unwrap_or((1, 1));
-        let colour = vui.and_then(|vui| {
-            let signal = vui.video_signal_type.as_ref()?;
-            let described = signal.colour_description.as_ref()?;
-            Some(Colour {
-                primaries: described.colour_primaries.into(),
-                transfer: described.transfer_characteristics.into(),
-                matrix: described.matrix_coefficients.into(),
-                full_range: signal.video_full_range_flag,
-            })
-        });
-        // The clock of H.264 ticks once a field.
-        let timing = vui.and_then(|vui| vui.timing_info.as_ref());
-        let frame_rate =
-            timing.and_then(|t| FrameRate::new(t.time_scale, t.num_units_in_tick.checked_mul(2)?));
-        Ok(Self {
-            width: width.try_into().map_err(|e| unreadable(&e))?,
-            height: height.try_into().map_err(|e| unreadable(&e))?,
-            pixel_aspect: (pixel_aspect.0.max(1).into(), pixel_aspect.1.max(1).into()),
-            colour,
-            frame_rate,
+impl HevcWriter {
+    /// What the bitstream says. The pixel aspect ratio and the frame rate are left to the caller.
+    pub fn video(&self) -> Video {
+        let sps = self.init_sps();
+        Video {
+            codec: VideoCodec::Hevc(self.sample_entry().clone()),
+            width: sps.width,
+            height: sps.height,
+            pixel_aspect: (1, 1),
+            colour: sps.colour,
+            frame_rate: None,
             captions: Vec::new(),
-            codec: VideoCodec::H264(avcc),
-        })
+        }
+    }
+}
+
+/// The profile and level follow the start code of the visual object sequence.
+fn mpeg4_codec_string(headers: &[u8]) -> String {
+    const SEQUENCE_START_CODE: [u8; 4] = [0, 0, 1, 0xb0];
+    match headers.windows(5).find(|bytes| bytes.starts_with(&SEQUENCE_START_CODE)) {
+        Some([.., profile_and_level]) => format!("mp4v.20.{profile_and_level}"),
+        _ => "mp4v.20".to_owned(),
     }
 }
 

@@ -1,128 +1,155 @@
-//! CEA-608's grid of characters, and the caption that it amounts to.
+//! CEA-608's grid of characters, and its conversion to a caption.
 
-use crate::text::{Align, Caption, Rect, Rgba, Span, VerticalAlign};
+use std::ops::Range;
+
+use crate::text::caption::{Caption, Span};
+use crate::text::values::{Align, Rect, Rgba, VerticalAlign};
 
 const ROWS: usize = 15;
 const COLUMNS: usize = 32;
-/// The grid covers the middle four fifths of the picture, in per cent.
-const MARGIN: f64 = 10.0;
-const EXTENT: f64 = 80.0;
+/// The grid covers the safe caption area, the middle four fifths of the video. In per cent.
+const SAFE_MARGIN: f64 = 10.0;
+const SAFE_SIZE: f64 = 80.0;
+/// A line counts as centred if its margins differ by at most so many columns.
+const CENTRING_TOLERANCE: usize = 3;
 
 #[derive(Clone, Copy, Default)]
-struct Ink {
+pub(super) struct CellStyle {
+    /// `None` for white, which is the default.
     colour: Option<Rgba>,
-    italic: bool,
-    underline: bool,
+    pub italic: bool,
+    pub underline: bool,
 }
 
-pub(super) struct Pen {
+/// Where the next character goes, and in which style.
+pub(super) struct ScreenCursor {
     row: usize,
     /// One past the last column once the row is full.
     column: usize,
-    ink: Ink,
+    pub style: CellStyle,
 }
 
-impl Default for Pen {
+impl Default for ScreenCursor {
     fn default() -> Self {
         Self::at(ROWS - 1, 0)
     }
 }
 
-impl Pen {
+impl ScreenCursor {
     pub(super) fn at(row: usize, column: usize) -> Self {
-        Self { row: row.min(ROWS - 1), column: column.min(COLUMNS), ink: Ink::default() }
+        Self { row: row.min(ROWS - 1), column: column.min(COLUMNS), style: CellStyle::default() }
     }
 
     pub(super) fn row(&self) -> usize {
         self.row
     }
 
-    pub(super) fn skip(&mut self, columns: usize) {
+    pub(super) fn advance(&mut self, columns: usize) {
         self.column = (self.column + columns).min(COLUMNS);
     }
 
-    /// Without a colour it keeps the one that it has.
-    pub(super) fn set_ink(&mut self, colour: Option<Rgba>, italic: bool, underline: bool) {
-        let colour = colour.or(self.ink.colour).filter(|&colour| colour != Rgba::WHITE);
-        self.ink = Ink { colour, italic, underline };
+    pub(super) fn set_colour(&mut self, colour: Rgba) {
+        self.style.colour = (colour != Rgba::WHITE).then_some(colour);
     }
 }
 
-type Row = [Option<(char, Ink)>; COLUMNS];
+type Cell = Option<(char, CellStyle)>;
+const BLANK_ROW: [Cell; COLUMNS] = [None; COLUMNS];
 
+/// One of the two caption memories.
 #[derive(Default)]
-pub(super) struct Screen([Row; ROWS]);
+pub(super) struct Screen([[Cell; COLUMNS]; ROWS]);
+
+/// The part of a row from its first visible character to its last.
+struct TextLine {
+    row: usize,
+    columns: Range<usize>,
+}
 
 impl Screen {
-    pub(super) fn put(&mut self, pen: &mut Pen, character: char) {
-        self.0[pen.row][pen.column.min(COLUMNS - 1)] = Some((character, pen.ink));
-        pen.skip(1);
+    pub(super) fn put(&mut self, cursor: &mut ScreenCursor, character: char) {
+        self.0[cursor.row][cursor.column.min(COLUMNS - 1)] = Some((character, cursor.style));
+        cursor.advance(1);
     }
 
-    pub(super) fn backspace(&mut self, pen: &mut Pen) {
-        pen.column = pen.column.saturating_sub(1);
-        self.0[pen.row][pen.column] = None;
+    pub(super) fn backspace(&mut self, cursor: &mut ScreenCursor) {
+        cursor.column = cursor.column.saturating_sub(1);
+        self.0[cursor.row][cursor.column] = None;
     }
 
-    pub(super) fn erase_rest_of_row(&mut self, pen: &mut Pen) {
-        self.0[pen.row][pen.column..].fill(None);
+    pub(super) fn erase_rest_of_row(&mut self, cursor: &mut ScreenCursor) {
+        self.0[cursor.row][cursor.column..].fill(None);
     }
 
-    /// Moves a window of `rows`, which ends at the pen's row, up by one.
-    pub(super) fn roll(&mut self, pen: &mut Pen, rows: usize) {
-        self.0[..(pen.row + 2).saturating_sub(rows)].fill(Row::default());
-        self.0[..=pen.row].rotate_left(1);
-        *pen = Pen::at(pen.row, 0);
+    /// Scrolls a window of so many rows, which ends at the cursor's row, up by one.
+    pub(super) fn roll_up(&mut self, cursor: &mut ScreenCursor, rows: usize) {
+        let first_kept = (cursor.row + 2).saturating_sub(rows);
+        self.0[..first_kept].fill(BLANK_ROW);
+        self.0[..=cursor.row].rotate_left(1);
+        *cursor = ScreenCursor::at(cursor.row, 0);
     }
 
-    /// Moves everything so that row `from` becomes row `to`.
-    pub(super) fn shift(&mut self, from: usize, to: usize) {
+    /// Moves all rows, so that row `from` becomes row `to`.
+    pub(super) fn move_rows(&mut self, from: usize, to: usize) {
         let before = self.0;
-        self.0 = std::array::from_fn(|row| {
-            (row + from).checked_sub(to).and_then(|source| before.get(source).copied()).unwrap_or_default()
+        self.0 = std::array::from_fn(|row| match (row + from).checked_sub(to) {
+            Some(source @ ..ROWS) => before[source],
+            _ => BLANK_ROW,
         });
     }
 
-    /// Text that grows as it is read stays at the left, wherever it happens to end.
-    pub(super) fn caption(&self, is_growing: bool) -> Caption {
-        let is_ink =
-            |cell: &Option<(char, Ink)>| cell.is_some_and(|(character, _)| !character.is_whitespace());
-        let written = |(row, cells): (usize, &Row)| {
-            Some((row, cells.iter().position(is_ink)?, cells.iter().rposition(is_ink)? + 1))
-        };
-        let lines: Vec<(usize, usize, usize)> = self.0.iter().enumerate().filter_map(written).collect();
-        let Some((&(top_row, ..), &(bottom_row, ..))) = lines.first().zip(lines.last()) else {
-            return Caption::default();
-        };
+    pub(super) fn is_centred(&self) -> bool {
+        self.lines().all(|line| line.columns.start.abs_diff(COLUMNS - line.columns.end) <= CENTRING_TOLERANCE)
+    }
+
+    pub(super) fn to_caption(&self, align: Align) -> Caption {
+        let lines: Vec<TextLine> = self.lines().collect();
+        let (Some(first), Some(last)) = (lines.first(), lines.last()) else { return Caption::default() };
 
         let mut caption = Caption::default();
-        for &(row, start, end) in &lines {
-            if row > top_row {
-                caption.write("\n", &Span::default());
+        for line in &lines {
+            if line.row > first.row {
+                caption.push_char('\n', &Span::default());
             }
-            for cell in &self.0[row][start..end] {
-                let (character, Ink { colour, italic, underline }) = cell.unwrap_or((' ', Ink::default()));
-                caption.write(
-                    character.encode_utf8(&mut [0; 4]),
-                    &Span { colour, italic, underline, ..Span::default() },
-                );
+            for cell in &self.0[line.row][line.columns.clone()] {
+                let (character, CellStyle { colour, italic, underline }) =
+                    cell.unwrap_or((' ', CellStyle::default()));
+                caption.push_char(character, &Span { colour, italic, underline, ..Span::default() });
             }
         }
 
-        let is_centred =
-            !is_growing && lines.iter().all(|&(_, start, end)| start.abs_diff(COLUMNS - end) <= 3);
-        let indent = lines.iter().map(|&(_, start, _)| start).min().filter(|_| !is_centred).unwrap_or(0);
-        caption.align = (!is_centred).then_some(Align::Left);
-        if indent > 0 || bottom_row < ROWS - 2 {
-            let left = MARGIN + EXTENT * indent as f64 / COLUMNS as f64;
-            let edge = |row: usize| MARGIN + EXTENT * row as f64 / ROWS as f64;
-            let (place, top, bottom) = match top_row < ROWS / 2 {
-                true => (VerticalAlign::Top, edge(top_row), 100.0),
-                false => (VerticalAlign::Bottom, 0.0, edge(bottom_row + 1)),
-            };
-            caption.area = Some(Rect::new(left, top, MARGIN + EXTENT - left, bottom - top));
-            caption.place = Some(place);
+        let mut indent = 0;
+        if align != Align::Centre {
+            caption.align = Some(align);
+            indent = lines.iter().map(|line| line.columns.start).min().unwrap_or(0);
+        }
+        // Text that ends in the last two rows, with no indent, is left in the default position.
+        if indent > 0 || last.row < ROWS - 2 {
+            set_position(&mut caption, indent, first.row..last.row + 1);
         }
         caption
+    }
+
+    fn lines(&self) -> impl Iterator<Item = TextLine> {
+        let is_visible = |cell: &Cell| cell.is_some_and(|(character, _)| !character.is_whitespace());
+        self.0.iter().enumerate().filter_map(move |(row, cells)| {
+            let columns = cells.iter().position(is_visible)?..cells.iter().rposition(is_visible)? + 1;
+            Some(TextLine { row, columns })
+        })
+    }
+}
+
+/// Text that starts in the upper half is anchored by its top, and other text by its bottom.
+fn set_position(caption: &mut Caption, indent: usize, rows: Range<usize>) {
+    let left = SAFE_MARGIN + SAFE_SIZE * indent as f64 / COLUMNS as f64;
+    let width = SAFE_MARGIN + SAFE_SIZE - left;
+    let top_of = |row: usize| SAFE_MARGIN + SAFE_SIZE * row as f64 / ROWS as f64;
+    if rows.start < ROWS / 2 {
+        let top = top_of(rows.start);
+        caption.area = Some(Rect { left, top, width, height: 100.0 - top });
+        caption.place = Some(VerticalAlign::Top);
+    } else {
+        caption.area = Some(Rect { left, top: 0.0, width, height: top_of(rows.end) });
+        caption.place = Some(VerticalAlign::Bottom);
     }
 }

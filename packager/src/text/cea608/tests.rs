@@ -1,15 +1,17 @@
+//! Decodes byte pairs in each caption mode.
+
 use proptest::prelude::*;
 
 use super::*;
 use crate::media::{Language, Name};
 use crate::text::{CaptionTrack, VerticalAlign};
 
-const LOAD: &str = "\x14\x20\x14\x20";
-const FLIP: &str = "\x14\x2f\x14\x2f";
+const RESUME_LOADING: &str = "\x14\x20\x14\x20";
+const END_OF_CAPTION: &str = "\x14\x2f\x14\x2f";
 const ERASE: &str = "\x14\x2c\x14\x2c";
-const ROLL_TWO: &str = "\x14\x25\x14\x25";
+const ROLL_UP_2: &str = "\x14\x25\x14\x25";
 const RETURN: &str = "\x14\x2d\x14\x2d";
-const PAINT: &str = "\x14\x29\x14\x29";
+const PAINT_ON: &str = "\x14\x29\x14\x29";
 const TOP_ROW: &str = "\x11\x40\x11\x40";
 const LAST_ROW: &str = "\x14\x60\x14\x60";
 
@@ -34,9 +36,13 @@ fn texts(groups: &[&[&str]]) -> Vec<String> {
 }
 
 #[test]
-fn pop_on_shows_only_when_flipped_with_its_place_and_style() {
+fn pop_on_shows_only_at_its_end_code_with_its_position_and_style() {
     let (yellow, e_acute) = ("\x11\x2a\x11\x2a", "\x12\x21\x12\x21");
-    let shown = captions("CC1", 0, &[&[LOAD, TOP_ROW, "A", yellow, "CAFE", e_acute], &[FLIP], &[ERASE]]);
+    let shown = captions(
+        "CC1",
+        0,
+        &[&[RESUME_LOADING, TOP_ROW, "A", yellow, "CAFE", e_acute], &[END_OF_CAPTION], &[ERASE]],
+    );
     assert_eq!([&shown[0].text, &shown[1].text], ["A CAFÉ", ""]);
     assert_eq!(shown[0].place, Some(VerticalAlign::Top));
     let last = shown[0].spans.last().unwrap();
@@ -44,18 +50,18 @@ fn pop_on_shows_only_when_flipped_with_its_place_and_style() {
 }
 
 #[test]
-fn roll_up_keeps_its_rows_and_paint_on_edits_in_place() {
-    let rolled = texts(&[&[ROLL_TWO, LAST_ROW, "one"], &[RETURN, "two"], &[RETURN, TOP_ROW, "three"]]);
+fn roll_up_keeps_its_rows_and_paint_on_edits_the_screen() {
+    let rolled = texts(&[&[ROLL_UP_2, LAST_ROW, "one"], &[RETURN, "two"], &[RETURN, TOP_ROW, "three"]]);
     assert_eq!(rolled[..2], ["one", "one\ntwo"]);
     assert_eq!(rolled[2], "three", "a window at the top row has no room above it");
-    assert_eq!(texts(&[&[ROLL_TWO, "one", RETURN, "two", RETURN, "three"]]), ["two\nthree"]);
-    assert_eq!(texts(&[&[PAINT, LAST_ROW, "cap"], &["\x14\x21\x14\x21", "t"]]), ["cap", "cat"]);
+    assert_eq!(texts(&[&[ROLL_UP_2, "one", RETURN, "two", RETURN, "three"]]), ["two\nthree"]);
+    assert_eq!(texts(&[&[PAINT_ON, LAST_ROW, "cap"], &["\x14\x21\x14\x21", "t"]]), ["cap", "cat"]);
 }
 
 #[test]
 fn other_channels_the_text_service_and_extended_data_are_not_captions() {
     let (paint_on_two, text_service) = ("\x1c\x29\x1c\x29", "\x14\x2a\x14\x2a");
-    let mixed: &[&str] = &[PAINT, "yes", paint_on_two, "oui", text_service, "menu"];
+    let mixed: &[&str] = &[PAINT_ON, "yes", paint_on_two, "oui", text_service, "menu"];
     assert_eq!(texts(&[mixed]), ["yes"]);
     assert_eq!(captions("CC2", 0, &[mixed])[0].text, "oui");
     assert_eq!(captions("CC3", 0, &[mixed]), []);

@@ -1,122 +1,141 @@
-//! The tags in a cue's text: HTML's and SubStation's in SubRip, and WebVTT's own.
+//! Parses the tags in a cue's text: HTML's and SubStation's in SubRip, and WebVTT's own.
 
 use std::ops::Range;
 
-use super::parse_time;
-use super::style_sheet::Classes;
+use super::blocks::FileFormat;
+use super::style_sheet::StyleSheet;
 use crate::media::Time;
-use crate::text::{Align, Caption, CueStyle, KaraokeStep, Millis, Span, VerticalAlign};
+use crate::text::caption::{Caption, Span};
+use crate::text::karaoke::KaraokeStep;
+use crate::text::style::CueStyle;
+use crate::text::timestamp::parse_timestamp;
+use crate::text::values::{Align, Millis, VerticalAlign};
 
-const DEEPEST_NESTING: usize = 32;
-const KNOWN_TAGS: [&str; 12] = ["b", "i", "u", "s", "font", "br", "c", "v", "lang", "ruby", "rt", "span"];
+const MAX_DEPTH: usize = 32;
+/// A `<font size>` up to this is a step of HTML's scale, and not a number of pixels.
+const MAX_HTML_FONT_SIZE: u8 = 7;
 
-struct Reading<'a> {
-    caption: Caption,
-    is_webvtt: bool,
-    classes: &'a Classes,
-    /// Each open tag, with the style within it.
-    open: Vec<(String, Span)>,
-    /// Karaoke timestamps, with the characters before each.
-    turns: Vec<(usize, Time)>,
-}
-
-/// What is not a tag stays text, as in `a < b`.
-pub(super) fn read(mut text: &str, is_webvtt: bool, classes: &Classes, shown: Range<Time>) -> Caption {
-    let mut reading =
-        Reading { caption: Caption::default(), is_webvtt, classes, open: Vec::new(), turns: Vec::new() };
+/// `shown` is when the cue shows. What is not a tag stays text, as in `a < b`.
+pub(super) fn parse(
+    mut text: &str,
+    format: FileFormat,
+    style_sheet: &StyleSheet,
+    shown: Range<Time>,
+) -> Caption {
+    let mut parser = MarkupParser {
+        caption: Caption::default(),
+        format,
+        style_sheet,
+        open_tags: Vec::new(),
+        timestamps: Vec::new(),
+    };
     while let Some(first) = text.chars().next() {
-        let enclosed =
-            |close| text[1..].split_once(close).filter(|(inside, _)| !inside.contains([first, '\n']));
-        let marked = match first {
-            '<' => enclosed('>').filter(|(tag, _)| reading.tag(tag)),
-            '{' if !is_webvtt => enclosed('}').filter(|(codes, _)| reading.overrides(codes)),
-            '&' => enclosed(';').filter(|(name, _)| entity(name).map(|c| reading.write(c)).is_some()),
-            _ => None,
-        };
-        text = marked.map_or_else(
-            || {
-                reading.write(first);
-                &text[first.len_utf8()..]
-            },
-            |(_, rest)| rest,
-        );
+        if let Some(rest) = parser.try_markup(text) {
+            text = rest;
+        } else {
+            parser.push_char(first);
+            text = &text[first.len_utf8()..];
+        }
     }
-    reading.finish(shown)
+    parser.finish(shown)
 }
 
-impl Reading<'_> {
-    fn style(&self) -> Span {
-        self.open.last().map_or_else(|| self.classes.usual(), |(_, style)| style.clone())
+struct MarkupParser<'a> {
+    caption: Caption,
+    format: FileFormat,
+    style_sheet: &'a StyleSheet,
+    /// Outermost first.
+    open_tags: Vec<OpenTag>,
+    /// Karaoke timestamps, each with the count of characters before it.
+    timestamps: Vec<(usize, Time)>,
+}
+
+struct OpenTag {
+    name: String,
+    /// Of the text within it.
+    style: Span,
+}
+
+impl MarkupParser<'_> {
+    /// If `text` starts with markup, applies that and returns what follows it.
+    fn try_markup<'t>(&mut self, text: &'t str) -> Option<&'t str> {
+        let (is_markup, rest) = if let Some((tag, rest)) = split_enclosed(text, '<', '>') {
+            (self.try_tag(tag), rest)
+        } else if let Some((codes, rest)) = split_enclosed(text, '{', '}') {
+            (self.format == FileFormat::SubRip && self.try_override_codes(codes), rest)
+        } else {
+            let (entity, rest) = split_enclosed(text, '&', ';')?;
+            self.push_char(decode_entity(entity)?);
+            (true, rest)
+        };
+        is_markup.then_some(rest)
     }
 
-    fn write(&mut self, character: char) {
-        self.caption.write(character.encode_utf8(&mut [0; 4]), &self.style());
-    }
-
-    fn length(&self) -> usize {
-        self.caption.spans.last().map_or(0, |last| last.end)
-    }
-
-    /// Returns whether it is a tag.
-    fn tag(&mut self, tag: &str) -> bool {
-        if let Some(time) = parse_time(tag).filter(|_| self.is_webvtt) {
-            self.turns.push((self.length(), time));
+    /// Applies what stands between `<` and `>`, and returns whether it is a tag.
+    fn try_tag(&mut self, tag: &str) -> bool {
+        if self.format == FileFormat::WebVtt
+            && let Some(time) = parse_timestamp(tag)
+        {
+            self.timestamps.push((self.caption.pushed_length(), time));
             return true;
         }
         let (head, attributes) = tag.trim().split_once(' ').unwrap_or((tag.trim(), ""));
-        let mut parts = head.trim_matches('/').split('.');
-        let name = parts.next().unwrap_or_default().to_ascii_lowercase();
-        if !KNOWN_TAGS.contains(&name.as_str()) || (name.len() == 1 && name != "v" && !attributes.is_empty())
-        {
-            return false;
+        let mut name_and_classes = head.trim_matches('/').split('.');
+        let name = name_and_classes.next().unwrap_or_default().to_ascii_lowercase();
+        let is_tag = match name.as_str() {
+            // With more words it is text, as in `a <b or c> d`.
+            "b" | "i" | "u" | "s" | "c" => attributes.is_empty(),
+            "v" | "font" | "br" | "lang" | "ruby" | "rt" | "span" => true,
+            _ => false,
+        };
+        if is_tag && head.starts_with('/') {
+            self.close_tag(&name);
+        } else if is_tag {
+            self.open_tag(&name, name_and_classes, attributes);
         }
-        if head.starts_with('/') {
-            self.close(&name);
-            return true;
-        }
-        let mut style = self.style();
-        match name.as_str() {
+        is_tag
+    }
+
+    fn open_tag<'t>(&mut self, name: &str, classes: impl IntoIterator<Item = &'t str>, attributes: &str) {
+        let mut style = self.current_style();
+        match name {
             "b" => style.bold = true,
             "i" => style.italic = true,
             "u" => style.underline = true,
-            "br" => self.write('\n'),
-            "rt" => self.write('('),
-            "font" => {
-                style.colour =
-                    attribute(attributes, "color").and_then(|colour| colour.parse().ok()).or(style.colour);
-                style.font = attribute(attributes, "face").map(str::to_owned).or(style.font);
-                // Up to 7 it is a step of HTML's scale, and no number of pixels.
-                let pixels =
-                    attribute(attributes, "size").and_then(|size| size.trim_end_matches("px").parse().ok());
-                style.size = pixels.filter(|&pixels| pixels > 7).or(style.size);
-            }
+            "br" => self.push_char('\n'),
+            // `tx3g` has no ruby, so the annotation goes in brackets.
+            "rt" => self.push_char('('),
+            "font" => apply_font_attributes(attributes, &mut style),
             _ => {}
         }
-        parts.for_each(|class| self.classes.apply(class, &mut style, &mut self.caption));
-        if name != "br" && self.open.len() < DEEPEST_NESTING {
-            self.open.push((name, style));
+        for class in classes {
+            self.style_sheet.apply_class(class, &mut style, &mut self.caption);
         }
-        true
+        if name != "br" && self.open_tags.len() < MAX_DEPTH {
+            self.open_tags.push(OpenTag { name: name.to_owned(), style });
+        }
     }
 
     /// Tags within it close too.
-    fn close(&mut self, name: &str) {
-        let index = self.open.iter().rposition(|(open, _)| open == name).unwrap_or(self.open.len());
-        if self.open.split_off(index).iter().any(|(closed, _)| closed == "rt") {
-            self.write(')');
+    fn close_tag(&mut self, name: &str) {
+        let Some(index) = self.open_tags.iter().rposition(|open| open.name == name) else { return };
+        let closed = self.open_tags.split_off(index);
+        if closed.iter().any(|tag| tag.name == "rt") {
+            self.push_char(')');
         }
     }
 
-    /// Returns whether these are SubStation's codes, as in `{\an8}` and `{\i1}`.
-    fn overrides(&mut self, codes: &str) -> bool {
+    /// Applies what stands between `{` and `}`, and returns whether it is SubStation's override codes,
+    /// as in `{\an8}` and `{\i1}`, or a tag such as `{i}`.
+    fn try_override_codes(&mut self, codes: &str) -> bool {
         let Some(codes) = codes.strip_prefix('\\') else {
-            return matches!(codes.trim_start_matches('/'), "b" | "i" | "u") && self.tag(codes);
+            return matches!(codes.trim_start_matches('/'), "b" | "i" | "u") && self.try_tag(codes);
         };
         for code in codes.split('\\') {
             match code.as_bytes() {
-                [b'b' | b'i' | b'u', b'1'] => _ = self.tag(&code[..1]),
-                [b'b' | b'i' | b'u', b'0'] => self.close(&code[..1]),
-                // As on a numeric keypad.
+                [b'b' | b'i' | b'u', b'1'] => self.open_tag(&code[..1], [], ""),
+                [b'b' | b'i' | b'u', b'0'] => self.close_tag(&code[..1]),
+                // The position of that key on a numeric keypad.
                 [b'a', b'n', key @ b'1'..=b'9'] => {
                     let key = usize::from(key - b'1');
                     self.caption.align = [Some(Align::Left), None, Some(Align::Right)][key % 3];
@@ -129,46 +148,94 @@ impl Reading<'_> {
         true
     }
 
+    fn current_style(&self) -> Span {
+        self.open_tags.last().map_or_else(|| self.style_sheet.default_style(), |tag| tag.style.clone())
+    }
+
+    fn push_char(&mut self, character: char) {
+        self.caption.push_char(character, &self.current_style());
+    }
+
     fn finish(mut self, shown: Range<Time>) -> Caption {
-        if !self.turns.is_empty() {
-            self.turns.push((self.length(), shown.end));
-            let (mut start, mut from) = (0, Millis(0));
-            for (end, time) in self.turns {
-                let until = Millis(((time.min(shown.end) - shown.start).nanos().max(0) / 1_000_000) as u32);
-                if until > from {
-                    self.caption.karaoke.push(KaraokeStep { start, end, from, until });
-                    (start, from) = (end, until);
-                }
+        if !self.timestamps.is_empty() {
+            self.timestamps.push((self.caption.pushed_length(), shown.end));
+            self.caption.karaoke = karaoke_steps(&self.timestamps, shown);
+            self.caption.kind = Some(CueStyle::KARAOKE_KIND.to_owned());
+            // J.124 forbids a highlight under karaoke.
+            for span in &mut self.caption.spans {
+                span.highlight = false;
             }
-            self.caption.kind = Some(CueStyle::KARAOKE.to_owned());
-            self.caption.spans.iter_mut().for_each(|span| span.highlight = false);
         }
         self.caption.spans.retain(|span| !span.is_plain());
         self.caption
     }
 }
 
-fn attribute<'a>(attributes: &'a str, name: &str) -> Option<&'a str> {
-    let value = attributes[attributes.to_ascii_lowercase().find(name)? + name.len()..].trim_start();
-    let value = value.strip_prefix('=')?.trim_start();
-    let value = match value.strip_prefix(['"', '\'']) {
+/// Each timestamp ends the step of the text before it. One that does not move forward is ignored.
+fn karaoke_steps(timestamps: &[(usize, Time)], shown: Range<Time>) -> Vec<KaraokeStep> {
+    let mut steps = Vec::new();
+    let mut start = 0;
+    let mut from = Millis(0);
+    for &(end, time) in timestamps {
+        let until = Millis(((time.min(shown.end) - shown.start).nanos().max(0) / 1_000_000) as u32);
+        if until > from {
+            steps.push(KaraokeStep { start, end, from, until });
+            start = end;
+            from = until;
+        }
+    }
+    steps
+}
+
+/// If `text` starts with `open` and reaches `close` on that line: what they enclose, and what follows.
+fn split_enclosed(text: &str, open: char, close: char) -> Option<(&str, &str)> {
+    text.strip_prefix(open)?.split_once(close).filter(|(inside, _)| !inside.contains([open, '\n']))
+}
+
+fn apply_font_attributes(attributes: &str, style: &mut Span) {
+    if let Some(colour) = find_attribute(attributes, "color")
+        && let Ok(colour) = colour.parse()
+    {
+        style.colour = Some(colour);
+    }
+    if let Some(face) = find_attribute(attributes, "face") {
+        style.font = Some(face.to_owned());
+    }
+    if let Some(size) = find_attribute(attributes, "size")
+        && let Ok(pixels) = size.trim_end_matches("px").parse()
+        && pixels > MAX_HTML_FONT_SIZE
+    {
+        style.size = Some(pixels);
+    }
+}
+
+fn find_attribute<'a>(attributes: &'a str, name: &str) -> Option<&'a str> {
+    let after_name = &attributes[attributes.to_ascii_lowercase().find(name)? + name.len()..];
+    let rest = after_name.trim_start().strip_prefix('=')?.trim_start();
+    let value = match rest.strip_prefix(['"', '\'']) {
         Some(quoted) => quoted.split(['"', '\'']).next(),
-        None => value.split(' ').next(),
+        None => rest.split(' ').next(),
     };
     value.filter(|value| !value.is_empty())
 }
 
-fn entity(name: &str) -> Option<char> {
-    let code = match name.strip_prefix('#') {
-        Some(number) => match number.strip_prefix(['x', 'X']) {
-            Some(hexadecimal) => u32::from_str_radix(hexadecimal, 16).ok()?,
-            None => number.parse().ok()?,
-        },
-        None => {
-            let names = ["amp", "lt", "gt", "quot", "apos", "nbsp", "lrm", "rlm"];
-            [0x26, 0x3c, 0x3e, 0x22, 0x27, 0xa0, 0x200e, 0x200f]
-                [names.iter().position(|&known| known == name)?]
-        }
-    };
-    char::from_u32(code)
+fn decode_entity(name: &str) -> Option<char> {
+    if let Some(number) = name.strip_prefix('#') {
+        let code = match number.strip_prefix(['x', 'X']) {
+            Some(hexadecimal) => u32::from_str_radix(hexadecimal, 16),
+            None => number.parse(),
+        };
+        return char::from_u32(code.ok()?);
+    }
+    match name {
+        "amp" => Some('&'),
+        "lt" => Some('<'),
+        "gt" => Some('>'),
+        "quot" => Some('"'),
+        "apos" => Some('\''),
+        "nbsp" => Some('\u{a0}'),
+        "lrm" => Some('\u{200e}'),
+        "rlm" => Some('\u{200f}'),
+        _ => None,
+    }
 }

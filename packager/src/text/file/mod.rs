@@ -1,7 +1,7 @@
-//! SubRip and WebVTT files, as people save them.
+//! Reads SubRip and WebVTT files, with the irregularities that real ones have.
 //!
 //! ```text
-//! bytes ─ decode ─▶ text ─ blocks ─▶ times and lines ─ markup, settings ─▶ captions ─ overlaps ─▶ one at a time
+//! bytes ─ encoding ─▶ text ─ blocks ─▶ times and lines ─ markup, settings ─▶ captions ─ overlaps ─▶ one at a time
 //! ```
 
 mod blocks;
@@ -13,49 +13,29 @@ mod style_sheet;
 #[cfg(test)]
 mod tests;
 
-pub(super) use self::blocks::parse_time;
-pub use self::encoding::decode;
-use super::Caption;
-use crate::media::Time;
+use blocks::Blocks;
+pub use encoding::decode;
+use style_sheet::StyleSheet;
 
-const MOST_CUES: usize = 200_000;
+use super::caption::Caption;
+use super::timed::{FileError, Timed};
 
-/// Something that shows for a time, with the line of its file that gave the times.
-#[derive(Clone, Debug, PartialEq)]
-pub struct Timed<T> {
-    pub start: Time,
-    pub end: Time,
-    pub line: usize,
-    pub what: T,
-}
+const MAX_CUES: usize = 200_000;
 
-#[derive(Debug, PartialEq, Eq, thiserror::Error)]
-#[error("line {line}: {cause}")]
-pub struct FileError {
-    pub line: usize,
-    pub cause: String,
-}
-
-impl FileError {
-    pub(super) fn at(line: usize, cause: impl Into<String>) -> Self {
-        Self { line, cause: cause.into() }
-    }
-}
-
-/// The captions in order, with those that overlap stacked. The format is told from the text.
+/// The captions in order, with those that overlap stacked. The format is detected from the text.
 pub fn read_file(text: &str) -> Result<Vec<Timed<Caption>>, FileError> {
-    let file = blocks::split(text)?;
-    if let Some(excess) = file.cues.get(MOST_CUES) {
-        return Err(FileError::at(excess.line, format!("a file holds at most {MOST_CUES} cues")));
+    let blocks = Blocks::split(text)?;
+    if let Some(excess) = blocks.cues.get(MAX_CUES) {
+        return Err(FileError::at(excess.line, format!("a file holds at most {MAX_CUES} cues")));
     }
-    let classes = style_sheet::classes(&file.style_sheet);
+    let style_sheet = StyleSheet::parse(&blocks.css);
     let mut captions = Vec::new();
-    for Timed { start, end, line, what } in file.cues {
-        let mut caption = markup::read(&what.lines.join("\n"), file.is_webvtt, &classes, start..end);
-        settings::apply(what.settings, &mut caption).map_err(|cause| FileError::at(line, cause))?;
+    for Timed { start, end, line, what: block } in blocks.cues {
+        let mut caption = markup::parse(&block.lines.join("\n"), blocks.format, &style_sheet, start..end);
+        settings::apply(block.settings, &mut caption).map_err(|cause| FileError::at(line, cause))?;
         if start < end && !caption.text.trim().is_empty() {
             captions.push(Timed { start, end, line, what: caption });
         }
     }
-    overlaps::stacked(captions)
+    overlaps::stack(captions)
 }

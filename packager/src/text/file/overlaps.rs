@@ -1,47 +1,58 @@
-//! A `tx3g` track shows one cue at a time, so cues that overlap become one, line under line.
+//! Stacks captions that overlap in time into one, since a `tx3g` track shows one cue at a time.
 
-use super::{FileError, Timed};
 use crate::media::{Time, Timescale};
-use crate::text::cue::rebased;
-use crate::text::{Caption, KaraokeStep, Span};
+use crate::text::caption::{Caption, Span};
+use crate::text::karaoke::{self, KaraokeStep};
+use crate::text::timed::{FileError, Timed};
 
-const MOST_AT_ONCE: usize = 8;
+const MAX_STACKED: usize = 8;
 
-pub(super) fn stacked(mut captions: Vec<Timed<Caption>>) -> Result<Vec<Timed<Caption>>, FileError> {
+/// Returns one caption for each interval in which the same captions show, with the oldest on top.
+pub(super) fn stack(mut captions: Vec<Timed<Caption>>) -> Result<Vec<Timed<Caption>>, FileError> {
     captions.sort_by_key(|caption| caption.start);
-    captions.dedup_by(|a, b| (a.start, a.end, &a.what) == (b.start, b.end, &b.what));
-    let mut edges: Vec<Time> = captions.iter().flat_map(|caption| [caption.start, caption.end]).collect();
-    edges.sort_unstable();
-    edges.dedup();
+    captions.dedup_by(|a, b| a.start == b.start && a.end == b.end && a.what == b.what);
+    let mut boundaries: Vec<Time> =
+        captions.iter().flat_map(|caption| [caption.start, caption.end]).collect();
+    boundaries.sort_unstable();
+    boundaries.dedup();
 
-    let (mut waiting, mut showing, mut stacks) = (captions.into_iter().peekable(), Vec::new(), Vec::new());
-    for (&start, &end) in edges.iter().zip(edges.iter().skip(1)) {
-        showing.retain(|caption: &Timed<Caption>| caption.end > start);
-        showing.extend(std::iter::from_fn(|| waiting.next_if(|caption| caption.start == start)));
-        if let Some(excess) = showing.get(MOST_AT_ONCE) {
-            return Err(FileError::at(excess.line, format!("over {MOST_AT_ONCE} cues show at once here")));
+    let mut upcoming = captions.into_iter().peekable();
+    let mut active: Vec<Timed<Caption>> = Vec::new();
+    let mut stacks = Vec::new();
+    for pair in boundaries.windows(2) {
+        let (start, end) = (pair[0], pair[1]);
+        active.retain(|caption| caption.end > start);
+        while let Some(caption) = upcoming.next_if(|caption| caption.start == start) {
+            active.push(caption);
         }
-        let parts = showing.iter().map(|Timed { start: began, what, .. }| {
-            let [from, to] = [start, end].map(|time| Timescale::MILLIS.ticks(time - *began));
-            Caption { karaoke: rebased(&what.karaoke, from, to), ..what.clone() }
-        });
-        let stack = parts.reduce(put_under).zip(showing.last());
-        stacks.extend(stack.map(|(what, newest)| Timed { start, end, line: newest.line, what }));
+        if let Some(excess) = active.get(MAX_STACKED) {
+            return Err(FileError::at(excess.line, format!("over {MAX_STACKED} cues show at once here")));
+        }
+        if let Some(stack) = active.iter().map(|caption| slice(caption, start, end)).reduce(append_below) {
+            stacks.push(Timed { start, end, line: active[active.len() - 1].line, what: stack });
+        }
     }
     Ok(stacks)
 }
 
-/// The upper one's place and karaoke prevail.
-fn put_under(mut upper: Caption, lower: Caption) -> Caption {
+/// The caption with only the karaoke from `start` to `end`.
+fn slice(caption: &Timed<Caption>, start: Time, end: Time) -> Caption {
+    let [from, to] = [start, end].map(|time| Timescale::MILLIS.ticks(time - caption.start));
+    Caption { karaoke: karaoke::slice(&caption.what.karaoke, from, to), ..caption.what.clone() }
+}
+
+/// The upper one's position and karaoke win.
+fn append_below(mut upper: Caption, lower: Caption) -> Caption {
     let offset = upper.text.chars().count() + 1;
     upper.text = format!("{}\n{}", upper.text, lower.text);
-    let moved = |span: Span| Span { start: span.start + offset, end: span.end + offset, ..span };
-    upper.spans.extend(lower.spans.into_iter().map(moved));
+    for span in lower.spans {
+        upper.spans.push(Span { start: span.start + offset, end: span.end + offset, ..span });
+    }
     upper.highlight_colour = upper.highlight_colour.or(lower.highlight_colour);
     if upper.karaoke.is_empty() {
-        let moved =
-            |step: KaraokeStep| KaraokeStep { start: step.start + offset, end: step.end + offset, ..step };
-        upper.karaoke.extend(lower.karaoke.into_iter().map(moved));
+        for step in lower.karaoke {
+            upper.karaoke.push(KaraokeStep { start: step.start + offset, end: step.end + offset, ..step });
+        }
     }
     upper
 }

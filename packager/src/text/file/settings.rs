@@ -1,69 +1,106 @@
-//! A WebVTT cue's settings, as a kind, an alignment and a box.
+//! Converts a WebVTT cue's settings to a kind, an alignment and a box. Lengths are per cent of the video.
 
-use crate::text::{Align, Caption, CueStyle, VerticalAlign};
+use crate::text::caption::Caption;
+use crate::text::cue::PADDING_LINES;
+use crate::text::style::CueStyle;
+use crate::text::values::{Align, Rect, VerticalAlign};
 
-/// A line of the usual font, and the narrowest box, in per cent of the picture.
-const LINE: f64 = 6.25;
-const NARROWEST: f64 = 5.0;
+/// In the default font.
+const LINE_HEIGHT: f64 = 6.25;
+const MIN_WIDTH: f64 = 5.0;
+
+/// One setting, such as `line:10%,center`.
+#[derive(Clone, Copy)]
+struct Setting<'a> {
+    value: &'a str,
+    /// Which part of the box the value places. Empty if it is not given.
+    anchor: &'a str,
+}
 
 pub(super) fn apply(settings: &str, caption: &mut Caption) -> Result<(), String> {
-    let setting = |name: &str| {
-        let value =
-            settings.split_whitespace().find_map(|setting| setting.strip_prefix(name)?.strip_prefix(':'))?;
-        Some(value.split_once(',').unwrap_or((value, ""))).filter(|&(value, _)| value != "auto")
-    };
-    if setting("vertical").is_some() {
-        caption.kind = Some(CueStyle::VERTICAL.to_owned());
+    if Setting::find(settings, "vertical").is_some() {
+        caption.kind = Some(CueStyle::VERTICAL_KIND.to_owned());
         return Ok(());
     }
-    match setting("align") {
-        Some(("left" | "start", _)) => caption.align = Some(Align::Left),
-        Some(("right" | "end", _)) => caption.align = Some(Align::Right),
+    match Setting::find(settings, "align").map(|align| align.value) {
+        Some("left" | "start") => caption.align = Some(Align::Left),
+        Some("right" | "end") => caption.align = Some(Align::Right),
         _ => {}
     }
-    let (line, position, size) = (setting("line"), setting("position"), setting("size"));
-    if line.or(position).or(size).is_none() {
+    let [line, position, size] = ["line", "position", "size"].map(|name| Setting::find(settings, name));
+    if line.is_none() && position.is_none() && size.is_none() {
         return Ok(());
     }
 
     let mut area = CueStyle::default().area;
-    if position.or(size).is_some() {
-        // How much of the box lies to the left of its position.
-        let share = match (position.map(|(_, anchor)| anchor), caption.align) {
-            (Some("line-left"), _) => 0.0,
-            (Some("line-right"), _) => 1.0,
-            (Some("center"), _) | (_, None | Some(Align::Centre)) => 0.5,
-            (_, Some(Align::Left)) => 0.0,
-            (_, Some(Align::Right)) => 1.0,
-        };
-        let at = position.map_or(Ok(share * 100.0), |(value, _)| percent(value))?;
-        let room = f64::min(at / share, (100.0 - at) / (1.0 - share));
-        area.width = size.map_or(Ok(100.0), |(value, _)| percent(value))?.min(room).max(NARROWEST);
-        area.left = (at - share * area.width).clamp(0.0, 100.0 - area.width);
+    if position.is_some() || size.is_some() {
+        area = place_horizontally(area, position, size, caption.align)?;
     }
-    let mut place = VerticalAlign::Bottom;
-    if let Some((value, anchor)) = line {
-        let height = ((caption.text.lines().count() as f64 + 0.25) * LINE).min(100.0);
-        let top = match (value.parse::<i16>().map(f64::from), anchor) {
-            (Ok(lines @ 0.0..), _) => area.top + lines * LINE,
-            (Ok(lines), _) => area.top + area.height + (lines + 1.0) * LINE - height,
-            (_, "end") => percent(value)? - height,
-            (_, "center") => percent(value)? - height / 2.0,
-            _ => percent(value)?,
-        };
-        let top = top.clamp(0.0, 100.0 - height);
-        // Lines that wrap grow towards the middle of the picture.
-        (place, area.top, area.height) = if top < 50.0 {
-            (VerticalAlign::Top, top, 100.0 - top)
+    let mut vertical_align = VerticalAlign::Bottom;
+    if let Some(line) = line {
+        let height = ((caption.text.lines().count() as f64 + PADDING_LINES) * LINE_HEIGHT).min(100.0);
+        let top = top_of_text(line, area, height)?.clamp(0.0, 100.0 - height);
+        // Lines that wrap grow towards the middle of the video.
+        if top < 50.0 {
+            vertical_align = VerticalAlign::Top;
+            area = Rect { top, height: 100.0 - top, ..area };
         } else {
-            (VerticalAlign::Bottom, 0.0, top + height)
-        };
+            area = Rect { top: 0.0, height: top + height, ..area };
+        }
     }
-    (caption.area, caption.place) = (Some(area), Some(place));
+    caption.area = Some(area);
+    caption.place = Some(vertical_align);
     Ok(())
 }
 
-fn percent(value: &str) -> Result<f64, String> {
-    let number = value.trim_end_matches('%').parse().ok().filter(|number| (0.0..=100.0).contains(number));
-    number.ok_or_else(|| format!("{value:.20?} is not a share from 0% to 100%"))
+fn place_horizontally(
+    area: Rect,
+    position: Option<Setting>,
+    size: Option<Setting>,
+    align: Option<Align>,
+) -> Result<Rect, String> {
+    // The fraction of the box that lies to the left of its position.
+    let fraction = match position.map(|position| position.anchor) {
+        Some("line-left") => 0.0,
+        Some("center") => 0.5,
+        Some("line-right") => 1.0,
+        _ => match align {
+            Some(Align::Left) => 0.0,
+            Some(Align::Centre) | None => 0.5,
+            Some(Align::Right) => 1.0,
+        },
+    };
+    let position = position.map_or(Ok(fraction * 100.0), Setting::percent)?;
+    let max_width = f64::min(position / fraction, (100.0 - position) / (1.0 - fraction));
+    let width = size.map_or(Ok(100.0), Setting::percent)?.min(max_width).max(MIN_WIDTH);
+    let left = (position - fraction * width).clamp(0.0, 100.0 - width);
+    Ok(Rect { left, width, ..area })
+}
+
+/// `line` is a percentage, or counts lines within `area`: from 0 at its top, or from -1 at its bottom.
+fn top_of_text(line: Setting, area: Rect, height: f64) -> Result<f64, String> {
+    Ok(match line.value.parse::<i16>().map(f64::from) {
+        Ok(lines @ 0.0..) => area.top + lines * LINE_HEIGHT,
+        Ok(lines) => area.top + area.height + (lines + 1.0) * LINE_HEIGHT - height,
+        Err(_) if line.anchor == "end" => line.percent()? - height,
+        Err(_) if line.anchor == "center" => line.percent()? - height / 2.0,
+        Err(_) => line.percent()?,
+    })
+}
+
+impl<'a> Setting<'a> {
+    /// `auto` counts as absent.
+    fn find(settings: &'a str, name: &str) -> Option<Self> {
+        let text =
+            settings.split_whitespace().find_map(|setting| setting.strip_prefix(name)?.strip_prefix(':'))?;
+        let (value, anchor) = text.split_once(',').unwrap_or((text, ""));
+        (value != "auto").then_some(Self { value, anchor })
+    }
+
+    fn percent(self) -> Result<f64, String> {
+        match self.value.trim_end_matches('%').parse() {
+            Ok(percent @ 0.0..=100.0) => Ok(percent),
+            _ => Err(format!("{:.20?} is not a percentage from 0% to 100%", self.value)),
+        }
+    }
 }

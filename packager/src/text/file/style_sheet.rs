@@ -1,28 +1,57 @@
-//! WebVTT's classes: the standard's colours, and as much of a `STYLE` block as `tx3g` can say.
+//! WebVTT's classes: the standard's colours, and as much of a `STYLE` block as `tx3g` can express.
 
 use std::collections::BTreeMap;
 
-use crate::text::{Caption, Span};
+use crate::text::caption::{Caption, Span};
+use crate::text::values::Rgba;
 
-/// Each class's declarations. Those for all cues have the empty name.
-pub(super) struct Classes(BTreeMap<String, Span>);
+/// The key of the declarations for `::cue` itself.
+const ALL_CUES: &str = "";
 
-pub(super) fn classes(style_sheet: &str) -> Classes {
-    let mut classes: BTreeMap<String, Span> = BTreeMap::new();
-    for (selectors, declarations) in style_sheet.split('}').filter_map(|rule| rule.split_once('{')) {
-        for selector in
-            selectors.split(',').filter_map(|selector| Some(selector.split_once("::cue")?.1.trim()))
-        {
-            let class = selector.trim_end_matches(')').split_once('.').map(|(_, class)| class);
-            if let Some(class) = class.or(selector.is_empty().then_some("")) {
-                declare(declarations, classes.entry(class.to_owned()).or_default());
+/// The declarations of each class.
+pub(super) struct StyleSheet(BTreeMap<String, Span>);
+
+impl StyleSheet {
+    pub(super) fn parse(css: &str) -> Self {
+        let mut classes: BTreeMap<String, Span> = BTreeMap::new();
+        for (selectors, declarations) in css.split('}').filter_map(|rule| rule.split_once('{')) {
+            for class in selectors.split(',').filter_map(selected_class) {
+                apply_declarations(declarations, classes.entry(class.to_owned()).or_default());
             }
         }
+        Self(classes)
     }
-    Classes(classes)
+
+    pub(super) fn default_style(&self) -> Span {
+        self.0.get(ALL_CUES).cloned().unwrap_or_default()
+    }
+
+    /// A background such as `bg_red` becomes a highlight, whose colour belongs to the whole caption.
+    pub(super) fn apply_class(&self, class: &str, style: &mut Span, caption: &mut Caption) {
+        if let Some(declared) = self.0.get(class) {
+            *style = declared.clone().merged_with(style);
+        } else if class != "bg_black"
+            && let Some(background) = class.strip_prefix("bg_").and_then(named_colour)
+        {
+            style.highlight = true;
+            caption.highlight_colour = Some(background);
+        } else if let Some(colour) = named_colour(class) {
+            style.colour = Some(colour);
+        }
+    }
 }
 
-fn declare(declarations: &str, style: &mut Span) {
+/// The `loud` of `::cue(.loud)`. `None` for other selectors than that and `::cue`.
+fn selected_class(selector: &str) -> Option<&str> {
+    let (_, argument) = selector.split_once("::cue")?;
+    if argument.trim().is_empty() {
+        return Some(ALL_CUES);
+    }
+    let (_, class) = argument.trim().trim_end_matches(')').split_once('.')?;
+    Some(class)
+}
+
+fn apply_declarations(declarations: &str, style: &mut Span) {
     for (property, value) in declarations.split(';').filter_map(|declaration| declaration.split_once(':')) {
         match (property.trim(), value.trim()) {
             ("color", colour) => style.colour = colour.parse().ok(),
@@ -30,29 +59,15 @@ fn declare(declarations: &str, style: &mut Span) {
             ("font-style", "italic" | "oblique") => style.italic = true,
             ("text-decoration", "underline") => style.underline = true,
             ("font-family", names) => {
-                style.font = Some(names.replace(['"', '\''], "")).filter(|n| !n.is_empty())
+                let names = names.replace(['"', '\''], "");
+                style.font = (!names.is_empty()).then_some(names);
             }
             _ => {}
         }
     }
 }
 
-impl Classes {
-    pub(super) fn usual(&self) -> Span {
-        self.0.get("").cloned().unwrap_or_default()
-    }
-
-    pub(super) fn apply(&self, class: &str, style: &mut Span, caption: &mut Caption) {
-        // A word such as "faded" is a name, though it could be read as hexadecimal.
-        let named = |name: &str| name.parse().ok().filter(|_| !name.chars().all(|c| c.is_ascii_hexdigit()));
-        if let Some(declared) = self.0.get(class) {
-            *style = declared.clone().with(style);
-        } else if let Some(background) =
-            class.strip_prefix("bg_").filter(|&name| name != "black").and_then(named)
-        {
-            (style.highlight, caption.highlight_colour) = (true, Some(background));
-        } else {
-            style.colour = named(class).or(style.colour);
-        }
-    }
+/// A class such as `decade` is a word, though it could be read as hexadecimal.
+fn named_colour(class: &str) -> Option<Rgba> {
+    if class.chars().all(|c| c.is_ascii_hexdigit()) { None } else { class.parse().ok() }
 }

@@ -1,3 +1,5 @@
+//! Reads SubRip and WebVTT files, clean and irregular.
+
 use encoding_rs::{WINDOWS_1250, WINDOWS_1252};
 use proptest::prelude::*;
 use serde_json::json;
@@ -16,7 +18,7 @@ fn cues(bytes: &[u8]) -> Result<Vec<String>, FileError> {
 }
 
 #[test]
-fn files_as_people_save_them_give_the_cues_of_a_clean_one() {
+fn irregular_files_give_the_cues_of_a_clean_one() {
     let utf16 =
         |text: &str, order: fn(u16) -> [u8; 2]| text.encode_utf16().flat_map(order).collect::<Vec<_>>();
     let (first, second) = CLEAN.split_at(CLEAN.find("2\n").unwrap());
@@ -31,9 +33,10 @@ fn files_as_people_save_them_give_the_cues_of_a_clean_one() {
         format!("{second}{first}"),
         format!("WEBVTT\n\nNOTE a remark\n\n{}", CLEAN.replace(',', ".")),
     ];
-    let marked = format!("\u{feff}{CLEAN}");
-    let encoded =
-        [CLEAN, &marked].map(|text| [utf16(text, u16::to_le_bytes), utf16(text, u16::to_be_bytes)]).concat();
+    let with_bom = format!("\u{feff}{CLEAN}");
+    let encoded = [CLEAN, &with_bom]
+        .map(|text| [utf16(text, u16::to_le_bytes), utf16(text, u16::to_be_bytes)])
+        .concat();
     let legacy = WINDOWS_1252.encode(CLEAN).0.into_owned();
     for file in texts.map(String::into_bytes).into_iter().chain(encoded).chain([legacy]) {
         let expected = ["1-2.5 Le café était déjà fermé\nà Noël", "3-4 1984"];
@@ -49,7 +52,7 @@ fn cues_that_overlap_are_stacked() {
 }
 
 #[test]
-fn a_fault_gives_its_line() {
+fn an_error_gives_its_line() {
     let line = |from, to| cues(CLEAN.replace(from, to).as_bytes()).unwrap_err().line;
     assert_eq!(line("00:00:04,000", "00:00:02,000"), 7);
     assert_eq!(line("00:00:04,000", "00:00:04:12"), 7);
@@ -59,19 +62,19 @@ fn a_fault_gives_its_line() {
 }
 
 #[test]
-fn markup_becomes_spans_places_and_karaoke() {
+fn markup_becomes_spans_positions_and_karaoke() {
     let read = |file: &str| serde_json::to_value(&read_file(file).unwrap()[0].what).unwrap();
     assert_eq!(
         read("0:01 --> 0:02\n{\\an8}<I>a < b</i> <font color=red>&amp;</font>"),
         json!({"text": "a < b &", "place": "top", "spans": [
             {"start": 0, "end": 5, "italic": true}, {"start": 6, "end": 7, "colour": "#ff0000ff"}]})
     );
-    let sung = read(
+    let karaoke = read(
         "WEBVTT\n\nSTYLE\n::cue(.x) { font-weight: bold }\n\n00:01.000 --> 00:03.000 line:10%\n<c.x>do</c> <00:02.000>re",
     );
-    assert_eq!(sung["spans"], json!([{"start": 0, "end": 2, "bold": true}]));
-    assert_eq!(sung["karaoke"][1], json!({"start": 3, "end": 5, "from": 1.0, "until": 2.0}));
-    assert_eq!(sung["box"]["top"], 10.0);
+    assert_eq!(karaoke["spans"], json!([{"start": 0, "end": 2, "bold": true}]));
+    assert_eq!(karaoke["karaoke"][1], json!({"start": 3, "end": 5, "from": 1.0, "until": 2.0}));
+    assert_eq!(karaoke["box"]["top"], 10.0);
 }
 
 proptest! {

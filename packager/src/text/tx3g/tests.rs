@@ -1,3 +1,5 @@
+//! Writes cues as samples, and reads them back.
+
 use proptest::prelude::*;
 use serde_json::{Value, json};
 
@@ -9,25 +11,26 @@ fn track() -> CaptionTrack {
     CaptionTrack::from((Name::literal("en"), Language::default()))
 }
 
-/// What a terminal reads, with its duration, of a caption that is cut at these milliseconds.
-fn pieces(caption: Caption, duration: u32, cuts: &[u32]) -> Result<Vec<(u32, Tx3gCue)>, CueError> {
+/// Splits a caption at these milliseconds, and returns each sample's duration and what a terminal reads in it.
+fn slices(caption: Caption, duration: u32, cuts: &[u32]) -> Result<Vec<(u32, Tx3gCue)>, CueError> {
     let time = |millis: u32| Time::from_millis(millis.into());
-    let (mut timeline, typesetter) =
-        (CueTimeline::new(track()), Tx3gWriter::new(&track(), Canvas::of_video(None)));
+    let writer = Tx3gWriter::new(&track(), Canvas::of_video(None));
+    let mut timeline = CueTimeline::new(track());
     timeline.show_at(Time::ZERO, track().cue(caption, Some(Millis(duration)))?, Some(time(duration)));
-    let mut edges = [&[0, duration], cuts].concat();
-    edges.sort_unstable();
-    let showings = edges.windows(2).flat_map(|pair| timeline.commit(time(pair[0]), time(pair[1])));
-    // Reading checks the standard's rules.
-    let read = |sample: crate::media::Sample| {
-        (sample.duration, typesetter.format().read(&sample, Timescale::MILLIS).unwrap())
-    };
-    Ok(showings.map(|showing| typesetter.write_sample(&showing)).map(read).collect())
+    let mut boundaries = [&[0, duration], cuts].concat();
+    boundaries.sort_unstable();
+    let mut slices = Vec::new();
+    for interval in boundaries.windows(2).flat_map(|pair| timeline.commit(time(pair[0]), time(pair[1]))) {
+        let sample = writer.write_sample(&interval);
+        // Reading checks the standard's rules.
+        slices.push((sample.duration, writer.format().read(&sample, Timescale::MILLIS).unwrap()));
+    }
+    Ok(slices)
 }
 
 fn read_back(caption: &Value, cuts: &[u32]) -> Vec<Value> {
-    let pieces = pieces(serde_json::from_value(caption.clone()).unwrap(), 6000, cuts).unwrap();
-    pieces.iter().map(|(_, drawn)| serde_json::to_value(drawn).unwrap()).collect()
+    let slices = slices(serde_json::from_value(caption.clone()).unwrap(), 6000, cuts).unwrap();
+    slices.iter().map(|(_, cue)| serde_json::to_value(cue).unwrap()).collect()
 }
 
 #[test]
@@ -45,11 +48,9 @@ fn every_modifier_is_read_back() {
         "wrap": true,
     });
     let read = read_back(&caption, &[]);
-    caption
-        .as_object()
-        .unwrap()
-        .iter()
-        .for_each(|(field, value)| assert_eq!(&read[0][field], value, "{field}"));
+    for (field, value) in caption.as_object().unwrap() {
+        assert_eq!(&read[0][field], value, "{field}");
+    }
 }
 
 #[test]
@@ -67,15 +68,15 @@ fn a_scroll_enters_in_the_first_piece_and_leaves_in_the_last() {
 }
 
 #[test]
-fn a_refusal_names_its_rule() {
-    let sung = json!([{"start": 0, "end": 2, "from": 0, "until": 1}]);
+fn an_error_names_its_rule() {
+    let karaoke = json!([{"start": 0, "end": 2, "from": 0, "until": 1}]);
     let cases = [
         (
-            json!({"spans": [{"start": 1, "end": 3, "highlight": true}], "karaoke": sung}),
+            json!({"spans": [{"start": 1, "end": 3, "highlight": true}], "karaoke": karaoke}),
             "both karaoke and a highlight",
         ),
         (
-            json!({"spans": [{"start": 1, "end": 3, "link": "tel:1"}], "karaoke": sung}),
+            json!({"spans": [{"start": 1, "end": 3, "link": "tel:1"}], "karaoke": karaoke}),
             "both karaoke and a link",
         ),
         (
@@ -86,13 +87,13 @@ fn a_refusal_names_its_rule() {
         (json!({"spans": [{"start": 0, "end": 5, "bold": true}]}), "text's 4 characters"),
         (json!({"spans": [{"start": 0, "end": 1, "font": "Futura"}]}), "not declared"),
         (json!({"karaoke": [{"start": 0, "end": 2, "from": 0, "until": 7}]}), "within the cue's duration"),
-        (json!({"kind": "ticker", "karaoke": sung}), "scrolling text cannot have karaoke"),
+        (json!({"kind": "ticker", "karaoke": karaoke}), "scrolling text cannot have karaoke"),
         (json!({"delay": 1}), "does not scroll"),
     ];
     for (mut caption, rule) in cases {
         caption["text"] = "news".into();
-        let refusal = pieces(serde_json::from_value(caption).unwrap(), 6000, &[]).unwrap_err().to_string();
-        assert!(refusal.contains(rule), "{refusal}");
+        let error = slices(serde_json::from_value(caption).unwrap(), 6000, &[]).unwrap_err().to_string();
+        assert!(error.contains(rule), "{error}");
     }
 }
 
@@ -101,9 +102,16 @@ const DURATION: u32 = 6000;
 
 prop_compose! {
     fn any_span()(start in 0..LENGTH, length in 0..4_usize, kind in 0..6) -> Span {
-        let (colour, link) = ((kind == 1).then_some(Rgba::opaque(0x123456)), (kind == 2).then(|| "tel:1".to_owned()));
-        let (bold, highlight, blink) = (kind == 0, kind == 3, kind == 4);
-        Span { start, end: LENGTH.min(start + length), bold, colour, link, highlight, blink, ..Span::default() }
+        let mut span = Span { start, end: LENGTH.min(start + length), ..Span::default() };
+        match kind {
+            0 => span.bold = true,
+            1 => span.colour = Some(Rgba::opaque(0x123456)),
+            2 => span.link = Some("tel:1".to_owned()),
+            3 => span.highlight = true,
+            4 => span.blink = true,
+            _ => {}
+        }
+        span
     }
 }
 
@@ -134,7 +142,7 @@ prop_compose! {
 }
 
 fn sung_at(karaoke: &[KaraokeStep], millis: u32) -> Option<(usize, usize)> {
-    let is_due = |step: &&KaraokeStep| step.start < step.end && (step.from.0..step.until.0).contains(&millis);
+    let is_due = |step: &&KaraokeStep| !step.is_pause() && (step.from.0..step.until.0).contains(&millis);
     karaoke.iter().find(is_due).map(|step| (step.start, step.end))
 }
 
@@ -147,12 +155,13 @@ proptest! {
     ) {
         let accepted = track().cue(caption.clone(), Some(Millis(DURATION)));
         prop_assume!(accepted.is_ok());
-        let (whole, mut start) = (accepted.unwrap().caption, 0);
-        for (duration, Tx3gCue { caption: piece, .. }) in pieces(caption, DURATION, &cuts).unwrap() {
-            prop_assert_eq!((&piece.text, &piece.spans), (&whole.text, &whole.spans));
-            prop_assert!(piece.delay.is_none_or(|delay| delay.0 <= duration));
+        let whole = accepted.unwrap().caption;
+        let mut start = 0;
+        for (duration, Tx3gCue { caption: slice, .. }) in slices(caption, DURATION, &cuts).unwrap() {
+            prop_assert_eq!((&slice.text, &slice.spans), (&whole.text, &whole.spans));
+            prop_assert!(slice.delay.is_none_or(|delay| delay.0 <= duration));
             for at in (0..duration).step_by(50).chain([duration - 1]) {
-                prop_assert_eq!(sung_at(&piece.karaoke, at), sung_at(&whole.karaoke, start + at));
+                prop_assert_eq!(sung_at(&slice.karaoke, at), sung_at(&whole.karaoke, start + at));
             }
             start += duration;
         }

@@ -1,123 +1,169 @@
-//! Sample entries for a track's looks, and samples for its cues.
+//! Writes a sample entry for each of a track's styles, and a sample for each cue.
 
-use super::{EMPTY_SAMPLE, flags};
+use bytes::Bytes;
+
+use super::flags;
 use crate::boxes::Writer;
 use crate::media::{Region, Sample, TimedText};
-use crate::text::cue::Canvas;
-use crate::text::{CaptionTrack, Cue, CueInterval, CueStyle, Rect, Span};
+use crate::text::caption::Span;
+use crate::text::caption_track::CaptionTrack;
+use crate::text::cue::{Canvas, Cue};
+use crate::text::karaoke::KaraokeStep;
+use crate::text::style::CueStyle;
+use crate::text::timeline::CueInterval;
+use crate::text::values::Rect;
 
-/// Left or top, centre, right or bottom.
+/// A sample without text.
+pub(crate) const EMPTY_SAMPLE: Bytes = Bytes::from_static(&[0, 0]);
+/// The codes for left or top, centre, and right or bottom.
 const JUSTIFICATIONS: [u8; 3] = [0, 1, 0xff];
 
 pub(crate) struct Tx3gWriter {
     track: CaptionTrack,
-    looks: Vec<CueStyle>,
+    /// One for each sample entry.
+    styles: Vec<CueStyle>,
     region: Region,
+    /// The region's pixels.
     canvas: Canvas,
 }
 
 impl Tx3gWriter {
-    pub(crate) fn new(track: &CaptionTrack, picture: Canvas) -> Self {
-        let [top, left, bottom, right] = edges(track.region, picture);
-        let (width, height) = ((right - left).max(1), (bottom - top).max(1));
+    pub(crate) fn new(track: &CaptionTrack, video: Canvas) -> Self {
+        let [top, left, bottom, right] = box_record(track.region, video);
+        let width = (right - left).max(1);
+        let height = (bottom - top).max(1);
         Self {
-            looks: track.looks(),
-            region: Region { x: left, y: top, width, height, layer: track.layer },
-            canvas: Canvas { width, height, ..picture },
             track: track.clone(),
+            styles: track.sample_entry_styles(),
+            region: Region { x: left, y: top, width, height, layer: track.layer },
+            canvas: Canvas { width, height, ..video },
         }
     }
 
+    /// What the init segment says of the track.
     pub(crate) fn format(&self) -> TimedText {
-        let entries = self.looks.iter().map(|look| self.entry(&mut Writer::default(), look).finish());
+        let entries = self.styles.iter().map(|style| self.write_sample_entry(style));
         TimedText { region: self.region, entries: entries.collect() }
     }
 
-    fn entry<'w>(&self, w: &'w mut Writer, look: &CueStyle) -> &'w mut Writer {
-        let bit = |is_set: bool, flag: u32| u32::from(is_set) * flag;
-        let scroll = look.scroll.map_or(0, |scroll| {
-            bit(scroll.enters, flags::SCROLL_IN)
-                | bit(scroll.leaves, flags::SCROLL_OUT)
-                | (scroll.towards as u32) << flags::DIRECTION_SHIFT
-        });
-        let layout = bit(look.vertical, flags::VERTICAL) | bit(look.fill, flags::FILL);
-        w.u32(scroll | layout | bit(look.continuous, flags::CONTINUOUS));
-        w.u8(JUSTIFICATIONS[look.align as usize]).u8(JUSTIFICATIONS[look.place as usize]);
-        w.bytes(&look.background.0).each(edges(look.area, self.canvas), Writer::u16);
-        self.style(w, &Span::default(), look).nest(b"ftab", |w| {
-            w.u16(self.track.fonts.len() as u16)
-                .each((1..).zip(&self.track.fonts), |w, (id, name)| short_text(w.u16(id), name))
-        })
-    }
-
-    fn style<'w>(&self, w: &'w mut Writer, span: &Span, look: &CueStyle) -> &'w mut Writer {
-        let font = self.track.font(span.font.as_ref().unwrap_or(&look.font)).unwrap_or(0);
-        let face = u8::from(span.bold) | u8::from(span.italic) << 1 | u8::from(span.underline) << 2;
-        let size = span.size.or(look.size).unwrap_or(self.canvas.usual_font_size);
-        range(w, span).u16(font as u16 + 1).u8(face).u8(size).bytes(&span.colour.unwrap_or(look.colour).0)
-    }
-
-    pub(crate) fn write_sample(&self, showing: &CueInterval) -> Sample {
-        let cue = &showing.cue;
+    pub(crate) fn write_sample(&self, interval: &CueInterval) -> Sample {
+        let cue = &interval.cue;
         if cue.text().is_empty() {
-            return showing.to_sample(EMPTY_SAMPLE);
+            return interval.to_sample(EMPTY_SAMPLE);
         }
         let mut w = Writer::default();
-        self.modifiers(w.u16(cue.text().len() as u16).bytes(cue.text().as_bytes()), cue);
-        let entry = self.looks.iter().position(|look| *look == cue.look).unwrap_or(0);
-        Sample { entry: entry as u32, ..showing.to_sample(w.finish()) }
+        w.u16(cue.text().len() as u16).bytes(cue.text().as_bytes());
+        self.write_modifiers(&mut w, cue);
+        let entry = self.styles.iter().position(|style| *style == cue.style).unwrap_or(0);
+        Sample { entry: entry as u32, ..interval.to_sample(w.finish()) }
     }
 
-    fn modifiers(&self, w: &mut Writer, cue: &Cue) {
-        let Cue { caption, look } = cue;
-        let styled = runs(&caption.spans, Span::style);
-        w.when(!styled.is_empty(), |w| {
-            w.nest(b"styl", |w| w.u16(styled.len() as u16).each(&styled, |w, run| self.style(w, run, look)))
+    fn write_sample_entry(&self, style: &CueStyle) -> Bytes {
+        let mut w = Writer::default();
+        w.u32(display_flags(style));
+        w.u8(JUSTIFICATIONS[style.align as usize]).u8(JUSTIFICATIONS[style.place as usize]);
+        w.bytes(&style.background.0);
+        w.each(box_record(style.area, self.canvas), Writer::u16);
+        self.write_style_record(&mut w, &Span::default(), style);
+        w.nest(b"ftab", |w| {
+            w.u16(self.track.fonts.len() as u16);
+            w.each((1..).zip(&self.track.fonts), |w, (id, name)| write_string(w.u16(id), name))
         });
-        w.each(runs(&caption.spans, |span| span.highlight.then_some(())), |w, run| {
-            w.nest(b"hlit", |w| range(w, &run))
-        });
-        w.each(caption.highlight_colour, |w, colour| w.nest(b"hclr", |w| w.bytes(&colour.0)));
-        w.each(caption.karaoke.first(), |w, first| {
-            w.nest(b"krok", |w| {
-                w.u32(first.from.0).u16(caption.karaoke.len() as u16);
-                w.each(&caption.karaoke, |w, step| {
-                    w.u32(step.until.0).u16(step.start as u16).u16(step.end as u16)
-                })
-            })
-        });
-        w.each(caption.delay, |w, delay| w.nest(b"dlay", |w| w.u32(delay.0)));
-        w.each(runs(&caption.spans, |span| Some((span.link.as_ref()?, &span.alt))), |w, run| {
-            let texts = [&run.link, &run.alt].map(|text| text.as_deref().unwrap_or_default());
-            w.nest(b"href", |w| range(w, &run).each(texts, short_text))
-        });
-        let area = cue.text_box(self.canvas);
-        w.when(area != look.area, |w| w.nest(b"tbox", |w| w.each(edges(area, self.canvas), Writer::u16)));
-        w.each(runs(&caption.spans, |span| span.blink.then_some(())), |w, run| {
-            w.nest(b"blnk", |w| range(w, &run))
-        });
-        w.when(cue.wraps(), |w| w.nest(b"twrp", |w| w.u8(1)));
+        w.finish()
+    }
+
+    /// What the span does not set comes from `style`.
+    fn write_style_record<'w>(&self, w: &'w mut Writer, span: &Span, style: &CueStyle) -> &'w mut Writer {
+        let font_index = self.track.font_index(span.font.as_ref().unwrap_or(&style.font)).unwrap_or(0);
+        let face = flag(span.bold, flags::BOLD)
+            | flag(span.italic, flags::ITALIC)
+            | flag(span.underline, flags::UNDERLINE);
+        let size = span.size.or(style.size).unwrap_or(self.canvas.default_font_size);
+        let colour = span.colour.unwrap_or(style.colour);
+        write_range(w, span).u16(font_index as u16 + 1).u8(face).u8(size).bytes(&colour.0)
+    }
+
+    fn write_modifiers(&self, w: &mut Writer, cue: &Cue) {
+        let Cue { caption, style } = cue;
+        let styled = merge_runs(&caption.spans, Span::text_style);
+        if !styled.is_empty() {
+            w.nest(b"styl", |w| {
+                w.u16(styled.len() as u16).each(&styled, |w, run| self.write_style_record(w, run, style))
+            });
+        }
+        for run in merge_runs(&caption.spans, |span| span.highlight.then_some(())) {
+            w.nest(b"hlit", |w| write_range(w, &run));
+        }
+        if let Some(colour) = caption.highlight_colour {
+            w.nest(b"hclr", |w| w.bytes(&colour.0));
+        }
+        write_karaoke(w, &caption.karaoke);
+        if let Some(delay) = caption.delay {
+            w.nest(b"dlay", |w| w.u32(delay.0));
+        }
+        for run in merge_runs(&caption.spans, |span| Some((span.link.as_ref()?, &span.alt))) {
+            let strings = [&run.link, &run.alt].map(|text| text.as_deref().unwrap_or_default());
+            w.nest(b"href", |w| write_range(w, &run).each(strings, write_string));
+        }
+        let text_box = cue.text_box(self.canvas);
+        if text_box != style.area {
+            w.nest(b"tbox", |w| w.each(box_record(text_box, self.canvas), Writer::u16));
+        }
+        for run in merge_runs(&caption.spans, |span| span.blink.then_some(())) {
+            w.nest(b"blnk", |w| write_range(w, &run));
+        }
+        if cue.wraps() {
+            w.nest(b"twrp", |w| w.u8(1));
+        }
     }
 }
 
-/// The longest runs over which `attribute` is set and stays the same.
-fn runs<'a, T: PartialEq>(spans: &'a [Span], attribute: impl Fn(&'a Span) -> Option<T>) -> Vec<Span> {
-    let set: Vec<(&Span, T)> = spans.iter().filter_map(|span| Some((span, attribute(span)?))).collect();
-    let joined = set.chunk_by(|(a, a_value), (b, b_value)| a.end == b.start && a_value == b_value);
-    joined.map(|run| Span { end: run[run.len() - 1].0.end, ..run[0].0.clone() }).collect()
+fn display_flags(style: &CueStyle) -> u32 {
+    let mut bits = flag(style.vertical, flags::VERTICAL)
+        | flag(style.fill, flags::FILL_REGION)
+        | flag(style.continuous, flags::CONTINUOUS_KARAOKE);
+    if let Some(scroll) = style.scroll {
+        bits |= flag(scroll.enters, flags::SCROLL_IN) | flag(scroll.leaves, flags::SCROLL_OUT);
+        bits |= (scroll.towards as u32) << flags::DIRECTION_SHIFT;
+    }
+    bits
 }
 
-fn range<'w>(w: &'w mut Writer, span: &Span) -> &'w mut Writer {
+fn flag<T: Default>(is_set: bool, bit: T) -> T {
+    if is_set { bit } else { T::default() }
+}
+
+/// The steps must follow each other without gaps, since only the first one's start is written.
+fn write_karaoke(w: &mut Writer, steps: &[KaraokeStep]) {
+    let Some(first) = steps.first() else { return };
+    w.nest(b"krok", |w| {
+        w.u32(first.from.0).u16(steps.len() as u16);
+        w.each(steps, |w, step| w.u32(step.until.0).u16(step.start as u16).u16(step.end as u16))
+    });
+}
+
+/// The spans that have `attribute`, with neighbours merged where it is the same.
+fn merge_runs<'a, T: PartialEq>(spans: &'a [Span], attribute: impl Fn(&'a Span) -> Option<T>) -> Vec<Span> {
+    let with_attribute: Vec<&Span> = spans.iter().filter(|span| attribute(span).is_some()).collect();
+    let runs = with_attribute.chunk_by(|a, b| a.end == b.start && attribute(a) == attribute(b));
+    runs.map(|run| Span { end: run[run.len() - 1].end, ..run[0].clone() }).collect()
+}
+
+fn write_range<'w>(w: &'w mut Writer, span: &Span) -> &'w mut Writer {
     w.u16(span.start as u16).u16(span.end as u16)
 }
 
-fn short_text<'w>(w: &'w mut Writer, text: &str) -> &'w mut Writer {
+fn write_string<'w>(w: &'w mut Writer, text: &str) -> &'w mut Writer {
     w.u8(text.len() as u8).bytes(text.as_bytes())
 }
 
 /// Top, left, bottom and right, in pixels.
-fn edges(area: Rect, canvas: Canvas) -> [u16; 4] {
+fn box_record(area: Rect, canvas: Canvas) -> [u16; 4] {
     let pixels = |percent: f64, whole: u16| (percent * f64::from(whole) / 100.0).round() as u16;
-    let (across, down) = (|x| pixels(x, canvas.width), |y| pixels(y, canvas.height));
-    [down(area.top), across(area.left), down(area.top + area.height), across(area.left + area.width)]
+    [
+        pixels(area.top, canvas.height),
+        pixels(area.left, canvas.width),
+        pixels(area.top + area.height, canvas.height),
+        pixels(area.left + area.width, canvas.width),
+    ]
 }

@@ -1,4 +1,4 @@
-//! The sequence parameter set (ITU-T H.265, 7.3.2.2), as far as the colour in its VUI.
+//! Parses the sequence parameter set (ITU-T H.265, 7.3.2.2), as far as the colour in its VUI.
 
 use h264_reader::rbsp::{BitRead, BitReaderError};
 
@@ -6,63 +6,31 @@ use super::nal::Nal;
 use crate::error::Malformed;
 use crate::media::Colour;
 
+/// The values of `chroma_format_idc`.
+pub(crate) const CHROMA_420: u8 = 1;
+const CHROMA_422: u8 = 2;
+const CHROMA_444: u8 = 3;
+
 #[derive(Clone, Debug, PartialEq, Eq)]
-pub(crate) struct Sequence {
+pub(crate) struct Sps {
     pub id: u32,
     /// The general profile, tier and level, as `hvcC` repeats them.
     pub profile_tier_level: [u8; 12],
     pub temporal_layers: u8,
-    pub is_nested: bool,
+    pub temporal_id_nesting: bool,
     pub chroma_format: u8,
     pub width: u16,
     pub height: u16,
-    /// Of luma and of chroma.
-    pub bit_depths: [u8; 2],
+    pub luma_bit_depth: u8,
+    pub chroma_bit_depth: u8,
     pub colour: Option<Colour>,
 }
 
-/// What is wrong with the set.
-struct Unreadable(&'static str);
-
-impl From<BitReaderError> for Unreadable {
-    fn from(_: BitReaderError) -> Self {
-        Self("is cut off")
-    }
-}
-
-/// Fields are not named to the reader, since all that can go wrong with one is that it is cut off.
-struct Fields<R>(R);
-
-impl<R: BitRead> Fields<R> {
-    fn flag(&mut self) -> Result<bool, Unreadable> {
-        Ok(self.0.read_bit("")?)
-    }
-
-    fn bits(&mut self, count: u32) -> Result<u8, Unreadable> {
-        Ok(self.0.read_var(count, "")?)
-    }
-
-    fn number(&mut self, most: u32) -> Result<u32, Unreadable> {
-        Some(self.0.read_ue("")?)
-            .filter(|&number| number <= most)
-            .ok_or(Unreadable("has a value out of range"))
-    }
-
-    fn skip(&mut self, bits: u32) -> Result<&mut Self, Unreadable> {
-        self.0.skip(bits, "")?;
-        Ok(self)
-    }
-
-    fn skip_numbers(&mut self, count: u32) -> Result<&mut Self, Unreadable> {
-        (0..count).try_for_each(|_| self.number(u32::MAX).map(drop))?;
-        Ok(self)
-    }
-}
-
-impl Sequence {
-    pub(crate) fn read(unit: Nal) -> Result<Self, Malformed> {
-        read(&mut Fields(unit.bits()))
-            .map_err(|Unreadable(what)| Malformed::new(format!("the HEVC sequence parameter set {what}")))
+impl Sps {
+    pub(super) fn read(unit: Nal) -> Result<Self, Malformed> {
+        SpsReader(unit.bits())
+            .read_sps()
+            .map_err(|SpsError(cause)| Malformed::new(format!("the HEVC sequence parameter set {cause}")))
     }
 
     pub(crate) fn profile(&self) -> u8 {
@@ -70,109 +38,199 @@ impl Sequence {
     }
 }
 
-fn read(r: &mut Fields<impl BitRead>) -> Result<Sequence, Unreadable> {
-    let (temporal_layers, is_nested) = (r.skip(4)?.bits(3)? + 1, r.flag()?);
-    let mut profile_tier_level = [0; 12];
-    for byte in &mut profile_tier_level {
-        *byte = r.bits(8)?;
+struct SpsError(&'static str);
+
+impl From<BitReaderError> for SpsError {
+    fn from(_: BitReaderError) -> Self {
+        Self("is cut off")
     }
-    skip_sub_layers(r, u32::from(temporal_layers) - 1)?;
-    let (id, chroma_format) = (r.number(15)?, r.number(3)? as u8);
-    let (width, height) = read_size(r.skip((chroma_format == 3).into())?, chroma_format)?;
-    let bit_depths = [8 + r.number(7)? as u8, 8 + r.number(7)? as u8];
-    let order_count_bits = 4 + r.number(12)?;
-    let ordered_layers = if r.flag()? { temporal_layers } else { 1 };
-    r.skip_numbers(3 * u32::from(ordered_layers) + 6)?; // buffering; block sizes
-    if r.flag()? && r.flag()? {
-        skip_scaling_lists(r)?;
-    }
-    if r.skip(2)?.flag()? {
-        r.skip(8)?.skip_numbers(2)?.skip(1)?; // PCM
-    }
-    skip_short_term_references(r)?;
-    if r.flag()? {
-        let long_term_references = r.number(32)?;
-        r.skip(long_term_references * (order_count_bits + 1))?;
-    }
-    let colour = if r.skip(2)?.flag()? { read_vui_colour(r)? } else { None };
-    Ok(Sequence {
-        id,
-        profile_tier_level,
-        temporal_layers,
-        is_nested,
-        chroma_format,
-        width,
-        height,
-        bit_depths,
-        colour,
-    })
 }
 
-fn skip_sub_layers(r: &mut Fields<impl BitRead>, count: u32) -> Result<(), Unreadable> {
-    let mut bits = if count > 0 { 2 * (8 - count) } else { 0 };
-    for _ in 0..count {
-        bits += 88 * u32::from(r.flag()?) + 8 * u32::from(r.flag()?); // a profile; a level
-    }
-    r.skip(bits).map(drop)
-}
+struct SpsReader<R>(R);
 
-/// Within the conformance window, whose offsets count chroma samples.
-fn read_size(r: &mut Fields<impl BitRead>, chroma_format: u8) -> Result<(u16, u16), Unreadable> {
-    let most = u16::MAX.into();
-    let mut sides = [r.number(most)?, r.number(most)?];
-    if r.flag()? {
-        for (side, is_halved) in sides.iter_mut().zip([matches!(chroma_format, 1 | 2), chroma_format == 1]) {
-            let margins = (r.number(most)? + r.number(most)?) << u8::from(is_halved);
-            *side = side.checked_sub(margins).ok_or(Unreadable("crops more than its picture"))?;
+/// The syntax's descriptors. The fields are not named, since all that the bit reader can report is truncation.
+impl<R: BitRead> SpsReader<R> {
+    fn flag(&mut self) -> Result<bool, SpsError> {
+        Ok(self.0.read_bit("")?)
+    }
+
+    fn bits(&mut self, count: u32) -> Result<u8, SpsError> {
+        Ok(self.0.read_var(count, "")?)
+    }
+
+    fn ue(&mut self, max: u32) -> Result<u32, SpsError> {
+        let value = self.0.read_ue("")?;
+        if value <= max { Ok(value) } else { Err(SpsError("has a value out of range")) }
+    }
+
+    fn skip_bits(&mut self, count: u32) -> Result<(), SpsError> {
+        Ok(self.0.skip(count, "")?)
+    }
+
+    fn skip_ues(&mut self, count: u32) -> Result<(), SpsError> {
+        for _ in 0..count {
+            self.0.read_ue("")?;
         }
+        Ok(())
     }
-    Ok((sides[0] as u16, sides[1] as u16))
 }
 
-/// 7.3.4
-fn skip_scaling_lists(r: &mut Fields<impl BitRead>) -> Result<(), Unreadable> {
-    for (lists, coefficients) in [(6, 16), (6, 64), (6, 65), (2, 65)] {
-        for _ in 0..lists {
-            let is_explicit = r.flag()?;
-            r.skip_numbers(if is_explicit { coefficients } else { 1 })?;
+impl<R: BitRead> SpsReader<R> {
+    fn read_sps(&mut self) -> Result<Sps, SpsError> {
+        self.skip_bits(4)?; // sps_video_parameter_set_id
+        let temporal_layers = self.bits(3)? + 1;
+        let temporal_id_nesting = self.flag()?;
+        let mut profile_tier_level = [0; 12];
+        for byte in &mut profile_tier_level {
+            *byte = self.bits(8)?;
         }
+        self.skip_sub_layer_profiles(u32::from(temporal_layers) - 1)?;
+        let id = self.ue(15)?;
+        let chroma_format = self.ue(CHROMA_444.into())? as u8;
+        if chroma_format == CHROMA_444 {
+            self.skip_bits(1)?; // separate_colour_plane_flag
+        }
+        let (width, height) = self.read_resolution(chroma_format)?;
+        let luma_bit_depth = 8 + self.ue(7)? as u8;
+        let chroma_bit_depth = 8 + self.ue(7)? as u8;
+        self.skip_coding_tools(temporal_layers)?;
+        let has_vui = self.flag()?;
+        let colour = if has_vui { self.read_vui_colour()? } else { None };
+        Ok(Sps {
+            id,
+            profile_tier_level,
+            temporal_layers,
+            temporal_id_nesting,
+            chroma_format,
+            width,
+            height,
+            luma_bit_depth,
+            chroma_bit_depth,
+            colour,
+        })
     }
-    Ok(())
-}
 
-/// 7.3.7. A set may be predicted from the one before, and then has a flag or two for each of its pictures.
-fn skip_short_term_references(r: &mut Fields<impl BitRead>) -> Result<(), Unreadable> {
-    let mut pictures = 0;
-    for set in 0..r.number(64)? {
-        if set > 0 && r.flag()? {
-            r.skip(1)?.skip_numbers(1)?;
-            for _ in 0..=std::mem::take(&mut pictures) {
-                pictures += u32::from(r.flag()? || r.flag()?);
+    /// 7.3.3
+    fn skip_sub_layer_profiles(&mut self, count: u32) -> Result<(), SpsError> {
+        const PROFILE_BITS: u32 = 88;
+        const LEVEL_BITS: u32 = 8;
+        // The flags are padded to those of eight sub-layers.
+        let mut bits = if count > 0 { 2 * (8 - count) } else { 0 };
+        for _ in 0..count {
+            let has_profile = self.flag()?;
+            let has_level = self.flag()?;
+            bits += PROFILE_BITS * u32::from(has_profile) + LEVEL_BITS * u32::from(has_level);
+        }
+        self.skip_bits(bits)
+    }
+
+    /// The width and height of the conformance window.
+    fn read_resolution(&mut self, chroma_format: u8) -> Result<(u16, u16), SpsError> {
+        let mut width = self.ue(u16::MAX.into())?;
+        let mut height = self.ue(u16::MAX.into())?;
+        let is_cropped = self.flag()?;
+        if is_cropped {
+            width = self.crop(width, if matches!(chroma_format, CHROMA_420 | CHROMA_422) { 2 } else { 1 })?;
+            height = self.crop(height, if chroma_format == CHROMA_420 { 2 } else { 1 })?;
+        }
+        Ok((width as u16, height as u16))
+    }
+
+    /// Subtracts two offsets, which count chroma samples, from a length in luma samples.
+    fn crop(&mut self, length: u32, subsampling: u32) -> Result<u32, SpsError> {
+        let offsets = self.ue(u16::MAX.into())? + self.ue(u16::MAX.into())?;
+        length.checked_sub(offsets * subsampling).ok_or(SpsError("crops more than its picture"))
+    }
+
+    /// Skips the fields between the bit depths and the VUI.
+    fn skip_coding_tools(&mut self, temporal_layers: u8) -> Result<(), SpsError> {
+        let order_count_bits = 4 + self.ue(12)?;
+        let has_ordering_per_layer = self.flag()?;
+        let layers = if has_ordering_per_layer { temporal_layers } else { 1 };
+        self.skip_ues(3 * u32::from(layers))?; // buffering, reordering and latency
+        self.skip_ues(6)?; // block sizes and transform depths
+        let uses_scaling_lists = self.flag()?;
+        let has_scaling_lists = uses_scaling_lists && self.flag()?;
+        if has_scaling_lists {
+            self.skip_scaling_lists()?;
+        }
+        self.skip_bits(2)?; // AMP and SAO
+        let uses_pcm = self.flag()?;
+        if uses_pcm {
+            self.skip_bits(8)?;
+            self.skip_ues(2)?;
+            self.skip_bits(1)?;
+        }
+        self.skip_short_term_references()?;
+        let has_long_term_references = self.flag()?;
+        if has_long_term_references {
+            let count = self.ue(32)?;
+            self.skip_bits(count * (order_count_bits + 1))?;
+        }
+        self.skip_bits(2) // temporal MVP and strong intra smoothing
+    }
+
+    /// 7.3.4
+    fn skip_scaling_lists(&mut self) -> Result<(), SpsError> {
+        for (lists, coefficients) in [(6, 16), (6, 64), (6, 65), (2, 65)] {
+            for _ in 0..lists {
+                let is_explicit = self.flag()?;
+                self.skip_ues(if is_explicit { coefficients } else { 1 })?;
             }
-        } else {
-            pictures = r.number(16)? + r.number(16)?;
-            (0..pictures).try_for_each(|_| r.skip_numbers(1)?.skip(1).map(drop))?;
         }
+        Ok(())
     }
-    Ok(())
-}
 
-/// E.2.1
-fn read_vui_colour(r: &mut Fields<impl BitRead>) -> Result<Option<Colour>, Unreadable> {
-    const EXPLICIT_ASPECT: u8 = 255;
-    if r.flag()? && r.bits(8)? == EXPLICIT_ASPECT {
-        r.skip(32)?;
+    /// 7.3.7. A set may be predicted from the one before, and then has a flag or two for each of its pictures.
+    fn skip_short_term_references(&mut self) -> Result<(), SpsError> {
+        let mut pictures = 0;
+        for set in 0..self.ue(64)? {
+            let is_predicted = set > 0 && self.flag()?;
+            if is_predicted {
+                self.skip_bits(1)?;
+                self.skip_ues(1)?;
+                let candidates = pictures + 1;
+                pictures = 0;
+                for _ in 0..candidates {
+                    let is_used = self.flag()?;
+                    let is_kept = is_used || self.flag()?;
+                    pictures += u32::from(is_kept);
+                }
+            } else {
+                pictures = self.ue(16)? + self.ue(16)?;
+                for _ in 0..pictures {
+                    self.skip_ues(1)?;
+                    self.skip_bits(1)?;
+                }
+            }
+        }
+        Ok(())
     }
-    if r.flag()? {
-        r.skip(1)?; // overscan
+
+    /// E.2.1
+    fn read_vui_colour(&mut self) -> Result<Option<Colour>, SpsError> {
+        const EXTENDED_SAR: u8 = 255;
+        let has_aspect_ratio = self.flag()?;
+        if has_aspect_ratio && self.bits(8)? == EXTENDED_SAR {
+            self.skip_bits(32)?;
+        }
+        let has_overscan = self.flag()?;
+        if has_overscan {
+            self.skip_bits(1)?;
+        }
+        let has_signal_type = self.flag()?;
+        if !has_signal_type {
+            return Ok(None);
+        }
+        self.skip_bits(3)?; // video_format
+        let full_range = self.flag()?;
+        let has_colour_description = self.flag()?;
+        if !has_colour_description {
+            return Ok(None);
+        }
+        let primaries = self.bits(8)?.into();
+        let transfer = self.bits(8)?.into();
+        let matrix = self.bits(8)?.into();
+        Ok(Some(Colour { primaries, transfer, matrix, full_range }))
     }
-    if !r.flag()? {
-        return Ok(None);
-    }
-    let full_range = r.skip(3)?.flag()?;
-    if !r.flag()? {
-        return Ok(None);
-    }
-    let [primaries, transfer, matrix] = [r.bits(8)?, r.bits(8)?, r.bits(8)?].map(u16::from);
-    Ok(Some(Colour { primaries, transfer, matrix, full_range }))
 }

@@ -1,8 +1,12 @@
+//! Rewrites access units for each sample entry.
+
+use bytes::Bytes;
 use proptest::prelude::*;
 use proptest::test_runner::{Config, RngSeed};
 
 use super::*;
-use crate::media::Colour;
+use crate::error::Malformed;
+use crate::media::{Colour, DvbProfile};
 
 /// Of 64x64 in Main 10, with a VUI of 9/9/14.
 const VPS: &[u8] = b"\x40\x01\x0c\x01\xff\xff\x02\x20\0\0\x03\0\x90\0\0\x03\0\0\x03\0\x1e\x95\x98\x09";
@@ -20,14 +24,15 @@ fn sample(units: &[&[u8]]) -> Bytes {
     units.iter().flat_map(|unit| [&(unit.len() as u32).to_be_bytes(), *unit].concat()).collect()
 }
 
-fn writer(entry: HevcEntry, sync_sample: &[u8]) -> Result<HevcWriter, Malformed> {
-    HevcWriter::new((entry, DvbProfile::default()), BARE_RECORD, sync_sample, None)
+fn writer(entry: HevcEntry, keyframe: &[u8]) -> Result<HevcWriter, Malformed> {
+    HevcWriter::new((entry, DvbProfile::default()), BARE_RECORD, keyframe, None)
 }
 
 #[test]
 fn a_picture_that_needs_no_change_is_shared_and_one_that_moves_up_is_renumbered() {
     let mut writer = writer(HevcEntry::Hvc1, &sample(&[VPS, SPS, PPS, IDR])).unwrap();
-    let (video, picture) = (writer.video(), sample(&[TRAILING]));
+    let video = writer.video();
+    let picture = sample(&[TRAILING]);
     assert_eq!((video.width, video.colour), (64, Some(Colour::BT2020)));
     assert_eq!(writer.write(picture.clone(), 0, &[]).unwrap().data.as_ptr(), picture.as_ptr());
     assert_eq!(writer.write(picture, 1, &[]).unwrap().data, sample(&[b"\x02\x02\xd0"]));
@@ -45,8 +50,8 @@ fn hvc1_keeps_its_sets_in_the_samples_once_the_source_changes_one() {
 
 #[test]
 fn an_sei_that_comes_or_goes_is_another_format() {
-    let (sdr, hlg) =
-        (sample(&[VPS, SPS, PPS, IDR]), sample(&[VPS, SPS, PPS, &nal::alternative_transfer(18), IDR]));
+    let sdr = sample(&[VPS, SPS, PPS, IDR]);
+    let hlg = sample(&[VPS, SPS, PPS, &nal::alternative_transfer_sei(18), IDR]);
     for (first, other) in [(&sdr, &hlg), (&hlg, &sdr)] {
         let writer = writer(HevcEntry::Hev1, first).unwrap();
         assert!(
@@ -59,11 +64,13 @@ proptest! {
     #![proptest_config(Config { cases: 5000, rng_seed: RngSeed::Fixed(265), failure_persistence: None, ..Config::default() })]
 
     #[test]
-    fn damaged_headers_are_refused_or_give_a_record_that_reads_back(
+    fn corrupt_headers_are_rejected_or_give_a_record_that_reads_back(
         flips in prop::collection::vec((any::<prop::sample::Index>(), any::<u8>()), 0..4),
     ) {
-        let mut bytes = sample(&[VPS, SPS, PPS, &nal::alternative_transfer(18), IDR]).to_vec();
-        flips.iter().for_each(|(index, flip)| *index.get_mut(&mut bytes) ^= flip);
+        let mut bytes = sample(&[VPS, SPS, PPS, &nal::alternative_transfer_sei(18), IDR]).to_vec();
+        for (index, flip) in &flips {
+            *index.get_mut(&mut bytes) ^= flip;
+        }
         let Ok(mut writer) = writer(HevcEntry::Hev1, &bytes) else {
             prop_assert!(!flips.is_empty());
             return Ok(());

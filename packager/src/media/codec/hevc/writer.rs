@@ -1,16 +1,19 @@
-//! Makes access units into the samples of one sample entry.
+//! Rewrites access units into the samples that one sample entry requires.
 //!
 //! ```text
 //! hvc1   delimiter               SEI  slices  suffix SEI
-//! hev1   delimiter  VPS SPS PPS  SEI  slices  suffix SEI      (the sets in each sync sample)
+//! hev1   delimiter  VPS SPS PPS  SEI  slices  suffix SEI      (the parameter sets in each keyframe)
 //! ```
 
 use bytes::Bytes;
 
-use super::nal::{self, DELIMITER, Nal};
-use super::{Hevc, HevcEntry, HevcHeaders};
+use super::headers::HevcHeaders;
+use super::nal::{self, DELIMITER, END_OF_BITSTREAM, END_OF_SEQUENCE, Nal, TEMPORAL_ID_MASK};
+use super::record::HevcEntry;
+use super::sample_entry::Hevc;
+use super::sps::Sps;
 use crate::error::Malformed;
-use crate::media::{DvbProfile, Video, VideoCodec};
+use crate::media::DvbProfile;
 
 const LENGTH_SIZE: usize = 4;
 
@@ -18,120 +21,136 @@ const LENGTH_SIZE: usize = 4;
 pub struct HevcWriter {
     headers: HevcHeaders,
     /// As the init segment has them.
-    first: HevcHeaders,
-    entry: Hevc,
-    has_strayed: bool,
+    init_headers: HevcHeaders,
+    sample_entry: Hevc,
+    /// Whether a parameter set has come that the init segment lacks.
+    parameter_sets_changed: bool,
 }
 
+/// One access unit, as a sample.
 #[derive(Debug)]
 pub struct HevcPicture {
     pub data: Bytes,
     pub temporal_id: u8,
-    /// It needs pictures from before the last sync sample, as in an open GOP.
+    /// It is a RASL picture: it refers to pictures from before the last keyframe, as in an open GOP.
     pub looks_back: bool,
 }
 
 impl HevcWriter {
-    /// `record` and `sync_sample` are the source's. With `preferred_transfer`, the SEI that says so is added.
+    /// `record` and `keyframe` are the source's. With `preferred_transfer`, the SEI that states it is added.
     pub fn new(
         (entry, dvb_profile): (HevcEntry, DvbProfile),
         record: &[u8],
-        sync_sample: &[u8],
+        keyframe: &[u8],
         preferred_transfer: Option<u8>,
     ) -> Result<Self, Malformed> {
         let mut headers = HevcHeaders::from_record(record)?;
-        headers.push_access_unit(sync_sample)?;
-        preferred_transfer.into_iter().for_each(|transfer| headers.prefer_transfer(transfer));
-        let entry = Hevc::new(entry, dvb_profile, headers.record(entry)?)?;
-        Ok(Self { first: headers.clone(), headers, entry, has_strayed: false })
-    }
-
-    /// What the bitstream says. The shape of a pixel and the frame rate are left to the caller.
-    pub fn video(&self) -> Video {
-        let sequence = self.first.sequence().expect("a record is made only with a sequence parameter set");
-        Video {
-            codec: VideoCodec::Hevc(self.entry.clone()),
-            width: sequence.width,
-            height: sequence.height,
-            pixel_aspect: (1, 1),
-            colour: sequence.colour,
-            frame_rate: None,
-            captions: Vec::new(),
+        headers.push_access_unit(keyframe)?;
+        if let Some(transfer) = preferred_transfer {
+            headers.set_preferred_transfer(transfer);
         }
+        let sample_entry = Hevc::new(entry, dvb_profile, headers.write_record(entry)?)?;
+        Ok(Self { init_headers: headers.clone(), headers, sample_entry, parameter_sets_changed: false })
     }
 
-    /// Whether the same init segment serves from this sync sample on, which came with `record`.
-    pub fn is_compatible_with(&self, record: &[u8], sync_sample: &[u8]) -> bool {
+    pub(crate) fn init_sps(&self) -> &Sps {
+        self.init_headers.sps().expect("a record is made only with a sequence parameter set")
+    }
+
+    pub(crate) fn sample_entry(&self) -> &Hevc {
+        &self.sample_entry
+    }
+
+    /// Whether the same init segment still applies from this keyframe on, which came with `record`.
+    pub fn is_compatible_with(&self, record: &[u8], keyframe: &[u8]) -> bool {
         let mut headers = self.headers.clone();
-        // What is damaged is no new format.
-        headers.push_record(record).and_then(|()| headers.push_access_unit(sync_sample)).is_err()
-            || headers.is_same_format(&self.first)
+        let is_corrupt = headers.push_record(record).is_err() || headers.push_access_unit(keyframe).is_err();
+        // Corrupt headers do not count as a new format.
+        is_corrupt || headers.is_same_format(&self.init_headers)
     }
 
-    /// Takes in the parameter sets of a record that the source has changed.
+    /// Updates the parameter sets from a record that the source has changed.
     pub fn push_record(&mut self, record: &[u8]) -> Result<(), Malformed> {
         self.headers.push_record(record)?;
-        self.has_strayed |= self.headers.sets().ne(self.first.sets());
+        self.parameter_sets_changed |= self.headers.parameter_sets().ne(self.init_headers.parameter_sets());
         Ok(())
     }
 
-    /// Whether an `hvc1` track has met a parameter set that its init segment lacks. From then on its
-    /// samples keep their sets, as those of `hev1` do: that breaks a rule, but without them nothing decodes.
+    /// Whether an `hvc1` track has met a parameter set that its init segment lacks. From then on its samples
+    /// carry their parameter sets, as those of `hev1` do: that breaks a rule, but without them nothing decodes.
     pub fn violates_hvc1(&self) -> bool {
-        self.has_strayed && self.entry.entry == HevcEntry::Hvc1
+        self.parameter_sets_changed && self.sample_entry.entry == HevcEntry::Hvc1
     }
 
-    /// The picture moves up to `least_temporal_id`, which is safe only if no other refers to it.
-    /// It gains the CEA-708 triplets in `cc_data`, unless it has its own. One that needs no change shares its bytes with `access_unit`.
+    /// Makes a sample. One that needs no change shares its bytes with `access_unit`.
+    ///
+    /// The picture moves up to the temporal layer `min_temporal_id`, which is safe only if no other refers to it.
+    /// It gains the CEA-708 triplets in `cc_data`, unless it has its own.
     pub fn write(
         &mut self,
         access_unit: Bytes,
-        least_temporal_id: u8,
+        min_temporal_id: u8,
         cc_data: &[[u8; 3]],
     ) -> Result<HevcPicture, Malformed> {
-        let units = self.headers.units(&access_unit)?;
-        self.has_strayed |= !self.headers.learn(&units)?.is_empty();
-        let slice = units.iter().find(|unit| unit.is_slice());
-        let is_sync = slice.is_some_and(|slice| slice.is_random_access());
-        let has_sets = self.entry.entry == HevcEntry::Hev1 || self.has_strayed;
-        let temporal_id = slice.map_or(0, |slice| slice.temporal_id()).max(least_temporal_id);
+        let input = self.headers.split_units(&access_unit)?;
+        let changes = self.headers.push_units(&input)?;
+        self.parameter_sets_changed |= !changes.is_empty();
+        let slice = input.iter().find(|unit| unit.is_slice());
+        let is_keyframe = slice.is_some_and(|slice| slice.is_random_access());
+        let temporal_id = slice.map_or(0, |slice| slice.temporal_id()).max(min_temporal_id);
 
-        let lacks_sei = is_sync && units.iter().all(|unit| unit.preferred_transfer().is_none());
-        let sei = self.headers.preferred_transfer().filter(|_| lacks_sei).map(nal::alternative_transfer);
-        let lacks_captions = !cc_data.is_empty() && !units.iter().any(|unit| unit.has_captions());
-        let captions = lacks_captions.then(|| nal::captions(cc_data));
-        let sets = self.headers.sets().filter(|_| is_sync && has_sets).map(|set| &set[..]);
-        let mut kept = units.clone();
-        kept.retain(|unit| !unit.is_parameter_set() || (has_sets && !is_sync));
-        let after_delimiter = usize::from(kept.first().is_some_and(|unit| unit.kind() == DELIMITER));
-        kept.splice(after_delimiter..after_delimiter, sets.filter_map(Nal::new));
-        let before_slices = kept.iter().position(|unit| unit.is_slice()).unwrap_or(kept.len());
-        kept.splice(
-            before_slices..before_slices,
-            sei.iter().chain(&captions).filter_map(|sei| Nal::new(sei)),
-        );
+        let seis = self.missing_seis(&input, cc_data);
+        let mut output = input.clone();
+        let has_in_band_sets = self.sample_entry.entry == HevcEntry::Hev1 || self.parameter_sets_changed;
+        if !has_in_band_sets {
+            output.retain(|unit| !unit.is_parameter_set());
+        } else if is_keyframe {
+            // It gets all the active sets in place of its own.
+            output.retain(|unit| !unit.is_parameter_set());
+            let after_delimiter = usize::from(output.first().is_some_and(|unit| unit.kind() == DELIMITER));
+            let sets = self.headers.parameter_sets().filter_map(|set| Nal::new(set));
+            output.splice(after_delimiter..after_delimiter, sets);
+        }
+        let before_slices = output.iter().position(|unit| unit.is_slice()).unwrap_or(output.len());
+        output.splice(before_slices..before_slices, seis.iter().filter_map(|sei| Nal::new(sei)));
 
-        let is_as_it_was = kept == units
-            && self.headers.has_length_size(LENGTH_SIZE)
+        let is_unchanged = output == input
+            && self.headers.length_size() == Some(LENGTH_SIZE)
             && slice.is_none_or(|slice| slice.temporal_id() == temporal_id);
-        let data = if is_as_it_was { access_unit.clone() } else { join(&kept, temporal_id) };
-        Ok(HevcPicture {
-            data,
-            temporal_id,
-            looks_back: slice.is_some_and(|slice| slice.is_skipped_leading()),
-        })
+        let data = if is_unchanged { access_unit.clone() } else { write_sample(&output, temporal_id) };
+        Ok(HevcPicture { data, temporal_id, looks_back: slice.is_some_and(|slice| slice.is_rasl()) })
+    }
+
+    /// The SEI units to add to an access unit: the preferred transfer if it is a keyframe, and the captions.
+    fn missing_seis(&self, units: &[Nal], cc_data: &[[u8; 3]]) -> Vec<Vec<u8>> {
+        let mut seis = Vec::new();
+        let is_keyframe =
+            units.iter().find(|unit| unit.is_slice()).is_some_and(|slice| slice.is_random_access());
+        if is_keyframe
+            && let Some(transfer) = self.headers.preferred_transfer()
+            && units.iter().all(|unit| unit.preferred_transfer().is_none())
+        {
+            seis.push(nal::alternative_transfer_sei(transfer));
+        }
+        if !cc_data.is_empty() && !units.iter().any(|unit| unit.has_captions()) {
+            seis.push(nal::captions_sei(cc_data));
+        }
+        seis
     }
 }
 
-/// Only the end marks and the parameter sets may lie in a lower layer than their picture (7.4.2.2).
-fn join(units: &[Nal], temporal_id: u8) -> Bytes {
+/// Writes each unit after its length, and moves it up to `temporal_id`.
+fn write_sample(units: &[Nal], temporal_id: u8) -> Bytes {
     let mut sample = Vec::with_capacity(units.iter().map(|unit| LENGTH_SIZE + unit.bytes().len()).sum());
     for unit in units {
         sample.extend((unit.bytes().len() as u32).to_be_bytes());
         let second_byte = sample.len() + 1;
         sample.extend(unit.bytes());
-        if unit.temporal_id() < temporal_id && !unit.is_parameter_set() && !matches!(unit.kind(), 36 | 37) {
-            sample[second_byte] = sample[second_byte] & !7 | (temporal_id + 1);
+        // Only these may lie in a lower layer than their picture (7.4.2.2).
+        let keeps_layer =
+            unit.is_parameter_set() || matches!(unit.kind(), END_OF_SEQUENCE | END_OF_BITSTREAM);
+        if unit.temporal_id() < temporal_id && !keeps_layer {
+            sample[second_byte] = sample[second_byte] & !TEMPORAL_ID_MASK | (temporal_id + 1);
         }
     }
     sample.into()
