@@ -10,8 +10,8 @@ use super::moof::SampleDefaults;
 use super::{Copyright, Mdat, Reader, SampleRun, Writer, sample_entry, sample_table};
 use crate::error::Malformed;
 use crate::media::{
-    DvbProfile, Embedded, Format, FrameRate, Kind, Language, Region, Role, Time, Timescale, Track, Video,
-    VideoCodec,
+    CaptionRole, DvbProfile, EmbeddedCaptions, Format, FrameRate, Kind, Language, Region, Time, Timescale,
+    Track, Video, VideoCodec,
 };
 
 pub(crate) const MOVIE_TIMESCALE: Timescale = Timescale::MPEG;
@@ -158,7 +158,7 @@ fn write_kinds<'w>(w: &'w mut Writer, format: &Format) -> &'w mut Writer {
             let profile = profile.map(|profile| (profile.urn(), String::new()));
             video.captions.iter().map(|c| (c.scheme(), c.value())).chain(profile).collect()
         }
-        Format::WebVtt(role) => vec![(Role::SCHEME, role.name().to_owned())],
+        Format::WebVtt(role) => vec![(CaptionRole::SCHEME, role.name().to_owned())],
         Format::Audio(_) | Format::TimedText(_) => Vec::new(),
     };
     w.when(!kinds.is_empty(), |w| {
@@ -255,9 +255,9 @@ fn read_kinds(trak: &Reader, format: &mut Format) {
             {
                 hevc.dvb_profile = DvbProfile::Of2014;
             }
-            Format::Video(video) => video.captions.extend(Embedded::parse(scheme, value)),
-            Format::WebVtt(role) if scheme == Role::SCHEME => {
-                *role = Role::ALL.into_iter().find(|known| known.name() == value).unwrap_or(*role);
+            Format::Video(video) => video.captions.extend(EmbeddedCaptions::parse(scheme, value)),
+            Format::WebVtt(role) if scheme == CaptionRole::SCHEME => {
+                *role = CaptionRole::ALL.into_iter().find(|known| known.name() == value).unwrap_or(*role);
             }
             _ => {}
         }

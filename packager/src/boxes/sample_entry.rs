@@ -5,7 +5,7 @@ use bytes::Bytes;
 use super::{Reader, Writer};
 use crate::error::Malformed;
 use crate::media::{
-    Aac, Bitrate, Colour, DvbProfile, Format, Hevc, HevcEntry, Region, Role, TimedText, Track, Video,
+    Aac, Bitrate, CaptionRole, Colour, DvbProfile, Format, Hevc, HevcEntry, Region, TimedText, Track, Video,
     VideoCodec,
 };
 
@@ -105,7 +105,7 @@ pub(super) fn read(entries: &[Reader], region: Region) -> Result<(Format, Bitrat
             let channels = entry.skip(8)?.u16()?;
             Format::Audio(Aac::new(read_esds(entry.skip(10)?.require("esds")?)?, channels)?)
         }
-        b"wvtt" => Format::WebVtt(Role::default()),
+        b"wvtt" => Format::WebVtt(CaptionRole::default()),
         b"tx3g" => {
             entry.skip(TimedText::ENTRY_FIELDS_SIZE)?;
             Format::TimedText(TimedText {

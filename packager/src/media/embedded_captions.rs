@@ -10,12 +10,12 @@ use super::Language;
 /// `CC1` to `CC4` of CEA-608, or `SERVICE1` to `SERVICE63` of CEA-708.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize)]
 #[serde(try_from = "String")]
-pub struct Service {
+pub struct CaptionService {
     is_708: bool,
     number: u8,
 }
 
-impl Service {
+impl CaptionService {
     pub const CC1: Self = Self { is_708: false, number: 1 };
     pub const SERVICE1: Self = Self { is_708: true, number: 1 };
 
@@ -24,7 +24,7 @@ impl Service {
     }
 }
 
-impl FromStr for Service {
+impl FromStr for CaptionService {
     type Err = String;
     fn from_str(text: &str) -> Result<Self, String> {
         let name = text.to_ascii_uppercase();
@@ -39,14 +39,14 @@ impl FromStr for Service {
     }
 }
 
-impl TryFrom<String> for Service {
+impl TryFrom<String> for CaptionService {
     type Error = String;
     fn try_from(text: String) -> Result<Self, String> {
         text.parse()
     }
 }
 
-impl fmt::Display for Service {
+impl fmt::Display for CaptionService {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         write!(f, "{}{}", if self.is_708 { "SERVICE" } else { "CC" }, self.number)
     }
@@ -54,12 +54,12 @@ impl fmt::Display for Service {
 
 /// A service that a video track carries.
 #[derive(Clone, Debug, PartialEq, Eq)]
-pub struct Embedded {
-    pub service: Service,
+pub struct EmbeddedCaptions {
+    pub service: CaptionService,
     pub language: Language,
 }
 
-impl Embedded {
+impl EmbeddedCaptions {
     /// The schemes of SCTE 214-1, which an MPD and a `kind` box share.
     pub(crate) const SCHEMES: [&str; 2] = ["urn:scte:dash:cc:cea-608:2015", "urn:scte:dash:cc:cea-708:2015"];
 

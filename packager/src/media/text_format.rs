@@ -16,7 +16,7 @@ pub enum TextCodec {
 /// By DASH's names.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Deserialize)]
 #[serde(rename_all = "kebab-case")]
-pub enum Role {
+pub enum CaptionRole {
     /// Speech and sounds, for those who cannot hear them.
     #[default]
     Caption,
@@ -26,7 +26,7 @@ pub enum Role {
     ForcedSubtitle,
 }
 
-impl Role {
+impl CaptionRole {
     pub(crate) const ALL: [Self; 3] = [Self::Caption, Self::Subtitle, Self::ForcedSubtitle];
     pub(crate) const SCHEME: &str = "urn:mpeg:dash:role:2011";
 

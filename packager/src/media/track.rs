@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::{Aac, Language, Role, TextCodec, TimedText, Timescale, Video};
+use super::{Aac, CaptionRole, Language, TextCodec, TimedText, Timescale, Video};
 
 /// What an init segment says of a track.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -25,7 +25,7 @@ pub enum Format {
     Video(Video),
     Audio(Aac),
     /// `wvtt`
-    WebVtt(Role),
+    WebVtt(CaptionRole),
     /// `tx3g`
     TimedText(TimedText),
 }

@@ -8,7 +8,7 @@ use super::rules::{CueError, MAX_STRING_BYTES};
 use super::style::{CueStyle, Scroll};
 use super::timed::{FileError, Timed};
 use super::values::{Millis, Rect};
-use crate::media::{Language, Name, Role};
+use crate::media::{CaptionRole, Language, Name};
 
 const MAX_KINDS: usize = 32;
 const MAX_FONTS: usize = 64;
@@ -19,7 +19,7 @@ const GENERIC_FONTS: [&str; 3] = ["Sans-Serif", "Serif", "Monospace"];
 pub struct CaptionTrack {
     pub name: Name,
     pub language: Language,
-    pub role: Role,
+    pub role: CaptionRole,
     /// A lower layer is nearer the viewer. The video's is 0.
     pub layer: i16,
     pub(super) region: Rect,
@@ -33,7 +33,7 @@ impl From<(Name, Language)> for CaptionTrack {
         Self {
             name,
             language,
-            role: Role::default(),
+            role: CaptionRole::default(),
             layer: -1,
             region: Rect::WHOLE,
             kinds: CueStyle::built_in_kinds(),

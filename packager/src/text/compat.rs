@@ -40,3 +40,9 @@ impl CaptionTrack {
         self.import(captions)
     }
 }
+#[deprecated = "use `EmbeddedCaptions`"]
+pub type Embedded = crate::media::EmbeddedCaptions;
+#[deprecated = "use `CaptionRole`"]
+pub type Role = crate::media::CaptionRole;
+#[deprecated = "use `CaptionService`"]
+pub type Service = crate::media::CaptionService;

@@ -43,4 +43,4 @@ pub use tx3g::{Tx3gCue, tx3g_cues};
 pub use values::{Align, Millis, Rect, Rgba, VerticalAlign};
 pub use webvtt::webvtt_file;
 
-pub use crate::media::{Embedded, Role, Service, TimedText};
+pub use crate::media::{CaptionRole, CaptionService, EmbeddedCaptions, TimedText};

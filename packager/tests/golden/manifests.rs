@@ -6,7 +6,7 @@ use std::time::Duration;
 use moofcast_packager::manifest::{
     self, Extension, LiveEdge, Naming, Part, SegmentParts, SegmentWindow, TrackParts, WindowEntry,
 };
-use moofcast_packager::text::Role;
+use moofcast_packager::text::CaptionRole;
 use moofcast_packager::{Formats, HevcEntry, Rendition, Segment, Time};
 
 use crate::assert_golden;
@@ -110,9 +110,9 @@ fn a_ladder_with_hlg_several_languages_and_captions() {
             aac("brazilian", "pt-BR"),
         ],
         captions: vec![
-            captions("en", "en", Role::Caption),
-            captions("easy", "en", Role::Subtitle),
-            captions("signs", "fr", Role::ForcedSubtitle),
+            captions("en", "en", CaptionRole::Caption),
+            captions("easy", "en", CaptionRole::Subtitle),
+            captions("signs", "fr", CaptionRole::ForcedSubtitle),
         ],
         ..Channel::basic()
     };

@@ -3,7 +3,7 @@
 use std::time::Duration;
 
 use bytes::Bytes;
-use moofcast_packager::text::{CaptionTrack, Embedded, Role, Service};
+use moofcast_packager::text::{CaptionRole, CaptionService, CaptionTrack, EmbeddedCaptions};
 use moofcast_packager::{
     Aac, Bitrate, Chunk, Chunking, Cutting, DvbProfile, Ending, Format, Formats, Grid, HevcEntry, HevcWriter,
     Name, Numbering, Output, Packager, Presentation, Rendition, Sample, Time, Timescale, Track, Video,
@@ -30,7 +30,7 @@ const AAC_FRAME_TICKS: i64 = 1024;
 
 pub fn h264(name: &str, peak_bitrate: u32) -> (Name, Track) {
     let mut video = Video::from_avcc(Bytes::from_static(AVCC)).unwrap();
-    video.captions.push(Embedded { service: Service::CC1, language: "en".parse().unwrap() });
+    video.captions.push(EmbeddedCaptions { service: CaptionService::CC1, language: "en".parse().unwrap() });
     video_track(name, video, peak_bitrate)
 }
 
@@ -64,7 +64,7 @@ pub fn aac(name: &str, language: &str) -> (Name, Track) {
     (Name::literal(name), track)
 }
 
-pub fn captions(name: &str, language: &str, role: Role) -> CaptionTrack {
+pub fn captions(name: &str, language: &str, role: CaptionRole) -> CaptionTrack {
     let mut captions = CaptionTrack::from((Name::literal(name), language.parse().unwrap()));
     captions.role = role;
     captions
@@ -87,7 +87,7 @@ impl Channel {
     pub fn basic() -> Self {
         Self {
             tracks: vec![h264("video", 3_000_000), aac("audio", "fr")],
-            captions: vec![captions("en", "en", Role::Caption)],
+            captions: vec![captions("en", "en", CaptionRole::Caption)],
             formats: Formats { cmaf: true, j124: false },
             segment_millis: 2000,
             chunks: Chunking::Every(Duration::from_millis(500)),

@@ -7,7 +7,7 @@ use crate::cmaf::Init;
 use crate::manifest::Naming;
 use crate::manifest::split_number::SplitNumber;
 use crate::manifest::xml::Element;
-use crate::media::{Embedded, Format, Kind, Name, Role, Video, gcd};
+use crate::media::{CaptionRole, EmbeddedCaptions, Format, Kind, Name, Video, gcd};
 
 /// Groups the tracks that a player may switch between.
 pub(super) fn adaptation_sets(
@@ -43,7 +43,7 @@ pub(super) fn adaptation_sets(
         let is_first_of_kind = sets[..id].iter().all(|earlier| earlier[0].1.kind() != track.kind());
         let (content_type, role) = match (track.kind(), &track.format) {
             (_, Format::WebVtt(role)) => ("text", role.name()),
-            (Kind::Text, _) => ("text", Role::Caption.name()),
+            (Kind::Text, _) => ("text", CaptionRole::Caption.name()),
             (kind, _) => (
                 if kind == Kind::Video { "video" } else { "audio" },
                 if is_first_of_kind { "main" } else { "alternate" },
@@ -70,7 +70,7 @@ pub(super) fn adaptation_sets(
             .with(colour.descriptors())
             .with(chunks.producer_time())
             .with(accessibility(track.video().map_or(&[], |video| &video.captions)))
-            .with([Element::descriptor("Role", Role::SCHEME, role)])
+            .with([Element::descriptor("Role", CaptionRole::SCHEME, role)])
             .with(set.iter().map(|(name, init)| describe(name, init)))
     };
     sets.iter().enumerate().map(describe_set).collect()
@@ -83,10 +83,10 @@ fn picture_aspect(video: &Video) -> String {
 }
 
 /// Declares the captions that video carries itself.
-fn accessibility(captions: &[Embedded]) -> impl Iterator<Item = Element> {
-    Embedded::SCHEMES.into_iter().filter_map(move |scheme| {
+fn accessibility(captions: &[EmbeddedCaptions]) -> impl Iterator<Item = Element> {
+    EmbeddedCaptions::SCHEMES.into_iter().filter_map(move |scheme| {
         let values: Vec<String> =
-            captions.iter().filter(|c| c.scheme() == scheme).map(Embedded::value).collect();
+            captions.iter().filter(|c| c.scheme() == scheme).map(EmbeddedCaptions::value).collect();
         (!values.is_empty()).then(|| Element::descriptor("Accessibility", scheme, values.join(";")))
     })
 }

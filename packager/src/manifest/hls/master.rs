@@ -4,7 +4,7 @@ use crate::cmaf::Init;
 use crate::manifest::bandwidth::Bandwidth;
 use crate::manifest::{IFRAME_PLAYLIST, MEDIA_PLAYLIST, SegmentWindow};
 use crate::media::colour::DynamicRange;
-use crate::media::{Embedded, Format, Kind, Name, Role, Track, Video};
+use crate::media::{CaptionRole, EmbeddedCaptions, Format, Kind, Name, Track, Video};
 
 const FOR_THE_DEAF: &str =
     "public.accessibility.transcribes-spoken-dialog,public.accessibility.describes-music-and-sound";
@@ -107,7 +107,7 @@ fn covers(codec: &str, other: &str) -> bool {
 }
 
 /// It is never chosen unasked, since the same words are usually a text track too.
-fn closed_captions(Embedded { service, language }: &Embedded) -> String {
+fn closed_captions(EmbeddedCaptions { service, language }: &EmbeddedCaptions) -> String {
     format!(
         "#EXT-X-MEDIA:TYPE=CLOSED-CAPTIONS,GROUP-ID=\"embedded\",NAME=\"{service}\",LANGUAGE=\"{language}\",\
          DEFAULT=NO,AUTOSELECT=NO,INSTREAM-ID=\"{service}\""
@@ -127,7 +127,7 @@ fn group(kind: &str, id: &str, members: &[(&Name, &Init)]) -> Vec<String> {
         };
         let format = &init.track().format;
         // Forced subtitles are chosen by their language alone, and must be `AUTOSELECT=YES`.
-        let is_forced = |track: &Track| track.format == Format::WebVtt(Role::ForcedSubtitle);
+        let is_forced = |track: &Track| track.format == Format::WebVtt(CaptionRole::ForcedSubtitle);
         let is_rival =
             |other: &Track| other.language == *language && is_forced(other) == is_forced(init.track());
         let is_first_in_language = !members[..index].iter().any(|(_, m)| is_rival(m.track()));
@@ -138,8 +138,8 @@ fn group(kind: &str, id: &str, members: &[(&Name, &Init)]) -> Vec<String> {
         tag += &format!(",DEFAULT={},AUTOSELECT={}", answer(index == 0), answer(is_first_in_language));
         match format {
             Format::Audio(aac) => tag += &format!(",CHANNELS=\"{}\"", aac.channels),
-            Format::WebVtt(Role::Caption) => tag += &format!(",CHARACTERISTICS=\"{FOR_THE_DEAF}\""),
-            Format::WebVtt(Role::ForcedSubtitle) => tag += ",FORCED=YES",
+            Format::WebVtt(CaptionRole::Caption) => tag += &format!(",CHARACTERISTICS=\"{FOR_THE_DEAF}\""),
+            Format::WebVtt(CaptionRole::ForcedSubtitle) => tag += ",FORCED=YES",
             _ => {}
         }
         tag + &format!(",URI=\"{name}/{MEDIA_PLAYLIST}\"")

@@ -6,7 +6,7 @@ use super::h264::{self, H264Format};
 use super::hevc::{Hevc, HevcWriter};
 use crate::error::Malformed;
 use crate::media::colour::DynamicRange;
-use crate::media::{Colour, Embedded, FrameRate};
+use crate::media::{Colour, EmbeddedCaptions, FrameRate};
 
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Video {
@@ -18,7 +18,7 @@ pub struct Video {
     pub colour: Option<Colour>,
     pub frame_rate: Option<FrameRate>,
     /// The caption services in its own bitstream.
-    pub captions: Vec<Embedded>,
+    pub captions: Vec<EmbeddedCaptions>,
 }
 
 impl Video {

@@ -9,7 +9,7 @@ use screen::{Screen, ScreenCursor};
 
 use super::caption::Caption;
 use super::values::{Align, Rgba};
-use crate::media::{Service, Time};
+use crate::media::{CaptionService, Time};
 
 /// Roll-up and paint-on bring two characters a frame. A cue for each would swamp the players.
 const MIN_CAPTION_INTERVAL: Time = Time::from_millis(200);
@@ -49,7 +49,7 @@ pub struct Cea608Decoder {
 
 impl Cea608Decoder {
     /// `None` for a CEA-708 service, which is passed through and not decoded.
-    pub fn new(service: Service) -> Option<Self> {
+    pub fn new(service: CaptionService) -> Option<Self> {
         let index = service.cea608_channel()? - 1;
         Some(Self {
             field: index / 2,

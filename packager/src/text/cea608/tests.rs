@@ -74,7 +74,7 @@ proptest! {
     #[test]
     fn any_bytes_give_captions_that_are_accepted(pairs in prop::collection::vec((0u8..0x30, 0x20u8..0x80), 0..400)) {
         let track = CaptionTrack::from((Name::literal("en"), Language::default()));
-        let mut decoder = Cea608Decoder::new(Service::CC1).unwrap();
+        let mut decoder = Cea608Decoder::new(CaptionService::CC1).unwrap();
         for (second, (a, b)) in (0..).zip([(0x14, 0x29)].into_iter().chain(pairs)) {
             let caption = decoder.decode(&[[0xfc, with_parity(a), with_parity(b)]], Time::from_secs(second));
             prop_assert!(caption.is_none_or(|caption| track.cue(caption, None).is_ok()));
