@@ -72,7 +72,8 @@ pub(super) struct View {
     pub style: Option<String>,
     pub role: ViewRole,
     pub is_locked: bool,
-    /// It lies over the other views: it overrides none, none overrides it, and it only borrows a page's `div`.
+    /// It lies over the other views: it overrides none, and none overrides it.
+    /// It only borrows a page's `div`.
     pub is_overlay: bool,
     pub xlink: Option<XLink>,
 }

@@ -109,7 +109,8 @@ impl Document {
     }
 
     /// Replaces a value whose syncbase is being dropped with its resolved time. One that is unresolved must
-    /// not come to refer to another `MediaSync` for the same element, so it gets a name that refers to nothing.
+    /// not come to refer to another `MediaSync` for the same element, so it gets a name that
+    /// refers to nothing.
     fn detach_from_dropped(
         &self,
         value: &mut TimeValue,
@@ -119,7 +120,10 @@ impl Document {
     ) {
         let Some(base) = self.syncbase(value, from).filter(|base| is_dropped[base.command]) else { return };
         let TimeValue::Relative { element, delay, .. } = value else { return };
-        let has_begun = matches!((times.begin(base.command), times.end(base.command)), (Some(begin), Some(end)) if begin <= end);
+        let has_begun = match (times.begin(base.command), times.end(base.command)) {
+            (Some(begin), Some(end)) => begin <= end,
+            _ => false,
+        };
         if has_begun && let Some(time) = times.get(base) {
             *value = TimeValue::Absolute(time + *delay);
         } else if self.indices().any(|other| !is_dropped[other] && self.commands[other].plays(element)) {

@@ -19,7 +19,8 @@ impl ResolvedTimes {
                 Endpoint::End => times.resolve_end(document, point.command),
             };
         }
-        // An area ends with its view at the latest. This comes last, since a view may itself end with an area.
+        // An area ends with its view at the latest.
+        // This comes last, since a view may itself end with an area.
         for index in document.indices() {
             if let Some(view) = document.parent(index) {
                 times.0[TimePoint::end(index).slot()] = earliest(times.end(index), times.end(view));

@@ -161,7 +161,8 @@ impl Document {
         }
     }
 
-    /// Gives a command a new id, so that its old one can be reused. Earlier posts still refer to this command.
+    /// Gives a command a new id, so that its old one can be reused.
+    /// Earlier posts still refer to this command.
     fn release_id(&mut self, index: usize, now: Time) {
         let Some(old_id) = self.commands[index].id.take() else { return };
         let new_id = self.unused_id(&old_id);
@@ -211,7 +212,8 @@ impl Document {
 }
 
 impl Command {
-    /// Whether both are open-ended views, and this one changes neither the timing nor the attributes of the other.
+    /// Whether both are open-ended views, and this one changes neither the timing nor the
+    /// attributes of the other.
     fn only_adds_areas_to(&self, existing: &Self) -> bool {
         let (Some(new), Some(old)) = (self.view(), existing.view()) else { return false };
         let style = new.style.clone().or_else(|| old.style.clone());
@@ -255,7 +257,8 @@ impl Command {
     }
 }
 
-/// Converts a time of day, or an offset from now, to channel time. `begin` is given for the value of an `end`.
+/// Converts a time of day, or an offset from now, to channel time.
+/// `begin` is given for the value of an `end`.
 fn make_absolute(value: &mut TimeValue, base: OffsetBase, now: Time, begin: Option<Time>) {
     match *value {
         TimeValue::Offset(offset) if base == OffsetBase::Now => *value = TimeValue::Absolute(now + offset),

@@ -91,7 +91,8 @@ impl FileReader {
         }
     }
 
-    /// Reads the fragment at `position`, and moves that past it. `None` at the end, and at a truncated fragment.
+    /// Reads the fragment at `position`, and moves that past it.
+    /// `None` at the end, and at a truncated fragment.
     pub fn next(
         &self,
         file: &impl ReadAt,
@@ -132,7 +133,8 @@ impl FileReader {
         Ok(Some(Repair { length, writes }))
     }
 
-    /// The duration fields of each `elst` and of `mehd`, with their offsets, for tracks that end at these DTS.
+    /// The duration fields of each `elst` and of `mehd`, with their offsets, for tracks that
+    /// end at these DTS.
     fn duration_patches(&self, track_ends: &[i64]) -> Result<Vec<(u64, Bytes)>, Malformed> {
         let encode = |duration| Bytes::copy_from_slice(&MOVIE_TIMESCALE.ticks(duration).to_be_bytes());
         let mut patches = Vec::new();
@@ -216,7 +218,8 @@ impl FileReader {
                 starts.push(time);
             }
         }
-        // A fragmented file's first fragment stays whole, though it may have a sync sample just before its end.
+        // A fragmented file's first fragment stays whole, though it may have a sync sample just
+        // before its end.
         if let [_, .., last_start] = starts[..]
             && let Some(last) = tracks[0].last()
             && timescale.time(last.sample.end()) - last_start < MIN_FRAGMENT_DURATION.scaled(1, 2)

@@ -17,9 +17,8 @@ mod unfragmented_writer;
 pub use compat::*;
 pub use file_reader::{FilePosition, FileReader, Repair};
 pub use fragment::FragmentInfo;
+pub(crate) use stream_writer::BRAND;
 pub use stream_writer::StreamWriter;
 pub use unfragmented_writer::UnfragmentedWriter;
 
 pub use crate::boxes::{CopyGuard, Copyright, Rights};
-
-pub(crate) const BRAND: &[u8; 4] = b"sg92";

@@ -2,7 +2,6 @@
 
 use bytes::Bytes;
 
-use super::BRAND;
 use super::index::{self, IndexEntry};
 use crate::boxes::moof::{self, Base};
 use crate::boxes::moov::{self, Contents, Edit};
@@ -10,6 +9,8 @@ use crate::boxes::{Mdat, Rights, Writer};
 use crate::cmaf::Init;
 use crate::media::{Grid, Sample, Time, Track};
 
+/// J.124's brand in `ftyp`.
+pub(crate) const BRAND: &[u8; 4] = b"sg92";
 /// Audio that starts at most this long before the video is an encoder's priming, and is trimmed.
 const MAX_PRIMING: Time = Time::from_millis(100);
 /// The duration of an edit whose end is unknown. FFmpeg 5 takes the standard's 0 to mean "show nothing".

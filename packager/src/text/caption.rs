@@ -86,7 +86,8 @@ impl Caption {
         Self { text: text.into(), ..Self::default() }
     }
 
-    /// Appends a character with the attributes of `style`. In a caption that is built so, the spans cover the whole text.
+    /// Appends a character with the attributes of `style`.
+    /// In a caption that is built so, the spans cover the whole text.
     pub(super) fn push_char(&mut self, character: char, style: &Span) {
         let start = self.pushed_length();
         self.text.push(character);
@@ -140,7 +141,8 @@ impl Span {
     }
 }
 
-/// Gives each character the same attributes, with spans that are in order, do not overlap, and are as long as possible.
+/// Gives each character the same attributes, with spans that are in order, do not overlap, and
+/// are as long as possible.
 pub(super) fn flatten_spans(spans: &[Span]) -> Vec<Span> {
     let mut boundaries: Vec<usize> = spans.iter().flat_map(|span| [span.start, span.end]).collect();
     boundaries.sort_unstable();

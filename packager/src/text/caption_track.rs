@@ -116,7 +116,8 @@ impl CaptionTrack {
         self.fonts.iter().position(|font| font.eq_ignore_ascii_case(name))
     }
 
-    /// Every style that a cue can have. The default kind comes first, since some players read only that sample entry.
+    /// Every style that a cue can have.
+    /// The default kind comes first, since some players read only that sample entry.
     pub(super) fn sample_entry_styles(&self) -> Vec<CueStyle> {
         let kinds = self.kinds.get(CueStyle::DEFAULT_KIND).into_iter().chain(self.kinds.values());
         let mut styles = Vec::new();

@@ -75,7 +75,8 @@ impl Cue {
         self.caption.place.unwrap_or(self.style.place)
     }
 
-    /// The box to draw. A terminal paints the background of the whole box, so it shrinks to about the text's height.
+    /// The box to draw.
+    /// A terminal paints the background of the whole box, so it shrinks to about the text's height.
     pub(super) fn text_box(&self, canvas: Canvas) -> Rect {
         let area = self.area();
         let has_exact_box = self.caption.area.is_some() && self.caption.place.is_none();

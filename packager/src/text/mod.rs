@@ -7,7 +7,8 @@
 //! Cea608Decoder ─┘               checks the rules            splits it                  └─▶ webvtt/
 //! ```
 //!
-//! A *terminal* is J.124's word for a player. A *kind* is a [`CueStyle`] that a track has declared under a name.
+//! A *terminal* is J.124's word for a player.
+//! A *kind* is a [`CueStyle`] that a track has declared under a name.
 
 mod caption;
 mod caption_track;

@@ -11,7 +11,8 @@ use super::values::Millis;
 
 /// J.124's limit on the text of a sample.
 pub(super) const MAX_TEXT_BYTES: usize = 2048;
-/// Normalising never shrinks a text by more than this factor, so longer input is rejected without mapping its offsets.
+/// Normalising never shrinks a text by more than this factor, so longer input is rejected
+/// without mapping its offsets.
 const MAX_INPUT_BYTES: usize = 4 * MAX_TEXT_BYTES;
 pub(super) const MAX_SPANS: usize = 512;
 /// Of a font's name, a link or its alt text, whose length is stored in one byte.
@@ -217,7 +218,8 @@ fn check_scroll(caption: &Caption, style: &CueStyle, duration: Option<Millis>) -
     Ok(())
 }
 
-/// Changes the offsets from those in the caption's text to those in its normal form, which has `length` characters.
+/// Changes the offsets from those in the caption's text to those in its normal form, which has
+/// `length` characters.
 fn remap_offsets(caption: &mut Caption, length: usize) {
     let offsets: BTreeSet<usize> = ranges(caption).flat_map(|range| [range.start, range.end]).collect();
     let mut remapped = BTreeMap::new();

@@ -49,7 +49,8 @@ pub(super) fn codec_string(avcc: &[u8]) -> String {
     format!("avc1.{digits}")
 }
 
-/// Inserts the parameter sets of `avcC` after the keyframe's delimiter. `None` if it has an SPS already, or is corrupt.
+/// Inserts the parameter sets of `avcC` after the keyframe's delimiter.
+/// `None` if it has an SPS already, or is corrupt.
 pub(super) fn insert_parameter_sets(avcc: &[u8], keyframe: &[u8]) -> Option<Vec<u8>> {
     let record = AvcDecoderConfigurationRecord::try_from(avcc).ok()?;
     let length_size = usize::from(record.length_size_minus_one()) + 1;

@@ -65,7 +65,8 @@ impl Cea608Decoder {
         })
     }
 
-    /// Takes each frame's `cc_data` in presentation order, and returns what the screen shows if that has changed.
+    /// Takes each frame's `cc_data` in presentation order, and returns what the screen shows if
+    /// that has changed.
     pub fn decode(&mut self, cc_data: &[[u8; 3]], pts: Time) -> Option<Caption> {
         const CC_VALID: u8 = 4;
         const CC_TYPE: u8 = 3;

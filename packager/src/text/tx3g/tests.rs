@@ -11,7 +11,8 @@ fn track() -> CaptionTrack {
     CaptionTrack::from((Name::literal("en"), Language::default()))
 }
 
-/// Splits a caption at these milliseconds, and returns each sample's duration and what a terminal reads in it.
+/// Splits a caption at these milliseconds, and returns each sample's duration and what a
+/// terminal reads in it.
 fn slices(caption: Caption, duration: u32, cuts: &[u32]) -> Result<Vec<(u32, Tx3gCue)>, CueError> {
     let time = |millis: u32| Time::from_millis(millis.into());
     let writer = Tx3gWriter::new(&track(), Canvas::of_video(None));
@@ -117,7 +118,8 @@ prop_compose! {
 
 prop_compose! {
     fn any_karaoke()(steps in prop::collection::vec((0..2_usize, 0..3_usize, 0..600_u32, 1..900_u32), 0..4)) -> Vec<KaraokeStep> {
-        let (mut end, mut until) = (0, 0);
+        let mut end = 0;
+        let mut until = 0;
         let next = |(skipped, length, pause, time)| {
             let (start, from) = (end + skipped, until + pause);
             (end, until) = (start + length, from + time);

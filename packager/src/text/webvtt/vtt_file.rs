@@ -9,8 +9,9 @@ use crate::text::timestamp::{format_timestamp, parse_timestamp};
 /// The `.vtt` segment that HLS lists in place of a `wvtt` segment with these samples.
 pub fn webvtt_file(samples: &[Sample], timescale: Timescale) -> Result<String, Malformed> {
     const DAY: i64 = Time::from_secs(86_400).nanos();
-    // Cue times are times of day, and X-TIMESTAMP-MAP ties them to media time. That is not wrapped to 33 bits,
-    // since GStreamer 1.22 compares it with `tfdt`, and plays nothing if the two are far apart.
+    // Cue times are times of day, and X-TIMESTAMP-MAP ties them to media time. That is not
+    // wrapped to 33 bits, since GStreamer 1.22 compares it with `tfdt`, and plays nothing if
+    // the two are far apart.
     let segment_start = timescale.time(samples.first().map_or(0, |first| first.dts));
     let midnight = Time::from_nanos(segment_start.nanos() / DAY * DAY);
     let time_of_day = |time: Time| format_timestamp(time - midnight);

@@ -11,6 +11,8 @@ use super::sps::Sps;
 use crate::error::Malformed;
 
 const MAX_PPS_ID: u32 = 63;
+/// In the samples that we write, the length of a NAL unit takes four bytes.
+const LENGTH_SIZE_MINUS_ONE: u8 = 3;
 
 #[derive(Clone, Debug, Default)]
 pub struct HevcHeaders {
@@ -168,7 +170,7 @@ impl HevcHeaders {
         record.put_u8(0xf8 | (sps.luma_bit_depth - 8));
         record.put_u8(0xf8 | (sps.chroma_bit_depth - 8));
         record.put_u16(0); // the frame rate is not stated
-        record.put_u8(layers.min(7) << 3 | u8::from(sps.temporal_id_nesting) << 2 | 3); // lengths have four bytes
+        record.put_u8(layers.min(7) << 3 | u8::from(sps.temporal_id_nesting) << 2 | LENGTH_SIZE_MINUS_ONE);
         record.put_u8(arrays.len() as u8);
         for (kind, units) in arrays {
             let is_complete = entry == HevcEntry::Hvc1 && kind != PREFIX_SEI;

@@ -1,4 +1,4 @@
-//! HEVC in MP4 (ISO/IEC 14496-15, clause 8): the `hvcC` record, and what each sample entry requires of samples.
+//! HEVC in MP4 (ISO/IEC 14496-15, clause 8): the `hvcC` record, and the samples of `hvc1` and `hev1`.
 
 mod compat;
 mod headers;

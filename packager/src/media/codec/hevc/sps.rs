@@ -48,7 +48,8 @@ impl From<BitReaderError> for SpsError {
 
 struct SpsReader<R>(R);
 
-/// The syntax's descriptors. The fields are not named, since all that the bit reader can report is truncation.
+/// The syntax's descriptors.
+/// The fields are not named, since all that the bit reader can report is truncation.
 impl<R: BitRead> SpsReader<R> {
     fn flag(&mut self) -> Result<bool, SpsError> {
         Ok(self.0.read_bit("")?)
@@ -181,7 +182,8 @@ impl<R: BitRead> SpsReader<R> {
         Ok(())
     }
 
-    /// 7.3.7. A set may be predicted from the one before, and then has a flag or two for each of its pictures.
+    /// 7.3.7. A set may be predicted from the one before, and then has a flag or two
+    /// for each of its pictures.
     fn skip_short_term_references(&mut self) -> Result<(), SpsError> {
         let mut pictures = 0;
         for set in 0..self.ue(64)? {

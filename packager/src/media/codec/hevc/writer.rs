@@ -77,14 +77,16 @@ impl HevcWriter {
     }
 
     /// Whether an `hvc1` track has met a parameter set that its init segment lacks. From then on its samples
-    /// carry their parameter sets, as those of `hev1` do: that breaks a rule, but without them nothing decodes.
+    /// carry their parameter sets, as those of `hev1` do:
+    /// that breaks a rule, but without them nothing decodes.
     pub fn violates_hvc1(&self) -> bool {
         self.parameter_sets_changed && self.sample_entry.entry == HevcEntry::Hvc1
     }
 
     /// Makes a sample. One that needs no change shares its bytes with `access_unit`.
     ///
-    /// The picture moves up to the temporal layer `min_temporal_id`, which is safe only if no other refers to it.
+    /// The picture moves up to the temporal layer `min_temporal_id`, which is safe only if no
+    /// other refers to it.
     /// It gains the CEA-708 triplets in `cc_data`, unless it has its own.
     pub fn write(
         &mut self,
