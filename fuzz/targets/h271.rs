@@ -1,4 +1,4 @@
-//! H.271 messages, and the `avcC` whose parameter sets they speak of.
+//! H.271 messages, and the `avcC` whose parameter sets they refer to.
 #![no_main]
 
 use moofcast_backchannel::{Message, ParameterSets, read, write};
