@@ -14,7 +14,7 @@ use parking_lot::Mutex;
 
 use super::captions::CaptionInput;
 use super::composition::Composer;
-use super::monitor::{History, Snapshot};
+use super::monitor::{self, History, Snapshot};
 use super::packaging::PackagingCommand;
 use super::reload::Reloader;
 use super::stats::PackagerStats;
@@ -79,8 +79,7 @@ impl Components {
     pub(super) fn snapshot(&self) -> Snapshot {
         let ingest = self.ingest.status();
         let is_finished = self.is_finished.load(Relaxed);
-        let is_stuck =
-            !is_finished && super::monitor::is_stuck(&ingest, self.stats.idle_for(), self.lost_after);
+        let is_stuck = !is_finished && monitor::is_stuck(&ingest, self.stats.idle_for(), self.lost_after);
         Snapshot {
             ingest,
             publisher: self.publisher.status(),

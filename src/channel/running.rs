@@ -4,7 +4,7 @@
 //! 2. The publisher delivers what it can, and flushes the spool to disk.
 //! 3. If the presentation has ended, the built-in origin serves its last viewers.
 //! 4. The tasks are aborted and joined. Until here the API and the monitor keep running.
-//! 5. The ingest stops.
+//! 5. The ingest is told to stop. Its threads are not joined, since a hung encoder must not delay the exit.
 
 use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;

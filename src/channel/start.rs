@@ -47,7 +47,7 @@ pub(crate) async fn start(
     let token = config.token.as_deref().map(Token::from);
     let is_copy = config.plan.renditions.is_copy();
     let segment = config.plan.renditions.segment;
-    // Before the built-in origin joins `config.origins`, where its own window would not count.
+    // This comes first: once the built-in origin is in `config.origins`, it counts as having the default window.
     let max_filler = resume::max_filler(&config);
 
     let has_built_in_origin = config.origins.is_empty();

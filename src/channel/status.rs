@@ -158,8 +158,10 @@ pub(crate) struct OriginStatus {
     pub live_lag_seconds: f64,
     #[serde(skip_deserializing)]
     pub fault: Option<moofcast_publisher::RequestError>,
+    /// Whether retrying will not help.
     #[serde(skip_deserializing)]
     pub will_not_heal: bool,
+    /// Whether it rejected some of the last segment group.
     #[serde(skip_deserializing)]
     pub refusing: bool,
     #[serde(skip_deserializing)]

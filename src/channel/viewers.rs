@@ -90,7 +90,7 @@ async fn track_download(State(viewers): State<Arc<Viewers>>, request: Request, n
     if response.body().size_hint().exact().is_some() {
         return response;
     }
-    // The closure owns `download`, which so lasts as long as the body.
+    // The closure owns `download`, so the download lasts as long as the body.
     response.map(|body| Body::from_stream(body.into_data_stream().inspect(move |_| _ = &download)))
 }
 

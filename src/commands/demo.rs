@@ -71,7 +71,8 @@ pub(crate) fn run(options: Options) -> anyhow::Result<()> {
         config.token = Some(random_token().context("cannot make a token")?);
     }
     runtime::run(async |mut signals| {
-        let (mut running, url) = channel_service::start(config, false).await?;
+        let new_timeline = false;
+        let (mut running, url) = channel_service::start(config, new_timeline).await?;
         let _ = writeln!(
             std::io::stdout(),
             "Open {url}demo/ to watch, or {url} for the console. Stop with Ctrl-C."
