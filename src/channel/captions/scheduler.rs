@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use moofcast_ingest::Run;
-use moofcast_packager::text::{CaptionTrack, Cea608Decoder, Cue, Embedded, Service, Timed};
+use moofcast_packager::text::{CaptionService, CaptionTrack, Cea608Decoder, Cue, EmbeddedCaptions, Timed};
 use moofcast_packager::{Format, Packager, Time, VideoCodec};
 use parking_lot::Mutex;
 use prometheus::Registry;
@@ -60,10 +60,10 @@ impl CueScheduler {
     pub(crate) fn declare_services(&self, run: &mut Run) {
         let mut detected = Vec::new();
         if run.has_cea608 {
-            detected.push(Service::CC1);
+            detected.push(CaptionService::CC1);
         }
         if run.has_cea708 {
-            detected.push(Service::SERVICE1);
+            detected.push(CaptionService::SERVICE1);
         }
         let mut declared = Vec::new();
         for ScheduledTrack { settings, .. } in &self.tracks {
@@ -72,7 +72,9 @@ impl CueScheduler {
                 EmbeddedServices::Listed(services) => services,
             };
             let language = &settings.track.language;
-            declared.extend(services.iter().map(|&service| Embedded { service, language: language.clone() }));
+            declared.extend(
+                services.iter().map(|&service| EmbeddedCaptions { service, language: language.clone() }),
+            );
         }
         for (_, track) in &mut run.tracks {
             if let Format::Video(video) = &mut track.format
@@ -176,7 +178,7 @@ impl CueScheduler {
 impl ScheduledTrack {
     fn new(settings: CaptionSettings) -> Self {
         let decoder = match &settings.embedded {
-            EmbeddedServices::Detect => Cea608Decoder::new(Service::CC1),
+            EmbeddedServices::Detect => Cea608Decoder::new(CaptionService::CC1),
             EmbeddedServices::Listed(services) => services.iter().copied().find_map(Cea608Decoder::new),
         };
         Self { settings, decoder, next_file_cue: 0 }

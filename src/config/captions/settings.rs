@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use encoding_rs::Encoding;
 use ipnet::IpNet;
-use moofcast_packager::text::{CaptionTrack, Service, Timed};
+use moofcast_packager::text::{CaptionService, CaptionTrack, Timed};
 use moofcast_packager::{Cue, Language, Name, Time};
 
 const DEFAULT_ROLL_UP: RollUpSettings =
@@ -42,7 +42,7 @@ pub(crate) struct PortSettings {
 pub(crate) enum EmbeddedServices {
     /// CC1 and SERVICE1, if the source has them when it goes on air.
     Detect,
-    Listed(Vec<Service>),
+    Listed(Vec<CaptionService>),
 }
 
 #[derive(Clone, Copy)]

@@ -7,7 +7,7 @@ use std::path::PathBuf;
 use std::str::FromStr;
 
 use ipnet::IpNet;
-use moofcast_packager::text::{CaptionTrack, CueStyle, Rect, Role, Service};
+use moofcast_packager::text::{CaptionRole, CaptionService, CaptionTrack, CueStyle, Rect};
 use moofcast_packager::{Language, Name, Time};
 use serde::Deserialize;
 use toml::{Spanned, Table};
@@ -31,12 +31,12 @@ pub(in crate::config) struct CaptionsTable {
     #[serde(default)]
     language: Language,
     #[serde(default)]
-    role: Role,
+    role: CaptionRole,
     listen: Option<Spanned<Parsed<ListenAddress>>>,
     allow: Option<Spanned<Vec<Parsed<Network>>>>,
     file: Option<Spanned<PathBuf>>,
     encoding: Option<Spanned<Parsed<EncodingName>>>,
-    embedded: Option<Spanned<Vec<Service>>>,
+    embedded: Option<Spanned<Vec<CaptionService>>>,
     #[serde(default)]
     offset: OffsetTable,
     #[serde(default)]
@@ -107,7 +107,7 @@ impl CaptionsTable {
     fn resolve(
         self,
         input_is_file: bool,
-        named_services: &mut Vec<Service>,
+        named_services: &mut Vec<CaptionService>,
         file: &ConfigFile,
     ) -> Result<CaptionSettings, ConfigError> {
         let mut settings = CaptionSettings::from(self.track(file)?);
