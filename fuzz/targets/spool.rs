@@ -1,4 +1,4 @@
-//! A spool file, as far as the row that is salvaged from it.
+//! A spool file, as far as the segment group that is salvaged from it.
 #![no_main]
 #![allow(dead_code, reason = "the publisher uses the rest")]
 
@@ -9,7 +9,7 @@ mod file_format;
 mod group;
 
 /// Makes the checksums right, or the fuzzer would never get past the first.
-fn seal(mut records: &mut [u8]) -> Option<()> {
+fn fix_checksums(mut records: &mut [u8]) -> Option<()> {
     loop {
         let (header, rest) = records.split_first_chunk_mut::<12>()?;
         let [json, media] = [0, 1].map(|field| u32::from_be_bytes(header.as_chunks().0[field]) as usize);
@@ -21,11 +21,11 @@ fn seal(mut records: &mut [u8]) -> Option<()> {
 
 libfuzzer_sys::fuzz_target!(|data: &[u8]| {
     let mut file = data.to_vec();
-    file.get_mut(file_format::PREAMBLE - 12..).and_then(seal);
-    let Ok((head, entries, _)) = file_format::read(file.into()) else { return };
-    let row = group::Row::restore(head, entries);
-    assert!(row.seal().is_some());
-    for track in 0..row.head.lineup.renditions.len() {
-        row.extent(track);
+    file.get_mut(file_format::SIGNATURE_SIZE..).and_then(fix_checksums);
+    let Ok(file) = file_format::parse(file.into()) else { return };
+    let group = group::SegmentGroup::restore(file.header, file.records);
+    assert!(group.is_sealed());
+    for track in 0..group.header.track_set.renditions.len() {
+        group.extent(track);
     }
 });

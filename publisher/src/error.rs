@@ -1,4 +1,4 @@
-//! Why a publisher cannot start. Once started, it reports trouble and carries on.
+//! Why a publisher cannot start. Once started, it reports failures and keeps going.
 
 use std::io;
 use std::path::{Path, PathBuf};
@@ -22,6 +22,7 @@ pub enum Error {
 }
 
 impl Error {
+    /// For `map_err`: says which path an I/O error is about.
     pub(crate) fn at(path: &Path) -> impl FnOnce(io::Error) -> Self {
         move |cause| Self::Disk { path: path.to_owned(), cause }
     }

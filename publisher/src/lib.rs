@@ -1,12 +1,21 @@
-//! From fragments to origins: the spool, retries and protocols.
+//! Uploads the packager's segments to origins, and spools them until each origin has acknowledged them.
 //!
 //! The calling rule: give a [`Publisher`] every output of the packager, in order. It never makes
-//! the caller wait. A *row* is the segments of all tracks that share a number; the spool keeps
-//! each row until every origin's courier has delivered it.
+//! the caller wait. A *segment group* is the segments of all tracks that share a number.
+//!
+//! Each folder imports only from those above it in this list:
+//!
+//! | folder | job |
+//! | --- | --- |
+//! | `spool` | holds each segment group, in memory and on disk, until every origin has it |
+//! | `transport` | makes one request, once: over HTTP, to S3, or to a folder |
+//! | `upload` | one uploader for each origin: what to send, in which order, and when to retry |
+#![warn(unreachable_pub)]
 
 mod back_channel;
 mod compat;
 mod error;
+mod logging;
 mod metrics;
 mod probe;
 mod publisher;
@@ -16,13 +25,11 @@ mod settings;
 mod simulation;
 mod spool;
 mod state_dir;
-mod throttle;
 mod transport;
 mod upload;
 
 pub use back_channel::FeedbackAction;
-#[expect(deprecated)]
-pub use compat::{Caller, Cause, Composition, Fate, Fault, Http, Mark, Origin, Reaction, S3, Status, Tls};
+pub use compat::*;
 pub use error::Error;
 pub use probe::{ProbeError, probe};
 pub use publisher::{Publisher, PublisherStatus};

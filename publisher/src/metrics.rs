@@ -1,28 +1,23 @@
 //! The publisher's metrics. `docs/monitoring.md` lists them for operators.
 
-use std::sync::Arc;
-
+use moofcast_common::register;
 use moofcast_packager::Name;
-use prometheus::core::Collector;
 use prometheus::{
     Gauge, GaugeVec, Histogram, HistogramOpts, HistogramVec, IntCounter, IntCounterVec, IntGauge,
     IntGaugeVec, Opts, Registry, Result,
 };
-
-use crate::back_channel::BackChannel;
 
 const LATENCY_BUCKETS: [f64; 12] = [0.025, 0.05, 0.1, 0.25, 0.5, 1.0, 2.0, 5.0, 10.0, 60.0, 600.0, 3600.0];
 
 pub(crate) struct Metrics {
     fragments: IntCounterVec,
     segments: IntCounterVec,
-    bytes: IntCounterVec,
+    fragment_bytes: IntCounterVec,
     pub spool_bytes: Gauge,
     pub spool_seconds: Gauge,
-    pub disk_ok: IntGauge,
-    pub incomplete: IntCounter,
-    pub back_channel: Arc<BackChannel>,
     pub spool_limit: Gauge,
+    pub disk_ok: IntGauge,
+    pub incomplete_files: IntCounter,
     origins: OriginFamilies,
 }
 
@@ -30,7 +25,7 @@ pub(crate) struct Metrics {
 struct OriginFamilies {
     up: IntGaugeVec,
     backlog: GaugeVec,
-    refused: IntGaugeVec,
+    rejected: IntGaugeVec,
     delivered: IntCounterVec,
     delivered_bytes: IntCounterVec,
     dropped: IntCounterVec,
@@ -39,128 +34,112 @@ struct OriginFamilies {
     latency: HistogramVec,
 }
 
+/// One origin's series.
 #[derive(Clone)]
 pub(crate) struct OriginMetrics {
-    pub name: Name,
     pub up: IntGauge,
     pub backlog: Gauge,
-    pub refused: IntGauge,
+    pub rejected: IntGauge,
     pub delivered: IntCounter,
     pub delivered_bytes: IntCounter,
     pub dropped: IntCounter,
     pub expired: IntCounter,
     pub failures: IntCounter,
     pub latency: Histogram,
-    pub back_channel: Arc<BackChannel>,
 }
 
 impl Metrics {
-    pub fn register(registry: &Registry) -> Result<Self> {
-        let opts = |name: &str, help: &str| Opts::new(name, help).namespace("moofcast");
-        let counter = |name, label, help| add(registry, IntCounterVec::new(opts(name, help), &[label]));
-        let level = |name, help| add(registry, IntGaugeVec::new(opts(name, help), &["origin"]));
-
-        let up = level("origin_up", "Whether the origin takes what it is sent")?;
-        let refused =
-            level("origin_refused_segments", "Segments that the origin refused, to be tried again")?;
-        let backlog = opts("origin_backlog_seconds", "Finished media that the origin has yet to acknowledge");
-        let backlog = add(registry, GaugeVec::new(backlog, &["origin"]))?;
-        let delivered =
-            counter("delivered_segments_total", "origin", "Segments that the origin acknowledged")?;
-        let delivered_bytes = counter("delivered_bytes_total", "origin", "Bytes in those segments")?;
-        let dropped =
-            counter("dropped_fragments_total", "origin", "Segments that left the spool undelivered")?;
-        let expired =
-            counter("expired_fragments_total", "origin", "Segments unsent, being past the retention")?;
-        let failures = counter("origin_failures_total", "origin", "Requests that failed")?;
-        let latency = opts("publish_latency_seconds", "From the end of a segment to its acknowledgement");
-        let latency = HistogramOpts::from(latency).buckets(LATENCY_BUCKETS.to_vec());
-        let latency = add(registry, HistogramVec::new(latency, &["origin"]))?;
-
-        let disk_ok =
-            add(registry, IntGauge::with_opts(opts("spool_disk_ok", "0 while the spool is in memory")))?;
-        disk_ok.set(1);
-        Ok(Self {
-            fragments: counter("fragments_total", "track", "Fragments (moof and mdat) that were cut")?,
-            segments: counter("segments_total", "track", "Segments that were cut")?,
-            bytes: counter("fragment_bytes_total", "track", "Bytes in the fragments that were cut")?,
-            spool_bytes: add(registry, Gauge::with_opts(opts("spool_bytes", "Media in the spool")))?,
-            spool_seconds: add(registry, Gauge::with_opts(opts("spool_seconds", "Media in the spool")))?,
-            disk_ok,
-            incomplete: add(
-                registry,
-                IntCounter::with_opts(opts(
-                    "spool_incomplete_files_total",
-                    "Files found cut short or damaged",
-                )),
-            )?,
-            back_channel: Arc::new(BackChannel::register(registry)?),
-            spool_limit: add(
-                registry,
-                Gauge::with_opts(opts("spool_limit_seconds", "The most media that the spool holds")),
-            )?,
-            origins: OriginFamilies {
-                up,
-                backlog,
-                refused,
-                delivered,
-                delivered_bytes,
-                dropped,
-                expired,
-                failures,
-                latency,
-            },
-        })
+    pub(crate) fn register(registry: &Registry) -> Result<Self> {
+        let track_counter = |name, help| register(registry, IntCounterVec::new(opts(name, help), &["track"]));
+        let gauge = |name, help| register(registry, Gauge::with_opts(opts(name, help)));
+        let disk_ok = opts("spool_disk_ok", "0 while the spool is in memory");
+        let incomplete_files = opts("spool_incomplete_files_total", "Files found truncated or corrupt");
+        let metrics = Self {
+            fragments: track_counter("fragments_total", "Fragments (moof and mdat) that were cut")?,
+            segments: track_counter("segments_total", "Segments that were cut")?,
+            fragment_bytes: track_counter("fragment_bytes_total", "Bytes in the fragments that were cut")?,
+            spool_bytes: gauge("spool_bytes", "Media in the spool")?,
+            spool_seconds: gauge("spool_seconds", "Media in the spool")?,
+            spool_limit: gauge("spool_limit_seconds", "The most media that the spool holds")?,
+            disk_ok: register(registry, IntGauge::with_opts(disk_ok))?,
+            incomplete_files: register(registry, IntCounter::with_opts(incomplete_files))?,
+            origins: OriginFamilies::register(registry)?,
+        };
+        metrics.disk_ok.set(1);
+        Ok(metrics)
     }
 
     /// An origin's series, which start at zero.
-    pub fn origin(&self, name: &Name) -> OriginMetrics {
-        let (all, labels) = (&self.origins, [name.as_str()]);
+    pub(crate) fn origin(&self, name: &Name) -> OriginMetrics {
+        let families = &self.origins;
+        let labels = [name.as_str()];
         OriginMetrics {
-            name: name.clone(),
-            back_channel: self.back_channel.clone(),
-            up: all.up.with_label_values(&labels),
-            backlog: all.backlog.with_label_values(&labels),
-            refused: all.refused.with_label_values(&labels),
-            delivered: all.delivered.with_label_values(&labels),
-            delivered_bytes: all.delivered_bytes.with_label_values(&labels),
-            dropped: all.dropped.with_label_values(&labels),
-            expired: all.expired.with_label_values(&labels),
-            failures: all.failures.with_label_values(&labels),
-            latency: all.latency.with_label_values(&labels),
+            up: families.up.with_label_values(&labels),
+            backlog: families.backlog.with_label_values(&labels),
+            rejected: families.rejected.with_label_values(&labels),
+            delivered: families.delivered.with_label_values(&labels),
+            delivered_bytes: families.delivered_bytes.with_label_values(&labels),
+            dropped: families.dropped.with_label_values(&labels),
+            expired: families.expired.with_label_values(&labels),
+            failures: families.failures.with_label_values(&labels),
+            latency: families.latency.with_label_values(&labels),
         }
     }
 
-    /// Left in place, the series of an origin that was removed would raise alerts for ever.
-    pub fn forget_origin(&self, name: &Name) {
-        let (all, labels) = (&self.origins, [name.as_str()]);
-        for counter in [&all.delivered, &all.delivered_bytes, &all.dropped, &all.expired, &all.failures] {
-            let _ = counter.remove_label_values(&labels);
-        }
-        let _ = all.up.remove_label_values(&labels);
-        let _ = all.refused.remove_label_values(&labels);
-        let _ = all.backlog.remove_label_values(&labels);
-        let _ = all.latency.remove_label_values(&labels);
+    /// If they stayed, the series of an origin that was removed would raise alerts for ever.
+    pub(crate) fn remove_origin(&self, name: &Name) {
+        let families = &self.origins;
+        let labels = [name.as_str()];
+        let _ = families.up.remove_label_values(&labels);
+        let _ = families.backlog.remove_label_values(&labels);
+        let _ = families.rejected.remove_label_values(&labels);
+        let _ = families.delivered.remove_label_values(&labels);
+        let _ = families.delivered_bytes.remove_label_values(&labels);
+        let _ = families.dropped.remove_label_values(&labels);
+        let _ = families.expired.remove_label_values(&labels);
+        let _ = families.failures.remove_label_values(&labels);
+        let _ = families.latency.remove_label_values(&labels);
     }
 
-    pub fn init_track_metrics(&self, track: &Name) {
-        for counter in [&self.fragments, &self.segments, &self.bytes] {
+    /// Creates a track's series, at zero.
+    pub(crate) fn init_track(&self, track: &Name) {
+        for counter in [&self.fragments, &self.segments, &self.fragment_bytes] {
             counter.with_label_values(&[track.as_str()]);
         }
     }
 
-    pub fn count_fragment(&self, track: &Name, size: u64) {
+    pub(crate) fn count_fragment(&self, track: &Name, size: u64) {
         self.fragments.with_label_values(&[track.as_str()]).inc();
-        self.bytes.with_label_values(&[track.as_str()]).inc_by(size);
+        self.fragment_bytes.with_label_values(&[track.as_str()]).inc_by(size);
     }
 
-    pub fn count_segment(&self, track: &Name) {
+    pub(crate) fn count_segment(&self, track: &Name) {
         self.segments.with_label_values(&[track.as_str()]).inc();
     }
 }
 
-pub(crate) fn add<M: Collector + Clone + 'static>(registry: &Registry, metric: Result<M>) -> Result<M> {
-    let metric = metric?;
-    registry.register(Box::new(metric.clone()))?;
-    Ok(metric)
+impl OriginFamilies {
+    fn register(registry: &Registry) -> Result<Self> {
+        let labels = &["origin"];
+        let counter = |name, help| register(registry, IntCounterVec::new(opts(name, help), labels));
+        let gauge = |name, help| register(registry, IntGaugeVec::new(opts(name, help), labels));
+        let backlog = opts("origin_backlog_seconds", "Finished media that the origin has yet to acknowledge");
+        let latency = opts("publish_latency_seconds", "From the end of a segment to its acknowledgement");
+        let latency = HistogramOpts::from(latency).buckets(LATENCY_BUCKETS.to_vec());
+        Ok(Self {
+            up: gauge("origin_up", "Whether the origin accepts what it is sent")?,
+            backlog: register(registry, GaugeVec::new(backlog, labels))?,
+            rejected: gauge("origin_refused_segments", "Segments that the origin rejected, to be retried")?,
+            delivered: counter("delivered_segments_total", "Segments that the origin acknowledged")?,
+            delivered_bytes: counter("delivered_bytes_total", "Bytes in those segments")?,
+            dropped: counter("dropped_fragments_total", "Segments that left the spool undelivered")?,
+            expired: counter("expired_fragments_total", "Segments unsent, being past the retention")?,
+            failures: counter("origin_failures_total", "Requests that failed")?,
+            latency: register(registry, HistogramVec::new(latency, labels))?,
+        })
+    }
+}
+
+fn opts(name: &str, help: &str) -> Opts {
+    Opts::new(name, help).namespace("moofcast")
 }

@@ -1,40 +1,46 @@
-//! Joins the spool and one courier for each origin.
+//! The crate's entry point: owns the spool, and one uploader for each origin.
 
 use std::collections::BTreeMap;
 use std::sync::Arc;
 use std::time::Duration;
 
 use moofcast_backchannel::Message;
-use moofcast_packager::{Name, Output, Rendition, Time, Unfinished};
+use moofcast_packager::{Name, Output, Rendition, Time, UnfinishedSegments};
 use parking_lot::Mutex;
 use prometheus::Registry;
 use serde::Serialize;
+use tokio::sync::watch;
 use tokio::task::JoinSet;
 
-use crate::back_channel::FeedbackAction;
+use crate::back_channel::{BackChannel, FeedbackAction};
+use crate::error::Error;
 use crate::metrics::Metrics;
-use crate::spool::{OpenRows, Spool};
+use crate::settings::{OriginSettings, SpoolLimits};
+use crate::spool::{self, HighWaterMark, SpoolStatus, UnsealedGroups};
+use crate::state_dir::StateDir;
 use crate::transport::{self, Transport};
-use crate::upload::{Courier, Cursor, cursor_file};
-use crate::{
-    CompositionBundle, Error, HighWaterMark, OriginSettings, OriginStatus, SpoolLimits, SpoolStatus, StateDir,
-};
+use crate::upload::{CompositionBundle, Cursor, OriginStatus, UploadContext, Uploader};
 
-const POLL: Duration = Duration::from_millis(10);
+const DELIVERY_POLL_INTERVAL: Duration = Duration::from_millis(10);
 
 /// Dropping it stops all work at once, as a crash would.
 pub struct Publisher {
-    spool: Arc<Spool>,
-    state: StateDir,
-    metrics: Arc<Metrics>,
-    chunk: Option<Duration>,
-    couriers: Mutex<Vec<Arc<Courier>>>,
-    /// Each courier's task. It stays locked while the origins change.
-    tasks: tokio::sync::Mutex<BTreeMap<Name, JoinSet<()>>>,
-    _writer: JoinSet<()>,
+    context: UploadContext,
+    /// In the order of the settings.
+    uploaders: Mutex<Vec<Arc<Uploader>>>,
+    /// Each uploader's task, by origin. It stays locked while the origins change.
+    tasks: tokio::sync::Mutex<BTreeMap<Name, OwnedTask>>,
+    _disk_writer: OwnedTask,
 }
 
-type Connected = (OriginSettings, Box<dyn Transport>);
+/// An origin whose certificates and secrets have been read.
+pub(crate) struct OpenedOrigin {
+    pub settings: OriginSettings,
+    pub transport: Box<dyn Transport>,
+}
+
+/// A set of one task, which is aborted when the set is dropped.
+type OwnedTask = JoinSet<()>;
 
 #[derive(Clone, Debug, Serialize)]
 pub struct PublisherStatus {
@@ -43,200 +49,218 @@ pub struct PublisherStatus {
 }
 
 impl Publisher {
-    /// Opens the spool and starts on its backlog. Call it within a Tokio runtime.
+    /// Opens the spool and starts to upload its backlog. Call it within a Tokio runtime.
     pub fn start(
-        state: &StateDir,
+        state_dir: &StateDir,
         limits: SpoolLimits,
         origins: Vec<OriginSettings>,
         registry: &Registry,
     ) -> Result<Self, Error> {
+        let origins = open_origins(origins)?;
         let (publisher, _) =
-            Self::with_transports(state, limits, connect(origins)?, OpenRows::CloseShort, None, registry)?;
+            Self::open(state_dir, limits, origins, UnsealedGroups::CloseShort, None, registry)?;
         Ok(publisher)
     }
 
     /// As [`Publisher::start`], but the newest segments stay open if a crash cut them short. The
-    /// caller must publish their rest, from `Packager::resume` or `Unfinished::close`. `chunk` is the
-    /// chunk length that origins are told to expect, if the frames are regular.
+    /// caller must publish their rest, from `Packager::resume` or `UnfinishedSegments::close`.
+    /// `chunk_duration` is what origins are told to expect, if the frame rate is constant.
     pub fn resume(
-        state: &StateDir,
+        state_dir: &StateDir,
         limits: SpoolLimits,
         origins: Vec<OriginSettings>,
-        chunk: Option<Duration>,
+        chunk_duration: Option<Duration>,
         registry: &Registry,
-    ) -> Result<(Self, Unfinished), Error> {
-        Self::with_transports(state, limits, connect(origins)?, OpenRows::Reopen, chunk, registry)
+    ) -> Result<(Self, UnfinishedSegments), Error> {
+        let origins = open_origins(origins)?;
+        Self::open(state_dir, limits, origins, UnsealedGroups::Reopen, chunk_duration, registry)
     }
 
-    pub(crate) fn with_transports(
-        state: &StateDir,
+    pub(crate) fn open(
+        state_dir: &StateDir,
         limits: SpoolLimits,
-        origins: Vec<Connected>,
-        open_rows: OpenRows,
-        chunk: Option<Duration>,
+        origins: Vec<OpenedOrigin>,
+        unsealed: UnsealedGroups,
+        chunk_duration: Option<Duration>,
         registry: &Registry,
-    ) -> Result<(Self, Unfinished), Error> {
+    ) -> Result<(Self, UnfinishedSegments), Error> {
         let metrics = Arc::new(Metrics::register(registry)?);
-        let (mut cursors, mut claims) = (Vec::new(), BTreeMap::new());
-        for (origin, _) in &origins {
-            let cursor = Cursor::resume(state.load(&cursor_file(origin))?, origin);
-            claims.insert(origin.name.clone(), cursor.claim(origin.formats));
-            cursors.push(cursor);
-        }
-        let (spool, writer, unfinished) =
-            Spool::open(state.clone(), limits, claims, open_rows, metrics.clone())?;
-        let writer = spawn(writer.run());
+        let back_channel = Arc::new(BackChannel::register(registry)?);
 
-        let (mut couriers, mut tasks) = (Vec::new(), BTreeMap::new());
-        for ((origin, transport), cursor) in origins.into_iter().zip(cursors) {
-            let (name, metrics) = (origin.name.clone(), metrics.origin(&origin.name));
-            let courier = Arc::new(Courier::new(origin, transport, cursor, spool.clone(), chunk, metrics));
-            tasks.insert(name, spawn(courier.clone().run(state.clone())));
-            couriers.push(courier);
+        // The spool needs every claim when it opens, or it would discard a backlog.
+        let cursors = load_cursors(state_dir, &origins)?;
+        let mut claims = BTreeMap::new();
+        for (OpenedOrigin { settings, .. }, cursor) in origins.iter().zip(&cursors) {
+            claims.insert(settings.name.clone(), cursor.claim(settings.formats));
         }
-        let (couriers, tasks) = (couriers.into(), tasks.into());
-        Ok((
-            Self { spool, state: state.clone(), metrics, chunk, couriers, tasks, _writer: writer },
-            unfinished,
-        ))
+        let opened = spool::open(state_dir.clone(), limits, claims, unsealed, metrics.clone())?;
+        let disk_writer = spawn(opened.writer.run());
+
+        let context = UploadContext {
+            spool: opened.spool,
+            state_dir: state_dir.clone(),
+            metrics,
+            back_channel,
+            composition: watch::Sender::default(),
+            chunk_duration,
+        };
+        let mut uploaders = Vec::new();
+        let mut tasks = BTreeMap::new();
+        for (OpenedOrigin { settings, transport }, cursor) in origins.into_iter().zip(cursors) {
+            let uploader = Arc::new(Uploader::new(&context, settings, transport, cursor));
+            tasks.insert(uploader.settings().name.clone(), spawn(uploader.clone().run()));
+            uploaders.push(uploader);
+        }
+        let publisher =
+            Self { context, uploaders: uploaders.into(), tasks: tasks.into(), _disk_writer: disk_writer };
+        Ok((publisher, opened.unfinished))
     }
 
     /// Changes the origins, which are told apart by name. One that is unchanged only reads its secrets
-    /// again, and one that has changed keeps its backlog. After an error all is as it was.
+    /// again, and one that has changed keeps its backlog. After an error, nothing has changed.
     pub async fn set_origins(&self, origins: Vec<OriginSettings>) -> Result<(), Error> {
-        self.set_transports(connect(origins)?).await
+        self.set_opened_origins(open_origins(origins)?).await
     }
 
-    pub(crate) async fn set_transports(&self, origins: Vec<Connected>) -> Result<(), Error> {
+    pub(crate) async fn set_opened_origins(&self, origins: Vec<OpenedOrigin>) -> Result<(), Error> {
+        let context = &self.context;
         let mut tasks = self.tasks.lock().await;
-        let mut before: BTreeMap<Name, _> =
-            self.couriers().into_iter().map(|courier| (courier.origin().name.clone(), courier)).collect();
-        let stored = origins.iter().map(|(origin, _)| self.state.load(&cursor_file(origin)));
-        let stored: Vec<Option<Cursor>> = stored.collect::<Result<_, _>>()?;
+        let mut old_uploaders: BTreeMap<Name, Arc<Uploader>> = self
+            .uploaders()
+            .into_iter()
+            .map(|uploader| (uploader.settings().name.clone(), uploader))
+            .collect();
+        let cursors = load_cursors(&context.state_dir, &origins)?;
 
-        let mut couriers = Vec::new();
-        for ((origin, transport), stored) in origins.into_iter().zip(stored) {
-            let name = origin.name.clone();
-            let courier = match before.remove(&name) {
-                Some(same) if *same.origin() == origin => {
-                    same.renew_secrets();
-                    couriers.push(same);
+        let mut uploaders = Vec::new();
+        for (OpenedOrigin { settings, transport }, cursor) in origins.into_iter().zip(cursors) {
+            let name = settings.name.clone();
+            let uploader = match old_uploaders.remove(&name) {
+                Some(unchanged) if *unchanged.settings() == settings => {
+                    unchanged.reload_secrets();
+                    uploaders.push(unchanged);
                     continue;
                 }
                 Some(changed) => {
-                    tasks.remove(&name).unwrap_or_default().shutdown().await;
-                    changed.successor(origin, transport)
+                    stop(&mut tasks, &name).await;
+                    changed.with_new_settings(context, settings, transport)
                 }
                 None => {
-                    let cursor = Cursor::resume(stored, &origin);
-                    self.spool.set_claim(&name, cursor.claim(origin.formats));
-                    Courier::new(
-                        origin,
-                        transport,
-                        cursor,
-                        self.spool.clone(),
-                        self.chunk,
-                        self.metrics.origin(&name),
-                    )
+                    context.spool.set_claim(&name, cursor.claim(settings.formats));
+                    Uploader::new(context, settings, transport, cursor)
                 }
             };
-            let courier = Arc::new(courier);
-            tasks.insert(name, spawn(courier.clone().run(self.state.clone())));
-            couriers.push(courier);
+            let uploader = Arc::new(uploader);
+            tasks.insert(name, spawn(uploader.clone().run()));
+            uploaders.push(uploader);
         }
-        *self.couriers.lock() = couriers;
+        *self.uploaders.lock() = uploaders;
 
         // Last, so that an origin that was only renamed has claimed its backlog by now.
-        for (name, removed) in before {
-            tasks.remove(&name).unwrap_or_default().shutdown().await;
+        for (name, removed) in old_uploaders {
+            stop(&mut tasks, &name).await;
             let backlog = removed.status().backlog_seconds;
-            tracing::info!(origin = %name, "removed origin {name}, with {backlog:.0} s that it had not taken");
-            self.spool.withdraw_claim(&name);
-            self.metrics.forget_origin(&name);
+            tracing::info!(origin = %name, "removed origin {name}, with a backlog of {backlog:.0} s");
+            context.spool.withdraw_claim(&name);
+            context.metrics.remove_origin(&name);
         }
         Ok(())
     }
 
     /// Has a track's metrics show zero until its first fragment.
     pub fn init_track_metrics(&self, track: &Name) {
-        self.metrics.init_track_metrics(track);
+        self.context.metrics.init_track(track);
     }
 
     /// Takes the packager's next output. It never blocks, and may be called from any thread.
     pub fn publish(&self, output: Output) {
-        self.spool.append(output);
+        self.context.spool.append(output);
     }
 
-    /// Has every origin that can serve it hold this version. It never blocks.
+    /// Has this version uploaded to every origin that can serve it. It never blocks.
     pub fn publish_composition(&self, composition: CompositionBundle) {
-        self.spool.composition.send_replace(Some(composition));
+        self.context.composition.send_replace(Some(composition));
     }
 
-    /// Says, once, how to ask a track's encoder for a sync sample. `ask` returns whether it has one.
-    pub fn on_keyframe_request(&self, ask: impl Fn(&Name) -> bool + Send + Sync + 'static) {
-        self.metrics.back_channel.force_sync.get_or_init(|| Box::new(ask));
+    /// Sets, once, how to ask a track's encoder for a keyframe. `request` returns whether the track has
+    /// an encoder.
+    pub fn on_keyframe_request(&self, request: impl Fn(&Name) -> bool + Send + Sync + 'static) {
+        self.context.back_channel.on_keyframe_request(Box::new(request));
     }
 
-    /// Acts on H.271 messages that came by the API. Any origin may be what that receiver watches.
-    pub fn handle_feedback(&self, about: &Rendition, messages: &[Message]) -> FeedbackAction {
-        let reaction = self.metrics.back_channel.handle_feedback(&Name::literal("api"), about, messages);
-        if reaction.resends_init {
-            self.couriers().iter().for_each(|courier| courier.greet_again());
+    /// Acts on H.271 messages that came through the API. Their sender may be watching any origin.
+    pub fn handle_feedback(&self, rendition: &Rendition, messages: &[Message]) -> FeedbackAction {
+        let action = self.context.back_channel.handle_feedback(&Name::literal("api"), rendition, messages);
+        if action.resends_init {
+            for uploader in self.uploaders() {
+                uploader.resend_init();
+            }
         }
-        reaction
+        action
     }
 
     pub fn high_water_mark(&self) -> HighWaterMark {
-        self.spool.high_water_mark()
+        self.context.spool.high_water_mark()
     }
 
     /// The DTS at which each track ends. It is empty while the newest segment is open.
     pub fn track_ends(&self) -> BTreeMap<Name, Time> {
-        self.spool.track_ends()
+        self.context.spool.track_ends()
     }
 
-    /// Whether the newest segment, in this run or an earlier one, ended its presentation.
+    /// Whether the newest segment, of this process or an earlier one, ended its presentation.
     pub fn has_ended(&self) -> bool {
-        self.spool.has_ended()
+        self.context.spool.has_ended()
     }
 
-    /// Allows times earlier than those already published. Numbers still only rise.
+    /// Allows channel times earlier than those already published. Numbers still only rise.
     pub fn start_new_timeline(&self) {
-        self.spool.forget_time();
+        self.context.spool.reset_high_water_time();
     }
 
     pub fn status(&self) -> PublisherStatus {
         PublisherStatus {
-            spool: self.spool.status(),
-            origins: self.couriers().iter().map(|courier| courier.status()).collect(),
+            spool: self.context.spool.status(),
+            origins: self.uploaders().iter().map(|uploader| uploader.status()).collect(),
         }
     }
 
-    /// Waits until each origin has all that it will take. The caller sets the bound.
+    /// Waits until each origin has all that it will accept. It has no timeout of its own.
     pub async fn wait_until_delivered(&self) {
-        while !self.couriers().iter().all(|courier| courier.is_done()) {
-            tokio::time::sleep(POLL).await;
+        while !self.uploaders().iter().all(|uploader| uploader.is_caught_up()) {
+            tokio::time::sleep(DELIVERY_POLL_INTERVAL).await;
         }
     }
 
-    /// Waits until the disk has what memory has. Returns false if the disk refuses.
+    /// Waits until the disk has what memory has. Returns false if the disk cannot be written.
     pub async fn flush(&self) -> bool {
-        self.spool.flush().await
+        self.context.spool.flush().await
     }
 
-    fn couriers(&self) -> Vec<Arc<Courier>> {
-        self.couriers.lock().clone()
+    fn uploaders(&self) -> Vec<Arc<Uploader>> {
+        self.uploaders.lock().clone()
     }
 }
 
-fn connect(origins: Vec<OriginSettings>) -> Result<Vec<Connected>, Error> {
-    let open = |origin: OriginSettings| match transport::open(&origin) {
-        Ok(transport) => Ok((origin, transport)),
-        Err(cause) => Err(Error::Origin { name: origin.name.to_string(), cause }),
+fn open_origins(origins: Vec<OriginSettings>) -> Result<Vec<OpenedOrigin>, Error> {
+    let open = |settings: OriginSettings| match transport::open(&settings) {
+        Ok(transport) => Ok(OpenedOrigin { settings, transport }),
+        Err(cause) => Err(Error::Origin { name: settings.name.to_string(), cause }),
     };
     origins.into_iter().map(open).collect()
 }
 
-fn spawn(task: impl Future<Output = ()> + Send + 'static) -> JoinSet<()> {
+fn load_cursors(state_dir: &StateDir, origins: &[OpenedOrigin]) -> Result<Vec<Cursor>, Error> {
+    origins.iter().map(|origin| Cursor::load(state_dir, &origin.settings)).collect()
+}
+
+fn spawn(task: impl Future<Output = ()> + Send + 'static) -> OwnedTask {
     JoinSet::from_iter([task])
+}
+
+/// Aborts an origin's task, and waits until it has ended.
+async fn stop(tasks: &mut BTreeMap<Name, OwnedTask>, origin: &Name) {
+    if let Some(mut task) = tasks.remove(origin) {
+        task.shutdown().await;
+    }
 }

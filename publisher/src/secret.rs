@@ -5,7 +5,7 @@ use std::fs::File;
 use std::io::Read;
 use std::path::PathBuf;
 
-const LONGEST: u64 = 64 << 10;
+const MAX_FILE_SIZE: u64 = 64 << 10;
 
 #[derive(Clone, PartialEq)]
 pub enum Secret {
@@ -15,13 +15,14 @@ pub enum Secret {
 }
 
 impl Secret {
-    /// The secret without the line end that editors add. An error never quotes it.
+    /// The secret without the byte order mark and the line end that editors add. An error never quotes it.
     pub fn reveal(&self) -> Result<String, String> {
         let text = match self {
             Self::File(path) => {
                 let mut text = String::new();
-                let read = File::open(path).and_then(|file| file.take(LONGEST).read_to_string(&mut text));
-                read.map_err(|error| format!("cannot read {self:?}: {error}"))?;
+                File::open(path)
+                    .and_then(|file| file.take(MAX_FILE_SIZE).read_to_string(&mut text))
+                    .map_err(|error| format!("cannot read {self:?}: {error}"))?;
                 text
             }
             Self::Env(name) => std::env::var(name).map_err(|_| format!("{self:?} is not set"))?,

@@ -1,20 +1,22 @@
-//! What a publisher is told: where to deliver, and how much to keep meanwhile.
+//! A publisher's settings: where to upload, and how much to spool meanwhile.
 
 use std::path::PathBuf;
 use std::time::Duration;
 
 use moofcast_packager::manifest::Naming;
-use moofcast_packager::{Formats, Name};
+use moofcast_packager::{Formats, Name, Rendition, TrackSet};
 use url::Url;
 
-use crate::Secret;
+use crate::secret::Secret;
+
+const MIN_CONNECT_TIMEOUT: Duration = Duration::from_secs(1);
 
 #[derive(Clone, Copy, Debug)]
 pub struct SpoolLimits {
     pub duration: Duration,
     /// In bytes.
     pub size: Option<u64>,
-    /// How many bytes to hold while the disk takes none.
+    /// How many bytes to hold in memory while the disk cannot be written.
     pub memory: u64,
     /// The share of the disk that the spool leaves free.
     pub disk_reserve: f64,
@@ -27,7 +29,7 @@ pub struct OriginSettings {
     pub protocol: Protocol,
     pub formats: Formats,
     pub naming: Naming,
-    /// The channel's segment length, which paces retries and bounds connecting.
+    /// The channel's segment duration, which caps the retry backoff and sets the connect timeout.
     pub segment: Duration,
     /// How long a request may go without progress.
     pub timeout: Duration,
@@ -40,6 +42,7 @@ pub enum Protocol {
     /// DASH-IF interface 1, with one `Streams()` URL for each track.
     Streams,
     /// DASH-IF interface 2: we write the manifests, and delete segments after `retention`.
+    /// `window` is the DVR window that the manifests list.
     Put { window: Duration, retention: Option<Duration> },
 }
 
@@ -56,7 +59,7 @@ pub struct HttpSettings {
     pub tls: TlsSettings,
     pub credentials: Option<Credentials>,
     pub headers: Vec<(String, Secret)>,
-    /// Whether a segment goes out while it is being made.
+    /// Whether a segment is uploaded chunk by chunk, while it is being made.
     pub chunked: bool,
 }
 
@@ -102,13 +105,18 @@ impl Default for SpoolLimits {
 }
 
 impl OriginSettings {
-    /// Reads its certificates and secrets, and says what is wrong with them. Sends nothing.
-    pub fn check(&self) -> Result<(), String> {
-        crate::transport::open(self).map(drop)
+    /// The indexes of the tracks that this origin gets.
+    pub(crate) fn tracks(&self, track_set: &TrackSet) -> Vec<usize> {
+        let all = 0..track_set.renditions.len();
+        all.filter(|&track| self.formats.includes(&track_set.renditions[track].name)).collect()
+    }
+
+    pub(crate) fn renditions<'a>(&self, track_set: &'a TrackSet) -> Vec<&'a Rendition> {
+        self.tracks(track_set).into_iter().map(|track| &track_set.renditions[track]).collect()
     }
 
     pub(crate) fn connect_timeout(&self) -> Duration {
-        self.segment.max(Duration::from_secs(1))
+        self.segment.max(MIN_CONNECT_TIMEOUT)
     }
 
     pub fn has_same_destination(&self, other: &Self) -> bool {
@@ -117,15 +125,15 @@ impl OriginSettings {
 }
 
 impl Destination {
-    /// Tells one place from another, and gives nothing of it away.
+    /// Tells one destination from another, without revealing a key that its URL may hold.
     pub(crate) fn fingerprint(&self) -> u32 {
-        let place = match self {
+        let location = match self {
             Self::Http(HttpSettings { url, .. }) => {
                 url[url::Position::BeforeHost..url::Position::AfterPath].to_owned()
             }
             Self::S3(S3Settings { endpoint, bucket, prefix, .. }) => format!("{endpoint} {bucket}/{prefix}"),
             Self::Folder(path) => path.display().to_string(),
         };
-        crc32fast::hash(place.trim_end_matches('/').as_bytes())
+        crc32fast::hash(location.trim_end_matches('/').as_bytes())
     }
 }

@@ -1,14 +1,15 @@
-//! A channel's folder, held by one process, and the small versioned JSON files in it.
+//! A channel's state folder, locked by one process, and the small versioned JSON files in it.
 
 use std::fs::{self, File, TryLockError};
-use std::io::{self, Write};
+use std::io;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
-use serde::de::DeserializeOwned;
+use moofcast_common::fs::{StagedFile, if_found};
+use serde::de::{DeserializeOwned, IgnoredAny};
 use serde::{Deserialize, Serialize};
 
-use crate::Error;
+use crate::error::Error;
 
 const VERSION: u32 = 1;
 
@@ -41,61 +42,34 @@ impl StateDir {
         &self.path
     }
 
-    /// A damaged file counts as absent, with a warning: it must not keep a channel off air.
+    /// A corrupt file counts as absent, with a warning: it must not keep a channel off air.
     pub fn load<T: DeserializeOwned>(&self, name: &str) -> Result<Option<T>, Error> {
-        let path = self.file(name);
-        let bytes = match fs::read(&path) {
-            Err(error) if error.kind() == io::ErrorKind::NotFound => return Ok(None),
-            read => read.map_err(Error::at(&path))?,
-        };
-        if let Ok(Versioned::<serde::de::IgnoredAny> { version, .. }) = serde_json::from_slice(&bytes)
+        let path = self.file_path(name);
+        let Some(bytes) = if_found(fs::read(&path)).map_err(Error::at(&path))? else { return Ok(None) };
+        if let Ok(Versioned::<IgnoredAny> { version, .. }) = serde_json::from_slice(&bytes)
             && version > VERSION
         {
             return Err(Error::Newer { path, version });
         }
-        let parsed = serde_json::from_slice::<Versioned<T>>(&bytes)
-            .inspect_err(|error| tracing::warn!("ignoring {}, which is damaged: {error}", path.display()));
-        Ok(parsed.ok().map(|file| file.state))
+        match serde_json::from_slice::<Versioned<T>>(&bytes) {
+            Ok(file) => Ok(Some(file.state)),
+            Err(error) => {
+                tracing::warn!("ignoring {}, which is corrupt: {error}", path.display());
+                Ok(None)
+            }
+        }
     }
 
     /// After a crash or a power cut, the file is either the old one or the new one.
     pub fn save(&self, name: &str, state: &impl Serialize) -> io::Result<()> {
-        let path = self.file(name);
+        let path = self.file_path(name);
         let json = serde_json::to_vec(&Versioned { version: VERSION, state })?;
-        replace_file(&path, &path.with_extension("new"), [json.as_slice()])
+        StagedFile::write(&path.with_extension("new"), [json.as_slice()])?.commit(&path)
     }
 
-    fn file(&self, name: &str) -> PathBuf {
+    fn file_path(&self, name: &str) -> PathBuf {
         self.path.join(format!("{name}.json"))
     }
-}
-
-/// Writes `draft` and renames it to `path`, with each step on the disk before the next.
-pub(crate) fn replace_file<'a>(
-    path: &Path,
-    draft: &Path,
-    parts: impl IntoIterator<Item = &'a [u8]>,
-) -> io::Result<()> {
-    let write = || {
-        let mut file = io::BufWriter::new(File::create(draft)?);
-        parts.into_iter().try_for_each(|part| file.write_all(part))?;
-        file.into_inner()?.sync_data()?;
-        fs::rename(draft, path)
-    };
-    write().inspect_err(|_| drop(fs::remove_file(draft)))?;
-    path.parent().map_or(Ok(()), sync_folder)
-}
-
-/// Succeeds if the file is gone afterwards, whether or not it was there.
-pub(crate) fn remove_file(path: &Path) -> io::Result<()> {
-    match fs::remove_file(path) {
-        Err(error) if error.kind() == io::ErrorKind::NotFound => Ok(()),
-        removed => removed,
-    }
-}
-
-pub(crate) fn sync_folder(path: &Path) -> io::Result<()> {
-    File::open(path)?.sync_all()
 }
 
 #[cfg(test)]
@@ -103,26 +77,26 @@ mod tests {
     use super::*;
 
     #[test]
-    fn a_second_holder_is_refused_until_the_first_lets_go() {
-        let folder = tempfile::tempdir().unwrap();
-        let first = StateDir::open(folder.path()).unwrap();
-        assert!(matches!(StateDir::open(folder.path()), Err(Error::InUse(_))));
+    fn a_second_open_fails_until_the_first_is_dropped() {
+        let dir = tempfile::tempdir().unwrap();
+        let first = StateDir::open(dir.path()).unwrap();
+        assert!(matches!(StateDir::open(dir.path()), Err(Error::InUse(_))));
         drop(first);
-        assert!(StateDir::open(folder.path()).is_ok());
+        assert!(StateDir::open(dir.path()).is_ok());
     }
 
     #[test]
-    fn a_file_is_read_back_unless_it_is_damaged_or_newer() {
-        let folder = tempfile::tempdir().unwrap();
-        let state = StateDir::open(folder.path()).unwrap();
+    fn a_file_is_read_back_unless_it_is_corrupt_or_newer() {
+        let dir = tempfile::tempdir().unwrap();
+        let state = StateDir::open(dir.path()).unwrap();
         state.save("n", &7).unwrap();
-        assert_eq!(fs::read_to_string(state.file("n")).unwrap(), r#"{"version":1,"state":7}"#);
+        assert_eq!(fs::read_to_string(state.file_path("n")).unwrap(), r#"{"version":1,"state":7}"#);
         assert_eq!(state.load("n").unwrap(), Some(7));
 
-        fs::write(state.file("n"), r#"{"version":1,"sta"#).unwrap();
+        fs::write(state.file_path("n"), r#"{"version":1,"sta"#).unwrap();
         assert_eq!(state.load::<u8>("n").unwrap(), None);
 
-        fs::write(state.file("n"), r#"{"version":2,"state":[]}"#).unwrap();
+        fs::write(state.file_path("n"), r#"{"version":2,"state":[]}"#).unwrap();
         assert!(matches!(state.load::<u8>("n"), Err(Error::Newer { version: 2, .. })));
     }
 }

@@ -6,8 +6,8 @@ use std::time::Duration;
 
 use bytes::Bytes;
 use moofcast_packager::{
-    Aac, Bitrate, Chunking, Cue, Cutting, Ending, Format, Formats, Grid, Language, Lineup, Name, Numbering,
-    Output, Packager, Programme, Sample, Time, Timescale, Track, Unfinished,
+    Aac, Bitrate, Chunking, Cue, Cutting, Ending, Format, Formats, Grid, Language, Name, Numbering, Output,
+    Packager, Presentation, Sample, Time, Timescale, Track, TrackSet, UnfinishedSegments,
 };
 use tokio::time::{Instant, sleep};
 
@@ -18,7 +18,7 @@ const STEP: Duration = Duration::from_millis(250);
 const RATE: u32 = 8000;
 const FRAME: u32 = 1000;
 
-pub struct Encoder {
+pub(super) struct Encoder {
     /// By track, every sample that the publisher was given.
     pub sent: BTreeMap<Name, Vec<Sample>>,
     /// A change of it changes the init segments at the next start.
@@ -29,11 +29,11 @@ pub struct Encoder {
     epoch: Instant,
     /// The packager, and the decode time of its next sample.
     running: Option<(Packager, i64)>,
-    lineup: Option<Arc<Lineup>>,
+    lineup: Option<Arc<TrackSet>>,
 }
 
 impl Encoder {
-    pub fn new(epoch: Instant) -> Self {
+    pub(super) fn new(epoch: Instant) -> Self {
         Self {
             sent: BTreeMap::new(),
             bitrate: 64_000,
@@ -45,7 +45,7 @@ impl Encoder {
         }
     }
 
-    pub async fn run(&mut self, publisher: &Publisher, duration: Duration) {
+    pub(super) async fn run(&mut self, publisher: &Publisher, duration: Duration) {
         let (timescale, until) = (Timescale::new(RATE).unwrap(), Instant::now() + duration);
         while Instant::now() < until {
             let now = Time::from(SEGMENT * self.first_number as u32 + self.epoch.elapsed());
@@ -68,23 +68,23 @@ impl Encoder {
         }
     }
 
-    pub fn show_caption(&mut self, text: &str, seconds: i64) {
+    pub(super) fn show_caption(&mut self, text: &str, seconds: i64) {
         let (packager, _) = self.running.as_mut().unwrap();
         packager.show(0, Cue::new(text, Vec::new()).unwrap(), Some(Time::from_secs(seconds)));
     }
 
-    pub fn end(&mut self, publisher: &Publisher) {
+    pub(super) fn end(&mut self, publisher: &Publisher) {
         let outputs = self.running.take().unwrap().0.finish(Ending::Final);
         self.publish(publisher, outputs);
     }
 
     /// What the packager had not yet cut is gone, as after a crash.
-    pub fn forget(&mut self) {
+    pub(super) fn forget(&mut self) {
         self.running = None;
     }
 
     /// Has the next run go on from where the spool's tracks end.
-    pub fn resume(&mut self, publisher: &Publisher, unfinished: Unfinished) {
+    pub(super) fn resume(&mut self, publisher: &Publisher, unfinished: UnfinishedSegments) {
         let (mut packager, from) = (packager(), publisher.high_water_mark().time);
         let end = unfinished.ends().into_values().min().unwrap_or(from);
         let outputs = packager.resume(self.programme(from), unfinished);
@@ -92,14 +92,14 @@ impl Encoder {
         self.running = Some((packager, Timescale::new(RATE).unwrap().ticks(end)));
     }
 
-    fn programme(&self, from: Time) -> Programme {
+    fn programme(&self, from: Time) -> Presentation {
         let track = Track {
             timescale: Timescale::new(RATE).unwrap(),
             language: Language::default(),
             bitrate: Bitrate { average: self.bitrate, peak: self.bitrate },
             format: Format::Audio(Aac::new(Bytes::from_static(&[0x15, 0x88]), 1).unwrap()),
         };
-        Programme {
+        Presentation {
             tracks: vec![(Name::literal("main"), track.clone()), (Name::literal("other"), track)],
             cutting: Cutting {
                 segments: Grid::every(SEGMENT),

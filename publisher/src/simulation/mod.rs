@@ -13,14 +13,14 @@ mod reloads;
 use std::path::PathBuf;
 use std::time::Duration;
 
-use moofcast_packager::{Name, Unfinished};
+use moofcast_packager::{Name, UnfinishedSegments};
 use prometheus::Registry;
 use tempfile::TempDir;
 use tokio::time::{Instant, sleep, timeout};
 
 use self::encoder::Encoder;
 use self::origin::FakeOrigin;
-use crate::spool::OpenRows;
+use crate::spool::UnsealedGroups;
 use crate::{Error, OriginStatus, Protocol, Publisher, SpoolLimits, StateDir};
 
 const SEGMENT: Duration = Duration::from_secs(2);
@@ -55,19 +55,19 @@ impl Studio {
     }
 
     fn start(&mut self) -> Result<(), Error> {
-        self.start_with(OpenRows::CloseShort).map(drop)
+        self.start_with(UnsealedGroups::CloseShort).map(drop)
     }
 
     /// Starts, and has the encoder fill the time that it was away.
     fn resume(&mut self) {
-        let unfinished = self.start_with(OpenRows::Reopen).unwrap();
+        let unfinished = self.start_with(UnsealedGroups::Reopen).unwrap();
         self.encoder.resume(self.publisher.as_ref().unwrap(), unfinished);
     }
 
-    fn start_with(&mut self, open_rows: OpenRows) -> Result<Unfinished, Error> {
+    fn start_with(&mut self, unsealed: UnsealedGroups) -> Result<UnfinishedSegments, Error> {
         let origins = self.origins.iter().enumerate().map(|(index, origin)| origin.connect(index)).collect();
         let (publisher, unfinished) =
-            Publisher::with_transports(&self.state, self.limits, origins, open_rows, None, &Registry::new())?;
+            Publisher::open(&self.state, self.limits, origins, unsealed, None, &Registry::new())?;
         self.publisher = Some(publisher);
         Ok(unfinished)
     }

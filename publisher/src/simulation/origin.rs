@@ -16,14 +16,15 @@ use reqwest::header::{HeaderMap, RETRY_AFTER};
 use tokio::time::{Instant, sleep};
 
 use super::SEGMENT;
-use crate::transport::{Reply, Transport, Upload};
+use crate::publisher::OpenedOrigin;
+use crate::transport::{Feedback, Transport, Upload};
 use crate::{Destination, FailureCause, OriginSettings, Protocol, RequestError};
 
 const TIMEOUT: Duration = Duration::from_secs(5);
 const ROUND_TRIP: Duration = Duration::from_millis(20);
 
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub enum Mood {
+pub(super) enum Mood {
     Well,
     Slow(Duration),
     /// It refuses connections, and has forgotten the init segments when it is back.
@@ -43,7 +44,7 @@ pub enum Mood {
 type Moods = dyn Fn(&str, f64) -> Mood + Send + Sync;
 
 #[derive(Clone)]
-pub struct FakeOrigin {
+pub(super) struct FakeOrigin {
     protocol: Protocol,
     epoch: Instant,
     moods: Arc<Moods>,
@@ -65,17 +66,17 @@ struct Store {
 }
 
 impl FakeOrigin {
-    pub fn new(protocol: Protocol, moods: impl Fn(&str, f64) -> Mood + Send + Sync + 'static) -> Self {
+    pub(super) fn new(protocol: Protocol, moods: impl Fn(&str, f64) -> Mood + Send + Sync + 'static) -> Self {
         Self { protocol, epoch: Instant::now(), moods: Arc::new(moods), store: Arc::default() }
     }
 
     /// An origin that is in `mood` from one time to another, and otherwise well.
-    pub fn during(protocol: Protocol, seconds: std::ops::Range<f64>, mood: Mood) -> Self {
+    pub(super) fn during(protocol: Protocol, seconds: std::ops::Range<f64>, mood: Mood) -> Self {
         Self::new(protocol, move |_, now| if seconds.contains(&now) { mood } else { Mood::Well })
     }
 
-    pub fn connect(&self, index: usize) -> (OriginSettings, Box<dyn Transport>) {
-        let origin = OriginSettings {
+    pub(super) fn connect(&self, index: usize) -> OpenedOrigin {
+        let settings = OriginSettings {
             name: Name::literal(&format!("fake{index}")),
             destination: Destination::Folder("/nowhere".into()),
             protocol: self.protocol,
@@ -84,41 +85,41 @@ impl FakeOrigin {
             segment: SEGMENT,
             timeout: TIMEOUT,
         };
-        (origin, Box::new(self.clone()))
+        OpenedOrigin { settings, transport: Box::new(self.clone()) }
     }
 
-    pub fn samples(&self, track: &Name) -> Vec<Sample> {
+    pub(super) fn samples(&self, track: &Name) -> Vec<Sample> {
         let store = self.store.lock();
         let segments = store.segments.iter().filter(|((name, _), _)| name == track.as_str());
         segments.flat_map(|(_, samples)| samples.clone()).collect()
     }
 
-    pub fn text(&self, path: &str) -> String {
+    pub(super) fn text(&self, path: &str) -> String {
         String::from_utf8_lossy(&self.store.lock().objects[path]).into_owned()
     }
 
-    pub fn paths(&self) -> Vec<String> {
+    pub(super) fn paths(&self) -> Vec<String> {
         self.store.lock().objects.keys().cloned().collect()
     }
 
-    pub fn attempts(&self) -> Vec<(f64, String)> {
+    pub(super) fn attempts(&self) -> Vec<(f64, String)> {
         self.store.lock().attempts.clone()
     }
 
     /// When each of a track's segments was stored, and its number.
-    pub fn arrivals(&self, track: &str) -> Vec<(f64, u64)> {
+    pub(super) fn arrivals(&self, track: &str) -> Vec<(f64, u64)> {
         let store = self.store.lock();
         let segments = store.arrivals.iter().filter_map(|(time, path)| Some((*time, segment(path)?)));
         segments.filter(|(_, (name, _))| *name == track).map(|(time, (_, number))| (time, number)).collect()
     }
 
     #[track_caller]
-    pub fn assert_rules_kept(&self) {
+    pub(super) fn assert_rules_kept(&self) {
         assert_eq!(self.store.lock().broken_rules, [""; 0]);
     }
 
     /// The requests in the order that they began, and in sorted order within one instant.
-    pub fn request_log(&self) -> String {
+    pub(super) fn request_log(&self) -> String {
         let mut lines = self.store.lock().request_log.clone();
         lines.sort();
         format!("  began   ended  method  path                            result\n{}", lines.concat())
@@ -169,7 +170,7 @@ impl FakeOrigin {
             }
             mood => return Ok(mood),
         };
-        Err(RequestError::of_status(StatusCode::from_u16(status).unwrap(), &headers, None))
+        Err(RequestError::from_status(StatusCode::from_u16(status).unwrap(), &headers, None))
     }
 
     fn keep(&self, path: &str, bytes: Bytes) -> Result<(), RequestError> {
@@ -180,7 +181,7 @@ impl FakeOrigin {
             store.inits.insert(track.to_owned(), Init::parse(bytes.clone()).unwrap());
         } else if let Some((_, number)) = segment(path) {
             let forgotten =
-                || RequestError::of_status(StatusCode::PRECONDITION_FAILED, &HeaderMap::new(), None);
+                || RequestError::from_status(StatusCode::PRECONDITION_FAILED, &HeaderMap::new(), None);
             let mut tracks =
                 Segment::parse(store.inits.get(track).ok_or_else(forgotten)?, &bytes).unwrap().tracks;
             store.segments.insert((track.to_owned(), number), tracks.remove(0));
@@ -206,9 +207,9 @@ impl FakeOrigin {
 
 #[async_trait]
 impl Transport for FakeOrigin {
-    async fn upload(&self, upload: &Upload) -> Result<Reply, RequestError> {
+    async fn upload(&self, upload: &Upload) -> Result<Feedback, RequestError> {
         let method = if matches!(self.protocol, Protocol::Put { .. }) { "PUT" } else { "POST" };
-        let size = |_: &Reply| {
+        let size = |_: &Feedback| {
             format!("{} bytes", self.store.lock().objects.get(&upload.path).map_or(0, Bytes::len))
         };
         self.logged(method, &upload.path, self.serve_upload(upload), size).await
@@ -225,11 +226,11 @@ impl Transport for FakeOrigin {
 }
 
 impl FakeOrigin {
-    async fn serve_upload(&self, Upload { path, body, .. }: &Upload) -> Result<Reply, RequestError> {
+    async fn serve_upload(&self, Upload { path, body, .. }: &Upload) -> Result<Feedback, RequestError> {
         self.store.lock().attempts.push((self.now(), path.clone()));
         sleep(ROUND_TRIP).await;
         let (mut mood, mut bytes) = (self.react(path).await?, Vec::new());
-        let mut chunks = Box::pin(body.clone().chunks());
+        let mut chunks = Box::pin(body.chunks());
         while let Some(chunk) = chunks.next().await {
             bytes.extend(chunk.concat());
             mood = self.react(path).await?;
@@ -246,7 +247,7 @@ impl FakeOrigin {
             Mood::Slow(delay) => sleep(delay).await,
             _ => {}
         }
-        Ok(Reply::from_iter((mood == Mood::AsksForReset).then_some(Message::Reset)))
+        Ok(Feedback::from_iter((mood == Mood::AsksForReset).then_some(Message::Reset)))
     }
 
     async fn serve_head(&self, path: &str) -> Result<bool, RequestError> {

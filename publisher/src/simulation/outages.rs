@@ -93,7 +93,7 @@ async fn wrong_credentials_are_shown_as_such_and_cost_nothing_once_mended() {
     studio.broadcast(15.0).await;
     let status = studio.status();
     assert_eq!((status.up, status.will_not_heal, status.refused_segments), (false, true, 0));
-    assert_eq!(status.fault.unwrap().to_string(), "the credentials were refused: HTTP 403 Forbidden");
+    assert_eq!(status.fault.unwrap().to_string(), "the credentials were rejected: HTTP 403 Forbidden");
     studio.broadcast(10.0).await;
     studio.end().await;
     studio.assert_nothing_lost();

@@ -17,9 +17,9 @@ async fn an_origin_whose_settings_keep_changing_loses_nothing() {
         let mut studio = Studio::new(std::slice::from_ref(&origin));
         for round in 0..40 {
             studio.broadcast(0.75).await;
-            let (mut settings, transport) = origin.connect(0);
-            settings.timeout += Duration::from_millis(round / 2);
-            studio.publisher().set_transports(vec![(settings, transport)]).await.unwrap();
+            let mut changed = origin.connect(0);
+            changed.settings.timeout += Duration::from_millis(round / 2);
+            studio.publisher().set_opened_origins(vec![changed]).await.unwrap();
         }
         studio.end().await;
         studio.assert_nothing_lost();
@@ -33,7 +33,7 @@ async fn an_origin_that_replaces_a_dead_one_gets_its_backlog() {
     assert_eq!(count(&studio, DeliveryState::Waiting), 10);
 
     studio.origins = vec![FakeOrigin::new(PUT, |_, _| Mood::Well)];
-    studio.publisher().set_transports(vec![studio.origins[0].connect(1)]).await.unwrap();
+    studio.publisher().set_opened_origins(vec![studio.origins[0].connect(1)]).await.unwrap();
     studio.broadcast(4.0).await;
     studio.end().await;
     studio.assert_nothing_lost();

@@ -1,4 +1,4 @@
-//! The spool's folder: one file for each row. Every call here may block.
+//! The spool's folder: one file for each segment group. Every call here may block.
 
 use std::collections::BTreeMap;
 use std::fs::{self, File};
@@ -7,125 +7,140 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use bytes::Bytes;
-use moofcast_packager::{Lineup, Time};
+use moofcast_common::fs::{if_found, sync_dir};
+use moofcast_packager::{Time, TrackSet};
 use prometheus::IntCounter;
 
-use super::file_format::{self, Unreadable};
-use super::group::{Entry, Head, Row};
-use super::index::Slot;
-use crate::Error;
-use crate::state_dir::{remove_file, sync_folder};
+use super::file_format::{self, ParseError, ParsedFile};
+use super::group::{GroupHeader, SegmentGroup};
+use super::index::IndexEntry;
+use crate::error::Error;
 
 #[derive(Clone)]
-pub(super) struct Files(PathBuf);
+pub(super) struct SpoolDir(PathBuf);
 
-impl Files {
-    pub fn open(folder: PathBuf) -> Result<Self, Error> {
-        fs::create_dir_all(&folder).map_err(Error::at(&folder))?;
-        Ok(Self(folder))
+impl SpoolDir {
+    pub(super) fn open(dir: PathBuf) -> Result<Self, Error> {
+        fs::create_dir_all(&dir).map_err(Error::at(&dir))?;
+        Ok(Self(dir))
     }
 
-    pub fn path(&self, number: u64) -> PathBuf {
+    pub(super) fn path(&self, number: u64) -> PathBuf {
         self.0.join(format!("{number}.spool"))
     }
 
-    /// What earlier runs left. Only heads are read, so a long backlog does not delay the start.
-    pub fn survey(&self, incomplete: &IntCounter) -> Result<BTreeMap<u64, Slot>, Error> {
-        let mut slots = BTreeMap::new();
-        let mut lineups: Vec<Arc<Lineup>> = Vec::new();
+    /// Indexes the files that earlier processes left. Only headers are read, so a long backlog does not
+    /// delay the start.
+    pub(super) fn scan(&self, incomplete_files: &IntCounter) -> Result<BTreeMap<u64, IndexEntry>, Error> {
+        let mut groups = BTreeMap::new();
+        let mut track_sets = Vec::new();
         for file in fs::read_dir(&self.0).map_err(Error::at(&self.0))? {
             let path = file.map_err(Error::at(&self.0))?.path();
-            let Some(number) = number_of(&path) else { continue };
-            let (head, size) = read_head(&path).map_err(Error::at(&path))?;
-            match head {
-                Ok(Head { start, lineup, .. }) => {
-                    let lineup =
-                        lineups.iter().find(|known| **known == lineup).cloned().unwrap_or_else(|| {
-                            lineups.push(lineup.clone());
-                            lineup
-                        });
-                    let duration = Some(lineup.segment);
-                    slots
-                        .insert(number, Slot { start, duration, size, lineup, memory: None, has_file: true });
+            let Some(number) = group_number(&path) else { continue };
+            let (header_bytes, size) = read_header_and_size(&path).map_err(Error::at(&path))?;
+            match file_format::parse(header_bytes) {
+                Ok(ParsedFile { header: GroupHeader { start, track_set, .. }, .. }) => {
+                    let track_set = intern(&mut track_sets, track_set);
+                    let duration = Some(track_set.segment);
+                    let entry =
+                        IndexEntry { start, duration, size, track_set, in_memory: None, has_file: true };
+                    groups.insert(number, entry);
                 }
-                Err(Unreadable::Newer(version)) => {
+                Err(ParseError::NewerVersion(version)) => {
                     return Err(Error::Newer { path, version: version.into() });
                 }
-                Err(Unreadable::Damaged) => {
-                    incomplete.inc();
-                    tracing::warn!("removing {}, which has no readable start", path.display());
+                Err(ParseError::Corrupt) => {
+                    incomplete_files.inc();
+                    tracing::warn!("removing {}, which has no readable header", path.display());
                     self.remove(number).map_err(Error::at(&path))?;
                 }
             }
         }
-        estimate_durations(&mut slots);
-        Ok(slots)
+        estimate_durations(&mut groups);
+        Ok(groups)
     }
 
-    pub fn read(&self, number: u64, buffer: Vec<u8>) -> io::Result<Row> {
-        self.read_entries(number, buffer).map(|(head, entries, _)| Row::restore(head, entries))
+    pub(super) fn read_group(&self, number: u64, buffer: Vec<u8>) -> io::Result<SegmentGroup> {
+        let file = self.read_file(number, buffer)?;
+        Ok(SegmentGroup::restore(file.header, file.records))
     }
 
-    /// The whole records of a row's file, and how many bytes they take.
-    pub fn read_entries(&self, number: u64, mut buffer: Vec<u8>) -> io::Result<(Head, Vec<Entry>, u64)> {
+    pub(super) fn read_file(&self, number: u64, mut buffer: Vec<u8>) -> io::Result<ParsedFile> {
         File::open(self.path(number))?.read_to_end(&mut buffer)?;
-        file_format::read(buffer.into())
-            .map_err(|_| io::Error::new(io::ErrorKind::InvalidData, "the file is damaged"))
+        file_format::parse(buffer.into())
+            .map_err(|_| io::Error::new(io::ErrorKind::InvalidData, "the file is corrupt"))
     }
 
     /// Removes the part of a record that a crash left.
-    pub fn truncate(&self, number: u64, size: u64) -> io::Result<()> {
+    pub(super) fn truncate(&self, number: u64, size: u64) -> io::Result<()> {
         File::options().write(true).open(self.path(number))?.set_len(size)
     }
 
     /// Writes at `offset`, and returns the offset that follows. Nothing is truncated: after a
-    /// failure, the same bytes go to the same places.
-    pub fn write(&self, number: u64, offset: u64, parts: &[Bytes]) -> io::Result<u64> {
-        if offset == 0 {
+    /// failure, the same bytes go to the same offsets.
+    pub(super) fn write(&self, number: u64, offset: u64, parts: &[Bytes]) -> io::Result<u64> {
+        let is_new = offset == 0;
+        if is_new {
             fs::create_dir_all(&self.0)?;
         }
-        let mut file =
-            File::options().create(offset == 0).truncate(false).write(true).open(self.path(number))?;
+        let mut file = File::options().create(is_new).truncate(false).write(true).open(self.path(number))?;
         file.seek(SeekFrom::Start(offset))?;
-        let mut buffered = io::BufWriter::new(file);
-        parts.iter().try_for_each(|part| buffered.write_all(part))?;
-        buffered.into_inner()?.stream_position()
+        let mut writer = io::BufWriter::new(file);
+        for part in parts {
+            writer.write_all(part)?;
+        }
+        writer.into_inner()?.stream_position()
     }
 
-    pub fn sync(&self, number: u64) -> io::Result<()> {
+    pub(super) fn sync(&self, number: u64) -> io::Result<()> {
         File::options().write(true).open(self.path(number))?.sync_data()?;
-        sync_folder(&self.0)
+        sync_dir(&self.0)
     }
 
-    pub fn remove(&self, number: u64) -> io::Result<()> {
-        remove_file(&self.path(number))
+    /// Succeeds if the file is gone afterwards, whether or not it was there.
+    pub(super) fn remove(&self, number: u64) -> io::Result<()> {
+        if_found(fs::remove_file(self.path(number)))?;
+        Ok(())
     }
 
     /// Whether less than `reserve`, a share of the whole disk, is free.
-    pub fn is_nearly_full(&self, reserve: f64) -> bool {
+    pub(super) fn is_nearly_full(&self, reserve: f64) -> bool {
         rustix::fs::statvfs(&self.0).is_ok_and(|disk| (disk.f_bavail as f64) < reserve * disk.f_blocks as f64)
     }
 }
 
-fn number_of(path: &Path) -> Option<u64> {
+fn group_number(path: &Path) -> Option<u64> {
     path.file_name()?.to_str()?.strip_suffix(".spool")?.parse().ok()
 }
 
-/// A file's head, and the file's size.
-fn read_head(path: &Path) -> io::Result<(Result<Head, Unreadable>, u64)> {
+/// A file's bytes up to the end of its header, and the size of the whole file.
+fn read_header_and_size(path: &Path) -> io::Result<(Bytes, u64)> {
     let file = File::open(path)?;
-    let mut start = Vec::new();
-    (&file).take(file_format::PREAMBLE as u64).read_to_end(&mut start)?;
-    (&file).take(file_format::rest_of_head(&start)).read_to_end(&mut start)?;
-    Ok((file_format::read(start.into()).map(|(head, ..)| head), file.metadata()?.len()))
+    let mut bytes = Vec::new();
+    (&file).take(file_format::PREAMBLE_SIZE as u64).read_to_end(&mut bytes)?;
+    (&file).take(file_format::header_json_size(&bytes)).read_to_end(&mut bytes)?;
+    Ok((bytes.into(), file.metadata()?.len()))
 }
 
-/// A row lasts until the next one starts, unless there is a gap between them.
-fn estimate_durations(slots: &mut BTreeMap<u64, Slot>) {
-    let mut next_start = None;
-    for slot in slots.values_mut().rev() {
-        let until_next = next_start.replace(slot.start).map(|next| next - slot.start);
-        let is_plausible = |duration: &Time| *duration > Time::ZERO && *duration <= slot.lineup.max_segment;
-        slot.duration = until_next.filter(is_plausible).or(slot.duration);
+/// Has equal track sets share one allocation, as each holds its init segments.
+fn intern(known: &mut Vec<Arc<TrackSet>>, track_set: Arc<TrackSet>) -> Arc<TrackSet> {
+    if let Some(equal) = known.iter().find(|other| **other == track_set) {
+        return equal.clone();
+    }
+    known.push(track_set.clone());
+    track_set
+}
+
+/// A group lasts until the next one starts, unless there is a gap between them.
+fn estimate_durations(groups: &mut BTreeMap<u64, IndexEntry>) {
+    let mut next_start: Option<Time> = None;
+    for entry in groups.values_mut().rev() {
+        if let Some(next_start) = next_start {
+            let duration = next_start - entry.start;
+            if duration > Time::ZERO && duration <= entry.track_set.max_segment {
+                entry.duration = Some(duration);
+            }
+        }
+        next_start = Some(entry.start);
     }
 }

@@ -1,7 +1,7 @@
-//! A row as a file, which is only ever appended to. Numbers are big-endian.
+//! A segment group as a file, which is only ever appended to. Numbers are big-endian.
 //!
 //! ```text
-//! file    = "moofcast spool\n"  version:u8  record(head)  record(entry)*
+//! file    = "moofcast spool\n"  version:u8  record(header)  record(chunk | close | seal)*
 //! record  = json size:u32  media size:u32  crc32:u32  json  media
 //! ```
 //!
@@ -11,84 +11,106 @@ use bytes::{Buf, BufMut, Bytes};
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 
-use super::group::{Entry, Head};
+use super::group::{GroupHeader, Record};
 
 const MAGIC: &[u8] = b"moofcast spool\n";
 const VERSION: u8 = 1;
-const RECORD_HEADER: usize = 12;
+/// The magic and the version.
+pub(super) const SIGNATURE_SIZE: usize = MAGIC.len() + 1;
+/// A record's two sizes.
+const SIZE_FIELDS: usize = 8;
+/// A record's two sizes and its checksum.
+const RECORD_PREFIX_SIZE: usize = SIZE_FIELDS + 4;
 
-/// Enough of a file's start to tell how long its head is.
-pub(super) const PREAMBLE: usize = MAGIC.len() + 1 + RECORD_HEADER;
+/// Enough of a file's start to tell how long its header is.
+pub(super) const PREAMBLE_SIZE: usize = SIGNATURE_SIZE + RECORD_PREFIX_SIZE;
 
 #[derive(Debug, PartialEq)]
-pub(super) enum Unreadable {
-    Damaged,
-    Newer(u8),
+pub(super) enum ParseError {
+    Corrupt,
+    NewerVersion(u8),
 }
 
-pub(super) fn write_head(head: &Head) -> Vec<Bytes> {
-    [vec![[MAGIC, &[VERSION]].concat().into()], write_record(head, &[])].concat()
+/// A file up to its first truncated or corrupt record.
+pub(super) struct ParsedFile {
+    pub header: GroupHeader,
+    pub records: Vec<Record>,
+    /// How many bytes of the file these take.
+    pub valid_size: u64,
 }
 
-pub(super) fn write_entry(entry: &Entry) -> Vec<Bytes> {
-    match entry {
-        Entry::Chunk { bytes, .. } => write_record(entry, bytes),
-        _ => write_record(entry, &[]),
+pub(super) fn encode_header(header: &GroupHeader) -> Vec<Bytes> {
+    let mut parts = vec![[MAGIC, &[VERSION]].concat().into()];
+    parts.extend(encode(header, &[]));
+    parts
+}
+
+pub(super) fn encode_record(record: &Record) -> Vec<Bytes> {
+    match record {
+        Record::Chunk { bytes, .. } => encode(record, bytes),
+        Record::Close { .. } | Record::Seal { .. } => encode(record, &[]),
     }
 }
 
-fn write_record(description: &impl Serialize, media: &[Bytes]) -> Vec<Bytes> {
+/// Returns the record in parts, so that the media is not copied.
+fn encode(description: &impl Serialize, media: &[Bytes]) -> Vec<Bytes> {
     let json = serde_json::to_vec(description).expect("our records have no maps, so they serialize");
-    let mut header = Vec::with_capacity(RECORD_HEADER + json.len());
-    header.put_u32(json.len() as u32);
-    header.put_u32(media.iter().map(Bytes::len).sum::<usize>() as u32);
-    header.put_u32(checksum([&header[..], &json].into_iter().chain(media.iter().map(|part| &part[..]))));
-    header.extend(json);
-    [&[header.into()], media].concat()
+    let mut start = Vec::with_capacity(RECORD_PREFIX_SIZE + json.len());
+    start.put_u32(json.len() as u32);
+    start.put_u32(media.iter().map(Bytes::len).sum::<usize>() as u32);
+    start.put_u32(checksum(&start, &json, media));
+    start.extend(json);
+    [&[start.into()], media].concat()
 }
 
-fn checksum<'a>(parts: impl IntoIterator<Item = &'a [u8]>) -> u32 {
+fn checksum(size_fields: &[u8], json: &[u8], media: &[Bytes]) -> u32 {
     let mut hasher = crc32fast::Hasher::new();
-    parts.into_iter().for_each(|part| hasher.update(part));
+    hasher.update(size_fields);
+    hasher.update(json);
+    for part in media {
+        hasher.update(part);
+    }
     hasher.finalize()
 }
 
-/// How many bytes after the [`PREAMBLE`] belong to the head.
-pub(super) fn rest_of_head(preamble: &[u8]) -> u64 {
-    preamble.get(MAGIC.len() + 1..).and_then(|mut sizes| sizes.try_get_u32().ok()).map_or(0, u64::from)
+/// How many bytes after the preamble belong to the header. Zero if the preamble is truncated.
+pub(super) fn header_json_size(preamble: &[u8]) -> u64 {
+    let mut size_fields = preamble.get(SIGNATURE_SIZE..).unwrap_or_default();
+    size_fields.try_get_u32().map_or(0, u64::from)
 }
 
-/// The head, and the entries before the first that is cut off or damaged, and how many bytes they take.
-pub(super) fn read(file: Bytes) -> Result<(Head, Vec<Entry>, u64), Unreadable> {
+pub(super) fn parse(file: Bytes) -> Result<ParsedFile, ParseError> {
     match file.strip_prefix(MAGIC).and_then(<[u8]>::first) {
         Some(&VERSION) => {}
-        Some(&version) if version > VERSION => return Err(Unreadable::Newer(version)),
-        _ => return Err(Unreadable::Damaged),
+        Some(&version) if version > VERSION => return Err(ParseError::NewerVersion(version)),
+        _ => return Err(ParseError::Corrupt),
     }
-    let mut rest = file.slice(MAGIC.len() + 1..);
-    let (head, _) = read_record(&mut rest).ok_or(Unreadable::Damaged)?;
-    let (mut entries, mut size) = (Vec::new(), file.len() - rest.len());
-    while let Some((entry, media)) = read_record(&mut rest) {
-        entries.push(match entry {
-            Entry::Chunk { track, extent, .. } => Entry::Chunk { track, extent, bytes: vec![media] },
-            entry => entry,
-        });
-        size = file.len() - rest.len();
+    let mut rest = file.slice(SIGNATURE_SIZE..);
+    let (header, _) = decode(&mut rest).ok_or(ParseError::Corrupt)?;
+    let mut records = Vec::new();
+    let mut valid_size = file.len() - rest.len();
+    while let Some((mut record, media)) = decode(&mut rest) {
+        if let Record::Chunk { bytes, .. } = &mut record {
+            *bytes = vec![media];
+        }
+        records.push(record);
+        valid_size = file.len() - rest.len();
     }
-    Ok((head, entries, size as u64))
+    Ok(ParsedFile { header, records, valid_size: valid_size as u64 })
 }
 
-fn read_record<T: DeserializeOwned>(rest: &mut Bytes) -> Option<(T, Bytes)> {
-    let header = take(rest, RECORD_HEADER)?;
-    let mut fields = &header[..];
+/// Takes one record from `rest`, and returns its description and its media.
+fn decode<T: DeserializeOwned>(rest: &mut Bytes) -> Option<(T, Bytes)> {
+    let prefix = take(rest, RECORD_PREFIX_SIZE)?;
+    let mut fields = &prefix[..];
     let json = take(rest, fields.get_u32() as usize)?;
     let media = take(rest, fields.get_u32() as usize)?;
-    if fields.get_u32() != checksum([&header[..8], &json, &media]) {
+    if fields.get_u32() != checksum(&prefix[..SIZE_FIELDS], &json, std::slice::from_ref(&media)) {
         return None;
     }
     Some((serde_json::from_slice(&json).ok()?, media))
 }
 
 fn take(rest: &mut Bytes, size: usize) -> Option<Bytes> {
-    (size <= rest.len()).then(|| rest.split_to(size))
+    if size <= rest.len() { Some(rest.split_to(size)) } else { None }
 }

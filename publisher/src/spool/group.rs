@@ -1,25 +1,26 @@
-//! The segments of all tracks that share a number, as a log that readers follow while it grows.
+//! The segments of all tracks that share a number, as a log of records that readers follow while it grows.
 
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use bytes::Bytes;
 use moofcast_packager::manifest::Extent;
-use moofcast_packager::{Ending, Lineup, Name, Time};
+use moofcast_packager::{Chunk, Ending, Name, Time, TrackSet};
 use serde::{Deserialize, Serialize};
 use tokio::sync::watch;
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-pub(crate) struct Head {
+pub(crate) struct GroupHeader {
     pub number: u64,
     pub start: Time,
-    pub lineup: Arc<Lineup>,
+    #[serde(rename = "lineup")]
+    pub track_set: Arc<TrackSet>,
 }
 
-/// `track` is an index into the head's lineup.
+/// One output of the packager. `track` is an index into the header's track set.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
-pub(crate) enum Entry {
+pub(super) enum Record {
     Chunk {
         track: usize,
         extent: Extent,
@@ -35,146 +36,168 @@ pub(crate) enum Entry {
     },
 }
 
-pub(crate) struct Row {
-    pub head: Head,
+pub(crate) struct SegmentGroup {
+    pub header: GroupHeader,
     /// Whether a crash cut it short, so that an origin may hold more of it than we do.
     pub is_salvaged: bool,
-    entries: watch::Sender<Vec<Entry>>,
-    /// How many entries would outlive the process.
+    records: watch::Sender<Vec<Record>>,
+    /// How many records are in the group's file, and so would survive a crash of the process.
     written: watch::Sender<usize>,
 }
 
-impl Entry {
-    fn closes(&self, track: usize) -> bool {
-        matches!(self, Self::Seal { .. }) || *self == Self::Close { track }
+impl Record {
+    pub(super) fn chunk(track: usize, chunk: Chunk) -> Self {
+        Self::Chunk { track, extent: chunk.extent, bytes: chunk.bytes }
     }
 
-    fn chunk_of(&self, wanted: usize) -> Option<(Extent, &[Bytes])> {
+    pub(super) fn is_seal(&self) -> bool {
+        matches!(self, Self::Seal { .. })
+    }
+
+    fn closes(&self, track: usize) -> bool {
+        self.is_seal() || *self == Self::Close { track }
+    }
+
+    fn chunk_of(&self, wanted_track: usize) -> Option<(Extent, &[Bytes])> {
         match self {
-            Self::Chunk { track, extent, bytes } if *track == wanted => Some((*extent, bytes)),
-            _ => None,
+            Self::Chunk { track, extent, bytes } if *track == wanted_track => Some((*extent, bytes)),
+            Self::Chunk { .. } | Self::Close { .. } | Self::Seal { .. } => None,
         }
+    }
+
+    fn has_samples_of(&self, track: usize) -> bool {
+        self.chunk_of(track).is_some_and(|(extent, _)| extent.duration > 0)
     }
 }
 
-impl Row {
-    pub fn begin(head: Head, is_salvaged: bool) -> Self {
-        Self { head, is_salvaged, entries: Default::default(), written: Default::default() }
+impl SegmentGroup {
+    pub(super) fn begin(header: GroupHeader, is_salvaged: bool) -> Self {
+        Self { header, is_salvaged, records: watch::Sender::default(), written: watch::Sender::default() }
     }
 
-    /// A row from the disk that is to grow further.
-    pub fn reopen(head: Head, entries: Vec<Entry>) -> Self {
-        let written = watch::Sender::new(entries.len());
-        Self { head, is_salvaged: true, entries: watch::Sender::new(entries), written }
+    /// A group from the disk that is to grow further.
+    pub(super) fn reopen(header: GroupHeader, records: Vec<Record>) -> Self {
+        let written = watch::Sender::new(records.len());
+        Self { header, is_salvaged: true, records: watch::Sender::new(records), written }
     }
 
-    /// A row read from the disk. One without a seal is closed with what it has.
-    pub fn restore(head: Head, mut entries: Vec<Entry>) -> Self {
-        let is_salvaged = !matches!(entries.last(), Some(Entry::Seal { .. }));
+    /// A group from the disk that will not grow. One without a seal is sealed with what it has.
+    pub(super) fn restore(header: GroupHeader, mut records: Vec<Record>) -> Self {
+        let is_salvaged = !records.last().is_some_and(Record::is_seal);
         if is_salvaged {
-            let segments: Vec<Bytes> =
-                (0..head.lineup.renditions.len()).map(|track| bytes_of(&entries, track)).collect();
-            let (end, derived) = head.lineup.salvage(head.number, head.start, &segments);
-            entries.extend(derived.into_iter().map(|(track, chunk)| Entry::Chunk {
-                track,
-                extent: chunk.extent,
-                bytes: chunk.bytes,
-            }));
-            entries.push(Entry::Seal { end, ending: None });
+            let tracks = 0..header.track_set.renditions.len();
+            let segments: Vec<Bytes> = tracks.map(|track| concat_chunks(&records, track)).collect();
+            let (end, derived_chunks) = header.track_set.salvage(header.number, header.start, &segments);
+            records.extend(derived_chunks.into_iter().map(|(track, chunk)| Record::chunk(track, chunk)));
+            records.push(Record::Seal { end, ending: None });
         }
-        Self {
-            head,
-            is_salvaged,
-            entries: watch::Sender::new(entries),
-            written: watch::Sender::new(usize::MAX),
-        }
+        // Nothing more is written for it, so no upload is to wait for the disk.
+        let written = watch::Sender::new(usize::MAX);
+        Self { header, is_salvaged, records: watch::Sender::new(records), written }
     }
 
-    pub fn append(&self, entry: Entry) {
-        self.entries.send_modify(|entries| entries.push(entry));
+    pub(super) fn append(&self, record: Record) {
+        self.records.send_modify(|records| records.push(record));
     }
 
-    pub fn entries_from(&self, first: usize) -> Vec<Entry> {
-        self.entries.borrow().get(first..).unwrap_or_default().to_vec()
+    pub(super) fn records_from(&self, first: usize) -> Vec<Record> {
+        self.records.borrow().get(first..).unwrap_or_default().to_vec()
     }
 
-    pub fn entry_count(&self) -> usize {
-        self.entries.borrow().len()
+    pub(super) fn record_count(&self) -> usize {
+        self.records.borrow().len()
     }
 
-    pub fn note_written(&self, entries: usize) {
-        self.written.send_replace(entries);
+    pub(super) fn set_written(&self, record_count: usize) {
+        self.written.send_replace(record_count);
     }
 
-    /// Waits until the disk has the entries so far.
-    pub async fn written(&self) {
-        let count = self.entry_count();
+    /// Waits until the group's file has the records so far.
+    pub(super) async fn wait_until_written(&self) {
+        let count = self.record_count();
         let _ = self.written.subscribe().wait_for(|&written| written >= count).await;
     }
 
-    /// Where the row ends and what follows it, once it is sealed.
-    pub fn seal(&self) -> Option<(Time, Option<Ending>)> {
-        match self.entries.borrow().last()? {
-            Entry::Seal { end, ending } => Some((*end, *ending)),
-            _ => None,
+    /// Where the group ends and what follows it, once it is sealed.
+    pub(super) fn end(&self) -> Option<(Time, Option<Ending>)> {
+        match self.records.borrow().last()? {
+            Record::Seal { end, ending } => Some((*end, *ending)),
+            Record::Chunk { .. } | Record::Close { .. } => None,
         }
     }
 
-    pub fn is_final(&self) -> bool {
-        matches!(self.seal(), Some((_, Some(Ending::Final))))
+    pub(crate) fn is_sealed(&self) -> bool {
+        self.end().is_some()
     }
 
-    pub async fn sealed(&self) {
-        self.until(|entry| matches!(entry, Entry::Seal { .. })).await;
+    pub(crate) fn ends_presentation(&self) -> bool {
+        matches!(self.end(), Some((_, Some(Ending::Final))))
     }
 
-    /// Waits for a track's first samples. Returns false if it has none in this row.
-    pub async fn begun(&self, track: usize) -> bool {
-        let has_samples =
-            |entry: &Entry| entry.chunk_of(track).is_some_and(|(extent, _)| extent.duration > 0);
-        self.until(|entry| has_samples(entry) || entry.closes(track)).await;
-        self.entries.borrow().iter().any(has_samples)
+    pub(crate) async fn wait_until_sealed(&self) {
+        self.wait_for_record(Record::is_seal).await;
     }
 
-    pub fn is_closed(&self, track: usize) -> bool {
-        self.entries.borrow().iter().any(|entry| entry.closes(track))
+    /// Waits for a track's first samples. Returns false if it has none in this group.
+    pub(super) async fn wait_for_samples(&self, track: usize) -> bool {
+        self.wait_for_record(|record| record.has_samples_of(track) || record.closes(track)).await;
+        self.records.borrow().iter().any(|record| record.has_samples_of(track))
     }
 
-    /// Waits for a track's `nth` chunk. Returns `None` if the segment closes without it.
-    pub async fn chunk(&self, track: usize, nth: usize) -> Option<Vec<Bytes>> {
-        let find = |entries: &[Entry]| {
-            entries.iter().filter_map(|entry| entry.chunk_of(track)).nth(nth).map(|(_, bytes)| bytes.to_vec())
-        };
-        let mut entries = self.entries.subscribe();
-        let ready =
-            entries.wait_for(|all| find(all).is_some() || all.iter().any(|entry| entry.closes(track)));
-        find(&ready.await.ok()?)
+    pub(super) fn is_closed(&self, track: usize) -> bool {
+        is_closed(&self.records.borrow(), track)
+    }
+
+    /// Waits for a track's chunk at `index`. Returns `None` if the segment closes without it.
+    pub(super) async fn wait_for_chunk(&self, track: usize, index: usize) -> Option<Vec<Bytes>> {
+        let is_ready =
+            |records: &Vec<Record>| chunks(records, track).nth(index).is_some() || is_closed(records, track);
+        let mut receiver = self.records.subscribe();
+        let records = receiver.wait_for(is_ready).await.ok()?;
+        chunks(&records, track).nth(index).map(|(_, bytes)| bytes.to_vec())
+    }
+
+    pub(super) fn first_chunk(&self, track: usize) -> Option<Bytes> {
+        chunks(&self.records.borrow(), track).next().map(|(_, parts)| parts.concat().into())
     }
 
     /// A track's chunks so far.
-    pub fn bytes(&self, track: usize) -> Bytes {
-        bytes_of(&self.entries.borrow(), track)
+    pub(super) fn bytes(&self, track: usize) -> Bytes {
+        concat_chunks(&self.records.borrow(), track)
     }
 
-    pub fn extent(&self, track: usize) -> Extent {
-        let entries = self.entries.borrow();
-        let extents = entries.iter().filter_map(|entry| Some(entry.chunk_of(track)?.0));
-        extents.fold(Extent::default(), Extent::then)
+    pub(super) fn extent(&self, track: usize) -> Extent {
+        chunks(&self.records.borrow(), track)
+            .map(|(extent, _)| extent)
+            .fold(Extent::default(), Extent::followed_by)
     }
 
     /// The DTS at which each track that has samples ends.
-    pub fn ends(&self) -> BTreeMap<Name, Time> {
-        let tracks = self.head.lineup.renditions.iter().enumerate().map(|(track, r)| (r, self.extent(track)));
-        let written = tracks.filter(|(_, extent)| extent.duration > 0);
-        written.map(|(r, extent)| (r.name.clone(), r.init.track().timescale.time(extent.end()))).collect()
+    pub(super) fn track_ends(&self) -> BTreeMap<Name, Time> {
+        let mut ends = BTreeMap::new();
+        for (track, rendition) in self.header.track_set.renditions.iter().enumerate() {
+            let extent = self.extent(track);
+            if extent.duration > 0 {
+                ends.insert(rendition.name.clone(), rendition.init.track().timescale.time(extent.end()));
+            }
+        }
+        ends
     }
 
-    async fn until(&self, wanted: impl Fn(&Entry) -> bool) {
-        let _ = self.entries.subscribe().wait_for(|entries| entries.iter().any(&wanted)).await;
+    async fn wait_for_record(&self, is_wanted: impl Fn(&Record) -> bool) {
+        let _ = self.records.subscribe().wait_for(|records| records.iter().any(&is_wanted)).await;
     }
 }
 
-fn bytes_of(entries: &[Entry], track: usize) -> Bytes {
-    let chunks = entries.iter().filter_map(|entry| entry.chunk_of(track));
-    chunks.flat_map(|(_, parts)| parts).cloned().collect::<Vec<_>>().concat().into()
+fn chunks(records: &[Record], track: usize) -> impl Iterator<Item = (Extent, &[Bytes])> {
+    records.iter().filter_map(move |record| record.chunk_of(track))
+}
+
+fn concat_chunks(records: &[Record], track: usize) -> Bytes {
+    let parts: Vec<Bytes> = chunks(records, track).flat_map(|(_, parts)| parts).cloned().collect();
+    parts.concat().into()
+}
+
+fn is_closed(records: &[Record], track: usize) -> bool {
+    records.iter().any(|record| record.closes(track))
 }

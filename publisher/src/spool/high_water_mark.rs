@@ -1,15 +1,16 @@
-//! The numbers and the time that a channel has used up.
+//! The segment numbers and the channel time that have been used, and must not be used again.
 
 use std::collections::BTreeMap;
 
 use moofcast_packager::{Ending, Name, Time};
 use serde::{Deserialize, Serialize};
 
-use super::group::Head;
+use super::group::GroupHeader;
 
-pub(super) const FILE: &str = "mark";
+/// The name of the mark's file in the state folder.
+pub(super) const MARK_FILE: &str = "mark";
 
-/// What the channel has used up, in this run and all before it.
+/// How far the channel has published, in this process and all before it.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub struct HighWaterMark {
     /// No segment has this number or a higher one. Zero at the first start.
@@ -18,37 +19,46 @@ pub struct HighWaterMark {
     pub time: Time,
 }
 
+/// The mark, with what else a restart needs to continue the tracks.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub(super) struct StoredMark {
     #[serde(flatten)]
-    pub mark: HighWaterMark,
-    /// Whether the newest row ended its presentation.
+    pub high_water: HighWaterMark,
+    /// Whether the newest group ended its presentation.
     #[serde(default)]
     pub has_ended: bool,
-    /// The number of the newest sealed row, and the DTS at which each of its tracks ends.
-    #[serde(default)]
-    pub sealed: (u64, BTreeMap<Name, Time>),
+    /// The number of the newest sealed group, and the DTS at which each of its tracks ends.
+    #[serde(default, rename = "sealed")]
+    track_ends: (u64, BTreeMap<Name, Time>),
 }
 
 impl StoredMark {
-    /// Until it is sealed, a row is taken to have the usual length.
-    pub fn begin(&mut self, head: &Head) {
-        let time = self.mark.time.max(head.start + head.lineup.segment);
-        self.mark = HighWaterMark { next_number: head.number + 1, time };
+    /// Until it is sealed, a group is assumed to have the nominal segment duration.
+    pub(super) fn begin(&mut self, header: &GroupHeader) {
+        self.high_water.next_number = header.number + 1;
+        self.cover_nominal_duration(header);
         self.has_ended = false;
     }
 
-    /// The newest row's end is kept exactly, since filler starts there.
-    pub fn seal(&mut self, number: u64, end: Time, ending: Option<Ending>) {
-        if number + 1 >= self.mark.next_number {
-            self.mark = HighWaterMark { next_number: number + 1, time: end };
+    pub(super) fn cover_nominal_duration(&mut self, header: &GroupHeader) {
+        self.high_water.time = self.high_water.time.max(header.start + header.track_set.segment);
+    }
+
+    /// The newest group's end is kept exactly, since filler starts there.
+    pub(super) fn seal(&mut self, number: u64, end: Time, ending: Option<Ending>) {
+        if number + 1 >= self.high_water.next_number {
+            self.high_water = HighWaterMark { next_number: number + 1, time: end };
             self.has_ended = ending == Some(Ending::Final);
         }
     }
 
-    /// Where each track of the row before `number` ends. It is empty if that is not known.
-    pub fn ends_before(&self, number: u64) -> BTreeMap<Name, Time> {
-        let (sealed, ends) = &self.sealed;
-        if sealed + 1 == number { ends.clone() } else { BTreeMap::new() }
+    pub(super) fn set_track_ends(&mut self, number: u64, ends: BTreeMap<Name, Time>) {
+        self.track_ends = (number, ends);
+    }
+
+    /// Where each track of the group before `number` ends. It is empty if that is not known.
+    pub(super) fn track_ends_before(&self, number: u64) -> BTreeMap<Name, Time> {
+        let (sealed_number, ends) = &self.track_ends;
+        if sealed_number + 1 == number { ends.clone() } else { BTreeMap::new() }
     }
 }

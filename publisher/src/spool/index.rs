@@ -1,16 +1,18 @@
-//! Which rows the spool holds, where each is, who needs it, and which must go. No I/O.
+//! Which segment groups the spool holds, where each is, who needs it, and which must go. No I/O.
 
 use std::collections::{BTreeMap, BTreeSet, VecDeque};
 use std::sync::Arc;
 
-use moofcast_packager::{Formats, Lineup, Name, Time};
+use moofcast_packager::{Formats, Name, Time, TrackSet};
 use serde::Serialize;
 
-use super::group::{Head, Row};
-use crate::SpoolLimits;
+use super::group::{GroupHeader, SegmentGroup};
+use crate::settings::SpoolLimits;
 
-/// How many of the newest rows an origin's status tells of.
-const RECENT_ROWS: usize = 60;
+/// How many of the newest groups an origin's status shows.
+const MAX_RECENT_GROUPS: usize = 60;
+/// How many of the newest groups keep their files when the disk is nearly full.
+const LIVE_EDGE_GROUPS: usize = 3;
 
 /// What has become of a recent segment number at one origin.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
@@ -18,165 +20,226 @@ const RECENT_ROWS: usize = 60;
 pub enum DeliveryState {
     /// It is still being made.
     Open,
+    /// It is complete, and the origin has yet to acknowledge it.
     Waiting,
     Delivered,
+    /// It left the spool undelivered, or expired.
     Dropped,
 }
 
-/// The rows that one origin has yet to acknowledge.
+/// The groups that the spool must keep for one origin, which has yet to acknowledge them.
 #[derive(Clone, Debug, Default)]
 pub(crate) struct Claim {
     pub formats: Formats,
     /// This number and all that follow.
     pub next: u64,
     /// And these earlier ones.
-    pub owed: BTreeSet<u64>,
+    pub missing: BTreeSet<u64>,
 }
 
-pub(super) struct Slot {
+#[derive(Clone)]
+pub(super) struct IndexEntry {
     pub start: Time,
-    /// `None` until the row is sealed.
+    /// `None` until the group is sealed.
     pub duration: Option<Time>,
+    /// In bytes.
     pub size: u64,
-    pub lineup: Arc<Lineup>,
-    /// The row, until it is sealed and synced.
-    pub memory: Option<Arc<Row>>,
+    pub track_set: Arc<TrackSet>,
+    /// The group, until it is sealed and synced.
+    pub in_memory: Option<Arc<SegmentGroup>>,
     pub has_file: bool,
 }
 
-/// A row that went before every origin had it.
-pub(super) struct Loss {
+pub(super) struct RemovedGroup {
     pub number: u64,
-    /// For each origin, how many of the row's segments it will never get.
-    pub segments: Vec<(Name, u64)>,
+    /// For each origin that lacked the group, how many of its segments that origin will never get.
+    pub undelivered: BTreeMap<Name, u64>,
 }
 
-#[derive(Default)]
-pub(super) struct Index {
-    pub slots: BTreeMap<u64, Slot>,
+struct RecentGroup {
+    number: u64,
+    is_dropped: bool,
+}
+
+pub(super) struct SpoolIndex {
+    pub groups: BTreeMap<u64, IndexEntry>,
+    /// By origin.
     pub claims: BTreeMap<Name, Claim>,
-    /// For each origin, the newest numbers, and whether each was lost to it.
-    pub recent: BTreeMap<Name, VecDeque<(u64, bool)>>,
-    /// Rows that are gone, and whose files are not yet.
+    /// By origin, oldest first.
+    recent: BTreeMap<Name, VecDeque<RecentGroup>>,
+    /// The numbers of removed groups whose files have yet to be deleted.
     pub stale_files: Vec<u64>,
 }
 
 impl Claim {
     fn covers(&self, number: u64) -> bool {
-        number >= self.next || self.owed.contains(&number)
+        number >= self.next || self.missing.contains(&number)
+    }
+
+    fn segment_count(&self, track_set: &TrackSet) -> u64 {
+        track_set.renditions.iter().filter(|rendition| self.formats.includes(&rendition.name)).count() as u64
     }
 }
 
-impl Slot {
-    pub fn open(row: Arc<Row>) -> Self {
-        let Head { start, lineup, .. } = row.head.clone();
-        Self { start, duration: None, size: 0, lineup, memory: Some(row), has_file: false }
+impl IndexEntry {
+    pub(super) fn unsealed(group: Arc<SegmentGroup>) -> Self {
+        let GroupHeader { start, track_set, .. } = group.header.clone();
+        Self { start, duration: None, size: 0, track_set, in_memory: Some(group), has_file: false }
+    }
+
+    pub(super) fn is_sealed(&self) -> bool {
+        self.duration.is_some()
+    }
+
+    pub(super) fn header(&self, number: u64) -> GroupHeader {
+        GroupHeader { number, start: self.start, track_set: self.track_set.clone() }
     }
 }
 
-impl Index {
-    pub fn open(&mut self, row: Arc<Row>) {
+impl SpoolIndex {
+    pub(super) fn new(groups: BTreeMap<u64, IndexEntry>, claims: BTreeMap<Name, Claim>) -> Self {
+        Self { groups, claims, recent: BTreeMap::new(), stale_files: Vec::new() }
+    }
+
+    pub(super) fn insert(&mut self, group: Arc<SegmentGroup>) {
+        let number = group.header.number;
         for origin in self.claims.keys() {
             let recent = self.recent.entry(origin.clone()).or_default();
-            recent.push_back((row.head.number, false));
-            recent.drain(..recent.len().saturating_sub(RECENT_ROWS));
+            recent.push_back(RecentGroup { number, is_dropped: false });
+            if recent.len() > MAX_RECENT_GROUPS {
+                recent.pop_front();
+            }
         }
-        self.slots.insert(row.head.number, Slot::open(row));
+        self.groups.insert(number, IndexEntry::unsealed(group));
+    }
+
+    pub(super) fn remove_origin(&mut self, origin: &Name) {
+        self.claims.remove(origin);
+        self.recent.remove(origin);
     }
 
     /// Oldest first.
-    pub fn fates(&self, origin: &Name) -> Vec<(u64, DeliveryState)> {
-        let fate = |&(number, is_lost): &(u64, bool)| match self.slots.get(&number) {
-            _ if is_lost => (number, DeliveryState::Dropped),
-            Some(slot) if slot.duration.is_none() => (number, DeliveryState::Open),
-            Some(_) if self.is_claimed(origin, number) => (number, DeliveryState::Waiting),
-            _ => (number, DeliveryState::Delivered),
-        };
-        self.recent.get(origin).into_iter().flatten().map(fate).collect()
+    pub(super) fn delivery_states(&self, origin: &Name) -> Vec<(u64, DeliveryState)> {
+        let Some(recent) = self.recent.get(origin) else { return Vec::new() };
+        recent.iter().map(|group| (group.number, self.delivery_state(origin, group))).collect()
     }
 
-    pub fn note_lost(&mut self, origin: &Name, number: u64) {
-        if let Some(row) = self.recent.get_mut(origin).into_iter().flatten().find(|row| row.0 == number) {
-            row.1 = true;
+    fn delivery_state(&self, origin: &Name, group: &RecentGroup) -> DeliveryState {
+        if group.is_dropped {
+            return DeliveryState::Dropped;
+        }
+        match self.groups.get(&group.number) {
+            Some(entry) if !entry.is_sealed() => DeliveryState::Open,
+            Some(_) if self.is_claimed_by(origin, group.number) => DeliveryState::Waiting,
+            Some(_) | None => DeliveryState::Delivered,
         }
     }
 
-    fn is_claimed(&self, origin: &Name, number: u64) -> bool {
+    pub(super) fn record_dropped(&mut self, origin: &Name, number: u64) {
+        if let Some(recent) = self.recent.get_mut(origin)
+            && let Some(group) = recent.iter_mut().find(|group| group.number == number)
+        {
+            group.is_dropped = true;
+        }
+    }
+
+    fn is_claimed_by(&self, origin: &Name, number: u64) -> bool {
         self.claims.get(origin).is_some_and(|claim| claim.covers(number))
     }
 
-    /// The media that an origin is behind by. A row that is still being made does not count.
-    pub fn backlog(&self, origin: &Name) -> Time {
-        let claimed = self.slots.iter().filter(|(number, _)| self.is_claimed(origin, **number));
-        claimed.filter_map(|(_, slot)| slot.duration).sum()
+    /// The duration of the sealed groups that an origin has yet to acknowledge.
+    pub(super) fn backlog(&self, origin: &Name) -> Time {
+        let claimed = self.groups.iter().filter(|(number, _)| self.is_claimed_by(origin, **number));
+        claimed.filter_map(|(_, entry)| entry.duration).sum()
     }
 
-    pub fn size(&self) -> u64 {
-        self.slots.values().map(|slot| slot.size).sum()
+    pub(super) fn size(&self) -> u64 {
+        self.groups.values().map(|entry| entry.size).sum()
     }
 
-    pub fn duration(&self) -> Time {
-        self.slots.values().filter_map(|slot| slot.duration).sum()
+    pub(super) fn duration(&self) -> Time {
+        self.groups.values().filter_map(|entry| entry.duration).sum()
     }
 
     fn size_in_memory(&self) -> u64 {
-        self.slots.values().filter(|slot| slot.memory.is_some()).map(|slot| slot.size).sum()
+        self.groups.values().filter(|entry| entry.in_memory.is_some()).map(|entry| entry.size).sum()
     }
 
-    pub fn remove_delivered(&mut self) {
-        let is_needed = |number| self.claims.values().any(|claim| claim.covers(number));
-        let delivered: Vec<u64> =
-            self.sealed().map(|(number, _)| number).filter(|&n| !is_needed(n)).collect();
+    pub(super) fn groups_in_memory(&self) -> Vec<Arc<SegmentGroup>> {
+        self.groups.values().filter_map(|entry| entry.in_memory.clone()).collect()
+    }
+
+    /// Records that a group is about to have a file. Returns false if the group has been removed.
+    pub(super) fn register_file(&mut self, number: u64) -> bool {
+        let Some(entry) = self.groups.get_mut(&number) else { return false };
+        entry.has_file = true;
+        true
+    }
+
+    pub(super) fn release_memory(&mut self, number: u64) {
+        if let Some(entry) = self.groups.get_mut(&number) {
+            entry.in_memory = None;
+        }
+    }
+
+    pub(super) fn remove_delivered(&mut self) {
+        let is_delivered = |number: &u64| !self.claims.values().any(|claim| claim.covers(*number));
+        let delivered: Vec<u64> = self.sealed().map(|(number, _)| number).filter(is_delivered).collect();
         for number in delivered {
             self.remove(number);
         }
     }
 
-    /// Removes the oldest rows until the limits are kept.
-    pub fn keep_within(&mut self, limits: SpoolLimits) -> Vec<Loss> {
-        let mut losses = Vec::new();
-        while let Some(loss) = self.excess(limits).and_then(|number| self.remove(number)) {
-            losses.push(loss);
+    /// Removes the oldest groups until the spool is within its limits.
+    pub(super) fn enforce_limits(&mut self, limits: SpoolLimits) -> Vec<RemovedGroup> {
+        let mut removed = Vec::new();
+        while let Some(group) = self.next_to_drop(limits).and_then(|number| self.remove(number)) {
+            removed.push(group);
         }
-        losses
+        removed
     }
 
-    fn excess(&self, limits: SpoolLimits) -> Option<u64> {
-        // The newest sealed row is on its way to the origins, however small the limits are.
-        let mut older = self.sealed().take(self.sealed().count().saturating_sub(1));
-        let row = if self.duration() > limits.duration.into()
-            || limits.size.is_some_and(|most| self.size() > most)
-        {
-            older.next()
+    fn next_to_drop(&self, limits: SpoolLimits) -> Option<u64> {
+        // The newest sealed group is on its way to the origins, however small the limits are.
+        let mut candidates = self.sealed().take(self.sealed().count().saturating_sub(1));
+        let is_too_long = self.duration() > limits.duration.into();
+        let is_too_large = limits.size.is_some_and(|max_size| self.size() > max_size);
+        let candidate = if is_too_long || is_too_large {
+            candidates.next()
         } else if self.size_in_memory() > limits.memory {
-            older.find(|(_, slot)| slot.memory.is_some())
+            candidates.find(|(_, entry)| entry.in_memory.is_some())
         } else {
             None
         };
-        row.map(|(number, _)| number)
+        candidate.map(|(number, _)| number)
     }
 
-    /// Makes room on the disk for one row, unless only the rows at the live edge have files.
-    pub fn remove_oldest_file(&mut self) -> Option<Loss> {
-        let backlog = self.slots.iter().take(self.slots.len().saturating_sub(3));
-        let (&number, _) = backlog.into_iter().find(|(_, slot)| slot.memory.is_none())?;
+    /// Makes room on the disk for one group, unless only those at the live edge have files.
+    pub(super) fn remove_oldest_on_disk(&mut self) -> Option<RemovedGroup> {
+        let mut backlog = self.groups.iter().take(self.groups.len().saturating_sub(LIVE_EDGE_GROUPS));
+        let (&number, _) = backlog.find(|(_, entry)| entry.in_memory.is_none())?;
         self.remove(number)
     }
 
-    pub fn remove(&mut self, number: u64) -> Option<Loss> {
-        let slot = self.slots.remove(&number)?;
-        self.stale_files.extend(slot.has_file.then_some(number));
-        let unsent = |claim: &Claim| {
-            let renditions = slot.lineup.renditions.iter().filter(|_| claim.covers(number));
-            renditions.filter(|rendition| claim.formats.includes(&rendition.name)).count() as u64
-        };
-        let segments = self.claims.iter().map(|(origin, claim)| (origin.clone(), unsent(claim)));
-        let segments: Vec<_> = segments.filter(|(_, segments)| *segments > 0).collect();
-        segments.iter().for_each(|(origin, _)| self.note_lost(origin, number));
-        Some(Loss { number, segments })
+    pub(super) fn remove(&mut self, number: u64) -> Option<RemovedGroup> {
+        let entry = self.groups.remove(&number)?;
+        if entry.has_file {
+            self.stale_files.push(number);
+        }
+        let mut undelivered = BTreeMap::new();
+        for (origin, claim) in &self.claims {
+            let segments = claim.segment_count(&entry.track_set);
+            if claim.covers(number) && segments > 0 {
+                undelivered.insert(origin.clone(), segments);
+            }
+        }
+        for origin in undelivered.keys() {
+            self.record_dropped(origin, number);
+        }
+        Some(RemovedGroup { number, undelivered })
     }
 
-    fn sealed(&self) -> impl Iterator<Item = (u64, &Slot)> {
-        self.slots.iter().filter(|(_, slot)| slot.duration.is_some()).map(|(number, slot)| (*number, slot))
+    fn sealed(&self) -> impl Iterator<Item = (u64, &IndexEntry)> {
+        self.groups.iter().filter(|(_, entry)| entry.is_sealed()).map(|(number, entry)| (*number, entry))
     }
 }

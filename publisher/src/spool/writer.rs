@@ -1,109 +1,133 @@
-//! Keeps the disk in step with memory. Nothing waits for it, and it never gives up.
+//! The task that keeps the disk in step with memory. The channel never waits for it, and it never gives up.
 
 use std::collections::BTreeMap;
 use std::io;
 use std::sync::Arc;
 use std::time::Duration;
 
-use super::group::{Entry, Row};
-use super::high_water_mark::{self, StoredMark};
-use super::{Spool, file_format};
+use super::file_format;
+use super::group::{Record, SegmentGroup};
+use super::high_water_mark::{MARK_FILE, StoredMark};
+use super::store::Spool;
 
-const RETRY_AFTER: Duration = Duration::from_secs(1);
+const RETRY_INTERVAL: Duration = Duration::from_secs(1);
 
-pub(crate) struct Writer {
+pub(crate) struct DiskWriter {
     spool: Arc<Spool>,
-    /// For each row that is partly written: how many of its entries, and how many bytes.
-    progress: BTreeMap<u64, (usize, u64)>,
+    /// By number, the groups that are partly written.
+    progress: BTreeMap<u64, FileProgress>,
     saved_mark: StoredMark,
 }
 
-impl Writer {
-    /// Each of `reopened` has a file of the given size.
-    pub(super) fn new(spool: Arc<Spool>, reopened: &[(Arc<Row>, u64)]) -> Self {
-        let progress = reopened.iter().map(|(row, size)| (row.head.number, (row.entry_count(), *size)));
+/// How much of a group is in its file.
+#[derive(Default)]
+struct FileProgress {
+    records: usize,
+    offset: u64,
+}
+
+impl DiskWriter {
+    pub(super) fn new(spool: Arc<Spool>) -> Self {
         let saved_mark = spool.mark.lock().clone();
-        Self { spool, progress: progress.collect(), saved_mark }
+        Self { spool, progress: BTreeMap::new(), saved_mark }
     }
 
-    pub async fn run(mut self) {
-        let spool = self.spool.clone();
-        let mut changes = spool.changes.subscribe();
+    /// Has a reopened group's further records appended to the file that it has.
+    pub(super) fn continue_file(&mut self, group: &SegmentGroup, file_size: u64) {
+        let progress = FileProgress { records: group.record_count(), offset: file_size };
+        self.progress.insert(group.header.number, progress);
+    }
+
+    pub(crate) async fn run(mut self) {
+        let mut revisions = self.spool.revision.subscribe();
         loop {
-            let generation = *changes.borrow_and_update();
-            let shared = spool.clone();
-            let pass = tokio::task::spawn_blocking(move || (self.catch_up(&shared), self));
-            let Ok((outcome, returned)) = pass.await else { return };
-            self = returned;
-            spool.note_disk(outcome.as_ref().err(), generation);
-            if outcome.is_ok() {
-                let _ = changes.changed().await;
+            let revision = *revisions.borrow_and_update();
+            // The writer moves to a blocking thread for each pass, and comes back with the result.
+            let pass = tokio::task::spawn_blocking(move || (self.write_changes(), self));
+            let Ok((result, writer)) = pass.await else { return };
+            self = writer;
+            self.spool.record_disk_result(revision, &result);
+            if result.is_ok() {
+                let _ = revisions.changed().await;
             } else {
-                tokio::time::sleep(RETRY_AFTER).await;
+                tokio::time::sleep(RETRY_INTERVAL).await;
             }
         }
     }
 
-    fn catch_up(&mut self, spool: &Spool) -> io::Result<()> {
+    /// Tries each of its three steps, even after one has failed.
+    fn write_changes(&mut self) -> io::Result<()> {
         // Removals come first, since on a full disk they make the rest possible.
-        let removed = remove_stale_files(spool);
-        // Taken before the rows, it names none that has no file. Such a number could not be filled.
-        let mark = spool.mark.lock().clone();
-        let rows = spool.rows_in_memory();
-        self.progress.retain(|number, _| rows.iter().any(|row| row.head.number == *number));
-        let written = rows.iter().try_for_each(|row| self.write(spool, row));
-        // Syncs come last, so that no row's newest bytes wait behind one for longer than they must.
-        let marked = self.save_mark(spool, mark);
-        written.and(marked).and(removed)
+        let removed = self.remove_stale_files();
+        // Taken before the groups, the mark names none that has no file. Such a number could not be filled.
+        let mark = self.spool.mark.lock().clone();
+        let groups = self.spool.index.lock().groups_in_memory();
+        self.progress.retain(|number, _| groups.iter().any(|group| group.header.number == *number));
+        let written = groups.iter().try_for_each(|group| self.write_group(group));
+        // The mark is synced last, so that no group's newest bytes wait behind that sync.
+        let saved = self.save_mark(mark);
+        written.and(saved).and(removed)
     }
 
-    fn write(&mut self, spool: &Spool, row: &Row) -> io::Result<()> {
-        let number = row.head.number;
-        let (done, offset) = self.progress.remove(&number).unwrap_or_default();
-        let entries = row.entries_from(done);
+    fn write_group(&mut self, group: &SegmentGroup) -> io::Result<()> {
+        let number = group.header.number;
+        // It is put back only on success, so after a failure the file is written again from its start.
+        let mut progress = self.progress.remove(&number).unwrap_or_default();
+        let records = group.records_from(progress.records);
         let mut parts = Vec::new();
-        if offset == 0 {
-            make_room(spool)?;
-            if !spool.claim_file(number) {
+        if progress.offset == 0 {
+            self.make_room()?;
+            let is_still_spooled = self.spool.index.lock().register_file(number);
+            if !is_still_spooled {
                 return Ok(());
             }
-            parts = file_format::write_head(&row.head);
+            parts = file_format::encode_header(&group.header);
         }
-        parts.extend(entries.iter().flat_map(file_format::write_entry));
-        let offset = if parts.is_empty() { offset } else { spool.files.write(number, offset, &parts)? };
-        row.note_written(done + entries.len());
-        if matches!(entries.last(), Some(Entry::Seal { .. })) {
-            spool.files.sync(number)?;
-            spool.release_memory(number);
+        parts.extend(records.iter().flat_map(file_format::encode_record));
+        if !parts.is_empty() {
+            progress.offset = self.spool.dir.write(number, progress.offset, &parts)?;
+        }
+        progress.records += records.len();
+        group.set_written(progress.records);
+
+        if records.last().is_some_and(Record::is_seal) {
+            self.spool.dir.sync(number)?;
+            self.spool.index.lock().release_memory(number);
         } else {
-            self.progress.insert(number, (done + entries.len(), offset));
+            self.progress.insert(number, progress);
         }
         Ok(())
     }
 
-    fn save_mark(&mut self, spool: &Spool, mark: StoredMark) -> io::Result<()> {
+    fn save_mark(&mut self, mark: StoredMark) -> io::Result<()> {
         if self.saved_mark != mark {
-            spool.state.save(high_water_mark::FILE, &mark)?;
+            self.spool.state_dir.save(MARK_FILE, &mark)?;
             self.saved_mark = mark;
         }
         Ok(())
     }
-}
 
-fn remove_stale_files(spool: &Spool) -> io::Result<()> {
-    let stale = std::mem::take(&mut spool.index.lock().stale_files);
-    stale.into_iter().map(|number| spool.files.remove(number)).fold(Ok(()), Result::and)
-}
-
-/// On a nearly full disk, a new row may only take an old one's place.
-fn make_room(spool: &Spool) -> io::Result<()> {
-    if !spool.files.is_nearly_full(spool.limits.disk_reserve) {
-        return Ok(());
+    /// Tries every file, and returns the first error.
+    fn remove_stale_files(&self) -> io::Result<()> {
+        let stale_files = std::mem::take(&mut self.spool.index.lock().stale_files);
+        let mut result = Ok(());
+        for number in stale_files {
+            let removed = self.spool.dir.remove(number);
+            result = result.and(removed);
+        }
+        result
     }
-    let Some(loss) = spool.index.lock().remove_oldest_file() else {
-        let percent = spool.limits.disk_reserve * 100.0;
-        return Err(io::Error::other(format!("less than {percent}% of the disk is free")));
-    };
-    spool.count(loss, "the disk is nearly full");
-    remove_stale_files(spool)
+
+    /// On a nearly full disk, a new group may only replace an old one.
+    fn make_room(&self) -> io::Result<()> {
+        let reserve = self.spool.limits.disk_reserve;
+        if !self.spool.dir.is_nearly_full(reserve) {
+            return Ok(());
+        }
+        let Some(removed) = self.spool.index.lock().remove_oldest_on_disk() else {
+            return Err(io::Error::other(format!("less than {}% of the disk is free", reserve * 100.0)));
+        };
+        self.spool.report_dropped(removed, "the disk is nearly full");
+        self.remove_stale_files()
+    }
 }

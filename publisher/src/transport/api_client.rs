@@ -1,4 +1,4 @@
-//! Requests to a channel's API, with the publisher's TLS and its words for what went wrong.
+//! A client for a channel's API, with the same TLS settings and errors as uploads.
 
 use std::time::Duration;
 
@@ -6,57 +6,57 @@ use reqwest::header::CONTENT_TYPE;
 use reqwest::{Client, Response};
 use url::Url;
 
-use super::{FailureCause, RequestError, http_client};
-use crate::TlsSettings;
+use super::error::{FailureCause, RequestError};
+use super::http_client;
+use crate::settings::TlsSettings;
 
-const PATIENCE: Duration = Duration::from_secs(5);
-const LONGEST: usize = 4 << 20;
+const REQUEST_TIMEOUT: Duration = Duration::from_secs(5);
+const MAX_RESPONSE_SIZE: usize = 4 << 20;
 
 pub struct ApiClient(Client);
 
 impl ApiClient {
     pub fn new(tls: &TlsSettings) -> Result<Self, RequestError> {
-        http_client::client(tls, PATIENCE)
-            .map(Self)
-            .map_err(|cause| RequestError::new(FailureCause::Certificate, cause))
+        let client = http_client::build(tls, REQUEST_TIMEOUT)
+            .map_err(|detail| RequestError::new(FailureCause::Certificate, detail))?;
+        Ok(Self(client))
     }
 
     pub async fn get(&self, url: Url) -> Result<Vec<u8>, RequestError> {
-        let response = self.0.get(url).timeout(PATIENCE).send().await.map_err(failed)?;
+        let response = self.0.get(url).timeout(REQUEST_TIMEOUT).send().await.map_err(request_error)?;
         if !response.status().is_success() {
-            return Err(RequestError::of_status(response.status(), response.headers(), None));
+            return Err(RequestError::from_status(response.status(), response.headers(), None));
         }
-        body(response).await
+        read_whole_body(response).await
     }
 
-    /// Returns the answer's status and body, whatever they are.
+    /// Returns the response's status and body, whatever they are.
     pub async fn post(
         &self,
         url: Url,
         token: Option<&str>,
         json: String,
     ) -> Result<(u16, Vec<u8>), RequestError> {
-        let request = self.0.post(url).timeout(PATIENCE).header(CONTENT_TYPE, "application/json").body(json);
-        let request = token.into_iter().fold(request, |request, token| request.bearer_auth(token));
-        let response = request.send().await.map_err(failed)?;
-        Ok((response.status().as_u16(), body(response).await?))
+        let mut request =
+            self.0.post(url).timeout(REQUEST_TIMEOUT).header(CONTENT_TYPE, "application/json").body(json);
+        if let Some(token) = token {
+            request = request.bearer_auth(token);
+        }
+        let response = request.send().await.map_err(request_error)?;
+        Ok((response.status().as_u16(), read_whole_body(response).await?))
     }
 }
 
-fn failed(error: reqwest::Error) -> RequestError {
-    if error.is_timeout() { RequestError::timeout(PATIENCE) } else { RequestError::of_error(&error) }
+fn request_error(error: reqwest::Error) -> RequestError {
+    if error.is_timeout() { RequestError::timeout(REQUEST_TIMEOUT) } else { RequestError::from_error(&error) }
 }
 
-async fn body(mut response: Response) -> Result<Vec<u8>, RequestError> {
+async fn read_whole_body(response: Response) -> Result<Vec<u8>, RequestError> {
     let mut body = Vec::new();
-    while let Some(chunk) = response.chunk().await.map_err(failed)? {
-        if body.len() + chunk.len() > LONGEST {
-            return Err(RequestError::new(
-                FailureCause::Server,
-                format!("its answer has over {LONGEST} bytes"),
-            ));
-        }
-        body.extend(chunk);
+    http_client::read_body(response, &mut body, MAX_RESPONSE_SIZE + 1).await.map_err(request_error)?;
+    if body.len() > MAX_RESPONSE_SIZE {
+        let detail = format!("its response has over {MAX_RESPONSE_SIZE} bytes");
+        return Err(RequestError::new(FailureCause::Server, detail));
     }
     Ok(body)
 }

@@ -1,4 +1,4 @@
-//! A folder that a web server serves. A file appears whole or not at all.
+//! An origin that is a folder, which a web server serves. A file appears whole or not at all.
 
 use std::collections::HashSet;
 use std::path::{Path, PathBuf};
@@ -7,72 +7,89 @@ use std::time::Duration;
 use std::{fs, io};
 
 use async_trait::async_trait;
+use bytes::Bytes;
+use moofcast_common::fs::{StagedFile, if_found};
 use parking_lot::Mutex;
 
-use super::{FailureCause, Reply, RequestError, Transport, Upload};
-use crate::state_dir::{remove_file, replace_file};
+use super::error::{FailureCause, Feedback, RequestError};
+use super::request::{Transport, Upload};
 
 /// A call to a network disk that hangs keeps its thread, so only so many are begun.
-const MOST_CALLS: usize = 96;
+const MAX_CONCURRENT_CALLS: usize = 96;
 
-pub(super) struct Folder {
+pub(super) struct FolderTransport {
     root: PathBuf,
     timeout: Duration,
-    busy: Arc<Mutex<HashSet<PathBuf>>>,
+    /// The paths that a call is working on, even one that has timed out.
+    busy_paths: Arc<Mutex<HashSet<PathBuf>>>,
 }
 
-impl Folder {
-    pub fn new(root: &Path, timeout: Duration) -> Self {
-        Self { root: root.to_owned(), timeout, busy: Arc::default() }
+impl FolderTransport {
+    pub(super) fn new(root: &Path, timeout: Duration) -> Self {
+        Self { root: root.to_owned(), timeout, busy_paths: Arc::default() }
     }
 
-    async fn at<T: Send + 'static>(
+    /// Calls `operation` with the full path, on a blocking thread.
+    async fn run_blocking<T: Send + 'static>(
         &self,
         path: &str,
-        work: impl FnOnce(&Path) -> io::Result<T> + Send + 'static,
+        operation: impl FnOnce(&Path) -> io::Result<T> + Send + 'static,
     ) -> Result<T, RequestError> {
-        let (path, busy) = (self.root.join(path), self.busy.clone());
-        if busy.lock().len() >= MOST_CALLS || !busy.lock().insert(path.clone()) {
+        let path = self.root.join(path);
+        self.mark_busy(&path)?;
+        let busy_paths = self.busy_paths.clone();
+        let call = tokio::task::spawn_blocking(move || {
+            let result = operation(&path).map_err(|error| request_error(&path, &error));
+            busy_paths.lock().remove(&path);
+            result
+        });
+        match tokio::time::timeout(self.timeout, call).await {
+            Ok(Ok(result)) => result,
+            Ok(Err(_)) | Err(_) => Err(RequestError::timeout(self.timeout)),
+        }
+    }
+
+    fn mark_busy(&self, path: &Path) -> Result<(), RequestError> {
+        let mut busy_paths = self.busy_paths.lock();
+        if busy_paths.len() >= MAX_CONCURRENT_CALLS || busy_paths.contains(path) {
             return Err(RequestError::new(FailureCause::Unavailable, "earlier writes have not finished"));
         }
-        let call = tokio::task::spawn_blocking(move || {
-            let outcome = work(&path).map_err(|error| fault(&path, &error));
-            busy.lock().remove(&path);
-            outcome
-        });
-        let finished = tokio::time::timeout(self.timeout, call).await.ok().and_then(Result::ok);
-        finished.unwrap_or_else(|| Err(RequestError::timeout(self.timeout)))
+        busy_paths.insert(path.to_owned());
+        Ok(())
     }
 }
 
 #[async_trait]
-impl Transport for Folder {
-    async fn upload(&self, upload: &Upload) -> Result<Reply, RequestError> {
-        let parts = upload.body.whole().await;
-        let write = move |path: &Path| {
-            path.parent().map_or(Ok(()), fs::create_dir_all)?;
-            let draft =
-                path.with_file_name(format!(".{}.new", path.file_name().unwrap_or_default().display()));
-            replace_file(path, &draft, parts.iter().map(|part| &part[..]))
-        };
-        self.at(&upload.path, write).await.map(|()| Reply::new())
+impl Transport for FolderTransport {
+    async fn upload(&self, upload: &Upload) -> Result<Feedback, RequestError> {
+        let parts = upload.body.read_to_end().await;
+        self.run_blocking(&upload.path, move |path| write_atomically(path, &parts)).await?;
+        Ok(Feedback::new())
     }
 
     async fn exists(&self, path: &str) -> Result<bool, RequestError> {
-        self.at(path, Path::try_exists).await
+        self.run_blocking(path, Path::try_exists).await
     }
 
     async fn delete(&self, path: &str) -> Result<(), RequestError> {
-        self.at(path, remove_file).await
+        self.run_blocking(path, |path| if_found(fs::remove_file(path))).await?;
+        Ok(())
     }
 }
 
-fn fault(path: &Path, error: &io::Error) -> RequestError {
+fn write_atomically(path: &Path, parts: &[Bytes]) -> io::Result<()> {
+    if let Some(dir) = path.parent() {
+        fs::create_dir_all(dir)?;
+    }
+    let temporary = path.with_file_name(format!(".{}.new", path.file_name().unwrap_or_default().display()));
+    StagedFile::write(&temporary, parts.iter().map(|part| &part[..]))?.commit(path)
+}
+
+fn request_error(path: &Path, error: &io::Error) -> RequestError {
     use io::ErrorKind::{AlreadyExists, IsADirectory, NotADirectory, NotFound, PermissionDenied};
-    let is_wrong_path =
-        matches!(error.kind(), AlreadyExists | IsADirectory | NotADirectory | NotFound | PermissionDenied);
-    RequestError::new(
-        if is_wrong_path { FailureCause::Path } else { FailureCause::Unavailable },
-        format!("{}: {error}", path.display()),
-    )
+    let cause = match error.kind() {
+        AlreadyExists | IsADirectory | NotADirectory | NotFound | PermissionDenied => FailureCause::Path,
+        _ => FailureCause::Unavailable,
+    };
+    RequestError::new(cause, format!("{}: {error}", path.display()))
 }

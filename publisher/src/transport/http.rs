@@ -1,4 +1,4 @@
-//! HTTP origins: redirects, credentials, and bodies that go out as they are made.
+//! HTTP origins: redirects, Digest authentication, and bodies that are sent while they are made.
 
 use std::time::Duration;
 
@@ -7,257 +7,241 @@ use bytes::Bytes;
 use futures_util::stream;
 use http_auth::{PasswordClient, PasswordParams};
 use parking_lot::Mutex;
-use reqwest::header::{self, HeaderMap, HeaderName, HeaderValue};
-use reqwest::{Method, Response, StatusCode};
+use reqwest::header::{self, HeaderMap, HeaderValue};
+use reqwest::{Method, RequestBuilder, Response, StatusCode};
 use url::{Position, Url};
 
-use super::http_client::{self, Renewed};
+use super::error::{FailureCause, Feedback, RequestError};
+use super::http_session::{HttpSession, Login};
+use super::refreshed::Refreshed;
+use super::request::{Transport, Upload};
 use super::watchdog::Watchdog;
-use super::{FailureCause, Reply, RequestError, Transport, Upload, error};
-use crate::{Credentials, OriginSettings, Protocol};
+use super::{error_page, http_client};
+use crate::settings::{HttpSettings, OriginSettings, Protocol};
 
-const MOST_REDIRECTS: usize = 5;
+const MAX_REDIRECTS: usize = 5;
 /// How much of a response is read. Reading it all lets the connection be used again.
-const LONGEST_RESPONSE: usize = 16 << 10;
+const MAX_RESPONSE_SIZE: usize = 16 << 10;
 
 pub(super) struct HttpTransport {
-    base: Url,
+    base_url: Url,
     upload_method: Method,
-    chunked: bool,
+    is_chunked: bool,
     timeout: Duration,
-    session: Renewed<Session>,
-    /// The origin's last Digest challenge, which serves until it sends another.
-    digest: Mutex<Option<PasswordClient>>,
+    session: Refreshed<HttpSession>,
+    /// The origin's last Digest challenge, which is used until it sends another.
+    digest_challenge: Mutex<Option<PasswordClient>>,
 }
 
-struct Session {
-    client: reqwest::Client,
-    /// What only the configured host may see.
-    private_headers: HeaderMap,
-    login: Option<(String, String)>,
-    /// What must not get from an error page into a log. A path may hold a stream key.
-    secrets: Vec<String>,
+/// What a response's body holds.
+struct ResponseBody {
+    feedback: Feedback,
+    text: String,
 }
 
 impl HttpTransport {
-    pub fn new(origin: &OriginSettings, settings: &crate::HttpSettings) -> Result<Self, String> {
-        let (owned, connect_timeout) = (settings.clone(), origin.connect_timeout());
+    pub(super) fn new(origin: &OriginSettings, settings: &HttpSettings) -> Result<Self, String> {
+        let session_settings = settings.clone();
+        let connect_timeout = origin.connect_timeout();
         Ok(Self {
-            base: settings.url.clone(),
-            upload_method: if matches!(origin.protocol, Protocol::Put { .. }) {
-                Method::PUT
-            } else {
-                Method::POST
+            base_url: settings.url.clone(),
+            upload_method: match origin.protocol {
+                Protocol::CmafIngest | Protocol::Streams => Method::POST,
+                Protocol::Put { .. } => Method::PUT,
             },
-            chunked: settings.chunked,
+            is_chunked: settings.chunked,
             timeout: origin.timeout,
-            session: Renewed::new(move || Session::new(&owned, connect_timeout))?,
-            digest: Mutex::default(),
+            session: Refreshed::new(move || HttpSession::new(&session_settings, connect_timeout))?,
+            digest_challenge: Mutex::default(),
         })
     }
 
-    /// Returns `None` for a 404 to a request without a body.
+    /// Returns `None` for a 404 or a 410 to a request without an upload.
     async fn request(
         &self,
         method: Method,
         path: &str,
         upload: Option<&Upload>,
-    ) -> Result<Option<Reply>, RequestError> {
-        self.follow(&self.session.get(), method, path, upload).await.inspect_err(|_| self.session.expire())
+    ) -> Result<Option<Feedback>, RequestError> {
+        let result = self.send_following_redirects(&self.session.get(), method, path, upload).await;
+        if result.is_err() {
+            self.session.expire();
+        }
+        result
     }
 
-    async fn follow(
+    async fn send_following_redirects(
         &self,
-        session: &Session,
+        session: &HttpSession,
         method: Method,
         path: &str,
         upload: Option<&Upload>,
-    ) -> Result<Option<Reply>, RequestError> {
-        let mut url = self.base.clone();
-        url.set_path(&format!("{}/{path}", self.base.path().trim_end_matches('/')));
-        for _ in 0..=MOST_REDIRECTS {
+    ) -> Result<Option<Feedback>, RequestError> {
+        let mut url = self.base_url.clone();
+        url.set_path(&format!("{}/{path}", self.base_url.path().trim_end_matches('/')));
+        for _ in 0..=MAX_REDIRECTS {
             let (mut response, mut watchdog) = self.send(session, &method, &url, upload).await?;
-            if self.learn_challenge(session, &response) {
-                (response, watchdog) = self.send(session, &method, &url, upload).await?;
+            if response.status() == StatusCode::UNAUTHORIZED && session.login.is_some() {
+                let has_digest_challenge = self.store_digest_challenge(response.headers());
+                if has_digest_challenge {
+                    (response, watchdog) = self.send(session, &method, &url, upload).await?;
+                }
             }
-            let (status, headers) = (response.status(), response.headers().clone());
-            let (reply, body) = take_apart(&headers, &self.read(response).await);
+            let status = response.status();
+            let headers = response.headers().clone();
+            let ResponseBody { feedback, text } =
+                ResponseBody::parse(&headers, &self.read_body(response).await);
             match (status.as_u16(), headers.get(header::LOCATION)) {
-                (200..=299, _) => return watchdog.sent().await.map(|()| Some(reply)),
+                (200..=299, _) => {
+                    watchdog.wait_until_sent().await?;
+                    return Ok(Some(feedback));
+                }
                 (404 | 410, _) if upload.is_none() => return Ok(None),
-                (301 | 302 | 307 | 308, Some(location)) => url = redirect(&url, location)?,
+                (301 | 302 | 307 | 308, Some(location)) => url = redirect_target(&url, location)?,
                 _ => {
                     // An error page may echo a query, and with it a signature, in any spelling.
-                    let gist = session.gist(&body).filter(|_| url.query().is_none());
-                    return Err(RequestError {
-                        reply,
-                        ..RequestError::of_status(status, &headers, gist.as_deref())
-                    });
+                    let reason = if url.query().is_none() {
+                        error_page::summarise(&session.redact(text))
+                    } else {
+                        None
+                    };
+                    let error = RequestError::from_status(status, &headers, reason.as_deref());
+                    return Err(RequestError { feedback, ..error });
                 }
             }
         }
-        Err(RequestError::new(FailureCause::Path, format!("more than {MOST_REDIRECTS} redirects")))
+        Err(RequestError::new(FailureCause::Path, format!("more than {MAX_REDIRECTS} redirects")))
     }
 
+    /// Returns once the response's head is there. The watchdog knows whether the body is still being sent.
     async fn send(
         &self,
-        session: &Session,
+        session: &HttpSession,
         method: &Method,
         url: &Url,
         upload: Option<&Upload>,
     ) -> Result<(Response, Watchdog), RequestError> {
         let watchdog = Watchdog::new(self.timeout);
         let mut request = session.client.request(method.clone(), url.clone()).header("DASH-IF-Ingest", "1.1");
-        if let Some(Upload { object, body, .. }) = upload {
-            request = request
-                .header(header::CONTENT_TYPE, object.content_type)
-                .header(header::CACHE_CONTROL, object.cache_control);
-            request = if self.chunked && !body.is_whole() {
-                request.body(watchdog.watch(body.clone().chunks(), None))
-            } else {
-                let parts = body.whole().await;
-                let size: usize = parts.iter().map(Bytes::len).sum();
-                request
-                    .header(header::CONTENT_LENGTH, size)
-                    .body(watchdog.watch(stream::iter([parts]), Some(size)))
-            };
+        if let Some(upload) = upload {
+            request = self.attach_body(request, upload, &watchdog).await;
         }
-        if is_trusted(&self.base, url) {
-            request =
-                request.headers(session.private_headers.clone()).headers(self.answer(session, method, url));
+        if may_receive_credentials(url, &self.base_url) {
+            request = request.headers(session.private_headers.clone());
+            if let Some(answer) = self.answer_digest_challenge(session, method, url) {
+                // Unlike `header`, this replaces a Basic authorization.
+                request = request.headers(HeaderMap::from_iter([(header::AUTHORIZATION, answer)]));
+            }
         }
         let response =
-            watchdog.guard(request.send()).await?.map_err(|error| RequestError::of_error(&error))?;
+            watchdog.run(request.send()).await?.map_err(|error| RequestError::from_error(&error))?;
         Ok((response, watchdog))
     }
 
-    /// Returns whether the response holds a Digest challenge that we can answer.
-    fn learn_challenge(&self, session: &Session, response: &Response) -> bool {
-        if response.status() != StatusCode::UNAUTHORIZED || session.login.is_none() {
-            return false;
+    /// Without chunked transfer, this waits for the body's last byte.
+    async fn attach_body(
+        &self,
+        request: RequestBuilder,
+        upload: &Upload,
+        watchdog: &Watchdog,
+    ) -> RequestBuilder {
+        let request = request
+            .header(header::CONTENT_TYPE, upload.headers.content_type)
+            .header(header::CACHE_CONTROL, upload.headers.cache_control);
+        if self.is_chunked && !upload.body.is_complete() {
+            return request.body(watchdog.wrap_body(upload.body.chunks(), None));
         }
-        let challenges = response.headers().get_all(header::WWW_AUTHENTICATE).iter();
-        let builder = challenges
-            .filter_map(|value| value.to_str().ok())
-            .fold(PasswordClient::builder(), |builder, value| builder.challenges(value));
-        let digest = builder.build().ok().filter(|client| matches!(client, PasswordClient::Digest(_)));
-        let mut current = self.digest.lock();
-        *current = digest;
-        current.is_some()
+        let parts = upload.body.read_to_end().await;
+        let size: usize = parts.iter().map(Bytes::len).sum();
+        request
+            .header(header::CONTENT_LENGTH, size)
+            .body(watchdog.wrap_body(stream::iter([parts]), Some(size)))
     }
 
-    fn answer(&self, session: &Session, method: &Method, url: &Url) -> HeaderMap {
-        let answer = session.login.as_ref().and_then(|(username, password)| {
-            let uri = &url[Position::BeforePath..Position::AfterQuery];
-            let params = PasswordParams { username, password, uri, method: method.as_str(), body: None };
-            self.digest.lock().as_mut()?.respond(&params).ok()?.try_into().ok()
-        });
-        answer.map(|value| (header::AUTHORIZATION, value)).into_iter().collect()
+    /// Replaces the stored challenge with that of a 401 response. Returns whether it has a Digest one.
+    fn store_digest_challenge(&self, headers: &HeaderMap) -> bool {
+        let mut builder = PasswordClient::builder();
+        for value in headers.get_all(header::WWW_AUTHENTICATE) {
+            if let Ok(challenges) = value.to_str() {
+                builder = builder.challenges(challenges);
+            }
+        }
+        let challenge = builder.build().ok().filter(|client| matches!(client, PasswordClient::Digest(_)));
+        let is_digest = challenge.is_some();
+        *self.digest_challenge.lock() = challenge;
+        is_digest
+    }
+
+    fn answer_digest_challenge(
+        &self,
+        session: &HttpSession,
+        method: &Method,
+        url: &Url,
+    ) -> Option<HeaderValue> {
+        let Login { username, password } = session.login.as_ref()?;
+        let uri = &url[Position::BeforePath..Position::AfterQuery];
+        let params = PasswordParams { username, password, uri, method: method.as_str(), body: None };
+        let answer = self.digest_challenge.lock().as_mut()?.respond(&params).ok()?;
+        HeaderValue::try_from(answer).ok()
     }
 
     /// As much of the body as comes in time: the status has already said what matters.
-    async fn read(&self, mut response: Response) -> Vec<u8> {
+    async fn read_body(&self, response: Response) -> Vec<u8> {
         let mut body = Vec::new();
-        let reading = async {
-            while let (true, Ok(Some(piece))) = (body.len() < LONGEST_RESPONSE, response.chunk().await) {
-                body.extend_from_slice(&piece);
-            }
-        };
-        let _ = tokio::time::timeout(self.timeout, reading).await;
+        let read = http_client::read_body(response, &mut body, MAX_RESPONSE_SIZE);
+        let _ = tokio::time::timeout(self.timeout, read).await;
         body
     }
 }
 
 #[async_trait]
 impl Transport for HttpTransport {
-    fn renew(&self) {
-        self.session.expire();
-    }
-
-    async fn upload(&self, upload: &Upload) -> Result<Reply, RequestError> {
-        self.request(self.upload_method.clone(), &upload.path, Some(upload))
-            .await
-            .map(Option::unwrap_or_default)
+    async fn upload(&self, upload: &Upload) -> Result<Feedback, RequestError> {
+        let feedback = self.request(self.upload_method.clone(), &upload.path, Some(upload)).await?;
+        Ok(feedback.unwrap_or_default())
     }
 
     async fn exists(&self, path: &str) -> Result<bool, RequestError> {
-        self.request(Method::HEAD, path, None).await.map(|found| found.is_some())
+        Ok(self.request(Method::HEAD, path, None).await?.is_some())
     }
 
     async fn delete(&self, path: &str) -> Result<(), RequestError> {
-        self.request(Method::DELETE, path, None).await.map(drop)
-    }
-}
-
-impl Session {
-    fn new(settings: &crate::HttpSettings, connect_timeout: Duration) -> Result<Self, String> {
-        let mut session = Self {
-            client: http_client::client(&settings.tls, connect_timeout)?,
-            private_headers: HeaderMap::new(),
-            login: None,
-            secrets: vec![settings.url.path().trim_matches('/').to_owned()],
-        };
-        match &settings.credentials {
-            Some(Credentials::Bearer(token)) => {
-                session.add_header("authorization", "Bearer ", token.reveal()?)?
-            }
-            Some(
-                Credentials::Password { username, password } | Credentials::Digest { username, password },
-            ) => {
-                let password = password.reveal()?;
-                if matches!(settings.credentials, Some(Credentials::Password { .. })) {
-                    let basic = http_auth::basic::encode_credentials(username, &password);
-                    session.add_header("authorization", "Basic ", basic.replace("Basic ", ""))?;
-                }
-                session.secrets.push(password.clone());
-                session.login = Some((username.clone(), password));
-            }
-            None => {}
-        }
-        for (name, value) in &settings.headers {
-            session.add_header(name, "", value.reveal()?)?;
-        }
-        Ok(session)
-    }
-
-    fn add_header(&mut self, name: &str, prefix: &str, secret: String) -> Result<(), String> {
-        let name = HeaderName::try_from(name).map_err(|_| format!("{name:?} is not a header's name"))?;
-        let mut value = HeaderValue::try_from(format!("{prefix}{secret}")).map_err(|_| {
-            format!("the value for the header {name} has a line break or a control character")
-        })?;
-        value.set_sensitive(true);
-        self.private_headers.insert(name, value);
-        self.secrets.push(secret);
+        self.request(Method::DELETE, path, None).await?;
         Ok(())
     }
 
-    fn gist(&self, body: &str) -> Option<String> {
-        let secrets = self.secrets.iter().filter(|secret| secret.len() > 3);
-        error::gist(&secrets.fold(body.to_owned(), |body, secret| body.replace(secret, "…")))
+    fn reload_secrets(&self) {
+        self.session.expire();
     }
 }
 
-/// A response's H.271 messages, and its words. Malformed messages leave the status to speak alone.
-fn take_apart(headers: &HeaderMap, body: &[u8]) -> (Reply, String) {
-    let text = |name| headers.get(name).map(|value| String::from_utf8_lossy(value.as_bytes()).into_owned());
-    if text("content-type")
-        .is_some_and(|kind| kind.to_lowercase().starts_with(moofcast_backchannel::MEDIA_TYPE))
+impl ResponseBody {
+    /// When the body is H.271 messages, the text is in a header. Malformed messages are ignored.
+    fn parse(headers: &HeaderMap, body: &[u8]) -> Self {
+        let header_text = |name| {
+            let value = headers.get(name).map(HeaderValue::as_bytes).unwrap_or_default();
+            String::from_utf8_lossy(value).into_owned()
+        };
+        if header_text("content-type").to_lowercase().starts_with(moofcast_backchannel::MEDIA_TYPE) {
+            let feedback = moofcast_backchannel::read(body).unwrap_or_default();
+            Self { feedback, text: header_text("moofcast-reason") }
+        } else {
+            Self { feedback: Feedback::new(), text: String::from_utf8_lossy(body).into_owned() }
+        }
+    }
+}
+
+fn redirect_target(from: &Url, location: &HeaderValue) -> Result<Url, RequestError> {
+    if let Ok(location) = location.to_str()
+        && let Ok(to) = from.join(location)
+        && (to.scheme() == "https" || to.scheme() == from.scheme())
     {
-        return (
-            moofcast_backchannel::read(body).unwrap_or_default(),
-            text("moofcast-reason").unwrap_or_default(),
-        );
+        return Ok(to);
     }
-    (Reply::new(), String::from_utf8_lossy(body).into_owned())
+    Err(RequestError::new(FailureCause::Path, "a redirect leads away from TLS, or to no URL"))
 }
 
-fn redirect(from: &Url, location: &HeaderValue) -> Result<Url, RequestError> {
-    let to = location.to_str().ok().and_then(|location| from.join(location).ok());
-    to.filter(|to| to.scheme() == "https" || to.scheme() == from.scheme())
-        .ok_or_else(|| RequestError::new(FailureCause::Path, "a redirect leads away from TLS, or to no URL"))
-}
-
-/// Whether credentials may go to `url`: the configured server, or its host over TLS.
-fn is_trusted(base: &Url, url: &Url) -> bool {
-    url.origin() == base.origin() || (url.host() == base.host() && url.scheme() == "https")
+/// Credentials go only to the configured server, or to its host over TLS.
+fn may_receive_credentials(url: &Url, configured: &Url) -> bool {
+    url.origin() == configured.origin() || (url.host() == configured.host() && url.scheme() == "https")
 }

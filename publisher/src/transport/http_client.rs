@@ -1,20 +1,16 @@
-//! HTTP clients with their TLS settings, and when to make a new one.
+//! Builds an HTTP client with its TLS settings, and reads a response within a size limit.
 
 use std::path::Path;
 use std::sync::{Arc, LazyLock};
 use std::time::Duration;
 
-use parking_lot::Mutex;
-use rustls::pki_types::pem::PemObject;
-use rustls::pki_types::{CertificateDer, PrivateKeyDer};
+use moofcast_common::pem;
+use reqwest::{Client, Response};
 use rustls::{ClientConfig, RootCertStore};
-use tokio::time::Instant;
 
-use crate::TlsSettings;
+use crate::settings::TlsSettings;
 
 const USER_AGENT: &str = concat!("moofcast/", env!("CARGO_PKG_VERSION"));
-/// The system's resolver does not tell a name's TTL, so this stands in for it.
-const LIFETIME: Duration = Duration::from_secs(60);
 
 static SYSTEM_ROOTS: LazyLock<Arc<RootCertStore>> = LazyLock::new(|| {
     let mut roots = RootCertStore::empty();
@@ -22,49 +18,41 @@ static SYSTEM_ROOTS: LazyLock<Arc<RootCertStore>> = LazyLock::new(|| {
     Arc::new(roots)
 });
 
-/// Connections and credentials that are made afresh each minute and after each failure, which
-/// is how a changed DNS record, certificate or secret takes effect.
-pub(super) struct Renewed<T> {
-    make: Box<dyn Fn() -> Result<T, String> + Send + Sync>,
-    current: Mutex<(Arc<T>, Instant)>,
+pub(super) fn build(tls: &TlsSettings, connect_timeout: Duration) -> Result<Client, String> {
+    builder(tls, connect_timeout)?.build().map_err(|error| format!("cannot set up HTTP: {error}"))
 }
 
-impl<T> Renewed<T> {
-    pub fn new(make: impl Fn() -> Result<T, String> + Send + Sync + 'static) -> Result<Self, String> {
-        let current = Mutex::new((Arc::new(make()?), Instant::now() + LIFETIME));
-        Ok(Self { make: Box::new(make), current })
-    }
-
-    pub fn get(&self) -> Arc<T> {
-        let (value, expiry) = &mut *self.current.lock();
-        if *expiry <= Instant::now() {
-            // A file may be missing for a moment while it is replaced; the old contents serve on.
-            if let Ok(fresh) = (self.make)() {
-                *value = Arc::new(fresh);
-            }
-            *expiry = Instant::now() + LIFETIME;
-        }
-        value.clone()
-    }
-
-    pub fn expire(&self) {
-        self.current.lock().1 = Instant::now();
-    }
-}
-
-pub(super) fn client(tls: &TlsSettings, connect_timeout: Duration) -> Result<reqwest::Client, String> {
-    reqwest::Client::builder()
+pub(super) fn builder(
+    tls: &TlsSettings,
+    connect_timeout: Duration,
+) -> Result<reqwest::ClientBuilder, String> {
+    Ok(Client::builder()
         .tls_backend_preconfigured(tls_config(tls)?)
         .user_agent(USER_AGENT)
         .connect_timeout(connect_timeout)
         .redirect(reqwest::redirect::Policy::none())
-        .no_proxy()
-        .build()
-        .map_err(|error| format!("cannot set up HTTP: {error}"))
+        .no_proxy())
+}
+
+/// Appends to `body` until the response ends, or `body` has `limit` bytes or more.
+pub(super) async fn read_body(
+    mut response: Response,
+    body: &mut Vec<u8>,
+    limit: usize,
+) -> reqwest::Result<()> {
+    while body.len() < limit
+        && let Some(chunk) = response.chunk().await?
+    {
+        body.extend_from_slice(&chunk);
+    }
+    Ok(())
 }
 
 fn tls_config(tls: &TlsSettings) -> Result<ClientConfig, String> {
-    let roots = tls.ca.as_deref().map_or_else(|| Ok(SYSTEM_ROOTS.clone()), private_roots)?;
+    let roots = match &tls.ca {
+        Some(path) => private_roots(path)?,
+        None => SYSTEM_ROOTS.clone(),
+    };
     #[allow(deprecated, reason = "ring lacks only post-quantum key exchange, and object_store signs with it")]
     let provider = Arc::new(rustls::crypto::ring::default_provider());
     let config = ClientConfig::builder_with_provider(provider)
@@ -72,25 +60,16 @@ fn tls_config(tls: &TlsSettings) -> Result<ClientConfig, String> {
         .map_err(|error| format!("cannot set up TLS: {error}"))?
         .with_root_certificates(roots);
     let Some((chain, key)) = &tls.identity else { return Ok(config.with_no_client_auth()) };
-    let der = PrivateKeyDer::from_pem_slice(key.reveal()?.as_bytes())
-        .map_err(|_| format!("{key:?} holds no unencrypted private key in PEM form"))?;
+    let private_key = pem::private_key(&key.reveal()?, key)?;
     config
-        .with_client_auth_cert(certificates(chain)?, der)
+        .with_client_auth_cert(pem::certificates(chain)?, private_key)
         .map_err(|error| format!("cannot use {} with {key:?}: {error}", chain.display()))
 }
 
 fn private_roots(path: &Path) -> Result<Arc<RootCertStore>, String> {
     let mut roots = RootCertStore::empty();
-    for certificate in certificates(path)? {
+    for certificate in pem::certificates(path)? {
         roots.add(certificate).map_err(|error| format!("cannot trust {}: {error}", path.display()))?;
     }
     Ok(Arc::new(roots))
-}
-
-fn certificates(path: &Path) -> Result<Vec<CertificateDer<'static>>, String> {
-    let pem = std::fs::read(path).map_err(|error| format!("cannot read {}: {error}", path.display()))?;
-    let certificates: Option<Vec<_>> = CertificateDer::pem_slice_iter(&pem).map(Result::ok).collect();
-    certificates
-        .filter(|certificates| !certificates.is_empty())
-        .ok_or_else(|| format!("{} holds no certificate in PEM form", path.display()))
 }

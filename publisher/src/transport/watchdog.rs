@@ -1,4 +1,4 @@
-//! Notices an origin that stops reading or never answers, without blaming it for a slow encoder.
+//! Times out an origin that stops reading or never answers, without blaming it for a slow encoder.
 
 use std::convert::Infallible;
 use std::task::Poll;
@@ -8,52 +8,57 @@ use bytes::Bytes;
 use futures_util::{Stream, StreamExt, stream};
 use tokio::sync::watch;
 
-use super::{FailureCause, RequestError};
+use super::error::{FailureCause, RequestError};
 
-/// Bodies are handed over in pieces no larger than this, so that a slow link shows progress.
-const PIECE: usize = 64 << 10;
+/// Bodies go to the HTTP client in pieces no larger than this, so that a slow link shows progress.
+const MAX_PIECE_SIZE: usize = 64 << 10;
 
-/// Whose move it is. Each change, even to the same value, is progress.
+/// How far a request's body is. Each report, even of the same state, is progress.
 #[derive(Clone, Copy, PartialEq)]
-enum Turn {
-    Ours,
-    Theirs,
+enum BodyState {
+    /// The next chunk has not been cut yet. The timeout does not run.
+    WaitingForEncoder,
+    WaitingForOrigin,
     /// The whole body has gone, or there is none.
     Sent,
     /// The connection ended before the body did.
-    BrokenOff,
+    Aborted,
 }
 
-/// Held by a request's body, which the client drops when it has no more use for it.
-struct Reporter(watch::Sender<Turn>);
+/// Held by a request's body, which the HTTP client drops when it has no more use for it.
+struct BodyReporter(watch::Sender<BodyState>);
 
 pub(super) struct Watchdog {
-    turn: watch::Sender<Turn>,
+    state: watch::Sender<BodyState>,
     timeout: Duration,
 }
 
 impl Watchdog {
-    pub fn new(timeout: Duration) -> Self {
-        Self { turn: watch::Sender::new(Turn::Sent), timeout }
+    pub(super) fn new(timeout: Duration) -> Self {
+        Self { state: watch::Sender::new(BodyState::Sent), timeout }
     }
 
-    /// A request body that reports as it is read. One with a `size` is not read past that.
-    pub fn watch(
+    /// A request body that reports as it is read. The client does not read past `content_length`.
+    pub(super) fn wrap_body(
         &self,
         chunks: impl Stream<Item = Vec<Bytes>> + Send + 'static,
-        size: Option<usize>,
+        content_length: Option<usize>,
     ) -> reqwest::Body {
-        self.turn.send_replace(if size == Some(0) { Turn::Sent } else { Turn::Theirs });
-        let (reporter, mut sent) = (Reporter(self.turn.clone()), 0);
-        let mut pieces = Box::pin(chunks.flat_map(|parts| stream::iter(parts.into_iter().flat_map(pieces))));
+        let state_after = move |sent: usize| {
+            if content_length == Some(sent) { BodyState::Sent } else { BodyState::WaitingForOrigin }
+        };
+        let reporter = BodyReporter(self.state.clone());
+        let mut sent = 0;
+        reporter.report(state_after(sent));
+        let mut pieces = Box::pin(chunks.flat_map(|parts| stream::iter(parts.into_iter().flat_map(split))));
         reqwest::Body::wrap_stream(stream::poll_fn(move |context| {
             let poll = pieces.poll_next_unpin(context);
             reporter.report(match &poll {
-                Poll::Pending => Turn::Ours,
-                Poll::Ready(None) => Turn::Sent,
+                Poll::Pending => BodyState::WaitingForEncoder,
+                Poll::Ready(None) => BodyState::Sent,
                 Poll::Ready(Some(piece)) => {
                     sent += piece.len();
-                    if size == Some(sent) { Turn::Sent } else { Turn::Theirs }
+                    state_after(sent)
                 }
             });
             poll.map(|piece| piece.map(Ok::<_, Infallible>))
@@ -61,52 +66,56 @@ impl Watchdog {
     }
 
     /// An origin may answer before the body has ended. That counts only if the rest then goes too.
-    pub async fn sent(&self) -> Result<(), RequestError> {
-        let mut turn = self.turn.subscribe();
-        let ended = async {
-            turn.wait_for(|turn| matches!(turn, Turn::Sent | Turn::BrokenOff)).await.map(|turn| *turn)
+    pub(super) async fn wait_until_sent(&self) -> Result<(), RequestError> {
+        let mut state = self.state.subscribe();
+        let is_sent = async {
+            let last = state.wait_for(|state| matches!(state, BodyState::Sent | BodyState::Aborted)).await;
+            last.is_ok_and(|last| *last == BodyState::Sent)
         };
-        match self.guard(ended).await? {
-            Ok(Turn::Sent) => Ok(()),
-            _ => Err(RequestError::new(
+        if self.run(is_sent).await? {
+            Ok(())
+        } else {
+            Err(RequestError::new(
                 FailureCause::Connection,
                 "it was answered, and closed before the body had gone",
-            )),
+            ))
         }
     }
 
-    pub async fn guard<T>(&self, request: impl Future<Output = T>) -> Result<T, RequestError> {
+    /// Runs `request`, unless the origin makes no progress for the whole timeout.
+    pub(super) async fn run<T>(&self, request: impl Future<Output = T>) -> Result<T, RequestError> {
         tokio::select! {
-            outcome = request => Ok(outcome),
-            () = self.stalled() => Err(RequestError::timeout(self.timeout)),
+            output = request => Ok(output),
+            () = self.wait_for_stall() => Err(RequestError::timeout(self.timeout)),
         }
     }
 
-    async fn stalled(&self) {
-        let mut turn = self.turn.subscribe();
+    async fn wait_for_stall(&self) {
+        let mut state = self.state.subscribe();
         loop {
-            let _ = turn.wait_for(|turn| *turn != Turn::Ours).await;
-            if tokio::time::timeout(self.timeout, turn.changed()).await.is_err() {
+            let _ = state.wait_for(|state| *state != BodyState::WaitingForEncoder).await;
+            if tokio::time::timeout(self.timeout, state.changed()).await.is_err() {
                 return;
             }
         }
     }
 }
 
-impl Reporter {
-    fn report(&self, turn: Turn) {
-        self.0.send_replace(turn);
+impl BodyReporter {
+    fn report(&self, state: BodyState) {
+        self.0.send_replace(state);
     }
 }
 
-impl Drop for Reporter {
+impl Drop for BodyReporter {
     fn drop(&mut self) {
-        if *self.0.borrow() != Turn::Sent {
-            self.report(Turn::BrokenOff);
+        if *self.0.borrow() != BodyState::Sent {
+            self.report(BodyState::Aborted);
         }
     }
 }
 
-fn pieces(mut part: Bytes) -> impl Iterator<Item = Bytes> {
-    std::iter::from_fn(move || (!part.is_empty()).then(|| part.split_to(part.len().min(PIECE))))
+fn split(bytes: Bytes) -> impl Iterator<Item = Bytes> {
+    let starts = (0..bytes.len()).step_by(MAX_PIECE_SIZE);
+    starts.map(move |start| bytes.slice(start..bytes.len().min(start + MAX_PIECE_SIZE)))
 }

@@ -1,143 +1,144 @@
-//! Work behind the live edge: rows that were skipped or refused, and segments past the retention.
+//! The backfill: uploads the groups that the live upload skipped, and retries the segments that it set aside.
 
+use std::sync::Arc;
 use std::time::Duration;
 
 use futures_util::future::join_all;
 use moofcast_packager::Time;
 use tokio::time::sleep;
 
-use super::Courier;
-use super::cursor::Debt;
-use super::segment::Outcome;
-use crate::throttle::Throttle;
-use crate::transport::RequestError;
+use super::client::OriginClient;
+use super::cursor::{CursorStore, Missing};
+use super::segment::{SegmentUploader, UploadOutcome};
+use super::status::DeliveryStats;
+use crate::spool::{GroupHeader, Spool, SpooledSegment};
 
-const BACKFILL_PAUSE: Duration = Duration::from_millis(500);
-const REFUSAL_PAUSE: Duration = Duration::from_secs(10);
-const DELETE_PATIENCE: Time = Time::from_secs(86_400);
+const SKIPPED_RETRY_INTERVAL: Duration = Duration::from_millis(500);
+const REJECTED_RETRY_INTERVAL: Duration = Duration::from_secs(10);
+/// The backfill waits while the live upload has more groups than this to send.
+const MAX_LIVE_BACKLOG_GROUPS: u64 = 2;
 
-impl Courier {
-    pub(super) async fn pay_arrears(&self) {
+pub(super) struct Backfill {
+    spool: Arc<Spool>,
+    client: Arc<OriginClient>,
+    cursor: Arc<CursorStore>,
+    segments: Arc<SegmentUploader>,
+    stats: Arc<DeliveryStats>,
+    retention: Option<Time>,
+}
+
+impl Backfill {
+    pub(super) fn new(
+        spool: &Arc<Spool>,
+        client: &Arc<OriginClient>,
+        cursor: &Arc<CursorStore>,
+        segments: &Arc<SegmentUploader>,
+        stats: &Arc<DeliveryStats>,
+        retention: Option<Time>,
+    ) -> Self {
+        Self {
+            spool: spool.clone(),
+            client: client.clone(),
+            cursor: cursor.clone(),
+            segments: segments.clone(),
+            stats: stats.clone(),
+            retention,
+        }
+    }
+
+    pub(super) async fn run(&self) {
         tokio::join!(
-            self.pay(Debt::is_skipped, BACKFILL_PAUSE),
-            self.pay(Debt::is_refused, REFUSAL_PAUSE),
-            self.apply_retention(),
+            self.retry_in_turn(Missing::is_skipped, SKIPPED_RETRY_INTERVAL),
+            self.retry_in_turn(Missing::is_rejected, REJECTED_RETRY_INTERVAL),
         );
     }
 
-    /// Goes round the debts of one kind: at full speed while that works, else one for each `pause`.
-    async fn pay(&self, is_wanted: fn(&Debt) -> bool, pause: Duration) {
-        let mut from = 0;
+    /// Cycles through the missing groups of one kind: at full speed while that makes progress, and
+    /// otherwise one in each `interval`.
+    async fn retry_in_turn(&self, is_wanted: fn(&Missing) -> bool, interval: Duration) {
+        let mut search_from = 0;
         loop {
-            self.write_off();
-            let debt = self.cursor.borrow().debt_from(from, is_wanted);
-            let mut is_paid = false;
-            if let Some((number, debt)) = debt.filter(|_| self.is_at_live_edge()) {
-                from = number + 1;
-                is_paid = self.pay_row(number, &debt).await;
+            self.expire();
+            let next = self.cursor.get().next_missing(search_from, is_wanted);
+            let mut has_progressed = false;
+            if let Some((number, missing)) = next
+                && self.is_live_upload_keeping_up()
+            {
+                search_from = number + 1;
+                has_progressed = self.retry_group(number, &missing).await;
             }
-            if !is_paid {
-                sleep(pause).await;
+            if !has_progressed {
+                sleep(interval).await;
             }
         }
     }
 
-    fn is_at_live_edge(&self) -> bool {
-        let health = self.sender.link.health();
-        let is_down = health.fault.is_some_and(|fault| !fault.cause.is_refusal());
-        !is_down && self.spool().first_from(self.cursor.borrow().next + 2).is_none()
+    fn is_live_upload_keeping_up(&self) -> bool {
+        let is_down = self.client.health.snapshot().error.is_some_and(|error| !error.cause.is_rejection());
+        !is_down && self.spool.first_from(self.cursor.get().next + MAX_LIVE_BACKLOG_GROUPS).is_none()
     }
 
-    /// Returns whether the row is no longer the debt that it was.
-    async fn pay_row(&self, number: u64, debt: &Debt) -> bool {
-        let Some(row) = self.spool().row(number).await else { return false };
-        let tracks = self.sender.tracks(&row.head.lineup).into_iter().map(|(track, _)| track);
-        let tracks: Vec<usize> = tracks.filter(|&track| debt.includes(track)).collect();
-        let note_stored = || self.note_stored(&row);
-        let outcomes =
-            join_all(tracks.iter().map(|&track| self.sender.deliver_late(&row, track, &note_stored))).await;
+    /// Makes one attempt at each missing segment. Returns whether the group has been delivered, or has
+    /// gone from skipped to rejected.
+    async fn retry_group(&self, number: u64, missing: &Missing) -> bool {
+        let Some(group) = self.spool.load(number).await else { return false };
+        let segments: Vec<SpooledSegment> = self
+            .missing_tracks(&group.header, missing)
+            .into_iter()
+            .map(|track| SpooledSegment::new(self.spool.clone(), group.clone(), track))
+            .collect();
+        let outcomes = join_all(segments.iter().map(|segment| self.segments.upload_backfill(segment))).await;
 
+        // An outage says nothing about the group, which stays skipped and is sent again whole.
         let is_outage =
-            |outcome: &Outcome| matches!(outcome, Outcome::Failed(fault) if !fault.cause.is_answer());
-        if debt.is_skipped() && outcomes.iter().any(is_outage) {
+            |outcome: &_| matches!(outcome, UploadOutcome::Failed(error) if error.cause.is_outage());
+        if missing.is_skipped() && outcomes.iter().any(is_outage) {
             return false;
         }
-        let mut refused = Vec::new();
-        for (track, outcome) in tracks.into_iter().zip(outcomes) {
+        let mut rejected_tracks = Vec::new();
+        for (segment, outcome) in segments.iter().zip(outcomes) {
             match outcome {
-                Outcome::Delivered => self.note_delivered(&row, track),
-                Outcome::Failed(fault) => {
-                    *self.last_refusal.lock() = Some(fault);
-                    refused.push(track);
+                UploadOutcome::Empty => {}
+                UploadOutcome::Delivered => self.stats.record_delivery(segment),
+                UploadOutcome::Failed(error) => {
+                    self.stats.record_rejection(error);
+                    rejected_tracks.push(segment.track);
                 }
-                Outcome::Empty => {}
             }
         }
-        let has_changed = refused.is_empty() || debt.is_skipped();
-        self.cursor.send_modify(|cursor| cursor.settle(number, refused));
-        has_changed
+        let has_progressed = rejected_tracks.is_empty() || missing.is_skipped();
+        self.cursor.update(|cursor| cursor.complete(number, rejected_tracks));
+        has_progressed
     }
 
-    /// Forgets debts that the spool has dropped, and those that retention would delete at once.
-    fn write_off(&self) {
-        let newest = *self.spool().live_edge().borrow();
-        self.cursor.send_if_modified(|cursor| {
-            let before = cursor.owed.len();
-            while let Some(oldest) = cursor.owed.first_entry() {
-                if let Some(head) = self.spool().head(*oldest.key()) {
-                    if self.retention().is_none_or(|retention| newest - head.start <= retention) {
+    /// Gives up the missing groups that the spool has dropped, and those that retention would delete at once.
+    fn expire(&self) {
+        let live_edge = self.spool.live_edge();
+        self.cursor.maybe_update(|cursor| {
+            let count_before = cursor.missing.len();
+            while let Some(oldest) = cursor.missing.first_entry() {
+                if let Some(header) = self.spool.header(*oldest.key()) {
+                    let is_expired =
+                        self.retention.is_some_and(|retention| live_edge - header.start > retention);
+                    if !is_expired {
                         break;
                     }
-                    let tracks = self.sender.tracks(&head.lineup);
-                    let unsent = tracks.iter().filter(|(track, _)| oldest.get().includes(*track));
-                    self.metrics().expired.inc_by(unsent.count() as u64);
-                    self.spool().note_expired(&self.origin().name, head.number);
+                    self.client
+                        .metrics
+                        .expired
+                        .inc_by(self.missing_tracks(&header, oldest.get()).len() as u64);
+                    self.spool.record_expired(&self.client.settings.name, header.number);
                 }
                 oldest.remove();
             }
-            let spool = self.spool();
-            cursor.owed.retain(|&number, _| spool.head(number).is_some());
-            cursor.owed.len() < before
+            cursor.missing.retain(|&number, _| self.spool.header(number).is_some());
+            cursor.missing.len() < count_before
         });
     }
 
-    async fn apply_retention(&self) {
-        let (Some(retention), Some(window)) = (self.retention(), self.window()) else { return };
-        // HLS: a segment stays for a whole playlist's length after it leaves the playlist.
-        let keep = retention.max(window + window) + self.origin().segment.into();
-        let failure_log = Throttle::default();
-        loop {
-            sleep(self.origin().segment).await;
-            if let Err(fault) = self.delete_older_than(keep).await
-                && let Some(repeats) = failure_log.admit()
-            {
-                tracing::warn!("origin {} did not delete old segments: {fault}{repeats}", self.origin().name);
-            }
-        }
-    }
-
-    async fn delete_older_than(&self, keep: Time) -> Result<(), RequestError> {
-        let link = &self.sender.link;
-        while link.health().is_up {
-            let published = *self.published.lock();
-            let first_listed = published.first_number.unwrap_or(u64::MAX);
-            let due = self.cursor.borrow().inventory.due(first_listed, published.until, keep);
-            let Some(batch) = due else { break };
-            let paths = self.cursor.borrow().inventory.paths(&batch);
-            let mut outcome = Ok(());
-            for path in paths {
-                outcome = link.request(link.transport.delete(&path)).await;
-                if outcome.is_err() {
-                    break;
-                }
-            }
-            // An origin that will not delete keeps the batch; remembering it would never end.
-            let is_overdue = published.until - batch.until > keep + DELETE_PATIENCE;
-            if is_overdue || outcome.as_ref().err().is_none_or(|fault| fault.cause.is_refusal()) {
-                self.cursor.send_modify(|cursor| cursor.inventory.remove(&batch));
-            }
-            outcome?;
-        }
-        Ok(())
+    fn missing_tracks(&self, header: &GroupHeader, missing: &Missing) -> Vec<usize> {
+        let mut tracks = self.client.settings.tracks(&header.track_set);
+        tracks.retain(|&track| missing.includes(track));
+        tracks
     }
 }

@@ -1,25 +1,29 @@
-//! Keeps an origin's copy of the composition in step with the spool's. Only the newest version is sent,
-//! and a failure here neither holds up media nor counts the origin as down.
+//! Keeps an origin's copy of the composition up to date. Only the newest version is sent, and a failure
+//! here neither holds up media nor counts the origin as down.
 
+use std::collections::BTreeMap;
 use std::sync::Arc;
 use std::time::Duration;
 
 use bytes::Bytes;
-use moofcast_packager::composition::{DOCUMENT, ENGINE_ENTRY, FilePath, PAGE};
+use moofcast_common::LogThrottle;
+use moofcast_packager::composition::{DOCUMENT, FilePath, PAGE};
+use parking_lot::Mutex;
 use tokio::sync::watch;
 use tokio::time::{Instant, sleep};
 
-use super::Courier;
-use crate::Protocol;
-use crate::throttle::Throttle;
-use crate::transport::{Body, FailureCause, Upload};
+use super::client::OriginClient;
+use super::protocol::UploadProtocol;
+use crate::logging::LOG_INTERVAL;
+use crate::transport::{Body, FailureCause, RequestError, Upload};
 
-const FIRST_RETRY: Duration = Duration::from_millis(100);
-const LONGEST_RETRY: Duration = Duration::from_secs(2);
-/// An origin that has lost its files says nothing, so they are seen to this often.
-const CHECK_INTERVAL: Duration = Duration::from_secs(60);
+const MIN_BACKOFF: Duration = Duration::from_millis(100);
+const MAX_BACKOFF: Duration = Duration::from_secs(2);
+/// An origin that has lost its files says nothing, so they are checked this often.
+const RECHECK_INTERVAL: Duration = Duration::from_secs(60);
+const HEALTH_POLL_INTERVAL: Duration = Duration::from_secs(2);
 
-/// What every origin should hold.
+/// The files of a composition, which every origin should hold.
 #[derive(Clone)]
 pub struct CompositionBundle {
     pub document: Bytes,
@@ -27,108 +31,126 @@ pub struct CompositionBundle {
     pub files: Arc<[(FilePath, Bytes)]>,
 }
 
-type Versions = watch::Receiver<Option<CompositionBundle>>;
-
-#[derive(Clone, Copy)]
-enum Lane {
-    Document,
-    Files,
+pub(super) struct CompositionUploader {
+    client: Arc<OriginClient>,
+    protocol: Arc<dyn UploadProtocol>,
+    newest: watch::Sender<Option<CompositionBundle>>,
+    /// The last error of each file that the origin has not accepted.
+    errors: Mutex<BTreeMap<FilePath, RequestError>>,
 }
 
-impl Courier {
-    pub(super) async fn keep_composition(&self) {
-        let mut versions = self.spool().composition.subscribe();
-        let Some(CompositionBundle { files, .. }) =
-            versions.wait_for(Option::is_some).await.ok().and_then(|first| first.clone())
-        else {
-            return;
-        };
-        while !self.takes_compositions().await {
-            self.until_in_doubt(self.generation()).await;
+/// What to do when the origin rejects a file for what it is, as for its size or its type.
+#[derive(Clone, Copy, PartialEq)]
+enum OnRejection {
+    Retry,
+    /// Go on to the other files. The error stays in the status.
+    Skip,
+}
+
+impl CompositionUploader {
+    pub(super) fn new(
+        client: Arc<OriginClient>,
+        protocol: Arc<dyn UploadProtocol>,
+        newest: watch::Sender<Option<CompositionBundle>>,
+    ) -> Self {
+        Self { client, protocol, newest, errors: Mutex::default() }
+    }
+
+    pub(super) fn first_error(&self) -> Option<String> {
+        self.errors.lock().first_key_value().map(|(path, error)| format!("{path}: {error}"))
+    }
+
+    pub(super) async fn run(&self) {
+        let Some(CompositionBundle { files, .. }) = self.wait_for_first_version().await else { return };
+        while !self.protocol.accepts_composition().await {
+            self.wait_until_recheck(self.client.health.generation()).await;
         }
         // Side by side, so that no large asset holds up an operator's change.
-        tokio::join!(self.keep_document(versions), self.keep_files(&files));
+        tokio::join!(self.keep_document_current(), self.keep_files_present(&files));
     }
 
-    /// Interface 1 has no place for such files, except at our own origin, which shows by having the engine.
-    async fn takes_compositions(&self) -> bool {
-        let probe = self.sender.link.transport.exists(ENGINE_ENTRY);
-        matches!(self.origin().protocol, Protocol::Put { .. }) || probe.await.unwrap_or(false)
+    async fn wait_for_first_version(&self) -> Option<CompositionBundle> {
+        self.newest.subscribe().wait_for(Option::is_some).await.ok()?.clone()
     }
 
-    async fn keep_document(&self, mut versions: Versions) {
+    async fn keep_document_current(&self) {
         let path = FilePath::literal(DOCUMENT);
+        let mut versions = self.newest.subscribe();
         loop {
-            let generation = self.generation();
-            let newest = || {
-                versions
-                    .borrow_and_update()
-                    .as_ref()
-                    .map(|newest| newest.document.clone())
-                    .unwrap_or_default()
+            let generation = self.client.health.generation();
+            let newest_document = || match &*versions.borrow_and_update() {
+                Some(newest) => newest.document.clone(),
+                None => Bytes::new(),
             };
-            self.insist(Lane::Document, &path, newest).await;
+            self.upload_with_retry(&path, newest_document, OnRejection::Retry).await;
             tokio::select! {
                 _ = versions.changed() => {}
-                () = self.until_in_doubt(generation) => {}
+                () = self.wait_until_recheck(generation) => {}
             }
         }
     }
 
-    async fn keep_files(&self, files: &[(FilePath, Bytes)]) {
+    async fn keep_files_present(&self, files: &[(FilePath, Bytes)]) {
         loop {
-            let mut generation = self.generation();
+            let generation = self.client.health.generation();
             for (path, bytes) in files {
-                self.insist(Lane::Files, path, || bytes.clone()).await;
+                self.upload_with_retry(path, || bytes.clone(), OnRejection::Skip).await;
             }
-            loop {
-                self.until_in_doubt(generation).await;
-                generation = self.generation();
-                if self.sender.link.transport.exists(PAGE).await == Ok(false) {
-                    break;
-                }
+            self.wait_until_page_is_missing(generation).await;
+        }
+    }
+
+    /// The page stands for all the files.
+    async fn wait_until_page_is_missing(&self, mut generation: u64) {
+        loop {
+            self.wait_until_recheck(generation).await;
+            generation = self.client.health.generation();
+            if self.client.transport.exists(PAGE).await == Ok(false) {
+                return;
             }
         }
     }
 
-    /// Tries until the origin takes it. Other files go on past one that is refused, which stays reported.
-    async fn insist(&self, lane: Lane, path: &FilePath, mut bytes: impl FnMut() -> Bytes) {
-        let (log, mut pause) = (Throttle::default(), FIRST_RETRY);
+    /// `read` gives the bytes for each attempt.
+    async fn upload_with_retry(
+        &self,
+        path: &FilePath,
+        mut read: impl FnMut() -> Bytes,
+        on_rejection: OnRejection,
+    ) {
+        let failure_log = LogThrottle::new(LOG_INTERVAL);
+        let mut backoff = MIN_BACKOFF;
         loop {
-            let upload = Upload { path: path.to_string(), object: path.object(), body: Body::of(bytes()) };
-            let Err(fault) = self.sender.link.transport.upload(&upload).await else {
-                self.composition_faults.lock().remove(path);
+            let upload =
+                Upload { path: path.to_string(), headers: path.headers(), body: Body::from_bytes(read()) };
+            let Err(error) = self.client.transport.upload(&upload).await else {
+                self.errors.lock().remove(path);
                 return;
             };
-            if let Some(repeats) = log.admit() {
-                tracing::warn!(origin = %self.origin().name, "origin {} did not take {path}: {fault}{repeats}", self.origin().name);
+            if let Some(suppressed) = failure_log.admit("composition", Instant::now()) {
+                let origin = &self.client.settings.name;
+                tracing::warn!(%origin, "origin {origin} did not accept {path}: {error}{suppressed}");
             }
-            let is_about_this_file = fault.cause == FailureCause::Refused;
-            let wait = fault.retry_after.unwrap_or_default().max(pause);
-            self.composition_faults.lock().insert(path.clone(), fault);
-            if is_about_this_file && matches!(lane, Lane::Files) {
+            self.errors.lock().insert(path.clone(), error.clone());
+            if error.cause == FailureCause::Refused && on_rejection == OnRejection::Skip {
                 return;
             }
-            sleep(wait).await;
-            pause = LONGEST_RETRY.min(2 * pause);
+            sleep(error.retry_after.unwrap_or_default().max(backoff)).await;
+            backoff = MAX_BACKOFF.min(2 * backoff);
         }
     }
 
-    /// Waits until the origin may have forgotten what it was told: after a failure, or a long time.
-    async fn until_in_doubt(&self, generation: u64) {
+    /// Waits until the origin may have lost what it was sent in `generation`: until it is back after a
+    /// failure, or the recheck interval has passed.
+    async fn wait_until_recheck(&self, generation: u64) {
+        let health = &self.client.health;
         let began = Instant::now();
-        while began.elapsed() < CHECK_INTERVAL
-            && (self.generation() == generation || !self.sender.link.health().is_up)
-        {
-            sleep(LONGEST_RETRY).await;
+        while began.elapsed() < RECHECK_INTERVAL {
+            let is_back_after_failure = health.generation() != generation && health.is_up();
+            if is_back_after_failure {
+                return;
+            }
+            sleep(HEALTH_POLL_INTERVAL).await;
         }
-    }
-
-    fn generation(&self) -> u64 {
-        self.sender.link.health().generation
-    }
-
-    pub(super) fn composition_error(&self) -> Option<String> {
-        self.composition_faults.lock().first_key_value().map(|(path, fault)| format!("{path}: {fault}"))
     }
 }

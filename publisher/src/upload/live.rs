@@ -1,4 +1,5 @@
-//! Moves the cursor: rows go out oldest first, a few at a time, and are settled in order.
+//! The live upload: sends the segment groups oldest first, a few at a time, and advances the cursor
+//! over them in order.
 
 use std::collections::VecDeque;
 use std::sync::Arc;
@@ -6,158 +7,194 @@ use std::sync::Arc;
 use futures_util::StreamExt;
 use futures_util::future::join_all;
 use futures_util::stream::FuturesOrdered;
-use moofcast_packager::manifest::Held;
-use moofcast_packager::{Kind, Name, Time};
+use moofcast_common::LogThrottle;
+use moofcast_packager::Time;
+use tokio::time::Instant;
 
-use super::Courier;
-use super::segment::Outcome;
-use crate::spool::Row;
+use super::client::OriginClient;
+use super::cursor::CursorStore;
+use super::manifests::ManifestUploader;
+use super::retry::Retrier;
+use super::segment::{SegmentUploader, UploadOutcome};
+use super::status::DeliveryStats;
+use crate::logging::LOG_INTERVAL;
+use crate::spool::{SegmentGroup, Spool, SpooledSegment};
+use crate::transport::RequestError;
 
-/// How many finished rows are read ahead. It bounds what a backlog costs in memory.
-const ROWS_AHEAD: usize = 4;
-/// The newest rows are never skipped, even if they are longer than the window.
-const ROWS_AT_EDGE: u64 = 3;
+/// It bounds what a backlog costs in memory. It does not apply while the oldest group is still open.
+const MAX_GROUPS_IN_FLIGHT: usize = 4;
+/// This many of the newest groups are never skipped, even if they are longer than the window.
+const LIVE_EDGE_GROUPS: u64 = 3;
 
-/// What became of one track of a row.
-struct Carried {
-    track: usize,
-    outcome: Outcome,
-    keyframe_end: Option<u64>,
+pub(super) struct LiveUpload {
+    spool: Arc<Spool>,
+    client: Arc<OriginClient>,
+    cursor: Arc<CursorStore>,
+    stats: Arc<DeliveryStats>,
+    /// With `put`.
+    manifests: Option<Arc<ManifestUploader>>,
+    retrier: Retrier,
+    set_aside_log: LogThrottle<Instant>,
 }
 
-impl Courier {
-    pub(super) async fn carry_the_front(&self) {
-        let mut live_edge = self.spool().live_edge();
-        let mut rows: VecDeque<Arc<Row>> = VecDeque::new();
+struct UploadedGroup {
+    group: Arc<SegmentGroup>,
+    outcomes: Vec<(SpooledSegment, UploadOutcome)>,
+}
+
+impl LiveUpload {
+    pub(super) fn new(
+        spool: &Arc<Spool>,
+        client: &Arc<OriginClient>,
+        cursor: &Arc<CursorStore>,
+        segments: &Arc<SegmentUploader>,
+        stats: &Arc<DeliveryStats>,
+        manifests: Option<Arc<ManifestUploader>>,
+    ) -> Self {
+        Self {
+            spool: spool.clone(),
+            client: client.clone(),
+            cursor: cursor.clone(),
+            stats: stats.clone(),
+            manifests,
+            retrier: Retrier::new(client.clone(), segments.clone()),
+            set_aside_log: LogThrottle::new(LOG_INTERVAL),
+        }
+    }
+
+    pub(super) async fn run(&self) {
+        let mut live_edge = self.spool.watch_live_edge();
+        // The groups that are being uploaded, and their uploads, in the same order.
+        let mut in_flight: VecDeque<Arc<SegmentGroup>> = VecDeque::new();
         let mut uploads = FuturesOrdered::new();
-        // At most one read is under way. It lives here so that no other event starts it afresh.
-        let mut reading = FuturesOrdered::new();
-        let mut unread = self.cursor.borrow().next;
+        // At most one group is being loaded. Its future is kept here, so that no other event restarts it.
+        let mut loading = FuturesOrdered::new();
+        let mut next_to_load = self.cursor.get().next;
         loop {
-            let newest = *live_edge.borrow_and_update();
-            if self.skip_to_window(newest) || self.has_lost(rows.front()) {
-                (rows, uploads, reading) = Default::default();
-                unread = self.cursor.borrow().next;
+            let newest_start = *live_edge.borrow_and_update();
+            let has_skipped = self.skip_to_window(newest_start);
+            if has_skipped || in_flight.front().is_some_and(|oldest| self.is_stuck_and_dropped(oldest)) {
+                // Cancel all that is under way, and start again from the cursor.
+                in_flight.clear();
+                uploads = FuturesOrdered::new();
+                loading = FuturesOrdered::new();
+                next_to_load = self.cursor.get().next;
             }
-            let next = self.spool().first_from(unread).map(|(number, _)| number);
-            if let Some(number) = next.filter(|&number| reading.is_empty() && self.may_join(&rows, number)) {
-                reading.push_back(self.spool().row(number));
-                unread = number + 1;
+            if let Some(next) = self.spool.first_from(next_to_load)
+                && loading.is_empty()
+                && self.may_start(next.number, &in_flight)
+            {
+                loading.push_back(self.spool.load(next.number));
+                next_to_load = next.number + 1;
             }
             tokio::select! {
                 biased;
-                Some((row, outcomes)) = uploads.next() => {
-                    rows.pop_front();
-                    self.settle(row, outcomes);
+                Some(uploaded) = uploads.next() => {
+                    in_flight.pop_front();
+                    self.complete(uploaded);
                 }
-                Some(row) = reading.next() => {
-                    rows.extend(row.clone());
-                    uploads.extend(row.map(|row| self.carry(row)));
+                Some(loaded) = loading.next() => {
+                    if let Some(group) = loaded {
+                        in_flight.push_back(group.clone());
+                        uploads.push_back(self.upload_group(group));
+                    }
                 }
                 _ = live_edge.changed() => {}
             }
         }
     }
 
-    /// Other tracks, or a new presentation, wait until what came before is out of the way.
-    fn may_join(&self, rows: &VecDeque<Arc<Row>>, number: u64) -> bool {
-        let (Some(first), Some(last)) = (rows.front(), rows.back()) else { return true };
-        (rows.len() < ROWS_AHEAD || first.seal().is_none())
-            && !last.is_final()
-            && self.spool().head(number).is_some_and(|head| head.lineup == last.head.lineup)
+    /// A new track set, or a new presentation, waits until all before it has been uploaded.
+    fn may_start(&self, number: u64, in_flight: &VecDeque<Arc<SegmentGroup>>) -> bool {
+        let (Some(oldest), Some(newest)) = (in_flight.front(), in_flight.back()) else { return true };
+        let has_room = in_flight.len() < MAX_GROUPS_IN_FLIGHT || !oldest.is_sealed();
+        has_room
+            && !newest.ends_presentation()
+            && self.spool.header(number).is_some_and(|header| header.track_set == newest.header.track_set)
     }
 
-    /// Leaves for later the rows that viewers no longer need. An origin that is up gets more
-    /// slack, or a slow one would never finish a row.
-    fn skip_to_window(&self, newest: Time) -> bool {
-        let Some(window) = self.window() else { return false };
-        let slack = if self.sender.link.health().is_up { window } else { Time::ZERO };
-        let older_than = |limit: Time, from| {
-            let is_at_edge = |number| self.spool().first_from(number + ROWS_AT_EDGE).is_none();
-            self.spool()
-                .first_from(from)
-                .filter(|&(number, start)| newest - start > limit && !is_at_edge(number))
-        };
-        self.cursor.send_if_modified(|cursor| {
-            let is_behind = older_than(window + slack, cursor.next).is_some();
-            while let Some((number, _)) = older_than(window, cursor.next).filter(|_| is_behind) {
+    /// With `put`, leaves the groups that have fallen out of the window to the backfill, so that viewers
+    /// are back at once. Returns whether it has.
+    fn skip_to_window(&self, live_edge: Time) -> bool {
+        let Some(manifests) = &self.manifests else { return false };
+        let window = manifests.window_duration();
+        // An origin that is up may lag further, or a slow one would never finish a group.
+        let max_lag = if self.client.health.is_up() { window + window } else { window };
+        self.cursor.maybe_update(|cursor| {
+            if self.first_lagging(cursor.next, live_edge, max_lag).is_none() {
+                return false;
+            }
+            while let Some(number) = self.first_lagging(cursor.next, live_edge, window) {
                 cursor.skip(number);
             }
-            is_behind
+            true
         })
     }
 
-    /// Whether the spool has dropped a row that is stuck here, and has counted it as lost.
-    fn has_lost(&self, row: Option<&Arc<Row>>) -> bool {
-        row.is_some_and(|row| self.spool().head(row.head.number).is_none())
-            && !self.sender.link.health().is_up
+    /// The number of the first group from `number` on, if it is more than `max_lag` behind the live edge.
+    fn first_lagging(&self, number: u64, live_edge: Time, max_lag: Time) -> Option<u64> {
+        let group = self.spool.first_from(number)?;
+        let is_at_live_edge = self.spool.first_from(group.number + LIVE_EDGE_GROUPS).is_none();
+        if live_edge - group.start > max_lag && !is_at_live_edge { Some(group.number) } else { None }
     }
 
-    async fn carry(&self, row: Arc<Row>) -> (Arc<Row>, Vec<Carried>) {
-        let deliver = async |track| {
-            let outcome = self.sender.deliver(&row, track, &|| self.note_stored(&row)).await;
-            if matches!(outcome, Outcome::Delivered) {
-                self.note_delivered(&row, track);
-            }
-            Carried { track, outcome, keyframe_end: self.keyframe_end(&row, track).await }
-        };
-        let tracks: Vec<usize> =
-            self.sender.tracks(&row.head.lineup).into_iter().map(|(track, _)| track).collect();
-        let outcomes = join_all(tracks.into_iter().map(&deliver)).await;
-        row.sealed().await;
-        if row.is_final() {
-            self.sender.say_goodbye(&row.head.lineup).await;
+    /// Whether the origin is down, and the spool has meanwhile dropped the group and counted it as lost.
+    fn is_stuck_and_dropped(&self, group: &SegmentGroup) -> bool {
+        self.spool.header(group.header.number).is_none() && !self.client.health.is_up()
+    }
+
+    async fn upload_group(&self, group: Arc<SegmentGroup>) -> UploadedGroup {
+        let track_set = &group.header.track_set;
+        let tracks = self.client.settings.tracks(track_set).into_iter();
+        let segments = tracks.map(|track| SpooledSegment::new(self.spool.clone(), group.clone(), track));
+        let outcomes = join_all(segments.map(|segment| self.upload_segment(segment))).await;
+        group.wait_until_sealed().await;
+        if group.ends_presentation() {
+            self.retrier.send_end_of_stream(track_set).await;
         }
-        (row, outcomes)
+        UploadedGroup { group, outcomes }
     }
 
-    /// For a `put` origin's I-frame playlists.
-    async fn keyframe_end(&self, row: &Row, track: usize) -> Option<u64> {
-        let init = &row.head.lineup.renditions[track].init;
-        if self.window().is_none() || init.kind() != Kind::Video {
-            return None;
+    async fn upload_segment(&self, segment: SpooledSegment) -> (SpooledSegment, UploadOutcome) {
+        let outcome = self.retrier.upload_with_retry(&segment).await;
+        if matches!(outcome, UploadOutcome::Delivered) {
+            self.stats.record_delivery(&segment);
         }
-        init.keyframe_end(&row.chunk(track, 0).await?.concat().into())
+        (segment, outcome)
     }
 
-    fn settle(&self, row: Arc<Row>, outcomes: Vec<Carried>) {
-        let (number, lineup) = (row.head.number, &row.head.lineup);
-        let (mut held, mut refused) = (Vec::new(), Vec::new());
-        for Carried { track, outcome, keyframe_end } in outcomes {
-            let (name, init) = (&lineup.renditions[track].name, &lineup.renditions[track].init);
+    /// Advances the cursor past a group, and has the manifests list what was delivered.
+    fn complete(&self, UploadedGroup { group, outcomes }: UploadedGroup) {
+        let mut delivered = Vec::new();
+        let mut rejected_tracks = Vec::new();
+        for (segment, outcome) in outcomes {
             match outcome {
-                Outcome::Delivered if *name != Name::j124() => {
-                    let segment = Held { track: name.clone(), init: init.clone(), extent: row.extent(track) };
-                    held.push((segment, keyframe_end));
+                UploadOutcome::Empty => {}
+                UploadOutcome::Delivered => delivered.push(segment),
+                UploadOutcome::Failed(error) => {
+                    self.log_set_aside(&segment, &error);
+                    self.stats.record_rejection(error);
+                    rejected_tracks.push(segment.track);
                 }
-                Outcome::Failed(fault) => {
-                    if let Some(repeats) = self.refusal_log.admit() {
-                        let origin = &self.origin().name;
-                        tracing::error!(
-                            %origin, segment = number, track = %name,
-                            "set aside segment {number} of {name} for origin {origin}: {fault}{repeats}"
-                        );
-                    }
-                    *self.last_refusal.lock() = Some(fault);
-                    refused.push(track);
-                }
-                Outcome::Delivered | Outcome::Empty => {}
             }
         }
-        self.cursor.send_modify(|cursor| {
-            cursor.settle(number, refused);
-            if let Some(window) = self.window() {
-                cursor.listing.set_window(window);
-                cursor.listing.expect_segments_up_to(lineup.max_segment);
-                cursor.listing.append_with_keyframes(number, held);
-                if std::mem::replace(&mut cursor.listed_until, row.head.start) > row.head.start {
-                    cursor.inventory.rewind(row.head.start);
-                }
-                if row.is_final() {
-                    cursor.listing.end();
-                }
+        // One update, so that no saved cursor has passed a group that its window lacks.
+        self.cursor.update(|cursor| {
+            cursor.complete(group.header.number, rejected_tracks);
+            if let Some(manifests) = &self.manifests {
+                manifests.add_to_window(cursor, &group, &delivered);
             }
         });
-        self.listed.send_replace(());
+    }
+
+    fn log_set_aside(&self, segment: &SpooledSegment, error: &RequestError) {
+        let Some(suppressed) = self.set_aside_log.admit("set aside", Instant::now()) else { return };
+        let origin = &self.client.settings.name;
+        let number = segment.number();
+        let track = &segment.rendition().name;
+        tracing::error!(
+            %origin, segment = number, %track,
+            "set aside segment {number} of {track} for origin {origin}: {error}{suppressed}"
+        );
     }
 }

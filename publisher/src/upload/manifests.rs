@@ -1,87 +1,176 @@
-//! Keeps a `put` origin's manifests in step with its listing. Only the newest version is sent.
+//! Keeps a `put` origin's manifests in step with its segment window. Only the newest version is sent.
 
 use std::collections::HashMap;
+use std::sync::Arc;
+use std::time::SystemTime;
 
 use futures_util::future::join_all;
-use moofcast_packager::Time;
-use moofcast_packager::manifest::{self, MASTER_PLAYLIST};
+use moofcast_packager::manifest::{self, MASTER_PLAYLIST, SegmentWindow, WindowEntry};
+use moofcast_packager::{Rendition, Time, TrackRole};
+use parking_lot::Mutex;
+use tokio::sync::watch;
 
-use super::{Courier, now};
+use super::client::OriginClient;
+use super::cursor::{Cursor, CursorStore};
+use super::retry::Backoff;
+use crate::spool::{SegmentGroup, SpooledSegment};
 use crate::transport::{Body, RequestError, Upload};
 
-/// The listing that viewers see, of which nothing may be deleted.
-#[derive(Clone, Copy, Default)]
-pub(super) struct Published {
-    pub first_number: Option<u64>,
-    pub last_number: Option<u64>,
-    pub until: Time,
+pub(super) struct ManifestUploader {
+    client: Arc<OriginClient>,
+    cursor: Arc<CursorStore>,
+    window_duration: Time,
+    window_changes: watch::Sender<()>,
+    published: Mutex<PublishedWindow>,
 }
 
-/// Each manifest's text at the origin, and the link's generation when it was sent.
-type Sent = HashMap<String, (String, u64)>;
+/// The window that viewers see, of which nothing may be deleted.
+#[derive(Clone, Copy, Default)]
+pub(super) struct PublishedWindow {
+    pub first_number: Option<u64>,
+    last_number: Option<u64>,
+    pub newest_start: Time,
+}
 
-impl Courier {
-    pub(super) async fn keep_manifests(&self) {
-        let (mut listed, mut sent) = (self.listed.subscribe(), Sent::new());
-        loop {
-            let mut retry = self.sender.link.retry();
-            listed.mark_unchanged();
-            while let Err(fault) = self.publish_manifests(&mut sent).await {
-                retry.after("a manifest", fault).await;
-            }
-            if !sent.is_empty() {
-                retry.succeed();
-            }
-            let _ = listed.changed().await;
+/// By path, what the origin has been sent.
+type SentManifests = HashMap<String, ManifestVersion>;
+
+#[derive(PartialEq)]
+struct ManifestVersion {
+    text: String,
+    /// The origin's health generation when the upload began.
+    generation: u64,
+}
+
+impl ManifestUploader {
+    pub(super) fn new(client: Arc<OriginClient>, cursor: Arc<CursorStore>, window_duration: Time) -> Self {
+        Self {
+            client,
+            cursor,
+            window_duration,
+            window_changes: watch::Sender::default(),
+            published: Mutex::default(),
         }
     }
 
-    async fn publish_manifests(&self, sent: &mut Sent) -> Result<(), RequestError> {
-        let (manifests, published) = {
-            let cursor = self.cursor.borrow();
-            let listing = &cursor.listing;
-            let (first_number, last_number) = (listing.first_number(), listing.last_number());
-            // An ended MPD is never written again, so it gets its final form, which starts at zero.
-            let now = if listing.has_ended() { Time::MAX } else { now() };
-            let manifests = self.window().map(|_| manifest::all(listing, self.origin().naming, now));
-            (
-                manifests.unwrap_or_default(),
-                Published { first_number, last_number, until: cursor.listed_until },
-            )
-        };
-        // The master playlist names the others, so it follows them.
-        let (master, others) = manifests.into_iter().partition(|(path, _)| path == MASTER_PLAYLIST);
-        let others = self.send_changed(others, sent).await;
-        let playlists_are_there = others.iter().all(|(path, _)| !path.ends_with(".m3u8"));
-        let master = if playlists_are_there { self.send_changed(master, sent).await } else { Vec::new() };
-        match others.into_iter().chain(master).next() {
-            Some((_, fault)) => Err(fault),
-            None => {
-                *self.published.lock() = published;
-                Ok(())
-            }
-        }
+    pub(super) fn window_duration(&self) -> Time {
+        self.window_duration
     }
 
-    /// Returns the ones that failed.
-    async fn send_changed(
+    pub(super) fn published(&self) -> PublishedWindow {
+        *self.published.lock()
+    }
+
+    /// Whether the manifests at the origin list the newest segment of `window`.
+    pub(super) fn are_current(&self, window: &SegmentWindow) -> bool {
+        self.published().last_number == window.last_number()
+    }
+
+    /// Lists a sealed group, with gaps for the tracks that were not delivered, and has the manifests sent.
+    pub(super) fn add_to_window(
         &self,
-        mut manifests: Vec<(String, String)>,
-        sent: &mut Sent,
+        cursor: &mut Cursor,
+        group: &SegmentGroup,
+        delivered: &[SpooledSegment],
+    ) {
+        let header = &group.header;
+        let listed = delivered.iter().filter(|segment| segment.rendition().role().is_cmaf());
+        cursor.window.set_window(self.window_duration);
+        cursor.window.set_max_segment_duration(header.track_set.max_segment);
+        cursor.window.append_entries(header.number, listed.map(window_entry).collect());
+        let is_new_timeline = header.start < cursor.newest_start;
+        if is_new_timeline {
+            cursor.inventory.rewind(header.start);
+        }
+        cursor.newest_start = header.start;
+        if group.ends_presentation() {
+            cursor.window.end();
+        }
+        self.window_changes.send_replace(());
+    }
+
+    pub(super) async fn run(&self) {
+        let mut window_changes = self.window_changes.subscribe();
+        let mut sent = SentManifests::new();
+        loop {
+            window_changes.mark_unchanged();
+            let mut backoff = Backoff::new(&self.client);
+            while let Err(error) = self.upload_all(&mut sent).await {
+                backoff.wait_after_failure("a manifest", error).await;
+            }
+            // An empty window has no manifests, and so shows nothing about the origin.
+            if !sent.is_empty() {
+                backoff.record_success();
+            }
+            let _ = window_changes.changed().await;
+        }
+    }
+
+    async fn upload_all(&self, sent: &mut SentManifests) -> Result<(), RequestError> {
+        let (manifests, window) = self.render();
+        // The master playlist names the other playlists, so it is sent only once they are there.
+        let (master, others) = manifests.into_iter().partition(|(path, _)| path == MASTER_PLAYLIST);
+        let mut failures = self.upload_changed(others, sent).await;
+        let has_all_playlists = !failures.iter().any(|(path, _)| path.ends_with(".m3u8"));
+        if has_all_playlists {
+            failures.extend(self.upload_changed(master, sent).await);
+        }
+        if let Some((_, error)) = failures.into_iter().next() {
+            return Err(error);
+        }
+        *self.published.lock() = window;
+        Ok(())
+    }
+
+    /// Each manifest's path and text, and the window that they describe.
+    fn render(&self) -> (Vec<(String, String)>, PublishedWindow) {
+        let cursor = self.cursor.get();
+        let window = &cursor.window;
+        // An ended MPD is never written again, so it gets its final form, which starts at zero.
+        let now = if window.has_ended() { Time::MAX } else { SystemTime::now().into() };
+        let published = PublishedWindow {
+            first_number: window.first_number(),
+            last_number: window.last_number(),
+            newest_start: cursor.newest_start,
+        };
+        (manifest::all(window, self.client.settings.naming, now), published)
+    }
+
+    /// Uploads them side by side, and returns the path and the error of each that failed.
+    async fn upload_changed(
+        &self,
+        manifests: Vec<(String, String)>,
+        sent: &mut SentManifests,
     ) -> Vec<(String, RequestError)> {
-        let (link, generation) = (&self.sender.link, self.sender.link.health().generation);
-        manifests
-            .retain(|(path, text)| sent.get(path).is_none_or(|old| (&old.0, old.1) != (text, generation)));
-        let uploads: Vec<Upload> =
-            manifests.iter().map(|(path, text)| Upload::new(path, None, Body::of(text.clone()))).collect();
-        let outcomes = join_all(uploads.iter().map(|upload| link.send(upload))).await;
-        let mut failed = Vec::new();
-        for ((path, text), outcome) in manifests.into_iter().zip(outcomes) {
-            match outcome {
-                Ok(()) => drop(sent.insert(path, (text, generation))),
-                Err(fault) => failed.push((path, fault)),
+        let generation = self.client.health.generation();
+        let mut uploads = Vec::new();
+        for (path, text) in manifests {
+            let version = ManifestVersion { text, generation };
+            if sent.get(&path) != Some(&version) {
+                uploads.push((Upload::new(path, None, Body::from_bytes(version.text.clone())), version));
             }
         }
-        failed
+        let results = join_all(uploads.iter().map(|(upload, _)| self.client.upload(upload))).await;
+        let mut failures = Vec::new();
+        for ((upload, version), result) in uploads.into_iter().zip(results) {
+            match result {
+                Ok(()) => {
+                    sent.insert(upload.path, version);
+                }
+                Err(error) => failures.push((upload.path, error)),
+            }
+        }
+        failures
     }
+}
+
+fn window_entry(segment: &SpooledSegment) -> WindowEntry {
+    let rendition @ Rendition { name, init } = segment.rendition();
+    // For the I-frame playlist.
+    let keyframe_end = if rendition.role() == TrackRole::Video {
+        segment.first_chunk().and_then(|chunk| init.keyframe_end(&chunk))
+    } else {
+        None
+    };
+    WindowEntry::new(name, init, segment.extent(), keyframe_end)
 }

@@ -1,275 +1,130 @@
-//! The requests that get one segment to an origin, in each protocol.
+//! One attempt to upload one segment, preceded by its init segment if the origin may lack that.
 
 use std::collections::BTreeMap;
 use std::sync::Arc;
-use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
-use std::time::Duration;
+use std::sync::atomic::{AtomicU64, Ordering};
 
-use moofcast_packager::manifest::{self, MPD};
-use moofcast_packager::{END_OF_TRACK, InitId, Kind, Lineup, Name, Rendition, Segment, webvtt_file};
+use moofcast_packager::{InitId, Name, Rendition};
 use tokio::sync::{Mutex, OwnedMutexGuard};
 use tokio::time::Instant;
 
-use super::client::Link;
-use super::retry::policy::{Evidence, Patience, Verdict};
-use super::retry::queue::Queue;
-use crate::spool::{Row, Spool};
-use crate::transport::{Body, FailureCause, RequestError, Upload};
-use crate::{Destination, OriginSettings, Protocol};
+use super::client::OriginClient;
+use super::protocol::UploadProtocol;
+use crate::spool::SpooledSegment;
+use crate::transport::{Body, RequestError, Upload};
 
-/// A `put` origin that has lost its files says nothing, so init segments go again this often.
-const INIT_INTERVAL: Duration = Duration::from_secs(60);
-/// How often an end mark is sent to an origin that answers, and will not take it.
-const END_MARK_ATTEMPTS: u32 = 10;
-
-pub(super) struct Sender {
-    pub origin: OriginSettings,
-    pub link: Link,
-    pub spool: Arc<Spool>,
-    /// The chunk length to announce.
-    pub chunk: Option<Duration>,
-    /// Of any track.
+pub(super) struct SegmentUploader {
+    client: Arc<OriginClient>,
+    pub protocol: Arc<dyn UploadProtocol>,
+    live_tracks: TrackLocks,
+    /// Used only if the protocol lets the backfill run beside the live upload.
+    backfill_tracks: TrackLocks,
+    /// The highest segment number that has been delivered, of any track.
     newest_delivered: AtomicU64,
-    queues: parking_lot::Mutex<BTreeMap<Name, Queue>>,
-    lanes: parking_lot::Mutex<BTreeMap<(Name, Traffic), SharedLane>>,
-    /// What the last MPD announced, and in which of the link's generations.
-    announced: Mutex<Option<(Arc<Lineup>, u64)>>,
 }
 
-#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-enum Traffic {
-    Live,
-    Late,
-}
-
-/// A track's uploads, which go one at a time.
-#[derive(Default)]
-struct Lane {
-    init_sent: Option<(InitId, u64)>,
-    init_sent_at: Option<Instant>,
-    newest_delivered: u64,
-    newest_set_aside: u64,
-}
-
-type SharedLane = Arc<Mutex<Lane>>;
-
-pub(super) enum Outcome {
-    /// The track has no samples in this row.
+pub(super) enum UploadOutcome {
+    /// The track has no samples in this group, so nothing was sent.
     Empty,
     Delivered,
     Failed(RequestError),
 }
 
-impl Sender {
-    pub fn new(origin: OriginSettings, link: Link, spool: Arc<Spool>, chunk: Option<Duration>) -> Self {
+/// A lock for each track, which is held for a whole attempt. So a track has one request at a time.
+#[derive(Default)]
+struct TrackLocks(parking_lot::Mutex<BTreeMap<Name, Arc<Mutex<TrackProgress>>>>);
+
+#[derive(Default)]
+pub(super) struct TrackProgress {
+    sent_init: Option<SentInit>,
+    pub newest_delivered: u64,
+    pub newest_set_aside: u64,
+}
+
+struct SentInit {
+    id: InitId,
+    /// The origin's health generation when the upload began.
+    generation: u64,
+    at: Instant,
+}
+
+impl SegmentUploader {
+    pub(super) fn new(client: Arc<OriginClient>, protocol: Arc<dyn UploadProtocol>) -> Self {
         Self {
-            origin,
-            link,
-            spool,
-            chunk,
+            client,
+            protocol,
+            live_tracks: TrackLocks::default(),
+            backfill_tracks: TrackLocks::default(),
             newest_delivered: AtomicU64::new(0),
-            queues: Default::default(),
-            lanes: Default::default(),
-            announced: Mutex::default(),
         }
     }
 
-    /// The tracks of a lineup that this origin gets.
-    pub fn tracks<'a>(&self, lineup: &'a Lineup) -> Vec<(usize, &'a Rendition)> {
-        let renditions = lineup.renditions.iter().enumerate();
-        renditions.filter(|(_, rendition)| self.origin.formats.includes(&rendition.name)).collect()
+    pub(super) fn newest_delivered(&self) -> u64 {
+        self.newest_delivered.load(Ordering::Relaxed)
     }
 
-    pub fn renditions<'a>(&self, lineup: &'a Lineup) -> Vec<&'a Rendition> {
-        self.tracks(lineup).into_iter().map(|(_, rendition)| rendition).collect()
+    pub(super) async fn lock_live_track(&self, track: &Name) -> OwnedMutexGuard<TrackProgress> {
+        self.live_tracks.lock(track).await
     }
 
-    /// Tries until the origin takes the segment, or is seen to refuse this one alone.
-    /// `before_storing` is called when the origin is about to get the segment's bytes.
-    pub async fn deliver(
+    /// `track` is from [`Self::lock_live_track`]. The caller keeps it while it decides on a retry.
+    pub(super) async fn upload_live(
         &self,
-        row: &Arc<Row>,
-        track: usize,
-        before_storing: &(impl Fn() + Sync),
-    ) -> Outcome {
-        let (number, name) = (row.head.number, &row.head.lineup.renditions[track].name);
-        let place = self.queues.lock().entry(name.clone()).or_default().join(number);
-        if !row.begun(track).await {
-            return Outcome::Empty;
-        }
-        let (mut retry, mut patience) = (self.link.retry(), Patience::default());
-        loop {
-            place.turn().await;
-            let mut lane = self.lane(name, Traffic::Live).await;
-            let attempt = async {
-                self.announce(&row.head.lineup).await?;
-                self.send_segment(&mut lane, row, track, before_storing).await
-            };
-            let Err(fault) = attempt.await else {
-                retry.succeed();
-                return Outcome::Delivered;
-            };
-            if place.end_trial() {
-                continue;
-            }
-            let health = self.link.health();
-            match patience.judge(Evidence {
-                cause: fault.cause,
-                requests: health.requests,
-                newest_accepted: health.newest_accepted,
-                is_overtaken: lane.newest_delivered > number,
-                others_are_ahead: self.newest_delivered.load(Relaxed) > number,
-                all_are_failing: health.retrying >= self.tracks(&row.head.lineup).len(),
-                follows_failure: lane.newest_set_aside + 1 == number,
-            }) {
-                Verdict::SetAside => {
-                    lane.newest_set_aside = number;
-                    return Outcome::Failed(fault);
-                }
-                Verdict::GiveWay => place.give_way(),
-                Verdict::TryAgain => {}
-            }
-            drop(lane);
-            retry.after(&format!("segment {number} of {name}"), fault).await;
-        }
-    }
-
-    /// One attempt at a segment whose turn has passed.
-    pub async fn deliver_late(
-        &self,
-        row: &Arc<Row>,
-        track: usize,
-        before_storing: &(impl Fn() + Sync),
-    ) -> Outcome {
-        // On interface 1 the last init segment is the one that counts, so a track has one lane.
-        let traffic = if self.is_put() { Traffic::Late } else { Traffic::Live };
-        if !row.begun(track).await {
-            return Outcome::Empty;
-        }
-        let mut lane = self.lane(&row.head.lineup.renditions[track].name, traffic).await;
-        self.send_segment(&mut lane, row, track, before_storing)
-            .await
-            .map_or_else(Outcome::Failed, |()| Outcome::Delivered)
-    }
-
-    /// Tells an interface 1 origin that the presentation is over. One that refuses is left at that.
-    pub async fn say_goodbye(&self, lineup: &Lineup) {
-        let end_of_track = |(_, rendition): (usize, &Rendition)| {
-            Upload::new(streams_path(rendition), Some(rendition.init.kind()), Body::of(END_OF_TRACK))
-        };
-        let marks = match self.origin.protocol {
-            Protocol::CmafIngest => vec![self.announcement(lineup, true)],
-            Protocol::Streams => self.tracks(lineup).into_iter().map(end_of_track).collect(),
-            Protocol::Put { .. } => Vec::new(),
-        };
-        for mark in marks {
-            let (mut retry, mut answers) = (self.link.retry(), 0);
-            while let Err(fault) = self.link.send(&mark).await {
-                answers += u32::from(fault.cause.is_answer());
-                if answers == END_MARK_ATTEMPTS {
-                    tracing::warn!("origin {} did not take the end mark: {fault}", self.origin.name);
-                    break;
-                }
-                retry.after("the end mark", fault).await;
-            }
-        }
-        self.link.forget_greeting();
-    }
-
-    async fn lane(&self, track: &Name, traffic: Traffic) -> OwnedMutexGuard<Lane> {
-        let lane = self.lanes.lock().entry((track.clone(), traffic)).or_default().clone();
-        lane.lock_owned().await
-    }
-
-    async fn announce(&self, lineup: &Arc<Lineup>) -> Result<(), RequestError> {
-        if self.origin.protocol == Protocol::CmafIngest {
-            let mut announced = self.announced.lock().await;
-            let current = Some((lineup.clone(), self.link.health().generation));
-            if *announced != current {
-                self.link.send(&self.announcement(lineup, false)).await?;
-                *announced = current;
-            }
-        }
-        Ok(())
-    }
-
-    fn announcement(&self, lineup: &Lineup, has_ended: bool) -> Upload {
-        let renditions = self.renditions(lineup);
-        let mpd = match &self.origin.destination {
-            Destination::Http(http) if http.chunked && !has_ended => manifest::chunked_announcement(
-                &renditions,
-                lineup.max_segment,
-                self.origin.naming,
-                self.chunk,
-            ),
-            _ => manifest::announcement(&renditions, lineup.max_segment, self.origin.naming, has_ended),
-        };
-        Upload::new(MPD, None, Body::of(mpd))
-    }
-
-    async fn send_segment(
-        &self,
-        lane: &mut Lane,
-        row: &Arc<Row>,
-        track: usize,
-        before_storing: &(impl Fn() + Sync),
+        track: &mut TrackProgress,
+        segment: &SpooledSegment,
     ) -> Result<(), RequestError> {
-        let (number, rendition) = (row.head.number, &row.head.lineup.renditions[track]);
-        let Rendition { name, init } = rendition;
-        let (kind, naming) = (init.kind(), self.origin.naming);
-        let (init_path, path) = match self.origin.protocol {
-            Protocol::Streams => (streams_path(rendition), streams_path(rendition)),
-            protocol => {
-                let is_fixed = protocol == Protocol::CmafIngest;
-                let init = if is_fixed { naming.fixed_init_file(kind) } else { naming.init_file(init) };
-                (format!("{name}/{init}"), format!("{name}/{}", naming.segment_file(number, kind)))
-            }
-        };
+        self.protocol.announce(&segment.group.header.track_set).await?;
+        self.upload(track, segment).await
+    }
 
-        let current = Some((init.id(), self.link.health().generation));
-        let is_stale = self.is_put() && lane.init_sent_at.is_some_and(|then| then.elapsed() >= INIT_INTERVAL);
-        if lane.init_sent != current || is_stale {
-            lane.init_sent = None;
-            let upload = Upload::new(init_path, Some(kind), Body::of(init.bytes().clone()));
-            self.link.send_media(&upload, rendition).await?;
-            (lane.init_sent, lane.init_sent_at) = (current, Some(Instant::now()));
+    pub(super) async fn upload_backfill(&self, segment: &SpooledSegment) -> UploadOutcome {
+        if !segment.wait_for_samples().await {
+            return UploadOutcome::Empty;
         }
+        let locks =
+            if self.protocol.allows_parallel_backfill() { &self.backfill_tracks } else { &self.live_tracks };
+        let mut track = locks.lock(&segment.rendition().name).await;
+        match self.upload(&mut track, segment).await {
+            Ok(()) => UploadOutcome::Delivered,
+            Err(error) => UploadOutcome::Failed(error),
+        }
+    }
 
-        before_storing();
-        let body = Body::Segment { spool: self.spool.clone(), row: row.clone(), track };
-        self.store(row, rendition, Upload::new(path, Some(kind), body.clone())).await?;
-        if self.is_put() && kind == Kind::Text {
-            let file = Segment::parse(init, &body.whole().await.concat().into())
-                .and_then(|segment| webvtt_file(&segment.tracks[0], init.track().timescale))
-                .map_err(|error| {
-                    RequestError::new(FailureCause::Refused, format!("cannot make WebVTT: {error}"))
-                })?;
-            let path = format!("{name}/{}", naming.webvtt_file(number));
-            self.store(row, rendition, Upload::new(path, Some(kind), Body::of(file))).await?;
-        }
-        lane.newest_delivered = lane.newest_delivered.max(number);
-        self.newest_delivered.fetch_max(number, Relaxed);
+    async fn upload(&self, track: &mut TrackProgress, segment: &SpooledSegment) -> Result<(), RequestError> {
+        self.upload_init_if_needed(track, segment.rendition()).await?;
+        self.protocol.upload_segment(segment).await?;
+        track.newest_delivered = track.newest_delivered.max(segment.number());
+        self.newest_delivered.fetch_max(segment.number(), Ordering::Relaxed);
         Ok(())
     }
 
-    /// After a power cut the origin may hold more of a segment than the spool does, and then keeps it.
-    async fn store(&self, row: &Row, track: &Rendition, upload: Upload) -> Result<(), RequestError> {
-        if self.is_put() && row.is_salvaged {
-            match self.link.request(self.link.transport.exists(&upload.path)).await {
-                Ok(true) => return Ok(()),
-                // S3 answers 403 for a missing object, unless we may list the bucket.
-                Err(fault) if !fault.cause.is_answer() => return Err(fault),
-                Ok(false) | Err(_) => {}
+    async fn upload_init_if_needed(
+        &self,
+        track: &mut TrackProgress,
+        rendition: &Rendition,
+    ) -> Result<(), RequestError> {
+        let init = &rendition.init;
+        let generation = self.client.health.generation();
+        if let Some(sent) = &track.sent_init {
+            let is_due =
+                self.protocol.init_resend_interval().is_some_and(|interval| sent.at.elapsed() >= interval);
+            if sent.id == init.id() && sent.generation == generation && !is_due {
+                return Ok(());
             }
         }
-        self.link.send_media(&upload, track).await
-    }
-
-    fn is_put(&self) -> bool {
-        matches!(self.origin.protocol, Protocol::Put { .. })
+        // If this upload fails or is cancelled, it is not known which init segment the origin has.
+        track.sent_init = None;
+        let body = Body::from_bytes(init.bytes().clone());
+        let upload = Upload::new(self.protocol.init_path(rendition), Some(init.kind()), body);
+        self.client.upload_media(&upload, rendition).await?;
+        track.sent_init = Some(SentInit { id: init.id(), generation, at: Instant::now() });
+        Ok(())
     }
 }
 
-fn streams_path(Rendition { name, init }: &Rendition) -> String {
-    format!("Streams({name}.{})", manifest::Extension::Cmaf.of(init.kind()))
+impl TrackLocks {
+    async fn lock(&self, track: &Name) -> OwnedMutexGuard<TrackProgress> {
+        let lock = self.0.lock().entry(track.clone()).or_default().clone();
+        lock.lock_owned().await
+    }
 }

@@ -1,71 +1,102 @@
-//! Decides whether a failure is the origin's, to be waited out, or one segment's, to be got past.
+//! Decides what follows a failed attempt at a segment. No I/O.
+//!
+//! When the whole origin is failing, the segment is retried for as long as that takes. When only this
+//! segment or this track is failing, the segment is set aside, so that it does not block the channel.
 
 use crate::transport::FailureCause;
 
-/// A refusal is believed the third time.
-const REFUSALS: u32 = 3;
-/// How many other failures it takes before a later segment gets a try.
-const FAILURES: u32 = 8;
+/// A segment is set aside after this many rejections in a row.
+const MAX_REJECTIONS: u32 = 3;
+/// After each so many failures, a newer segment gets an attempt.
+const FAILURES_BEFORE_TRYING_NEWER: u32 = 8;
+/// The first segment of a track that fails alone is set aside after this many errors in a row.
+const MAX_TRACK_ERRORS: u32 = 16;
 
 #[derive(Debug, PartialEq)]
-pub(crate) enum Verdict {
-    TryAgain,
-    /// Let a later segment of the track have one attempt, to see whether it fares better.
-    GiveWay,
-    /// List a gap, and try again at intervals.
+pub(super) enum RetryDecision {
+    Retry,
+    /// Give the track's newest segment one attempt first, to see whether it fares better.
+    TryNewerSegment,
+    /// Leave a gap in the manifests, and leave the segment to the backfill.
     SetAside,
 }
 
 /// What is known after a failed attempt.
-pub(crate) struct Evidence {
+pub(super) struct AttemptResult {
     pub cause: FailureCause,
-    /// How many requests have begun, and the latest one that the origin took.
-    pub requests: u64,
-    pub newest_accepted: u64,
-    /// Whether the origin has taken a later segment of this track.
-    pub is_overtaken: bool,
-    /// Whether it has taken a later segment of any track.
-    pub others_are_ahead: bool,
-    /// Whether every track that the origin gets is failing.
-    pub all_are_failing: bool,
-    /// Whether the segment before this one was set aside.
-    pub follows_failure: bool,
+    /// The number of the origin's latest media upload, and of the latest one that it accepted.
+    pub newest_request: u64,
+    pub newest_accepted_request: u64,
+    /// Whether the origin has accepted a later segment of this track.
+    pub this_track_is_ahead: bool,
+    /// Whether it has accepted a later segment of any track.
+    pub any_track_is_ahead: bool,
+    /// Whether every track that the origin gets is being retried.
+    pub all_tracks_are_failing: bool,
+    pub previous_segment_was_set_aside: bool,
 }
 
-/// One segment's record. Only a failure counts before which the origin took something else.
+/// The failures of one segment.
 #[derive(Default)]
-pub(crate) struct Patience {
-    requests_at_last_count: Option<u64>,
-    refusals: u32,
+pub(super) struct RetryPolicy {
+    /// The failures that may be this segment's own.
     failures: u32,
-    /// Answers in a row while another track was ahead and not failing. That may have run
-    /// out of rows to send, so these count though the origin has taken nothing since.
-    lone_answers: u32,
+    /// How many of the last of those were rejections.
+    consecutive_rejections: u32,
+    /// The origin's `newest_request` when `failures` last rose.
+    request_at_last_failure: Option<u64>,
+    /// Error responses in a row while this track was failing alone. The other tracks may have run out of
+    /// segments to send, so these count even if the origin has accepted nothing in between.
+    consecutive_track_errors: u32,
 }
 
-impl Patience {
-    pub fn judge(&mut self, evidence: Evidence) -> Verdict {
-        let is_lone = evidence.cause.is_answer() && evidence.others_are_ahead && !evidence.all_are_failing;
-        self.lone_answers = if is_lone { self.lone_answers + 1 } else { 0 };
-        // A track that fails outright is given longer, but only for the first of its segments.
-        if self.lone_answers >= if evidence.follows_failure { 1 } else { 2 * FAILURES } {
-            return Verdict::SetAside;
+impl RetryPolicy {
+    pub(super) fn decide(&mut self, attempt: &AttemptResult) -> RetryDecision {
+        if attempt.track_fails_alone() {
+            self.consecutive_track_errors += 1;
+            // Only the first segment of a failing track is given many attempts.
+            if attempt.previous_segment_was_set_aside || self.consecutive_track_errors >= MAX_TRACK_ERRORS {
+                return RetryDecision::SetAside;
+            }
+        } else {
+            self.consecutive_track_errors = 0;
         }
 
-        let others_get_through =
-            self.requests_at_last_count.is_none_or(|then| evidence.newest_accepted > then);
-        if !others_get_through || evidence.cause == FailureCause::Unavailable {
-            return Verdict::TryAgain;
+        if !self.may_be_this_segments_failure(attempt) {
+            return RetryDecision::Retry;
         }
-        self.requests_at_last_count = Some(evidence.requests);
-        self.refusals = if evidence.cause.is_refusal() { self.refusals + 1 } else { 0 };
-        self.failures = self.failures.saturating_add(1);
-        if self.refusals >= REFUSALS || (self.failures > FAILURES && evidence.is_overtaken) {
-            Verdict::SetAside
-        } else if self.failures.is_multiple_of(FAILURES) {
-            Verdict::GiveWay
+        self.count_failure(attempt);
+        let newer_fared_better = self.failures > FAILURES_BEFORE_TRYING_NEWER && attempt.this_track_is_ahead;
+        if self.consecutive_rejections >= MAX_REJECTIONS || newer_fared_better {
+            RetryDecision::SetAside
+        } else if self.failures.is_multiple_of(FAILURES_BEFORE_TRYING_NEWER) {
+            RetryDecision::TryNewerSegment
         } else {
-            Verdict::TryAgain
+            RetryDecision::Retry
         }
+    }
+
+    /// After the first, a failure counts only if the origin has accepted something else since the last.
+    fn may_be_this_segments_failure(&self, attempt: &AttemptResult) -> bool {
+        let accepts_other_uploads =
+            self.request_at_last_failure.is_none_or(|request| attempt.newest_accepted_request > request);
+        accepts_other_uploads && attempt.cause != FailureCause::Unavailable
+    }
+
+    fn count_failure(&mut self, attempt: &AttemptResult) {
+        self.failures = self.failures.saturating_add(1);
+        self.request_at_last_failure = Some(attempt.newest_request);
+        if attempt.cause.is_rejection() {
+            self.consecutive_rejections += 1;
+        } else {
+            self.consecutive_rejections = 0;
+        }
+    }
+}
+
+impl AttemptResult {
+    /// Whether the origin answered this track with an error, while another track gets through.
+    fn track_fails_alone(&self) -> bool {
+        !self.cause.is_outage() && self.any_track_is_ahead && !self.all_tracks_are_failing
     }
 }
