@@ -1,4 +1,4 @@
-//! Why a request was not carried out, with the statuses of DASH-IF ingest (section 5.3).
+//! Why a request failed, with the statuses of DASH-IF ingest (section 5.3).
 
 use std::io;
 
@@ -8,7 +8,7 @@ use moofcast_packager::j124::CopyGuard;
 use moofcast_packager::{Malformed, Name};
 
 #[derive(Debug, thiserror::Error)]
-pub enum Refusal {
+pub(crate) enum HttpError {
     #[error("{0}")]
     BadRequest(String),
     #[error("this origin needs its token, as a bearer token or as the Basic password")]
@@ -20,9 +20,9 @@ pub enum Refusal {
     #[error("without a token, this must be addressed as localhost or by a loopback address")]
     ForeignHost,
     #[error("{0}")]
-    WrongPath(String),
-    #[error("the limit of {0} {1} is reached")]
-    TooMany(usize, &'static str),
+    InvalidPath(String),
+    #[error("the limit of {limit} {what} is reached")]
+    TooMany { limit: usize, what: &'static str },
     #[error("{0}")]
     NotFound(&'static str),
     #[error("this content has expired: its copy guard is {0}")]
@@ -49,16 +49,20 @@ pub enum Refusal {
     Store(#[from] io::Error),
 }
 
-impl Refusal {
-    pub fn status(&self) -> StatusCode {
+impl HttpError {
+    pub(crate) fn bad_request(reason: &str) -> Self {
+        Self::BadRequest(reason.to_owned())
+    }
+
+    pub(crate) fn status(&self) -> StatusCode {
         match self {
             Self::BadRequest(_) => StatusCode::BAD_REQUEST,
             Self::NoToken => StatusCode::UNAUTHORIZED,
             Self::WrongToken
             | Self::CrossSite
             | Self::ForeignHost
-            | Self::WrongPath(_)
-            | Self::TooMany(..) => StatusCode::FORBIDDEN,
+            | Self::InvalidPath(_)
+            | Self::TooMany { .. } => StatusCode::FORBIDDEN,
             Self::NotFound(_) => StatusCode::NOT_FOUND,
             Self::Expired(_) => StatusCode::GONE,
             Self::OutOfRange(_) => StatusCode::RANGE_NOT_SATISFIABLE,
@@ -74,7 +78,7 @@ impl Refusal {
     }
 }
 
-impl From<Malformed> for Refusal {
+impl From<Malformed> for HttpError {
     fn from(malformed: Malformed) -> Self {
         if malformed.is_unsupported() {
             Self::Unsupported(malformed)
@@ -84,17 +88,19 @@ impl From<Malformed> for Refusal {
     }
 }
 
-impl IntoResponse for Refusal {
+impl IntoResponse for HttpError {
     fn into_response(self) -> Response {
+        let status = self.status();
         // What is missing now may be there in a moment, so no cache may remember it.
         let mut response =
-            (self.status(), [(header::CACHE_CONTROL, "no-store")], format!("{self}\n")).into_response();
-        let advice = match self {
-            Self::NoToken => Some((header::WWW_AUTHENTICATE, "Basic realm=\"moofcast\"")),
-            Self::Busy(_) | Self::Overdue => Some((header::RETRY_AFTER, "1")),
-            _ => None,
-        };
-        response.headers_mut().extend(advice.map(|(name, value)| (name, HeaderValue::from_static(value))));
+            (status, [(header::CACHE_CONTROL, "no-store")], format!("{self}\n")).into_response();
+        let headers = response.headers_mut();
+        if status == StatusCode::UNAUTHORIZED {
+            headers.insert(header::WWW_AUTHENTICATE, HeaderValue::from_static("Basic realm=\"moofcast\""));
+        }
+        if status == StatusCode::SERVICE_UNAVAILABLE {
+            headers.insert(header::RETRY_AFTER, HeaderValue::from_static("1"));
+        }
         response
     }
 }

@@ -5,72 +5,111 @@ use std::io;
 use bytes::Bytes;
 use futures_util::{Stream, stream};
 use moofcast_packager::Name;
-use parking_lot::Mutex;
+use parking_lot::{Mutex, MutexGuard};
 use tokio::sync::watch;
 
-use crate::channel::index::Arriving;
-use crate::limits;
+use super::index::{SegmentId, SegmentIds};
+use crate::limits::READ_BUFFER_BYTES;
 
 #[derive(Default)]
-struct Progress {
+struct Received {
     bytes: Vec<u8>,
-    is_whole: bool,
+    is_complete: bool,
 }
 
-/// The body of one upload. If it is dropped before it is whole, its readers are cut off.
+/// The uploader's end of one segment. If it is dropped before it is complete, its readers are cut off.
 #[derive(Default)]
-pub struct Arrival(watch::Sender<Progress>);
+pub(crate) struct GrowingSegment(watch::Sender<Received>);
 
-impl Arrival {
-    pub fn extend(&self, bytes: &[u8]) {
-        self.0.send_modify(|progress| progress.bytes.extend_from_slice(bytes));
+impl GrowingSegment {
+    pub(crate) fn append(&self, bytes: &[u8]) {
+        self.0.send_modify(|received| received.bytes.extend_from_slice(bytes));
     }
 
-    pub fn peek<T>(&self, look: impl FnOnce(&[u8]) -> T) -> T {
-        look(&self.0.borrow().bytes)
+    pub(crate) fn len(&self) -> usize {
+        self.with_bytes(<[u8]>::len)
+    }
+
+    pub(crate) fn with_bytes<T>(&self, read: impl FnOnce(&[u8]) -> T) -> T {
+        read(&self.0.borrow().bytes)
     }
 
     /// Lets the readers finish.
-    pub fn complete(&self) {
-        self.0.send_modify(|progress| progress.is_whole = true);
+    pub(crate) fn complete(&self) {
+        self.0.send_modify(|received| received.is_complete = true);
     }
 }
 
-/// A channel's arrivals, by number and track. A redundant pair makes two of each.
+/// A channel's growing segments. A redundant pair uploads two copies of each.
 #[derive(Default)]
-pub struct Arrivals(Mutex<Vec<(u64, Name, watch::Receiver<Progress>)>>);
+pub(crate) struct GrowingSegments(Mutex<Vec<Subscription>>);
 
-impl Arrivals {
-    pub fn add(&self, number: u64, track: &Name, arrival: &Arrival) {
-        self.current().push((number, track.clone(), arrival.0.subscribe()));
+struct Subscription {
+    id: SegmentId,
+    receiver: watch::Receiver<Received>,
+}
+
+impl GrowingSegments {
+    /// The segment stays registered until it is dropped.
+    pub(crate) fn register(&self, id: SegmentId, segment: &GrowingSegment) {
+        self.in_progress().push(Subscription { id, receiver: segment.0.subscribe() });
     }
 
-    pub fn arriving(&self) -> Arriving {
-        self.current().iter().map(|(number, track, _)| (*number, track.clone())).collect()
+    pub(super) fn ids(&self) -> SegmentIds {
+        self.in_progress().iter().map(|upload| upload.id.clone()).collect()
     }
 
-    /// Reads the copy that has come furthest. The stream fails if that copy breaks off, so that
-    /// neither a player nor a cache takes a part for the whole.
-    pub fn follow(&self, number: u64, track: &Name) -> Option<impl Stream<Item = io::Result<Bytes>> + use<>> {
-        let current = self.current();
-        let copies = current.iter().filter(|(n, t, _)| (*n, t) == (number, track)).map(|(_, _, copy)| copy);
-        let furthest = copies.max_by_key(|copy| copy.borrow().bytes.len())?.clone();
-        Some(stream::try_unfold((furthest, 0), async |(mut copy, sent)| {
-            let more = {
-                let progress =
-                    copy.wait_for(|progress| progress.bytes.len() > sent || progress.is_whole).await;
-                let unsent = &progress.map_err(|_| io::Error::other("the upload broke off"))?.bytes[sent..];
-                Bytes::copy_from_slice(&unsent[..unsent.len().min(limits::READ_BYTES)])
-            };
-            let sent = sent + more.len();
-            Ok((!more.is_empty()).then_some((more, (copy, sent))))
+    pub(crate) fn contains(&self, track: &Name, number: u64) -> bool {
+        self.longest_copy(track, number).is_some()
+    }
+
+    /// Streams the copy that has come furthest. The stream fails if that upload breaks off, so that
+    /// neither a player nor a cache takes a truncated segment for the whole.
+    pub(crate) fn read(
+        &self,
+        track: &Name,
+        number: u64,
+    ) -> Option<impl Stream<Item = io::Result<Bytes>> + use<>> {
+        let reader = GrowingReader { receiver: self.longest_copy(track, number)?, offset: 0 };
+        Some(stream::try_unfold(reader, async |mut reader| {
+            let bytes = reader.next().await?;
+            Ok(bytes.map(|bytes| (bytes, reader)))
         }))
     }
 
-    fn current(&self) -> parking_lot::MutexGuard<'_, Vec<(u64, Name, watch::Receiver<Progress>)>> {
-        let mut arrivals = self.0.lock();
-        let is_open = |copy: &watch::Receiver<Progress>| copy.has_changed().is_ok();
-        arrivals.retain(|(_, _, copy)| is_open(copy));
-        arrivals
+    fn longest_copy(&self, track: &Name, number: u64) -> Option<watch::Receiver<Received>> {
+        let uploads = self.in_progress();
+        let copies = uploads.iter().filter(|upload| upload.id.number == number && upload.id.track == *track);
+        let longest = copies.max_by_key(|upload| upload.receiver.borrow().bytes.len())?;
+        Some(longest.receiver.clone())
+    }
+
+    fn in_progress(&self) -> MutexGuard<'_, Vec<Subscription>> {
+        let mut uploads = self.0.lock();
+        // `has_changed` fails once the `GrowingSegment` has been dropped.
+        uploads.retain(|upload| upload.receiver.has_changed().is_ok());
+        uploads
+    }
+}
+
+/// One viewer's end of a growing segment.
+struct GrowingReader {
+    receiver: watch::Receiver<Received>,
+    offset: usize,
+}
+
+impl GrowingReader {
+    /// Waits for more bytes. `None` at the segment's end.
+    async fn next(&mut self) -> io::Result<Option<Bytes>> {
+        let has_news = |received: &Received| received.bytes.len() > self.offset || received.is_complete;
+        let received =
+            self.receiver.wait_for(has_news).await.map_err(|_| io::Error::other("the upload broke off"))?;
+        let unread = &received.bytes[self.offset..];
+        if unread.is_empty() {
+            return Ok(None);
+        }
+        let count = unread.len().min(READ_BUFFER_BYTES);
+        self.offset += count;
+        Ok(Some(Bytes::copy_from_slice(&unread[..count])))
     }
 }

@@ -1,134 +1,104 @@
-//! Which parts of the newest segments viewers are shown. Pure: the caller brings the time.
+//! The parts of the newest segments, which live only in memory. Pure: the caller passes in the time.
 //!
-//! Parts live in memory alone. Those of one segment all come from one sender: the first to offer any.
+//! The parts of one segment all come from one sender: the first to offer any.
 
 use std::collections::BTreeMap;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-use bytes::Bytes;
-use moofcast_packager::manifest::{Edge, Extent, Part, Parted, TrackEdge};
-use moofcast_packager::{Init, Name, Time};
+use moofcast_packager::manifest::{LiveEdge, SegmentParts, TrackParts};
+use moofcast_packager::{Name, Time};
 
-use crate::channel::chunks::joiner::Joined;
-use crate::channel::index::Ledger;
-use crate::limits;
+use super::index::{ChannelIndex, SegmentId};
+use super::part_sequence::PartSequence;
+use crate::limits::{MAX_PART_AGE, MAX_SEGMENTS_WITH_PARTS};
 
-/// One upload's parts.
-pub struct Cut {
-    init: Init,
-    parts: Vec<Part>,
-    pub slate: bool,
-    first_part_at: Option<Instant>,
-}
-
-impl Cut {
-    pub fn new(init: Init) -> Self {
-        Self { init, parts: Vec::new(), slate: false, first_part_at: None }
-    }
-
-    /// Whether a playlist could list this as the next part.
-    pub fn takes(&self, next: &Joined, target: Option<Time>, is_last: bool) -> bool {
-        self.parts.len() < limits::PARTS
-            && target
-                .is_none_or(|target| Part::fits(self.time(next.extent), target, next.independent || is_last))
-    }
-
-    pub fn push(&mut self, Joined { extent, independent, .. }: Joined, bytes: Bytes, now: Instant) {
-        self.parts.push(Part { extent, independent, bytes });
-        self.first_part_at.get_or_insert(now);
-    }
-
-    pub fn start(&self) -> Option<Time> {
-        Some(self.init.track().timescale.time(self.parts.first()?.extent.start))
-    }
-
-    /// Whether the parts came about as they were made, and not all at once.
-    fn is_live(&self, now: Instant) -> bool {
-        let later: Time = self.parts.iter().skip(1).map(|part| self.time(part.extent)).sum();
-        self.first_part_at.is_some_and(|first| now - first >= later.as_duration() / 2)
-    }
-
-    /// A sender that tries again repeats its bytes, and so may go on where it broke off.
-    fn extends(&self, shown: &Parted) -> bool {
-        let same = |(a, b): (&Part, &Part)| a.bytes.as_ptr() == b.bytes.as_ptr() || a.bytes == b.bytes;
-        shown.init == self.init.id()
-            && self.parts.len() > shown.parts.len()
-            && self.parts.iter().zip(&shown.parts).all(same)
-    }
-
-    fn time(&self, extent: Extent) -> Time {
-        self.init.track().timescale.time(extent.duration)
-    }
-}
+/// A part is listed until the playlist has moved on by this many target durations, however long an
+/// outage makes that.
+pub(super) const LISTED_TARGET_DURATIONS: i64 = 3;
+/// It may then still be requested for this many more.
+pub(super) const UNLISTED_TARGET_DURATIONS: i64 = 3;
+const EXPIRY_MARGIN: Duration = Duration::from_secs(1);
+/// The tracks of a segment group start and end up to a frame apart.
+const MAX_TRACK_SKEW: Time = Time::from_millis(100);
 
 #[derive(Default)]
-pub struct Showcase {
-    segments: BTreeMap<Name, BTreeMap<u64, Shown>>,
+pub(super) struct PartCache {
+    tracks: BTreeMap<Name, BTreeMap<u64, CachedSegment>>,
 }
 
-struct Shown {
-    parted: Arc<Parted>,
+struct CachedSegment {
+    parts: Arc<SegmentParts>,
     start: Time,
-    grown_at: Instant,
+    last_grown: Instant,
     /// When a playlist could last have listed its parts.
-    listed_at: Instant,
+    last_listed: Instant,
 }
 
-impl Showcase {
+impl PartCache {
     /// Every track has the presentation's part target, whether or not it has any parts.
-    pub fn edge(&self, ledger: &Ledger) -> Edge {
-        let track = |(name, _): (&Name, _)| {
-            let shown = self.segments.get(name).into_iter().flatten();
-            let segments = shown.map(|(&number, shown)| (number, shown.parted.clone())).collect();
-            (name.clone(), TrackEdge { part_target: ledger.part_target(), segments })
-        };
-        Edge { tracks: ledger.inits().map(track).collect() }
+    pub(super) fn live_edge(&self, index: &ChannelIndex) -> LiveEdge {
+        let mut edge = LiveEdge::default();
+        for (track, _) in index.inits() {
+            let cached = self.tracks.get(track).into_iter().flatten();
+            let segments = cached.map(|(&number, segment)| (number, segment.parts.clone())).collect();
+            edge.tracks.insert(track.clone(), TrackParts { part_target: index.part_target(), segments });
+        }
+        edge
     }
 
-    /// Returns whether the edge has changed.
-    pub fn offer(&mut self, (number, name): (u64, &Name), cut: &Cut, ledger: &Ledger, now: Instant) -> bool {
-        let is_wanted = match self.segments.get(name).and_then(|track| track.get(&number)) {
-            Some(shown) => cut.extends(&shown.parted),
-            None if ledger.is_settled(number) => false,
-            // Slate lets one part go by, in which a partner that has the programme can come first.
-            // Filler, which comes all at once, leaves it the whole segment.
-            None if cut.slate => cut.parts.len() > 1 && (!ledger.has_partner() || cut.is_live(now)),
+    /// Caches an upload's parts, unless viewers are to get another sender's. Returns whether it did.
+    pub(super) fn offer(
+        &mut self,
+        id: &SegmentId,
+        parts: &PartSequence,
+        index: &ChannelIndex,
+        now: Instant,
+    ) -> bool {
+        let cached = self.tracks.get(&id.track).and_then(|segments| segments.get(&id.number));
+        let is_wanted = match cached {
+            Some(cached) => parts.extends(&cached.parts),
+            None if index.is_committed(id.number) => false,
+            // Slate holds back its first part, so that a peer with real content can come first.
+            // Filler, which arrives all at once, leaves the whole segment to a known peer.
+            None if parts.slate => parts.len() > 1 && (!index.has_peer() || parts.is_real_time(now)),
             None => true,
         };
-        is_wanted && self.show((number, name), cut, now)
+        if !is_wanted {
+            return false;
+        }
+        self.insert(id, parts, now)
     }
 
-    /// Returns whether the segment has any parts.
-    pub fn show(&mut self, (number, name): (u64, &Name), cut: &Cut, now: Instant) -> bool {
-        let Some(start) = cut.start() else { return false };
-        let track = self.segments.entry(name.clone()).or_default();
-        let parted = Arc::new(Parted { init: cut.init.id(), parts: cut.parts.clone() });
-        track.insert(number, Shown { parted, start, grown_at: now, listed_at: now });
-        if track.len() > limits::PARTED_SEGMENTS {
-            track.pop_first();
+    /// Returns whether the segment has any parts to cache.
+    pub(super) fn insert(&mut self, id: &SegmentId, parts: &PartSequence, now: Instant) -> bool {
+        let Some(start) = parts.start() else { return false };
+        let segments = self.tracks.entry(id.track.clone()).or_default();
+        let parts = Arc::new(parts.to_listed());
+        segments.insert(id.number, CachedSegment { parts, start, last_grown: now, last_listed: now });
+        if segments.len() > MAX_SEGMENTS_WITH_PARTS {
+            segments.pop_first();
         }
         true
     }
 
-    /// A part is listed until the playlist has moved on by three target durations, however long an
-    /// outage makes that, and may be asked for during three more. Returns whether the edge has changed.
-    pub fn expire(&mut self, ledger: &Ledger, now: Instant) -> bool {
-        let target = ledger.listing().target_duration();
-        let oldest_listed = ledger.end() - target.scaled(3, 1);
-        let afterlife = target.scaled(3, 1).as_duration() + Duration::from_secs(1);
-        let mut has_changed = false;
-        for track in self.segments.values_mut() {
-            track.retain(|_, shown| {
-                // A row's tracks start and end up to a frame apart.
-                if shown.start + Time::from_millis(100) >= oldest_listed {
-                    shown.listed_at = now;
+    /// Drops the parts that no player may still request. Returns whether it dropped any.
+    pub(super) fn expire(&mut self, index: &ChannelIndex, now: Instant) -> bool {
+        let oldest_listed = index.committed_until() - index.target_durations(LISTED_TARGET_DURATIONS);
+        let max_unlisted = index.target_durations(UNLISTED_TARGET_DURATIONS).as_duration() + EXPIRY_MARGIN;
+        let mut has_dropped = false;
+        for segments in self.tracks.values_mut() {
+            for segment in segments.values_mut() {
+                if segment.start + MAX_TRACK_SKEW >= oldest_listed {
+                    segment.last_listed = now;
                 }
-                let is_kept = now - shown.listed_at < afterlife && now - shown.grown_at < limits::PART_LIFE;
-                has_changed |= !is_kept;
-                is_kept
+            }
+            let count_before = segments.len();
+            segments.retain(|_, segment| {
+                now - segment.last_listed < max_unlisted && now - segment.last_grown < MAX_PART_AGE
             });
+            has_dropped |= segments.len() < count_before;
         }
-        has_changed
+        has_dropped
     }
 }

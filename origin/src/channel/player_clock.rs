@@ -1,32 +1,36 @@
 //! The time that a channel's players are given. DASH players look for the media at that time.
 //!
-//! It is the machine's, unless the media is ahead of it. A channel's time never goes back, so it
-//! stays ahead after a fast clock has been corrected.
+//! It is the wall clock, unless the media is ahead of that. Channel time never goes back, so it stays
+//! ahead after a fast clock has been corrected.
 
 use std::time::Instant;
 
 use moofcast_packager::Time;
+use moofcast_packager::manifest::is_ahead_of_clock;
 
-/// Media that is less early than this plays by the machine's clock.
-const MAX_LEAD: Time = Time::from_secs(1);
-
-#[derive(Clone, Copy, Default)]
-pub struct ChannelClock {
-    /// Where the newest listed segment ends, and when it was listed.
-    newest: Option<(Time, Instant)>,
+#[derive(Default)]
+pub(super) struct PlayerClock {
+    newest: Option<NewestSegment>,
 }
 
-impl ChannelClock {
-    pub fn follow(self, listed_until: Option<Time>, now: Instant) -> Self {
-        match self.newest {
-            Some((end, _)) if Some(end) == listed_until => self,
-            _ => Self { newest: listed_until.map(|end| (end, now)) },
+#[derive(Clone, Copy)]
+struct NewestSegment {
+    end: Time,
+    listed_at: Instant,
+}
+
+impl PlayerClock {
+    /// `window_end` is where the newest listed segment ends.
+    pub(super) fn update(&mut self, window_end: Option<Time>, now: Instant) {
+        if window_end != self.newest.map(|newest| newest.end) {
+            self.newest = window_end.map(|end| NewestSegment { end, listed_at: now });
         }
     }
 
-    pub fn time(self, machine: Time, now: Instant) -> Time {
-        let by_media = self.newest.map(|(end, listed)| end + (now - listed).into());
-        by_media.filter(|&time| time - machine > MAX_LEAD).unwrap_or(machine)
+    pub(super) fn time(&self, wall_clock: Time, now: Instant) -> Time {
+        let Some(newest) = self.newest else { return wall_clock };
+        let media_time = newest.end + (now - newest.listed_at).into();
+        if is_ahead_of_clock(media_time, wall_clock) { media_time } else { wall_clock }
     }
 }
 
@@ -37,12 +41,16 @@ mod tests {
     use super::*;
 
     #[test]
-    fn it_follows_only_media_that_is_ahead_of_the_machine_and_runs_on_between_segments() {
-        let (listed, noon) = (Instant::now(), Time::from_secs(1_767_268_800));
-        let later = listed + Duration::from_secs(30);
-        let clock = ChannelClock::default().follow(Some(noon), listed).follow(Some(noon), later);
-        let ahead = |machine| clock.time(noon + Time::from_secs(machine), later) - noon;
-        assert_eq!([-3600, 28, 29, 31, 3600].map(ahead), [30, 30, 29, 31, 3600].map(Time::from_secs));
-        assert_eq!(ChannelClock::default().time(noon, later), noon);
+    fn it_follows_only_media_that_is_ahead_of_the_wall_clock_and_runs_on_between_segments() {
+        let noon = Time::from_secs(1_767_268_800);
+        let listed_at = Instant::now();
+        let later = listed_at + Duration::from_secs(30);
+        let mut clock = PlayerClock::default();
+        assert_eq!(clock.time(noon, later), noon);
+
+        clock.update(Some(noon), listed_at);
+        clock.update(Some(noon), later);
+        let past_noon = |wall_clock| clock.time(noon + Time::from_secs(wall_clock), later) - noon;
+        assert_eq!([-3600, 28, 29, 31, 3600].map(past_noon), [30, 30, 29, 31, 3600].map(Time::from_secs));
     }
 }

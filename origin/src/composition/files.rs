@@ -1,54 +1,52 @@
-//! A channel's composition: the document, the page and the assets, stored and served as they come.
+//! A composition's document, page and assets, which are stored and served unchanged.
+
+use std::sync::Arc;
 
 use axum::body::BodyDataStream;
 use axum::http::HeaderMap;
 use axum::response::Response;
 use moofcast_packager::Name;
-use moofcast_packager::composition::{DOCUMENT, Document, FilePath, LARGEST_ASSET};
-use tokio::task::spawn_blocking;
+use moofcast_packager::composition::{DOCUMENT, Document, FilePath, MAX_ASSET_SIZE};
 
-use crate::channel::state::Channel;
-use crate::http_error::Refusal;
-use crate::origin::Origin;
-use crate::store::if_found;
-use crate::upload::body_reader::Intake;
-use crate::{limits, playback::file as download, playback::media as serve};
+use crate::channel::{Channel, ChannelRegistry};
+use crate::http_error::HttpError;
+use crate::limits::MAX_COMPOSITION_FILES;
+use crate::playback::{respond, serve_path};
+use crate::store::Store;
+use crate::upload::{BodyReader, UploadContext};
 
-pub async fn receive(
-    origin: &Origin,
-    channel: &Name,
-    path: FilePath,
+/// Returns once the file is on disk.
+pub(crate) async fn receive_file(
+    context: UploadContext<'_>,
+    store: Arc<Store>,
+    file: FilePath,
     body: &mut BodyDataStream,
-) -> Result<(), Refusal> {
-    let bytes = Intake::new(origin, body, LARGEST_ASSET)?.all().await?;
-    let store = origin.store.clone();
+) -> Result<(), HttpError> {
+    let bytes = BodyReader::new(context.limits, body, MAX_ASSET_SIZE)?.read_to_end().await?;
     let write = move |channel: &Channel| {
-        let place = store.file_path(&channel.name, &path);
-        if !place.exists() && store.count_files(&channel.name)? >= limits::FILES {
-            return Err(Refusal::TooMany(limits::FILES, "files of a composition"));
+        let path = store.paths.composition_file(&channel.name, &file);
+        if !path.exists() && store.count_composition_files(&channel.name)? >= MAX_COMPOSITION_FILES {
+            return Err(HttpError::TooMany { limit: MAX_COMPOSITION_FILES, what: "files of a composition" });
         }
-        Ok(store.write(&place, &bytes)?)
+        Ok(store.write(&path, &bytes)?)
     };
-    origin.write(origin.channel_or_new(channel)?, write).await
+    context.write(write).await
 }
 
-pub async fn get(
-    origin: &Origin,
+pub(crate) async fn serve_file(
+    store: &Store,
+    channels: &ChannelRegistry,
     channel: &Name,
-    path: &FilePath,
+    file: &FilePath,
     request: &HeaderMap,
-) -> Result<Response, Refusal> {
-    let place = origin.store.file_path(channel, path);
-    let open = move || if_found(std::fs::File::open(place));
-    match spawn_blocking(open).await.map_err(std::io::Error::from)?? {
-        Some(file) => {
-            let metadata = file.metadata()?;
-            download::serve(file, &metadata, metadata.len(), path.object(), request)
-        }
-        // Every player asks, and most channels have none.
-        None if path.as_str() == DOCUMENT && origin.channel(channel).is_some() => {
-            Ok(serve::respond(path.object(), Document::default().to_xml()))
-        }
-        None => Err(Refusal::NotFound("the origin does not hold this file")),
+) -> Result<Response, HttpError> {
+    let path = store.paths.composition_file(channel, file);
+    if let Some(response) = serve_path(path, file.headers(), request).await? {
+        return Ok(response);
     }
+    // Every player asks for the document, and most channels have none.
+    if file.as_str() == DOCUMENT && channels.get(channel).is_some() {
+        return Ok(respond(file.headers(), Document::default().to_xml()));
+    }
+    Err(HttpError::NotFound("the origin does not hold this file"))
 }

@@ -1,4 +1,7 @@
-//! A channel's composition.
+//! What a channel's composition needs of the origin: its files, and a relay between two screens.
 
-pub mod files;
-pub mod screens;
+mod files;
+mod screens;
+
+pub(crate) use files::{receive_file, serve_file};
+pub(crate) use screens::{ScreenRelay, ScreenSide};

@@ -1,11 +1,10 @@
-//! Where two screens find each other. Each leaves its latest note under a code that only they know, and
-//! gets the other's in return. Notes are held in memory for seconds, and the origin never reads them.
+//! Relays messages between a main screen and a second screen. Each posts its latest message under a code
+//! that only the two know, and gets the other's in return. Messages are held in memory for seconds, and
+//! the origin never reads them.
 
 use std::collections::HashMap;
-use std::sync::Arc;
 
 use axum::body::{Body, to_bytes};
-use axum::extract::{Path, State};
 use axum::http::StatusCode;
 use axum::http::header::{CACHE_CONTROL, CONTENT_TYPE};
 use axum::response::{IntoResponse, Response};
@@ -14,53 +13,93 @@ use parking_lot::Mutex;
 use serde::Deserialize;
 use tokio::time::{Instant, timeout};
 
-use crate::http_error::Refusal;
-use crate::limits;
-use crate::origin::Origin;
+use crate::http_error::HttpError;
+use crate::limits::{MAX_SCREEN_MESSAGE_BYTES, MAX_SCREENS, SCREEN_TIMEOUT, UPLOAD_IDLE_TIMEOUT};
+
+const CODE_HEX_DIGITS: usize = 32;
 
 #[derive(Clone, Copy, PartialEq, Eq, Hash, Deserialize)]
 #[serde(rename_all = "lowercase")]
-pub enum Side {
+pub(crate) enum ScreenSide {
     Main,
     Second,
 }
 
-#[derive(Default)]
-pub struct Notes(Mutex<HashMap<(u128, Side), (Instant, Bytes)>>);
-
-impl Notes {
-    /// An empty note says that a screen has left.
-    fn swap(&self, code: u128, side: Side, note: &[u8]) -> Result<Option<(Instant, Bytes)>, Refusal> {
-        let mut notes = self.0.lock();
-        let is_fresh = |left: &Instant| left.elapsed() < limits::NOTE_LIFE;
-        if notes.remove(&(code, side)).is_none() && notes.len() >= limits::SCREENS {
-            notes.retain(|_, (left, _)| is_fresh(left));
+impl ScreenSide {
+    fn other(self) -> Self {
+        match self {
+            Self::Main => Self::Second,
+            Self::Second => Self::Main,
         }
-        if notes.len() >= limits::SCREENS {
-            return Err(Refusal::Busy("screens"));
-        }
-        if !note.is_empty() {
-            // A copy, since the body may be a slice of a far larger buffer.
-            notes.insert((code, side), (Instant::now(), Bytes::copy_from_slice(note)));
-        }
-        let other = if side == Side::Main { Side::Second } else { Side::Main };
-        Ok(notes.get(&(code, other)).filter(|(left, _)| is_fresh(left)).cloned())
     }
 }
 
-/// The channel plays no part, so that the pages of two channels can meet.
-pub async fn exchange(
-    State(origin): State<Arc<Origin>>,
-    Path((_channel, code, side)): Path<(String, String, Side)>,
-    body: Body,
-) -> Result<Response, Refusal> {
-    let code = u128::from_str_radix(&code, 16).ok().filter(|_| code.len() == 32);
-    let code = code.ok_or_else(|| Refusal::BadRequest("a screen's code is 32 hex digits".to_owned()))?;
-    let note = timeout(limits::UPLOAD_SILENCE, to_bytes(body, limits::NOTE_BYTES)).await;
-    let note = note.map_err(|_| Refusal::Stalled)?.map_err(|_| Refusal::TooLarge(limits::NOTE_BYTES))?;
-    let Some((left, other)) = origin.notes.swap(code, side, &note)? else {
-        return Ok(StatusCode::NO_CONTENT.into_response());
-    };
-    let headers = [(CONTENT_TYPE, "application/octet-stream"), (CACHE_CONTROL, "no-store")];
-    Ok((headers, [("moofcast-age-ms", left.elapsed().as_millis().to_string())], other).into_response())
+#[derive(Clone)]
+struct ScreenMessage {
+    posted_at: Instant,
+    bytes: Bytes,
+}
+
+impl ScreenMessage {
+    fn is_fresh(&self) -> bool {
+        self.posted_at.elapsed() < SCREEN_TIMEOUT
+    }
+}
+
+/// Each screen's latest message, by code and side.
+#[derive(Default)]
+pub(crate) struct ScreenRelay(Mutex<HashMap<(u128, ScreenSide), ScreenMessage>>);
+
+impl ScreenRelay {
+    /// Takes one screen's message, and responds with the other's. An empty message says that a
+    /// screen has left.
+    pub(crate) async fn relay(
+        &self,
+        code: &str,
+        side: ScreenSide,
+        body: Body,
+    ) -> Result<Response, HttpError> {
+        let code =
+            parse_code(code).ok_or_else(|| HttpError::bad_request("a screen's code is 32 hex digits"))?;
+        let message = match timeout(UPLOAD_IDLE_TIMEOUT, to_bytes(body, MAX_SCREEN_MESSAGE_BYTES)).await {
+            Ok(Ok(message)) => message,
+            Ok(Err(_)) => return Err(HttpError::TooLarge(MAX_SCREEN_MESSAGE_BYTES)),
+            Err(_) => return Err(HttpError::Stalled),
+        };
+        let Some(reply) = self.exchange(code, side, &message)? else {
+            return Ok(StatusCode::NO_CONTENT.into_response());
+        };
+        let headers = [(CONTENT_TYPE, "application/octet-stream"), (CACHE_CONTROL, "no-store")];
+        let age = [("moofcast-age-ms", reply.posted_at.elapsed().as_millis().to_string())];
+        Ok((headers, age, reply.bytes).into_response())
+    }
+
+    fn exchange(
+        &self,
+        code: u128,
+        side: ScreenSide,
+        message: &[u8],
+    ) -> Result<Option<ScreenMessage>, HttpError> {
+        let mut messages = self.0.lock();
+        let previous = messages.remove(&(code, side));
+        if previous.is_none() && messages.len() >= MAX_SCREENS {
+            messages.retain(|_, message| message.is_fresh());
+        }
+        if messages.len() >= MAX_SCREENS {
+            return Err(HttpError::Busy("screens"));
+        }
+        if !message.is_empty() {
+            // Copied, since the body may be a slice of a far larger buffer.
+            let bytes = Bytes::copy_from_slice(message);
+            messages.insert((code, side), ScreenMessage { posted_at: Instant::now(), bytes });
+        }
+        Ok(messages.get(&(code, side.other())).filter(|message| message.is_fresh()).cloned())
+    }
+}
+
+fn parse_code(text: &str) -> Option<u128> {
+    if text.len() != CODE_HEX_DIGITS {
+        return None;
+    }
+    u128::from_str_radix(text, 16).ok()
 }

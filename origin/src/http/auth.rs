@@ -1,60 +1,51 @@
 //! Who may change the origin's state.
 
 use std::net::IpAddr;
-use std::sync::Arc;
 
 use axum::http::uri::Authority;
 use axum::http::{HeaderMap, header};
+use axum::response::IntoResponse;
 use base64::Engine;
 use base64::engine::general_purpose::STANDARD;
-use parking_lot::RwLock;
-use subtle::ConstantTimeEq;
 
-use crate::http_error::Refusal;
+use crate::http_error::HttpError;
+use crate::settings::Token;
 
-/// What a sender must present. Clones share it, so it can be replaced while the origin runs.
-#[derive(Clone)]
-pub struct Token(Arc<RwLock<String>>);
-
-impl Token {
-    pub fn replace(&self, secret: String) {
-        *self.0.write() = secret;
-    }
+/// The origin's rule for who may change state, for other routes on the same address.
+pub fn authorize(headers: &HeaderMap, token: Option<&Token>) -> Result<(), impl IntoResponse + use<>> {
+    check_site_and_token(headers, token)
 }
 
-impl<T: Into<String>> From<T> for Token {
-    fn from(secret: T) -> Self {
-        Self(Arc::new(RwLock::new(secret.into())))
+/// Without a token, an encoder may come through a proxy, under any host name. A browser may not.
+pub(super) fn authorize_upload(headers: &HeaderMap, token: Option<&Token>) -> Result<(), HttpError> {
+    let is_browser = headers.contains_key(header::ORIGIN);
+    if token.is_none() && !is_browser {
+        return Ok(());
     }
+    check_site_and_token(headers, token)
 }
 
-/// For uploads. An encoder may come through a proxy, under any name; a browser may not.
-pub fn check(headers: &HeaderMap, token: Option<&Token>) -> Result<(), Refusal> {
-    if token.is_none() && !headers.contains_key(header::ORIGIN) {
-        Ok(())
-    } else {
-        check_strictly(headers, token)
-    }
-}
-
-pub fn check_strictly(headers: &HeaderMap, token: Option<&Token>) -> Result<(), Refusal> {
+fn check_site_and_token(headers: &HeaderMap, token: Option<&Token>) -> Result<(), HttpError> {
     let host = headers.get(header::HOST).and_then(|host| host.to_str().ok());
     if is_cross_site(headers, host) {
-        return Err(Refusal::CrossSite);
+        return Err(HttpError::CrossSite);
     }
-    let Some(Token(token)) = token else {
-        // A site that points its own name at 127.0.0.1 is not cross-site, but its name gives it away.
-        return if host.is_none_or(is_loopback) { Ok(()) } else { Err(Refusal::ForeignHost) };
+    let Some(token) = token else {
+        // DNS rebinding: a site that points its own name at 127.0.0.1 is not cross-site, but `Host` shows it.
+        return if host.is_none_or(is_loopback) { Ok(()) } else { Err(HttpError::ForeignHost) };
     };
-    let presented = presented_token(headers).ok_or(Refusal::NoToken)?;
-    if presented.ct_eq(token.read().as_bytes()).into() { Ok(()) } else { Err(Refusal::WrongToken) }
+    let presented = presented_token(headers).ok_or(HttpError::NoToken)?;
+    if token.matches(&presented) { Ok(()) } else { Err(HttpError::WrongToken) }
 }
 
 /// Any web page can make its visitor's browser post to loopback, but cannot hide where it is from.
 fn is_cross_site(headers: &HeaderMap, host: Option<&str>) -> bool {
     let Some(origin) = headers.get(header::ORIGIN) else { return false };
-    let site = origin.to_str().ok().and_then(|origin| Some(origin.split_once("://")?.1));
-    !site.zip(host).is_some_and(|(site, host)| site.eq_ignore_ascii_case(host))
+    let scheme_and_site = origin.to_str().ok().and_then(|origin| origin.split_once("://"));
+    match (scheme_and_site, host) {
+        (Some((_, site)), Some(host)) => !site.eq_ignore_ascii_case(host),
+        _ => true,
+    }
 }
 
 fn is_loopback(host: &str) -> bool {
@@ -63,6 +54,7 @@ fn is_loopback(host: &str) -> bool {
     name.eq_ignore_ascii_case("localhost") || name.parse().is_ok_and(|address: IpAddr| address.is_loopback())
 }
 
+/// A bearer token, or the Basic password with any user name.
 fn presented_token(headers: &HeaderMap) -> Option<Vec<u8>> {
     let authorization = std::str::from_utf8(headers.get(header::AUTHORIZATION)?.as_bytes()).ok()?;
     let (scheme, credentials) = authorization.split_once(' ')?;

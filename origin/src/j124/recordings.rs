@@ -1,220 +1,197 @@
-//! Runs each channel's recorder behind ingest, which never waits for it; lists and trims the files.
+//! The recorders of all channels, and their files. Recorders read from the store, so no upload
+//! waits for them.
 
 use std::collections::BTreeMap;
-use std::path::{Path, PathBuf};
-use std::sync::{Arc, Weak};
-use std::time::Duration;
+use std::sync::Arc;
+use std::time::{Duration, Instant};
 use std::{fs, io};
 
-use axum::Json;
-use axum::extract::{self, State};
-use axum::http::header::CACHE_CONTROL;
-use axum::response::IntoResponse;
 use jiff::civil::DateTime;
+use moofcast_common::fs::if_found;
 use moofcast_packager::Name;
 use parking_lot::Mutex;
 use serde::Serialize;
-use tokio::time::{Instant, sleep};
 
-use super::blocking;
-use super::disk::OnDisk;
-use super::recorder::{Recorder, TIME_IN_NAME, Unfinished};
-use crate::channel::state::Channel;
-use crate::http_error::Refusal;
+use super::recorder::{FILE_NAME_TIME_FORMAT, Recorded, Recorder, UnfinishedFile};
+use crate::channel::Channel;
+use crate::clock;
+use crate::http_error::HttpError;
+use crate::limits::FRAGMENT_TIMEOUT;
 use crate::metrics::Metrics;
-use crate::origin::Origin;
-use crate::store::{Store, if_found};
-use crate::{Error, limits, upload::destination as address};
+use crate::store::{Error, Store};
 
-const TICK: Duration = Duration::from_millis(200);
-/// How long a recorder rests after a failure. The store keeps its fragments meanwhile.
-const REST: Duration = Duration::from_secs(10);
-const TRIM_INTERVAL: Duration = Duration::from_secs(60);
+/// How long a recorder waits after a failure. The store keeps its fragments meanwhile.
+const RETRY_INTERVAL: Duration = Duration::from_secs(10);
 /// How many fragments of a backlog one channel records before the others have their turn.
-const TURN: usize = 32;
+const MAX_BATCH: usize = 32;
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct Recording {
-    /// A new file starts at each multiple of this in Unix time.
-    pub roll: Duration,
-    /// How long finished files are kept; for ever, if `None`.
-    pub keep: Option<Duration>,
-}
-
-pub struct Recorders {
+pub(crate) struct Recorders {
     store: Arc<Store>,
-    dir: PathBuf,
-    desks: Mutex<BTreeMap<Name, Desk>>,
-    /// For viewers, who must not wait for a recorder.
-    unfinished: Mutex<BTreeMap<Name, Unfinished>>,
+    /// Held while a recorder writes.
+    recorders: Mutex<BTreeMap<Name, TimedRecorder>>,
+    /// A copy of each recorder's unfinished file, for viewers, who must not wait for a recorder.
+    unfinished: Mutex<BTreeMap<Name, UnfinishedFile>>,
 }
 
-struct Desk {
+struct TimedRecorder {
     recorder: Recorder,
-    last_fragment: Instant,
-    rests_until: Instant,
+    last_recorded: Instant,
+    retry_at: Instant,
 }
 
+impl TimedRecorder {
+    fn new(recorder: Recorder) -> Self {
+        let now = clock::now();
+        Self { recorder, last_recorded: now, retry_at: now }
+    }
+
+    fn has_channel_stopped(&self, channel: &Channel) -> bool {
+        channel.index().has_ended() || clock::now() - self.last_recorded > FRAGMENT_TIMEOUT
+    }
+}
+
+/// When a recorder that has caught up finishes its file.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum FinishFile {
+    IfChannelStopped,
+    Always,
+}
+
+/// An entry of `recordings.json`.
 #[derive(Serialize)]
-struct Entry {
+pub(crate) struct RecordingFile {
     file: String,
     start: String,
     bytes: u64,
     finished: bool,
+    #[serde(skip)]
+    metadata: fs::Metadata,
 }
 
 impl Recorders {
-    /// Finishes the files that a crash has left, whether or not there is to be more recording.
-    pub fn open<'a>(
+    /// Finishes the files that a crash has left, whether or not there is to be more recording. It blocks.
+    pub(crate) fn open<'a>(
         store: Arc<Store>,
-        dir: &Path,
         channels: impl Iterator<Item = &'a Name>,
     ) -> Result<Self, Error> {
-        let mut desks = BTreeMap::new();
+        let mut recorders = BTreeMap::new();
         for channel in channels {
-            let mut recorder = Recorder::new(store.clone(), dir, channel).resume()?;
+            let mut recorder = Recorder::resume(store.clone(), channel)?;
             if let Err(error) = recorder.finish() {
                 tracing::error!(%channel, "cannot finish the last recording: {error}");
             }
-            desks.insert(channel.clone(), Desk::new(recorder));
+            recorders.insert(channel.clone(), TimedRecorder::new(recorder));
         }
-        Ok(Self { store, dir: dir.into(), desks: Mutex::new(desks), unfinished: Mutex::default() })
+        Ok(Self { store, recorders: Mutex::new(recorders), unfinished: Mutex::default() })
     }
 
-    /// Keeps a viewer of a recording from the fragment that is being written.
-    pub(super) fn hold_back_unfinished(&self, name: &str, file: &mut OnDisk) {
-        if let Some(unfinished) = self.unfinished.lock().values().find(|unfinished| unfinished.name == name) {
-            file.size = file.size.min(unfinished.size);
-        }
+    /// Whether the channel has fragments to record, or a file to finish.
+    pub(crate) fn has_work(&self, channel: &Channel) -> bool {
+        let index = channel.index();
+        let recorders = self.recorders.lock();
+        let Some(timed) = recorders.get(&channel.name) else { return index.fragments().newest().is_some() };
+        let has_fragments = index.fragments().count_from(timed.recorder.next_number()) > 0;
+        let should_finish = timed.recorder.unfinished().is_some() && timed.has_channel_stopped(channel);
+        (has_fragments || should_finish) && clock::now() >= timed.retry_at
     }
 
-    fn is_due(&self, channel: &Channel) -> bool {
-        let (ledger, desks) = (channel.ledger(), self.desks.lock());
-        let Some(desk) = desks.get(&channel.name) else { return ledger.fragments().freshest().is_some() };
-        let has_work = ledger.fragments().count_from(desk.recorder.next_number()) > 0
-            || (desk.recorder.unfinished().is_some() && desk.is_over(channel));
-        has_work && Instant::now() >= desk.rests_until
-    }
-
-    fn take_turn(&self, channel: &Channel, roll: Duration, is_last: bool, metrics: &Metrics) {
-        let (mut desks, name) = (self.desks.lock(), &channel.name);
-        let new_desk = || Desk::new(Recorder::new(self.store.clone(), &self.dir, name));
-        let desk = desks.entry(name.clone()).or_insert_with(new_desk);
-        let publish = |recorder: &Recorder| match recorder.unfinished() {
-            Some(file) => self.unfinished.lock().insert(name.clone(), file.clone()),
-            None => self.unfinished.lock().remove(name),
-        };
-        let mut work = || {
-            for _ in 0..TURN {
-                // Asked first: what has settled by the end is then recorded before the file is finished.
-                let is_over = is_last || desk.is_over(channel);
-                let Some(missed) = desk.recorder.advance(channel, roll)? else {
-                    return if is_over { Ok(desk.recorder.finish()?) } else { Ok(()) };
-                };
-                publish(&desk.recorder);
-                desk.last_fragment = Instant::now();
-                metrics.recorded.with_label_values(&[name.as_str(), "recorded"]).inc();
-                metrics.recorded.with_label_values(&[name.as_str(), "missed"]).inc_by(missed);
-            }
-            Ok::<_, Refusal>(())
-        };
-        if let Err(failure) = work() {
-            tracing::error!(channel = %name, "cannot record, and will try again: {failure}");
+    /// Records a batch of the channel's fragments. A failure is logged and counted. It blocks.
+    pub(crate) fn record(&self, channel: &Channel, roll: Duration, finish: FinishFile, metrics: &Metrics) {
+        let name = &channel.name;
+        let mut recorders = self.recorders.lock();
+        let timed = recorders
+            .entry(name.clone())
+            .or_insert_with(|| TimedRecorder::new(Recorder::new(self.store.clone(), name)));
+        if let Err(error) = self.record_batch(timed, channel, roll, finish, metrics) {
+            tracing::error!(channel = %name, "cannot record, and will try again: {error}");
             metrics.recording_errors.inc();
-            desk.rests_until = Instant::now() + REST;
+            timed.retry_at = clock::now() + RETRY_INTERVAL;
         }
-        publish(&desk.recorder);
+        self.publish_unfinished(name, &timed.recorder);
     }
 
-    /// Oldest first.
-    fn files(&self, channel: &Name) -> io::Result<Vec<(Entry, fs::Metadata)>> {
-        let unfinished = self.unfinished.lock().get(channel).map(|unfinished| unfinished.name.clone());
-        let start_of = |file: &str| {
-            let stem = file.strip_prefix(channel.as_str())?.strip_prefix('-')?.strip_suffix(".mp4")?;
-            let (time, copy) = stem.split_once('_').unwrap_or((stem, "1"));
-            copy.parse::<u32>().ok().and(DateTime::strptime(TIME_IN_NAME, time).ok())
+    fn record_batch(
+        &self,
+        timed: &mut TimedRecorder,
+        channel: &Channel,
+        roll: Duration,
+        finish: FinishFile,
+        metrics: &Metrics,
+    ) -> Result<(), HttpError> {
+        let name = &channel.name;
+        for _ in 0..MAX_BATCH {
+            // Checked first, so that all that was committed before the channel stopped gets into the file.
+            let should_finish = finish == FinishFile::Always || timed.has_channel_stopped(channel);
+            let Some(Recorded { missed }) = timed.recorder.record_next(channel, roll)? else {
+                if should_finish {
+                    timed.recorder.finish()?;
+                }
+                break;
+            };
+            self.publish_unfinished(name, &timed.recorder);
+            timed.last_recorded = clock::now();
+            metrics.recording_fragments.with_label_values(&[name.as_str(), "recorded"]).inc();
+            metrics.recording_fragments.with_label_values(&[name.as_str(), "missed"]).inc_by(missed);
+        }
+        Ok(())
+    }
+
+    fn publish_unfinished(&self, channel: &Name, recorder: &Recorder) {
+        let mut unfinished = self.unfinished.lock();
+        match recorder.unfinished() {
+            Some(file) => unfinished.insert(channel.clone(), file.clone()),
+            None => unfinished.remove(channel),
         };
-        let mut files = Vec::new();
-        for entry in fs::read_dir(&self.dir)? {
+    }
+
+    /// How many bytes of a file are whole fragments. `None` unless it is being recorded.
+    pub(super) fn synced_size(&self, file_name: &str) -> Option<u64> {
+        self.unfinished.lock().values().find(|file| file.name == file_name).map(|file| file.size)
+    }
+
+    /// The channel's recordings, oldest first. It blocks.
+    pub(crate) fn list(&self, channel: &Name) -> io::Result<Vec<RecordingFile>> {
+        let unfinished = self.unfinished.lock().get(channel).map(|file| file.name.clone());
+        let mut recordings = Vec::new();
+        for entry in fs::read_dir(self.store.paths.root())? {
             let entry = entry?;
             let file = entry.file_name().to_string_lossy().into_owned();
-            if let Some(start) = start_of(&file)
-                && let Some(metadata) = if_found(entry.metadata())?.filter(fs::Metadata::is_file)
+            if let Some(start) = start_in_file_name(channel, &file)
+                && let Some(metadata) = if_found(entry.metadata())?
+                && metadata.is_file()
             {
                 let finished = unfinished.as_ref() != Some(&file);
-                files.push((
-                    Entry { file, start: format!("{start}Z"), bytes: metadata.len(), finished },
+                recordings.push(RecordingFile {
+                    file,
+                    start: format!("{start}Z"),
+                    bytes: metadata.len(),
+                    finished,
                     metadata,
-                ));
+                });
             }
         }
-        files.sort_by(|(a, _), (b, _)| a.file.cmp(&b.file));
-        Ok(files)
+        recordings.sort_by(|a, b| a.file.cmp(&b.file));
+        Ok(recordings)
     }
 
-    fn trim(&self, channel: &Name, keep: Duration) -> io::Result<()> {
-        for (entry, metadata) in self.files(channel)? {
-            if entry.finished && metadata.modified()?.elapsed().is_ok_and(|age| age > keep) {
-                if_found(fs::remove_file(self.dir.join(entry.file)))?;
+    /// Deletes the channel's finished recordings that are older than `max_age`. It blocks.
+    pub(crate) fn expire(&self, channel: &Name, max_age: Duration) -> io::Result<()> {
+        for recording in self.list(channel)? {
+            if recording.finished && recording.metadata.modified()?.elapsed().is_ok_and(|age| age > max_age) {
+                if_found(fs::remove_file(self.store.paths.root().join(recording.file)))?;
             }
         }
         Ok(())
     }
 }
 
-impl Desk {
-    fn new(recorder: Recorder) -> Self {
-        Self { recorder, last_fragment: Instant::now(), rests_until: Instant::now() }
-    }
-
-    fn is_over(&self, channel: &Channel) -> bool {
-        channel.ledger().has_ended() || self.last_fragment.elapsed() > limits::LIVE_SILENCE
-    }
-}
-
-pub async fn keep_recording(origin: Weak<Origin>, Recording { roll, keep }: Recording) {
-    let mut next_trim = Instant::now();
-    loop {
-        sleep(TICK).await;
-        let Some(origin) = origin.upgrade() else { return };
-        let keep = keep
-            .filter(|_| Instant::now() >= next_trim)
-            .inspect(|_| next_trim = Instant::now() + TRIM_INTERVAL);
-        for channel in origin.channels() {
-            let (origin, is_due) = (origin.clone(), origin.recorders.is_due(&channel));
-            let round = move || {
-                if is_due {
-                    origin.recorders.take_turn(&channel, roll, false, &origin.metrics);
-                }
-                Ok(keep.map_or(Ok(()), |keep| origin.recorders.trim(&channel.name, keep))?)
-            };
-            if (is_due || keep.is_some())
-                && let Err(failure) = blocking(round).await
-            {
-                tracing::error!("cannot delete old recordings: {failure}");
-            }
-        }
-    }
-}
-
-/// An origin that stops in good order finishes its recordings, as far as it is given the time.
-impl Drop for Origin {
-    fn drop(&mut self) {
-        if let Some(Recording { roll, .. }) = self.settings.recording {
-            self.channels()
-                .iter()
-                .for_each(|channel| self.recorders.take_turn(channel, roll, true, &self.metrics));
-        }
-    }
-}
-
-/// `/CHANNEL/recordings.json`
-pub async fn list(
-    State(origin): State<Arc<Origin>>,
-    extract::Path(channel): extract::Path<String>,
-) -> Result<impl IntoResponse, Refusal> {
-    let channel =
-        address::channel(&channel).map_err(|_| Refusal::NotFound("no channel can have that name"))?;
-    let files = blocking(move || Ok(origin.recorders.files(&channel)?)).await?;
-    Ok(([(CACHE_CONTROL, "no-store")], Json(files.into_iter().map(|(entry, _)| entry).collect::<Vec<_>>())))
+/// The time in `CHANNEL-TIME.mp4` or `CHANNEL-TIME_NUMBER.mp4`. `None` for any other name.
+fn start_in_file_name(channel: &Name, file_name: &str) -> Option<DateTime> {
+    let stem = file_name.strip_prefix(channel.as_str())?.strip_prefix('-')?.strip_suffix(".mp4")?;
+    let time = match stem.split_once('_') {
+        Some((time, suffix)) if suffix.parse::<u32>().is_ok() => time,
+        Some(_) => return None,
+        None => stem,
+    };
+    DateTime::strptime(FILE_NAME_TIME_FORMAT, time).ok()
 }

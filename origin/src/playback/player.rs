@@ -4,7 +4,7 @@ use axum::http::header::{CACHE_CONTROL, CONTENT_SECURITY_POLICY, CONTENT_TYPE};
 use axum::response::{IntoResponse, Response};
 use moofcast_packager::composition::FilePath;
 
-/// A composition may show pictures and media from any site, but only our own scripts run.
+/// A composition may show images and media from any site, but only our own scripts run.
 const POLICY: &str = "default-src 'none'; script-src 'self'; style-src 'self'; connect-src *; \
                       media-src * blob:; img-src * data:; base-uri 'none'; form-action 'none'";
 
@@ -14,7 +14,7 @@ macro_rules! files {
     ($($path:literal),*) => { &[$(($path, include_str!(concat!("../../../web/player/", $path)))),*] };
 }
 
-/// The player's and the composition engine's, each with its path below a channel.
+/// The files of the player and of the composition engine: each one's path below a channel, and its text.
 pub const PLAYER_FILES: &[(&str, &str)] = files![
     "captions.js",
     "feeder.js",
@@ -39,14 +39,13 @@ pub const PLAYER_FILES: &[(&str, &str)] = files![
     "composition/timing.js"
 ];
 
-/// `path` is what follows the channel's name.
-pub fn asset(path: &str) -> Option<Response> {
-    let (content_type, text) = match path {
-        "" => ("text/html; charset=utf-8", PLAYER_PAGE),
-        _ => {
-            let (_, text) = PLAYER_FILES.iter().find(|(known, _)| *known == path)?;
-            (FilePath::literal(path).object().content_type, *text)
-        }
+/// `path` is what follows the channel's name. `None` if it is not one of the player's files.
+pub(crate) fn serve_player_file(path: &str) -> Option<Response> {
+    let (content_type, text) = if path.is_empty() {
+        ("text/html; charset=utf-8", PLAYER_PAGE)
+    } else {
+        let (_, text) = PLAYER_FILES.iter().find(|(known, _)| *known == path)?;
+        (FilePath::literal(path).headers().content_type, *text)
     };
     let headers =
         [(CONTENT_TYPE, content_type), (CACHE_CONTROL, "no-cache"), (CONTENT_SECURITY_POLICY, POLICY)];

@@ -1,28 +1,14 @@
-//! What a path names. Only names, numbers and checksums come out, so no path leaves the store.
+//! What an upload's path names. Only checked names and numbers come out, so no path leaves the store.
 
 use moofcast_packager::Name;
 use moofcast_packager::composition::FilePath;
-use moofcast_packager::manifest::{IFRAME_PLAYLIST, MASTER_PLAYLIST, MEDIA_PLAYLIST, MPD};
+use moofcast_packager::manifest::MPD;
 
-use crate::playback::manifests::Playlist;
-
-/// The paths of the program that hosts the origin, which no channel may be called.
-pub const RESERVED_NAMES: [&str; 4] = ["api", "metrics", "healthz", "readyz"];
-pub const CLOCK: &str = "time";
-/// The extensions that DASH-IF ingest allows for fragmented MP4 (table 6).
-const MEDIA_EXTENSIONS: [&str; 10] =
-    ["m4s", "mp4", "cmfv", "cmfa", "cmft", "cmfm", "m4v", "m4a", "init", "header"];
-
-pub fn channel(text: &str) -> Result<Name, String> {
-    if RESERVED_NAMES.contains(&text) {
-        return Err(format!("{text:?} is reserved; give the channel another name"));
-    }
-    text.parse()
-}
+use crate::names::{MEDIA_EXTENSIONS, parse_segment_number};
 
 /// What a sender uploads to, below its channel.
 #[derive(Debug, PartialEq)]
-pub enum Destination {
+pub(crate) enum Destination {
     Mpd,
     Composition(FilePath),
     /// Without a number, the body says what it is: an init segment, or media numbered by `mfhd`.
@@ -35,101 +21,66 @@ pub enum Destination {
 }
 
 impl Destination {
-    pub fn parse(path: &str) -> Result<Self, String> {
+    pub(crate) fn parse(path: &str) -> Result<Self, String> {
         if let Ok(file) = path.parse() {
             return Ok(Self::Composition(file));
         }
-        let (folder, file) =
-            path.rsplit_once('/').map_or((None, path), |(folder, file)| (Some(folder), file));
-        if let Some(stream) = file.strip_prefix("Streams(").and_then(|rest| rest.strip_suffix(')'))
-            && folder.is_none_or(|folder| folder.starts_with("Switching("))
-        {
-            let track = stream.rsplit_once('.').map_or(stream, |(stem, _)| stem);
+        if path.is_empty() {
+            return Ok(Self::Ignored);
+        }
+        let (dir, file) = match path.rsplit_once('/') {
+            Some((dir, file)) => (Some(dir), file),
+            None => (None, path),
+        };
+        if let Some(track) = track_of_streams_url(dir, file) {
             return Ok(Self::Track { track: track.parse()?, number: None });
         }
-        match (folder, file.rsplit_once('.')) {
-            _ if path.is_empty() => Ok(Self::Ignored),
-            (_, Some((_, "m3u8" | "vtt"))) => Ok(Self::Ignored),
-            (None, Some((_, "mpd"))) => Ok(Self::Mpd),
-            (_, Some((stem, extension))) if MEDIA_EXTENSIONS.contains(&extension) => {
-                let is_init = stem.contains("init") || matches!(extension, "init" | "header");
-                let digits = &stem[stem.trim_end_matches(|c: char| c.is_ascii_digit()).len()..];
-                let unnumbered =
-                    || format!("{file:.70?} is not named init, and does not end in a usable number");
-                let number = (!is_init).then(|| number(digits).ok_or_else(unnumbered)).transpose()?;
-                let track = folder
-                    .unwrap_or_else(|| track_in(&stem[..stem.len() - number.map_or(0, |_| digits.len())]));
-                Ok(Self::Track { track: track.parse()?, number })
+        match file.rsplit_once('.') {
+            Some((_, "m3u8" | "vtt")) => Ok(Self::Ignored),
+            Some((_, "mpd")) if dir.is_none() => Ok(Self::Mpd),
+            Some((stem, extension)) if MEDIA_EXTENSIONS.contains(&extension) => {
+                Self::parse_media_file(dir, stem, extension)
             }
             _ => Err(format!(
-                "{path:.70?} is no place to upload to; use {MPD}, TRACK/init.mp4, TRACK/NUMBER.m4s or Streams(TRACK.cmfv)"
+                "{path:.70?} is not a path to upload to; use {MPD}, TRACK/init.mp4, TRACK/NUMBER.m4s or Streams(TRACK.cmfv)"
             )),
         }
     }
-}
 
-/// The track in a file's name, less its number, where a sender has no folders. FFmpeg's own names
-/// are `init-streamTRACK` and `chunk-streamTRACK-NUMBER`.
-fn track_in(name: &str) -> &str {
-    const SEPARATORS: [char; 3] = ['-', '_', '.'];
-    let prefixes = ["init-stream", "chunk-stream", "init-", "init_", "chunk-", "segment-", "segment_"];
-    let name = prefixes.iter().find_map(|prefix| name.strip_prefix(prefix)).unwrap_or(name);
-    name.strip_suffix("init").unwrap_or(name).trim_end_matches(SEPARATORS)
-}
-
-/// What a viewer asks for, below its channel.
-#[derive(Debug, PartialEq)]
-pub enum Resource {
-    Mpd,
-    MasterPlaylist,
-    MediaPlaylist(Name, Playlist),
-    CurrentInit(Name),
-    /// With its checksum, as eight hex digits.
-    Init(Name, String),
-    Segment(Name, u64),
-    WebVtt(Name, u64),
-    /// What a J.124 terminal draws during a segment.
-    Drawn(Name, u64),
-    /// By the tick at which it starts.
-    Part(Name, i64),
-    WebVttPart(Name, i64),
-}
-
-impl Resource {
-    pub fn parse(path: &str) -> Option<Self> {
-        let (track, file) = match path {
-            MPD => return Some(Self::Mpd),
-            MASTER_PLAYLIST => return Some(Self::MasterPlaylist),
-            _ => path.split_once('/')?,
+    /// The track is the folder. Where a sender has no folders, it is in the file's name.
+    fn parse_media_file(dir: Option<&str>, stem: &str, extension: &str) -> Result<Self, String> {
+        let is_init = stem.contains("init") || matches!(extension, "init" | "header");
+        if is_init {
+            let track = dir.unwrap_or_else(|| track_of_file_name(stem));
+            return Ok(Self::Track { track: track.parse()?, number: None });
+        }
+        let before_number = stem.trim_end_matches(|c: char| c.is_ascii_digit());
+        let Some(number) = parse_segment_number(&stem[before_number.len()..]) else {
+            let file = format!("{stem}.{extension}");
+            return Err(format!("{file:.70?} is not named init, and does not end in a usable number"));
         };
-        let track = track.parse().ok()?;
-        if let Some((start, extension)) = file.strip_prefix("part-").and_then(|rest| rest.split_once('.')) {
-            return match extension {
-                "m4s" => Some(Self::Part(track, start.parse().ok()?)),
-                "vtt" => Some(Self::WebVttPart(track, start.parse().ok()?)),
-                _ => None,
-            };
-        }
-        match file.rsplit_once('.')? {
-            _ if file == MEDIA_PLAYLIST => Some(Self::MediaPlaylist(track, Playlist::Segments)),
-            _ if file == IFRAME_PLAYLIST => Some(Self::MediaPlaylist(track, Playlist::Keyframes)),
-            (stem, "vtt") => Some(Self::WebVtt(track, number(stem)?)),
-            (stem, "json") => Some(Self::Drawn(track, number(stem)?)),
-            (_, extension) if !MEDIA_EXTENSIONS.contains(&extension) => None,
-            ("init", _) => Some(Self::CurrentInit(track)),
-            (stem, _) => Some(match stem.strip_prefix("init-") {
-                Some(checksum) => {
-                    Self::Init(track, format!("{:08x}", u32::from_str_radix(checksum, 16).ok()?))
-                }
-                None => Self::Segment(track, number(stem)?),
-            }),
-        }
+        let track = dir.unwrap_or_else(|| track_of_file_name(before_number));
+        Ok(Self::Track { track: track.parse()?, number: Some(number) })
     }
 }
 
-/// Players hold numbers in doubles, which are exact below 2^53.
-fn number(digits: &str) -> Option<u64> {
-    digits.parse().ok().filter(|&number| number < 1 << 53)
+/// The track in `Streams(TRACK.EXTENSION)`, which may follow `Switching(SET)/`.
+fn track_of_streams_url<'a>(dir: Option<&str>, file: &'a str) -> Option<&'a str> {
+    if dir.is_some_and(|dir| !dir.starts_with("Switching(")) {
+        return None;
+    }
+    let stream = file.strip_prefix("Streams(")?.strip_suffix(')')?;
+    Some(stream.rsplit_once('.').map_or(stream, |(stem, _)| stem))
+}
+
+/// `name` is a file's name without its number and extension. FFmpeg's own names are `init-streamTRACK`
+/// and `chunk-streamTRACK-NUMBER`.
+fn track_of_file_name(name: &str) -> &str {
+    const PREFIXES: [&str; 7] =
+        ["init-stream", "chunk-stream", "init-", "init_", "chunk-", "segment-", "segment_"];
+    const SEPARATORS: [char; 3] = ['-', '_', '.'];
+    let name = PREFIXES.iter().find_map(|prefix| name.strip_prefix(prefix)).unwrap_or(name);
+    name.strip_suffix("init").unwrap_or(name).trim_end_matches(SEPARATORS)
 }
 
 #[cfg(test)]
@@ -164,7 +115,6 @@ mod tests {
             ["../1.m4s", "a/../../1.m4s", "/1.m4s", "Streams(...cmfv)", "a/init-../x.mp4", "ledger.json"]
         {
             assert!(Destination::parse(path).is_err(), "{path}");
-            assert_eq!(Resource::parse(path), None, "{path}");
         }
     }
 

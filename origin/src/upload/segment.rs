@@ -1,132 +1,149 @@
-//! One object of an upload while it arrives. If it is a segment, viewers get it as it grows.
+//! One segment while it is being uploaded. Viewers get its bytes, and its parts, as they arrive.
 
 use std::sync::Arc;
 
 use bytes::Bytes;
-use moofcast_packager::{ChunkFacts, Init, Name, Time};
+use moofcast_packager::{ChunkInfo, Init, Time};
 use tokio::sync::{OwnedSemaphorePermit, Semaphore};
 
-use crate::channel::chunks::joiner::{Joined, Joiner};
-use crate::channel::growing::Arrival;
-use crate::channel::index::{ChunkMeter, Chunking};
-use crate::channel::part_cache::Cut;
-use crate::channel::state::{Channel, now};
-use crate::origin::Origin;
+use super::context::UploadContext;
+use crate::channel::{
+    Channel, ChunkJoiner, ChunkMeter, ChunkStats, GrowingSegment, PartPosition, PartSequence, PartSpan,
+    SegmentId,
+};
+use crate::clock;
+use crate::http_error::HttpError;
 
+/// An init segment or an end-of-stream mark is collected in one of these too, but is never published.
 #[derive(Default)]
-pub struct Incoming {
-    arrival: Arrival,
-    shown: Option<Shown>,
+pub(super) struct SegmentUpload {
+    received: GrowingSegment,
     chunks: usize,
-    /// Where the last whole chunk ends.
+    /// The byte at which the last whole chunk ends.
     chunks_end: usize,
+    published: Option<PublishedSegment>,
 }
 
-struct Shown {
+struct PublishedSegment {
     channel: Arc<Channel>,
-    track: Name,
-    number: u64,
+    id: SegmentId,
     meter: ChunkMeter,
-    joiner: Joiner,
-    /// `None` if it is to have no more parts.
-    cut: Option<Cut>,
-    memory: Arc<Semaphore>,
+    joiner: ChunkJoiner,
+    /// `None` if the segment is to have no more parts.
+    parts: Option<PartSequence>,
+    part_memory: Arc<Semaphore>,
 }
 
-/// A part's bytes, which count against the limit for as long as any viewer holds them.
-struct Counted {
-    bytes: Vec<u8>,
-    _memory: OwnedSemaphorePermit,
-}
-
-impl AsRef<[u8]> for Counted {
-    fn as_ref(&self) -> &[u8] {
-        &self.bytes
-    }
-}
-
-impl Incoming {
-    pub fn number(&self) -> Option<u64> {
-        self.shown.as_ref().map(|shown| shown.number)
+impl SegmentUpload {
+    /// `None` until it is published.
+    pub(super) fn number(&self) -> Option<u64> {
+        self.published.as_ref().map(|published| published.id.number)
     }
 
-    /// It has turned out to be this segment.
-    pub fn show(
+    /// Lets viewers find it as the segment `id`.
+    pub(super) fn publish(
         &mut self,
-        origin: &Origin,
-        channel: Arc<Channel>,
-        (number, track): (u64, &Name),
+        context: UploadContext,
+        id: SegmentId,
         init: &Init,
-    ) {
-        channel.arrivals.add(number, track, &self.arrival);
-        let has_parts =
-            origin.settings.low_latency && *track != Name::j124() && channel.ledger().may_have_parts();
-        self.shown = Some(Shown {
+    ) -> Result<(), HttpError> {
+        let channel = context.get_or_create_channel()?;
+        channel.growing.register(id.clone(), &self.received);
+        let has_parts = context.low_latency && !id.track.is_multiplex() && channel.index().may_have_parts();
+        let timescale = init.track().timescale;
+        self.published = Some(PublishedSegment {
             channel,
-            track: track.clone(),
-            number,
-            meter: ChunkMeter::new(init.track().timescale),
-            joiner: Joiner::new(init.track().timescale),
-            cut: has_parts.then(|| Cut::new(init.clone())),
-            memory: origin.part_bytes.clone(),
+            id,
+            meter: ChunkMeter::new(timescale),
+            joiner: ChunkJoiner::new(timescale),
+            parts: has_parts.then(|| PartSequence::new(init.clone())),
+            part_memory: context.limits.part_memory.clone(),
         });
+        Ok(())
     }
 
-    pub fn extend(&self, bytes: &[u8]) {
-        self.arrival.extend(bytes);
+    pub(super) fn append(&self, bytes: &[u8]) {
+        self.received.append(bytes);
     }
 
-    pub fn end_chunk(&mut self, chunk: ChunkFacts) {
-        (self.chunks, self.chunks_end) = (self.chunks + 1, self.arrival.peek(<[u8]>::len));
-        let Some(shown) = &mut self.shown else { return };
-        shown.meter.add(chunk);
-        let Some(cut) = &mut shown.cut else { return };
-        cut.slate |= chunk.slate;
-        for part in shown.joiner.add(chunk, self.chunks_end, shown.part_target()) {
-            shown.offer_part(part, &self.arrival, false);
+    /// Call it when the bytes so far end with this chunk.
+    pub(super) fn end_chunk(&mut self, chunk: ChunkInfo) {
+        self.chunks += 1;
+        self.chunks_end = self.received.len();
+        let Some(published) = &mut self.published else { return };
+        published.meter.push(chunk);
+        let Some(parts) = &mut published.parts else { return };
+        parts.slate |= chunk.slate;
+        for span in published.joiner.push(chunk, self.chunks_end, published.part_target()) {
+            published.add_part(&span, PartPosition::Inner, &self.received);
         }
     }
 
-    pub fn chunking(&self, is_sized: bool) -> Chunking {
-        self.shown.as_ref().map(|shown| shown.meter.result(is_sized)).unwrap_or_default()
+    pub(super) fn chunk_stats(&self, has_content_length: bool) -> ChunkStats {
+        match &self.published {
+            Some(published) => published.meter.stats(has_content_length),
+            None => ChunkStats::default(),
+        }
     }
 
-    /// How many chunks it has, unless one is cut off.
-    pub fn whole_chunks(&self) -> Option<usize> {
-        (self.arrival.peek(<[u8]>::len) == self.chunks_end).then_some(self.chunks)
+    /// How many chunks it has. `None` if it ends in the middle of one.
+    pub(super) fn whole_chunks(&self) -> Option<usize> {
+        (self.received.len() == self.chunks_end).then_some(self.chunks)
     }
 
-    pub fn bytes(&self) -> Bytes {
-        self.arrival.peek(Bytes::copy_from_slice)
+    pub(super) fn copy_bytes(&self) -> Bytes {
+        self.received.with_bytes(Bytes::copy_from_slice)
     }
 
-    /// It is whole and readable, so its viewers need not wait for the disk.
-    pub fn complete(&mut self) {
-        self.arrival.complete();
-        if let Some(shown) = &mut self.shown
-            && let Some(last) = shown.joiner.finish()
+    /// Call it as soon as it is known to be whole and valid. Its viewers need not wait for the disk.
+    pub(super) fn complete(&mut self) {
+        self.received.complete();
+        if let Some(published) = &mut self.published
+            && let Some(span) = published.joiner.finish()
         {
-            shown.offer_part(last, &self.arrival, true);
+            published.add_part(&span, PartPosition::Last, &self.received);
         }
     }
 }
 
-impl Shown {
+impl PublishedSegment {
     /// `None` until the presentation that this segment belongs to has one.
     fn part_target(&self) -> Option<Time> {
-        let ledger = self.channel.ledger();
-        if ledger.has_ended() { None } else { ledger.part_target() }
+        let index = self.channel.index();
+        if index.has_ended() { None } else { index.part_target() }
     }
 
-    fn offer_part(&mut self, part: Joined, arrival: &Arrival, is_last: bool) {
-        let target = self.part_target();
-        let Some(mut cut) = self.cut.take().filter(|cut| cut.takes(&part, target, is_last)) else { return };
-        let size = u32::try_from(part.bytes.len()).unwrap_or(u32::MAX);
-        let Ok(_memory) = self.memory.clone().try_acquire_many_owned(size) else { return };
-        let bytes = arrival.peek(|all| all[part.bytes.clone()].to_vec());
-        cut.push(part, Bytes::from_owner(Counted { bytes, _memory }), now());
-        let segment = (self.number, &self.track);
-        self.channel.views.change(|showcase, ledger, now| showcase.offer(segment, &cut, ledger, now));
-        self.cut = Some(cut);
+    /// A part that cannot be listed, or that finds no memory, ends the segment's parts.
+    fn add_part(&mut self, span: &PartSpan, position: PartPosition, received: &GrowingSegment) {
+        let part_target = self.part_target();
+        let Some(parts) = &mut self.parts else { return };
+        if parts.can_append(span, position, part_target)
+            && let Some(bytes) = copy_part(span, received, &self.part_memory)
+        {
+            parts.append(span, bytes, clock::now());
+            self.channel.snapshots.offer_parts(&self.id, parts);
+        } else {
+            self.parts = None;
+        }
+    }
+}
+
+/// `None` if there is no memory for it.
+fn copy_part(span: &PartSpan, received: &GrowingSegment, memory: &Arc<Semaphore>) -> Option<Bytes> {
+    let size = u32::try_from(span.bytes.len()).ok()?;
+    let permit = memory.clone().try_acquire_many_owned(size).ok()?;
+    let bytes = received.with_bytes(|all| all[span.bytes.clone()].to_vec());
+    Some(Bytes::from_owner(PartBytes { bytes, _permit: permit }))
+}
+
+/// A part's bytes count against the limit for as long as the cache or any viewer holds them.
+struct PartBytes {
+    bytes: Vec<u8>,
+    _permit: OwnedSemaphorePermit,
+}
+
+impl AsRef<[u8]> for PartBytes {
+    fn as_ref(&self) -> &[u8] {
+        &self.bytes
     }
 }

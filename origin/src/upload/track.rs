@@ -1,179 +1,182 @@
-//! Uploads: DASH-IF live media ingest, interface 1, in both URL forms.
-
-use std::io::Read;
+//! Receives one request to a track: splits its body into objects, and stores each.
+//!
+//! If the URL has a number, the body is one segment. Otherwise it may be a long POST: any sequence of
+//! init segments and segments, and an end-of-stream mark.
 
 use axum::body::BodyDataStream;
 use bytes::Bytes;
-use flate2::read::GzDecoder;
-use moofcast_packager::manifest::{Announcement, ChunkedUpload};
-use moofcast_packager::{Frame, Framer, Init, Name, Segment, Upload};
+use moofcast_packager::{Init, Name, Segment, StreamEvent, StreamParser, UploadBody};
 
-use crate::channel::index::Candidate;
-use crate::channel::state::Media;
-use crate::http_error::Refusal;
-use crate::origin::Origin;
-use crate::upload::body_reader::Intake;
-use crate::upload::destination::Destination;
-use crate::upload::segment::Incoming;
-use crate::{composition::files as composition, limits};
+use super::body_reader::BodyReader;
+use super::context::UploadContext;
+use super::segment::SegmentUpload;
+use crate::channel::{PendingSegment, SegmentId, UploadedSegment};
+use crate::http_error::HttpError;
+use crate::limits::{MAX_INIT_BYTES, MAX_SEGMENT_BYTES};
 
-/// Returns once what was sent is on disk. An empty body is a probe, and changes nothing.
-pub async fn upload(
-    origin: &Origin,
-    channel: &Name,
-    destination: Destination,
-    body: &mut BodyDataStream,
-) -> Result<(), Refusal> {
-    match destination {
-        Destination::Track { track, number } => {
-            let intake = Intake::new(origin, body, limits::SEGMENT_BYTES)?;
-            let framer = Framer::new(number.is_none(), limits::SEGMENT_BYTES);
-            TrackUpload { intake, framer, channel, track, number, init: None }.run().await
-        }
-        Destination::Mpd => {
-            let mpd = Intake::new(origin, body, limits::MANIFEST_BYTES)?.all().await?;
-            if mpd.is_empty() {
-                return Ok(());
-            }
-            let mpd = unzipped(mpd)?;
-            let announcement = Announcement::parse(&mpd)?;
-            let chunked = ChunkedUpload::parse(&mpd);
-            origin
-                .write(origin.channel_or_new(channel)?, move |channel| {
-                    channel.announce(announcement, chunked)
-                })
-                .await
-        }
-        Destination::Composition(path) => composition::receive(origin, channel, path, body).await,
-        Destination::Ignored => Intake::new(origin, body, limits::MANIFEST_BYTES)?.all().await.map(drop),
-    }
-}
-
-/// A sender may compress its MPD.
-fn unzipped(mpd: Vec<u8>) -> Result<Vec<u8>, Refusal> {
-    if !mpd.starts_with(b"\x1f\x8b") {
-        return Ok(mpd);
-    }
-    let mut text = Vec::new();
-    match GzDecoder::new(&mpd[..]).take(limits::MANIFEST_BYTES as u64 + 1).read_to_end(&mut text) {
-        Ok(0..=limits::MANIFEST_BYTES) => Ok(text),
-        Ok(_) => Err(Refusal::TooLarge(limits::MANIFEST_BYTES)),
-        Err(cause) => Err(Refusal::BadRequest(format!("the MPD cannot be unzipped: {cause}"))),
-    }
-}
-
-/// One segment if the URL has a number. Otherwise any run of init segments, segments and an end mark.
-struct TrackUpload<'a> {
-    intake: Intake<'a>,
-    framer: Framer,
-    channel: &'a Name,
+/// Returns once all that was sent is on disk. Without a number, an empty body is a probe, and
+/// changes nothing.
+pub(crate) async fn receive_track(
+    context: UploadContext<'_>,
     track: Name,
-    number: Option<u64>,
+    url_number: Option<u64>,
+    body: &mut BodyDataStream,
+) -> Result<(), HttpError> {
+    let reader = BodyReader::new(context.limits, body, MAX_SEGMENT_BYTES)?;
+    let may_have_several_objects = url_number.is_none();
+    let parser = StreamParser::new(may_have_several_objects, MAX_SEGMENT_BYTES);
+    // Taken now, since a newer init segment may overtake this segment's last bytes.
+    let init = context.channels.init(context.channel_name, &track);
+    TrackUpload { context, reader, parser, track, url_number, init }.run().await
+}
+
+struct TrackUpload<'a> {
+    context: UploadContext<'a>,
+    reader: BodyReader<'a>,
+    parser: StreamParser,
+    track: Name,
+    url_number: Option<u64>,
+    /// The init segment with which the next media is parsed.
     init: Option<Init>,
 }
 
+/// What follows an object in the body.
+enum AfterObject {
+    AnotherObject,
+    EndOfBody,
+}
+
 impl TrackUpload<'_> {
-    async fn run(mut self) -> Result<(), Refusal> {
-        // Taken now, since the init segment that follows this segment may overtake its last bytes.
-        self.init = self.intake.origin.init(self.channel, &self.track);
-        if self.number.is_some() {
-            self.await_init().await?;
+    async fn run(mut self) -> Result<(), HttpError> {
+        if self.url_number.is_some() {
+            self.wait_for_init().await?;
         }
-        let mut usual_chunks = 0;
+        let mut previous_chunks = 0;
         loop {
-            let mut object = Incoming::default();
-            let has_more = self.read(&mut object).await;
-            let chunks = object.whole_chunks().unwrap_or(0);
-            // In a long POST only the next segment shows that one is over, and a break takes its place.
-            if has_more.is_ok() || (1..=chunks).contains(&usual_chunks) {
-                self.store(object).await?;
-            }
-            if !has_more? {
-                return Ok(());
-            }
-            usual_chunks = chunks;
-        }
-    }
-
-    /// Reads one object, and returns whether the body goes on.
-    async fn read(&mut self, object: &mut Incoming) -> Result<bool, Refusal> {
-        loop {
-            if object.number().is_none()
-                && let Some(init) = &self.init
-                && let Some(number) = self.framer.number(self.number, init.track().timescale)
-            {
-                let origin = self.intake.origin;
-                object.show(origin, origin.channel_or_new(self.channel)?, (number, &self.track), init);
-            }
-            match self.framer.next(self.init.as_ref())? {
-                Some(Frame::Bytes(bytes)) => object.extend(&bytes),
-                Some(Frame::Chunk(chunk)) => object.end_chunk(chunk),
-                Some(Frame::Boundary) => return Ok(true),
-                Some(Frame::NeedsInit) => self.await_init().await.map(drop)?,
-                None => match self.intake.more().await? {
-                    Some(more) => self.framer.push(&more),
-                    None => {
-                        object.extend(&self.framer.rest());
-                        return Ok(false);
+            let mut upload = SegmentUpload::default();
+            let result = self.read_object(&mut upload).await;
+            let chunks = upload.whole_chunks().unwrap_or(0);
+            match result {
+                Ok(AfterObject::AnotherObject) => self.store(upload).await?,
+                Ok(AfterObject::EndOfBody) => return self.store(upload).await,
+                Err(error) => {
+                    // In a long POST only the next segment shows that one is over. After a break, the last
+                    // is taken to be complete if it has as many chunks as the one before.
+                    let looks_complete = previous_chunks > 0 && chunks >= previous_chunks;
+                    if looks_complete {
+                        self.store(upload).await?;
                     }
-                },
+                    return Err(error);
+                }
+            }
+            previous_chunks = chunks;
+        }
+    }
+
+    /// Reads one init segment, segment or end-of-stream mark into `upload`.
+    async fn read_object(&mut self, upload: &mut SegmentUpload) -> Result<AfterObject, HttpError> {
+        loop {
+            self.publish_once_numbered(upload)?;
+            match self.parser.next(self.init.as_ref())? {
+                Some(StreamEvent::Bytes(bytes)) => upload.append(&bytes),
+                Some(StreamEvent::Chunk(chunk)) => upload.end_chunk(chunk),
+                Some(StreamEvent::Boundary) => return Ok(AfterObject::AnotherObject),
+                Some(StreamEvent::NeedsInit) => {
+                    self.wait_for_init().await?;
+                }
+                None => {
+                    let Some(bytes) = self.reader.read().await? else {
+                        upload.append(&self.parser.rest());
+                        return Ok(AfterObject::EndOfBody);
+                    };
+                    self.parser.push(&bytes);
+                }
             }
         }
     }
 
-    async fn store(&mut self, mut object: Incoming) -> Result<(), Refusal> {
-        let (origin, body) = (self.intake.origin, object.bytes());
-        let size = body.len();
-        if body.is_empty() && self.number.is_none() {
+    /// A segment's first `moof` gives its number, and from then on viewers may read it.
+    fn publish_once_numbered(&self, upload: &mut SegmentUpload) -> Result<(), HttpError> {
+        if upload.number().is_none()
+            && let Some(init) = &self.init
+            && let Some(number) = self.parser.number(self.url_number, init.track().timescale)
+        {
+            upload.publish(self.context, SegmentId::new(number, &self.track), init)?;
+        }
+        Ok(())
+    }
+
+    /// `upload` is dropped only after the write, so viewers find the segment either growing or stored.
+    async fn store(&mut self, mut upload: SegmentUpload) -> Result<(), HttpError> {
+        let bytes = upload.copy_bytes();
+        let size = bytes.len();
+        if bytes.is_empty() && self.url_number.is_none() {
             return Ok(());
         }
-        let Upload { init: new_init, media, ends_track } = Upload::parse(body)?;
-        if new_init.as_ref().is_some_and(|init| init.bytes().len() > limits::INIT_BYTES) {
-            return Err(Refusal::TooLarge(limits::INIT_BYTES));
+        let body = UploadBody::parse(bytes)?;
+        self.validate(&body)?;
+        let UploadBody { init: new_init, media, ends_track } = body;
+        if let Some(init) = &new_init {
+            self.init = Some(init.clone());
         }
-        if media.is_none() && (self.number.is_some() || new_init.is_none() && !ends_track) {
-            let expected = if self.number.is_some() { "no moof" } else { "no moov, moof or mfra" };
-            return Err(Refusal::BadRequest(format!("the body has {expected}")));
-        }
-        self.init = new_init.clone().or(self.init.take());
-        let init = self.await_init().await?;
-        let read_media = |bytes: Bytes| {
-            Segment::parse(&init, &bytes).map(|segment| Media {
-                number: object.number().unwrap_or(segment.sequence.into()),
-                candidate: Candidate::of(
-                    init.clone(),
-                    &segment,
-                    &bytes,
-                    object.chunking(self.intake.is_sized),
-                ),
-                bytes,
-            })
+        let init = self.wait_for_init().await?;
+        let segment = match media {
+            Some(bytes) => Some(self.parse_segment(&upload, init, bytes)?),
+            None => None,
         };
-        let media = media.map(read_media).transpose()?;
-        object.complete();
+        upload.complete();
 
         let track = self.track.clone();
-        let storing = origin.write(origin.channel_or_new(self.channel)?, move |channel| {
+        let write = self.context.write(move |channel| {
             if let Some(init) = new_init {
                 channel.put_init(&track, init)?;
             }
-            match media {
-                Some(media) => channel.put_segment(&track, media, ends_track),
+            match segment {
+                Some(segment) => channel.put_segment(segment, ends_track),
                 None if ends_track => channel.end_track(&track),
                 None => Ok(()),
             }
         });
-        storing.await?;
-        self.intake.forget(size);
+        write.await?;
+        self.reader.finish_object(size);
         Ok(())
     }
 
-    async fn await_init(&mut self) -> Result<Init, Refusal> {
-        match &self.init {
-            Some(init) => Ok(init.clone()),
-            None => {
-                Ok(self.init.insert(self.intake.origin.await_init(self.channel, &self.track).await?).clone())
-            }
+    fn validate(&self, body: &UploadBody) -> Result<(), HttpError> {
+        if body.init.as_ref().is_some_and(|init| init.bytes().len() > MAX_INIT_BYTES) {
+            return Err(HttpError::TooLarge(MAX_INIT_BYTES));
         }
+        if body.media.is_none() && self.url_number.is_some() {
+            return Err(HttpError::bad_request("the body has no moof"));
+        }
+        if body.media.is_none() && body.init.is_none() && !body.ends_track {
+            return Err(HttpError::bad_request("the body has no moov, moof or mfra"));
+        }
+        Ok(())
+    }
+
+    fn parse_segment(
+        &self,
+        upload: &SegmentUpload,
+        init: Init,
+        bytes: Bytes,
+    ) -> Result<UploadedSegment, HttpError> {
+        let segment = Segment::parse(&init, &bytes)?;
+        let number = upload.number().unwrap_or(segment.sequence.into());
+        let chunk_stats = upload.chunk_stats(self.reader.has_content_length());
+        Ok(UploadedSegment {
+            id: SegmentId::new(number, &self.track),
+            details: PendingSegment::new(init, &segment, &bytes, chunk_stats),
+            bytes,
+        })
+    }
+
+    async fn wait_for_init(&mut self) -> Result<Init, HttpError> {
+        if let Some(init) = &self.init {
+            return Ok(init.clone());
+        }
+        let init = self.context.channels.wait_for_init(self.context.channel_name, &self.track).await?;
+        self.init = Some(init.clone());
+        Ok(init)
     }
 }

@@ -5,23 +5,24 @@ use bytes::Bytes;
 use moofcast_backchannel::{MEDIA_TYPE, Message};
 
 use crate::encoder::A;
-use crate::harness::{Origin, body};
+use crate::harness::{TestOrigin, body};
 
-async fn reply_to(origin: &Origin, path: &str, content: Bytes) -> (u16, Vec<Message>, String) {
-    let response = origin.ask(Request::post(format!("/news/{path}")).body(content.into()).unwrap()).await;
+async fn reply_to(origin: &TestOrigin, path: &str, content: Bytes) -> (u16, Vec<Message>, String) {
+    let response = origin.request(Request::post(format!("/news/{path}")).body(content.into()).unwrap()).await;
     assert_eq!(response.headers()["content-type"], MEDIA_TYPE);
     let reason = response.headers().get("moofcast-reason").map_or("", |reason| reason.to_str().unwrap());
-    let (status, reason) = (response.status().as_u16(), reason.to_owned());
+    let status = response.status().as_u16();
+    let reason = reason.to_owned();
     (status, moofcast_backchannel::read(&body(response).await.unwrap()).unwrap(), reason)
 }
 
 #[tokio::test(start_paused = true)]
 async fn a_wiped_folder_gets_a_reset_and_the_channel_starts_afresh() {
-    let mut origin = Origin::holding([1, 2]).await;
+    let mut origin = TestOrigin::with_segments([1, 2]).await;
     std::fs::remove_dir_all(&origin.settings.dir).unwrap();
     let (status, messages, _) = reply_to(&origin, "video/3.m4s", A.segment("video", 3)).await;
     assert_eq!((status, messages), (412, vec![Message::Reset]));
-    origin.introduce(A).await;
+    origin.send_mpd_and_inits(A).await;
     origin.send_all(A, [3]).await;
     let second = moofcast_origin::open(origin.settings.clone(), &prometheus::Registry::new());
     assert!(matches!(second, Err(moofcast_origin::Error::InUse { .. })));
@@ -31,14 +32,15 @@ async fn a_wiped_folder_gets_a_reset_and_the_channel_starts_afresh() {
 }
 
 #[tokio::test(start_paused = true)]
-async fn media_without_an_init_segment_gets_a_reset_and_damaged_media_a_loss() {
-    let (origin, segment) = (Origin::empty(), A.segment("video", 1));
+async fn media_without_an_init_segment_gets_a_reset_and_corrupt_media_a_loss() {
+    let origin = TestOrigin::empty();
+    let segment = A.segment("video", 1);
     for path in ["video/1.m4s", "Streams(video.cmfv)"] {
         let (status, messages, reason) = reply_to(&origin, path, segment.clone()).await;
         assert_eq!((status, messages), (412, vec![Message::Reset]));
         assert!(reason.contains("no init segment"), "{reason}");
     }
-    origin.introduce(A).await;
+    origin.send_mpd_and_inits(A).await;
     for path in ["video/1.m4s", "Streams(video.cmfv)"] {
         let (status, messages, _) = reply_to(&origin, path, segment.slice(..segment.len() - 1)).await;
         assert_eq!((status, messages), (400, vec![Message::LostPictures { picture: 0, following: 31 }]));

@@ -16,8 +16,8 @@ use moofcast_origin::Recording;
 use moofcast_packager::Time;
 
 use crate::encoder::{A, B, Encoder, LAST};
-use crate::harness::{Origin, body, pass_seconds};
-use crate::low_latency::{Row, stream};
+use crate::harness::{TestOrigin, body, pass_seconds};
+use crate::real_time::{GroupUpload, stream_group};
 
 /// The number of the segment that starts at 2100-01-01T00:00:00Z.
 const FIRST: u64 = 2_051_222_400;
@@ -34,9 +34,9 @@ fn assert_golden(name: &str, actual: &str) {
 }
 
 /// Compares every manifest, and the stored index, with those in the golden folder `scenario`.
-async fn assert_channel(origin: &Origin, scenario: &str) {
+async fn assert_channel(origin: &TestOrigin, scenario: &str) {
     let request = Request::get("/news/manifest.mpd").header("host", "origin.test");
-    let mpd = body(origin.ask(request.body(Body::empty()).unwrap()).await).await.unwrap();
+    let mpd = body(origin.request(request.body(Body::empty()).unwrap()).await).await.unwrap();
     assert_golden(&format!("{scenario}/manifest.mpd"), str::from_utf8(&mpd).unwrap());
     for path in ["master.m3u8", "video/index.m3u8", "video/iframes.m3u8", "audio/index.m3u8", "en/index.m3u8"]
     {
@@ -82,17 +82,17 @@ fn list_files(root: &Path, dir: &Path, lines: &mut Vec<String>) {
 }
 
 /// An origin to which the segment groups `FIRST` and `FIRST + 1` have been streamed in real time.
-async fn low_latency_origin() -> Origin {
-    let origin = Origin::holding([]).await;
-    origin.accept("manifest.mpd", A.mpd_with_chunk_length()).await;
-    stream(&origin, FIRST).await;
-    stream(&origin, FIRST + 1).await;
+async fn low_latency_origin() -> TestOrigin {
+    let origin = TestOrigin::with_segments([]).await;
+    origin.post_ok("manifest.mpd", A.mpd_with_chunk_duration()).await;
+    stream_group(&origin, FIRST).await;
+    stream_group(&origin, FIRST + 1).await;
     origin
 }
 
 #[tokio::test(start_paused = true)]
 async fn a_live_channel() {
-    let origin = Origin::holding(FIRST..FIRST + 3).await;
+    let origin = TestOrigin::with_segments(FIRST..FIRST + 3).await;
     assert_channel(&origin, "live").await;
     assert_golden("live/en-segment.vtt", &origin.text(&format!("en/{FIRST}.vtt")).await);
     assert_golden("live/j124-cues.json", &origin.text(&format!("j124/{FIRST}.json")).await);
@@ -101,7 +101,7 @@ async fn a_live_channel() {
 #[tokio::test(start_paused = true)]
 async fn a_low_latency_channel_in_the_middle_of_a_segment() {
     let origin = low_latency_origin().await;
-    let mut group = Row::open(&origin, A, FIRST + 2);
+    let mut group = GroupUpload::open(&origin, A, FIRST + 2);
     group.advance(2).await;
     assert_channel(&origin, "low-latency").await;
     let start_millis = (FIRST + 2) * 2000;
@@ -109,25 +109,25 @@ async fn a_low_latency_channel_in_the_middle_of_a_segment() {
 }
 
 #[tokio::test(start_paused = true)]
-async fn a_channel_with_gaps_a_partner_and_a_pending_number() {
-    let origin = Origin::holding([FIRST]).await;
+async fn a_channel_with_gaps_a_peer_and_a_pending_number() {
+    let origin = TestOrigin::with_segments([FIRST]).await;
     origin.send(A, &["video", "en", "j124"], FIRST + 1).await;
     origin.send_all(A, [FIRST + 2]).await;
     let wider = Encoder { width: 1280, ..A };
-    origin.introduce(wider).await;
+    origin.send_mpd_and_inits(wider).await;
     origin.send_all(wider, [FIRST + 5]).await;
     origin.send_all(Encoder { width: 1280, ..B }, [FIRST + 5]).await;
     origin.send(Encoder { slate: true, ..wider }, &["video"], FIRST + 6).await;
-    origin.accept("manifest.mpd", A.mpd(true)).await;
+    origin.post_ok("manifest.mpd", A.static_mpd()).await;
     assert_channel(&origin, "gap").await;
 }
 
 #[tokio::test(start_paused = true)]
 async fn a_channel_that_has_ended() {
     let recording = Recording { roll: Duration::from_secs(3600), keep: None };
-    let origin = Origin::with(|settings| settings.recording = Some(recording));
-    origin.introduce(A).await;
-    origin.accept("assets/logo.svg", "<svg/>").await;
+    let origin = TestOrigin::with_settings(|settings| settings.recording = Some(recording));
+    origin.send_mpd_and_inits(A).await;
+    origin.post_ok("assets/logo.svg", "<svg/>").await;
     origin.send_all(A, [FIRST, FIRST + 1]).await;
     origin.send_all(LAST, [FIRST + 2]).await;
     assert_channel(&origin, "ended").await;
@@ -148,7 +148,7 @@ async fn a_channel_that_has_ended() {
 
 /// Requests, each with the status and the headers of its reply.
 struct Transcript<'a> {
-    origin: &'a Origin,
+    origin: &'a TestOrigin,
     text: String,
 }
 
@@ -164,7 +164,7 @@ impl Transcript<'_> {
             request = request.header(name, value);
             writeln!(self.text, "> {name}: {value}").unwrap();
         }
-        let response = self.origin.ask(request.body(content.into()).unwrap()).await;
+        let response = self.origin.request(request.body(content.into()).unwrap()).await;
         self.record(&response);
     }
 
@@ -192,7 +192,7 @@ impl Transcript<'_> {
 async fn the_replies_to_viewers() {
     let origin = low_latency_origin().await;
     let growing = FIRST + 2;
-    let mut group = Row::open(&origin, A, growing);
+    let mut group = GroupUpload::open(&origin, A, growing);
     group.advance(2).await;
     let mut transcript = Transcript { origin: &origin, text: String::new() };
     for path in [
@@ -242,7 +242,7 @@ async fn the_replies_to_viewers() {
 
 #[tokio::test(start_paused = true)]
 async fn the_replies_to_senders() {
-    let origin = Origin::with(|settings| settings.token = Some("secret".into()));
+    let origin = TestOrigin::with_settings(|settings| settings.token = Some("secret".into()));
     let mut transcript = Transcript { origin: &origin, text: String::new() };
     let token = ("authorization", "Bearer secret");
     let mpd = Bytes::from(A.chunked_mpd(Time::from_secs(2)));

@@ -17,15 +17,15 @@ use tower::ServiceExt;
 
 use crate::encoder::{A, Encoder, TRACKS};
 
-pub struct Origin {
+pub struct TestOrigin {
     router: Router,
     registry: Registry,
     pub settings: Settings,
     _dir: TempDir,
 }
 
-impl Origin {
-    pub fn with(adjust: impl FnOnce(&mut Settings)) -> Self {
+impl TestOrigin {
+    pub fn with_settings(adjust: impl FnOnce(&mut Settings)) -> Self {
         let dir = TempDir::new().unwrap();
         let window = Duration::from_secs(60);
         let mut settings = Settings {
@@ -43,19 +43,20 @@ impl Origin {
     }
 
     pub fn empty() -> Self {
-        Self::with(|_| ())
+        Self::with_settings(|_| ())
     }
 
     /// With the MPD and the init segments of encoder A, and then these numbers.
-    pub async fn holding(numbers: impl IntoIterator<Item = u64>) -> Self {
+    pub async fn with_segments(numbers: impl IntoIterator<Item = u64>) -> Self {
         let origin = Self::empty();
-        origin.introduce(A).await;
+        origin.send_mpd_and_inits(A).await;
         origin.send_all(A, numbers).await;
         origin
     }
 
     pub fn stop(&mut self) {
-        (self.router, self.registry) = Default::default();
+        self.router = Router::new();
+        self.registry = Registry::new();
     }
 
     pub fn restart(&mut self) {
@@ -63,12 +64,12 @@ impl Origin {
         self.router = open(self.settings.clone(), &self.registry).unwrap();
     }
 
-    pub async fn ask(&self, request: Request<Body>) -> Response {
+    pub async fn request(&self, request: Request<Body>) -> Response {
         self.router.clone().oneshot(request).await.unwrap()
     }
 
     pub async fn get(&self, path: &str) -> Response {
-        self.ask(Request::get(in_channel(path)).body(Body::empty()).unwrap()).await
+        self.request(Request::get(in_channel(path)).body(Body::empty()).unwrap()).await
     }
 
     pub async fn bytes(&self, path: &str) -> Bytes {
@@ -81,28 +82,30 @@ impl Origin {
         String::from_utf8(self.bytes(path).await.into()).unwrap()
     }
 
-    /// The status and the text of the answer.
+    /// The status and the text of the response.
     pub async fn post(&self, path: &str, content: impl Into<Body>) -> (u16, String) {
         let response = self
-            .ask(Request::post(in_channel(path)).header("accept", "text/plain").body(content.into()).unwrap())
+            .request(
+                Request::post(in_channel(path)).header("accept", "text/plain").body(content.into()).unwrap(),
+            )
             .await;
         (response.status().as_u16(), String::from_utf8(body(response).await.unwrap().into()).unwrap())
     }
 
-    pub async fn accept(&self, path: &str, content: impl Into<Body>) {
+    pub async fn post_ok(&self, path: &str, content: impl Into<Body>) {
         assert_eq!(self.post(path, content).await, (200, String::new()), "{path}");
     }
 
-    pub async fn introduce(&self, encoder: Encoder) {
-        self.accept("manifest.mpd", encoder.mpd(false)).await;
+    pub async fn send_mpd_and_inits(&self, encoder: Encoder) {
+        self.post_ok("manifest.mpd", encoder.mpd()).await;
         for track in TRACKS {
-            self.accept(&format!("{track}/init.mp4"), encoder.init(track).bytes().clone()).await;
+            self.post_ok(&format!("{track}/init.mp4"), encoder.init(track).bytes().clone()).await;
         }
     }
 
     pub async fn send(&self, encoder: Encoder, tracks: &[&str], number: u64) {
         for track in tracks {
-            self.accept(&format!("{track}/{number}.m4s"), encoder.segment(track, number)).await;
+            self.post_ok(&format!("{track}/{number}.m4s"), encoder.segment(track, number)).await;
         }
     }
 
@@ -113,41 +116,45 @@ impl Origin {
     }
 
     /// Sends the first half of a body, and returns once the origin has read it.
-    pub async fn begin(&self, path: &str, content: Bytes) -> Unfinished {
-        let (half, mut upload) = (content.len() / 2, self.open(path, content));
+    pub async fn upload_half(&self, path: &str, content: Bytes) -> OpenUpload {
+        let half = content.len() / 2;
+        let mut upload = self.open_upload(path, content);
         upload.send(half).await;
         upload
     }
 
     /// Starts a request, and sends none of its body yet.
-    pub fn open(&self, path: &str, content: Bytes) -> Unfinished {
-        let (parts, mut receiver) = mpsc::channel(1);
+    pub fn open_upload(&self, path: &str, content: Bytes) -> OpenUpload {
+        let (sender, mut receiver) = mpsc::channel(1);
         let body =
             Body::from_stream(futures_util::stream::poll_fn(move |context| receiver.poll_recv(context)));
-        let answer = self.router.clone().oneshot(Request::put(in_channel(path)).body(body).unwrap());
-        let answer = tokio::spawn(async { answer.await.unwrap().status() });
-        Unfinished { parts, rest: content, answer }
+        let response = self.router.clone().oneshot(Request::put(in_channel(path)).body(body).unwrap());
+        let response = tokio::spawn(async { response.await.unwrap().status() });
+        OpenUpload { body: sender, rest: content, response }
     }
 
     /// A track's playlist in short, such as `1 2 (3) | 4 end`: 3 is a gap, and `|` a discontinuity.
     pub async fn listed(&self, track: &str) -> String {
         let playlist = body(self.get(&format!("{track}/index.m3u8")).await).await.unwrap();
-        let (mut words, mut is_gap, mut number) = (Vec::new(), false, 0);
+        let mut words = Vec::new();
+        let mut is_gap = false;
+        let mut number = 0;
         for line in std::str::from_utf8(&playlist).unwrap().lines() {
-            match (line, line.strip_suffix(".m4s").or(line.strip_suffix(".vtt"))) {
-                ("#EXT-X-GAP", _) => is_gap = true,
-                ("#EXT-X-DISCONTINUITY", _) => words.push("|".to_owned()),
-                ("#EXT-X-ENDLIST", _) => words.push("end".to_owned()),
-                (_, Some(_)) if is_gap => {
-                    is_gap = false;
-                    number += 1;
-                    words.push(format!("({number})"));
-                }
-                (_, Some(named)) => {
-                    number = named.parse().unwrap();
-                    words.push(named.to_owned());
-                }
-                (_, None) => {}
+            match line {
+                "#EXT-X-GAP" => is_gap = true,
+                "#EXT-X-DISCONTINUITY" => words.push("|".to_owned()),
+                "#EXT-X-ENDLIST" => words.push("end".to_owned()),
+                _ => {}
+            }
+            let Some(stem) = line.strip_suffix(".m4s").or(line.strip_suffix(".vtt")) else { continue };
+            if is_gap {
+                // A gap's URI names another segment, which stands in for it.
+                is_gap = false;
+                number += 1;
+                words.push(format!("({number})"));
+            } else {
+                number = stem.parse().unwrap();
+                words.push(stem.to_owned());
             }
         }
         words.join(" ")
@@ -161,17 +168,18 @@ impl Origin {
 }
 
 /// An upload in mid-body.
-pub struct Unfinished {
-    parts: mpsc::Sender<io::Result<Bytes>>,
+pub struct OpenUpload {
+    body: mpsc::Sender<io::Result<Bytes>>,
     rest: Bytes,
-    answer: JoinHandle<StatusCode>,
+    response: JoinHandle<StatusCode>,
 }
 
-impl Unfinished {
+impl OpenUpload {
     /// Returns once the origin has read them.
     pub async fn send(&mut self, bytes: usize) {
-        self.parts.send(Ok(self.rest.split_to(bytes))).await.unwrap();
-        drop(self.parts.reserve().await);
+        self.body.send(Ok(self.rest.split_to(bytes))).await.unwrap();
+        // The channel has room for one piece, so there is room again once this one has been read.
+        let _room = self.body.reserve().await;
     }
 
     /// Sends up to the end of the next `mdat`.
@@ -187,24 +195,26 @@ impl Unfinished {
     }
 
     pub async fn finish(self) -> StatusCode {
-        self.parts.send(Ok(self.rest)).await.unwrap();
-        drop(self.parts);
-        self.answer.await.unwrap()
+        self.body.send(Ok(self.rest)).await.unwrap();
+        drop(self.body);
+        self.response.await.unwrap()
     }
 
-    /// Sends the rest, and leaves without the answer.
+    /// Sends the rest, and leaves without the response.
     pub async fn hang_up(self) {
-        self.parts.send(Ok(self.rest)).await.unwrap();
-        self.answer.abort();
+        self.body.send(Ok(self.rest)).await.unwrap();
+        self.response.abort();
     }
 
+    /// Breaks the connection.
     pub async fn reset(self) -> StatusCode {
-        self.parts.send(Err(io::ErrorKind::ConnectionReset.into())).await.unwrap();
-        self.answer.await.unwrap()
+        self.body.send(Err(io::ErrorKind::ConnectionReset.into())).await.unwrap();
+        self.response.await.unwrap()
     }
 
+    /// Sends nothing more, and waits for the response.
     pub async fn stall(self) -> StatusCode {
-        self.answer.await.unwrap()
+        self.response.await.unwrap()
     }
 }
 

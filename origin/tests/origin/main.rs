@@ -1,18 +1,22 @@
 //! The origin through its routes, on a stepped clock and a real folder.
 #![allow(clippy::unwrap_used, reason = "a test's helpers fail by panicking, as the test does")]
 
-mod back_channel;
+// Helpers.
 mod encoder;
-mod files;
-mod golden;
-mod guards;
 mod harness;
-mod headers;
-mod listing;
-mod live;
+mod j124_streams;
+mod real_time;
+
+mod back_channel;
+mod commit;
+mod golden;
+mod j124_files;
+mod j124_live;
 mod long_post;
 mod low_latency;
-mod pair;
+mod playback;
 mod recording;
-mod serving;
+mod redundant_pair;
 mod store;
+mod targets;
+mod validation;

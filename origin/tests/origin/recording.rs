@@ -8,27 +8,28 @@ use moofcast_packager::inspect;
 use serde_json::Value;
 
 use crate::encoder::{A, Encoder, LAST};
-use crate::harness::Origin;
-use crate::live::file_of;
+use crate::harness::TestOrigin;
+use crate::j124_streams::file_of;
 
 const HOUR: Duration = Duration::from_secs(3600);
 const FIRST_FILE: &str = "news-19700101T000002Z.mp4";
 
-async fn recording(roll: Duration, numbers: impl IntoIterator<Item = u64>) -> Origin {
-    let origin = Origin::with(|settings| settings.recording = Some(Recording { roll, keep: Some(HOUR) }));
-    origin.introduce(A).await;
+async fn recording_origin(roll: Duration, numbers: impl IntoIterator<Item = u64>) -> TestOrigin {
+    let origin =
+        TestOrigin::with_settings(|settings| settings.recording = Some(Recording { roll, keep: Some(HOUR) }));
+    origin.send_mpd_and_inits(A).await;
     origin.send_all(A, numbers).await;
-    pass(1).await;
+    let_recorder_run(1).await;
     origin
 }
 
-/// It ends between two of the recorder's rounds.
-async fn pass(seconds: u64) {
+/// It returns between two of the recorder's rounds.
+async fn let_recorder_run(seconds: u64) {
     tokio::time::sleep(Duration::from_millis(1000 * seconds + 7)).await;
 }
 
 #[track_caller]
-fn assert_files(origin: &Origin, expected: &[(&str, Encoder, &[u64])]) {
+fn assert_files(origin: &TestOrigin, expected: &[(&str, Encoder, &[u64])]) {
     let paths = fs::read_dir(&origin.settings.dir).unwrap().map(|entry| entry.unwrap().path());
     assert_eq!(paths.filter(|path| path.extension() == Some("mp4".as_ref())).count(), expected.len());
     for &(name, encoder, numbers) in expected {
@@ -37,25 +38,26 @@ fn assert_files(origin: &Origin, expected: &[(&str, Encoder, &[u64])]) {
 }
 
 #[tokio::test(start_paused = true)]
-async fn a_file_ends_with_its_time_with_its_init_segment_and_with_the_presentation() {
-    let origin = recording(Duration::from_secs(10), [1, 2, 4, 5]).await;
+async fn a_file_ends_at_the_roll_time_with_its_init_segment_and_with_the_presentation() {
+    let origin = recording_origin(Duration::from_secs(10), [1, 2, 4, 5]).await;
     let wider = Encoder { width: 1280, ..A };
-    origin.introduce(wider).await;
+    origin.send_mpd_and_inits(wider).await;
     origin.send_all(wider, [6]).await;
     origin.send_all(Encoder { width: 1280, ..LAST }, [7]).await;
-    pass(1).await;
-    let (second, third) = ("news-19700101T000010Z.mp4", "news-19700101T000012Z.mp4");
+    let_recorder_run(1).await;
+    let second = "news-19700101T000010Z.mp4";
+    let third = "news-19700101T000012Z.mp4";
     assert_files(&origin, &[(FIRST_FILE, A, &[1, 2, 4]), (second, A, &[5]), (third, wider, &[6, 7])]);
     assert_eq!(origin.metric(r#"recording_fragments_total{channel="news",outcome="recorded"}"#), Some(6));
 
     File::open(origin.settings.dir.join(second)).unwrap().set_modified(SystemTime::now() - 2 * HOUR).unwrap();
-    pass(61).await;
+    let_recorder_run(61).await;
     assert_files(&origin, &[(FIRST_FILE, A, &[1, 2, 4]), (third, wider, &[6, 7])]);
 }
 
 #[tokio::test(start_paused = true)]
 async fn a_recording_can_be_watched_while_it_grows_and_is_finished_after_a_silence() {
-    let origin = recording(HOUR, [1, 2, 3]).await;
+    let origin = recording_origin(HOUR, [1, 2, 3]).await;
     let listed =
         async || serde_json::from_str::<Value>(&origin.text("recordings.json").await).unwrap()[0].take();
     let entry = listed().await;
@@ -64,7 +66,7 @@ async fn a_recording_can_be_watched_while_it_grows_and_is_finished_after_a_silen
     );
     assert_eq!(inspect(&origin.bytes(&format!("/{FIRST_FILE}")).await).unwrap().faults, [""; 0]);
     assert!(origin.bytes(&format!("/{FIRST_FILE}?begin=2&end=9")).await == file_of(A, &[2, 3]));
-    pass(121).await;
+    let_recorder_run(121).await;
     assert_eq!(listed().await["finished"], true);
     assert_files(&origin, &[(FIRST_FILE, A, &[1, 2, 3])]);
 }
@@ -72,11 +74,11 @@ async fn a_recording_can_be_watched_while_it_grows_and_is_finished_after_a_silen
 #[tokio::test(start_paused = true)]
 async fn after_a_crash_the_file_is_finished_and_each_fragment_is_recorded_once() {
     for torn_bytes in [0, 5, 500, usize::MAX] {
-        let mut origin = recording(HOUR, [1, 2]).await;
+        let mut origin = recording_origin(HOUR, [1, 2]).await;
         let file = origin.settings.dir.join(FIRST_FILE);
         let size = fs::read(&file).unwrap().len();
         origin.send_all(A, [3]).await;
-        pass(1).await;
+        let_recorder_run(1).await;
         let written = fs::read(&file).unwrap();
         origin.stop();
 
@@ -95,21 +97,21 @@ async fn after_a_crash_the_file_is_finished_and_each_fragment_is_recorded_once()
 
 #[tokio::test(start_paused = true)]
 async fn a_failure_to_record_holds_up_no_upload_and_loses_nothing() {
-    let origin = recording(HOUR, []).await;
+    let origin = recording_origin(HOUR, []).await;
     let obstacle = origin.settings.dir.join("news/recording.json");
     fs::create_dir(&obstacle).unwrap();
     origin.send_all(A, [1]).await;
-    pass(1).await;
+    let_recorder_run(1).await;
     origin.send_all(LAST, [2]).await;
     assert_eq!(origin.metric("recording_errors_total"), Some(1));
     fs::remove_dir(obstacle).unwrap();
-    pass(11).await;
+    let_recorder_run(11).await;
     assert_files(&origin, &[(FIRST_FILE, A, &[1, 2])]);
 }
 
 #[tokio::test(start_paused = true)]
-async fn a_bookmark_of_another_version_is_refused() {
-    let mut origin = recording(HOUR, [1]).await;
+async fn a_bookmark_of_another_version_is_rejected() {
+    let mut origin = recording_origin(HOUR, [1]).await;
     origin.stop();
     fs::write(origin.settings.dir.join("news/recording.json"), r#"{"version":2,"next":0}"#).unwrap();
     let error = moofcast_origin::open(origin.settings.clone(), &prometheus::Registry::new()).unwrap_err();

@@ -7,15 +7,15 @@ use moofcast_origin::open;
 use prometheus::Registry;
 
 use crate::encoder::{A, B, Encoder, TRACKS};
-use crate::harness::{Origin, pass_seconds};
+use crate::harness::{TestOrigin, pass_seconds};
 
-fn reason_not_to_open(origin: &Origin) -> String {
+fn reason_not_to_open(origin: &TestOrigin) -> String {
     open(origin.settings.clone(), &Registry::new()).unwrap_err().to_string()
 }
 
 #[tokio::test(start_paused = true)]
 async fn a_restart_keeps_all_that_was_acknowledged() {
-    let mut origin = Origin::holding([1, 2]).await;
+    let mut origin = TestOrigin::with_segments([1, 2]).await;
     origin.send(A, &["video", "j124"], 3).await;
     let playlist = origin.text("video/index.m3u8").await;
     origin.restart();
@@ -30,8 +30,8 @@ async fn a_restart_keeps_all_that_was_acknowledged() {
 }
 
 #[tokio::test(start_paused = true)]
-async fn a_crash_between_a_better_copy_and_its_ledger_lists_the_copy_that_is_there() {
-    let mut origin = Origin::holding([1]).await;
+async fn a_crash_between_a_better_copy_and_its_index_lists_the_copy_that_is_there() {
+    let mut origin = TestOrigin::with_segments([1]).await;
     origin.send(Encoder { frames: 20, ..A }, &["video"], 2).await;
     fs::write(origin.settings.dir.join("news/video/2.m4s"), B.segment("video", 2)).unwrap();
     origin.restart();
@@ -41,40 +41,40 @@ async fn a_crash_between_a_better_copy_and_its_ledger_lists_the_copy_that_is_the
 
 #[tokio::test(start_paused = true)]
 async fn what_cannot_be_stored_is_neither_acknowledged_nor_listed() {
-    let origin = Origin::holding([1]).await;
+    let origin = TestOrigin::with_segments([1]).await;
     origin.send(A, &["audio", "en", "j124"], 2).await;
-    let ledger = origin.settings.dir.join("news/ledger.json");
-    fs::remove_file(&ledger).and_then(|()| fs::create_dir(&ledger)).unwrap();
+    let index = origin.settings.dir.join("news/ledger.json");
+    fs::remove_file(&index).and_then(|()| fs::create_dir(&index)).unwrap();
     assert_eq!(origin.post("video/2.m4s", A.segment("video", 2)).await.0, 500);
     assert_eq!(origin.listed("video").await, "1");
     assert_eq!(origin.metric("store_errors_total"), Some(1));
 
-    fs::remove_dir(&ledger).unwrap();
+    fs::remove_dir(&index).unwrap();
     origin.send(A, &["video"], 2).await;
     assert_eq!(origin.listed("video").await, "1 2");
 }
 
 #[tokio::test(start_paused = true)]
-async fn a_folder_that_is_in_use_damaged_or_of_another_version_is_refused() {
-    let mut origin = Origin::holding([1]).await;
+async fn a_folder_that_is_in_use_corrupt_or_of_another_version_is_rejected() {
+    let mut origin = TestOrigin::with_segments([1]).await;
     assert!(reason_not_to_open(&origin).starts_with("another origin is using"));
     origin.stop();
     fs::write(origin.settings.dir.join("news/ledger.json"), "{").unwrap();
-    assert!(reason_not_to_open(&origin).contains("news/ledger.json is damaged"));
+    assert!(reason_not_to_open(&origin).contains("news/ledger.json is corrupt"));
     fs::write(origin.settings.dir.join(".version"), "2\n").unwrap();
     assert!(reason_not_to_open(&origin).contains(r#"version "2", and this program reads version 1"#));
 }
 
 #[tokio::test(start_paused = true)]
 async fn a_store_past_its_size_loses_its_oldest_segments_and_never_a_listed_one() {
-    let row: usize = TRACKS.iter().map(|track| A.segment(track, 1).len()).sum();
+    let group_bytes: usize = TRACKS.iter().map(|track| A.segment(track, 1).len()).sum();
     // It frees a tenth beyond the limit.
-    for (room_in_rows, oldest_kept) in [(20, 1), (6, 6), (1, 8)] {
-        let origin = Origin::with(|settings| {
-            (settings.window, settings.max_size) =
-                (Duration::from_secs(6), Some((room_in_rows * row) as u64));
+    for (room_in_groups, oldest_kept) in [(20, 1), (6, 6), (1, 8)] {
+        let origin = TestOrigin::with_settings(|settings| {
+            settings.window = Duration::from_secs(6);
+            settings.max_size = Some((room_in_groups * group_bytes) as u64);
         });
-        origin.introduce(A).await;
+        origin.send_mpd_and_inits(A).await;
         origin.send_all(A, 1..=10).await;
         let file = |track, number| origin.settings.dir.join(format!("news/{track}/{number}.m4s"));
         for (number, track) in (1..=10).flat_map(|number| TRACKS.map(|track| (number, track))) {
@@ -90,18 +90,20 @@ async fn a_store_past_its_size_loses_its_oldest_segments_and_never_a_listed_one(
 
 #[tokio::test(start_paused = true)]
 async fn retention_deletes_what_is_old_and_no_longer_listed() {
-    let origin = Origin::with(|settings| {
-        (settings.window, settings.retention) = (Duration::from_secs(6), Some(Duration::from_secs(3600)));
+    let origin = TestOrigin::with_settings(|settings| {
+        settings.window = Duration::from_secs(6);
+        settings.retention = Some(Duration::from_secs(3600));
     });
     let wider = Encoder { width: 1280, ..A };
-    origin.introduce(A).await;
+    origin.send_mpd_and_inits(A).await;
     origin.send_all(A, [1]).await;
-    origin.introduce(wider).await;
+    origin.send_mpd_and_inits(wider).await;
     origin.send_all(wider, 2..=6).await;
     assert_eq!(origin.listed("video").await, "4 5 6");
 
     let init = |encoder: Encoder| format!("init-{}.mp4", encoder.init("video").id());
-    let (old_init, new_init) = (init(A), init(wider));
+    let old_init = init(A);
+    let new_init = init(wider);
     let files = [(&*old_init, 404), ("1.m4s", 404), (&new_init, 200), ("2.m4s", 404), ("4.m4s", 200)];
     for (minutes_later, (file, _)) in (0..).zip(files) {
         let stored = SystemTime::now() - Duration::from_secs(60 * (120 - minutes_later));

@@ -1,149 +1,119 @@
-//! When a pending number is listed, and when a presentation is over.
+//! Commits pending groups into the window, and ends the presentation.
 
-use std::time::{Duration, Instant};
+use std::time::Instant;
 
-use moofcast_packager::manifest::Held;
+use moofcast_packager::manifest::WindowEntry;
 use moofcast_packager::{Kind, Name, Time};
 
-use super::{Arriving, Candidate, Fragment, Ledger, Row, Settled};
+use super::fragments::FragmentRef;
+use super::pending::{PendingGroup, PendingSegment, SegmentIds};
+use super::state::{ChannelIndex, LastCommit};
+use super::targets::has_video;
 
-/// How many later numbers may be pending before a number settles with what it has.
-const PATIENCE: usize = 5;
-/// Short segments must also add up to this, since a sender may take seconds to fill a lost track.
-const MIN_WAIT: Time = Time::from_secs(5);
-const MAX_PENDING: usize = 32;
-/// How many numbers may be pending while slate waits for a partner.
-const MAX_PENDING_SLATE: usize = 512;
-/// How long a presentation's first segment waits for the second to begin, if it needs that.
-const SECOND_SEGMENT_WAIT: Duration = Duration::from_secs(2);
-/// How long slate or a short segment waits for a better copy, beyond any that is on its way.
-const GRACE: Duration = Duration::from_millis(500);
-/// How long a static MPD waits for segments that it may have overtaken.
-const LAST_CALL: Duration = Duration::from_secs(2);
+/// A group that has just been committed, for the log and the metrics.
+pub(crate) struct CommitReport {
+    pub(crate) number: u64,
+    /// How many numbers before it never arrived.
+    pub(crate) skipped: u64,
+    /// The expected tracks that it lacks.
+    pub(crate) missing_tracks: Vec<Name>,
+}
 
-impl Ledger {
-    /// Whether [`Ledger::settle`] would change anything.
-    pub fn is_due(&self, arriving: &Arriving, now: Instant) -> bool {
-        self.next_to_settle(arriving, now).is_some() || self.is_over(arriving, now)
+impl ChannelIndex {
+    /// Whether [`ChannelIndex::commit_due`] would change anything.
+    pub(crate) fn is_commit_due(&self, uploading: &SegmentIds, now: Instant) -> bool {
+        self.next_to_commit(uploading, now).is_some() || self.should_end_presentation(uploading, now)
     }
 
-    /// Lists each number that has waited long enough, and ends the presentation if it is over.
-    pub fn settle(&mut self, arriving: &Arriving, now: Instant) -> Vec<Settled> {
-        let mut settled = Vec::new();
-        while let Some(number) = self.next_to_settle(arriving, now) {
-            settled.push(self.list(number));
+    /// Commits each group that has waited long enough, and ends the presentation if it is over.
+    pub(crate) fn commit_due(&mut self, uploading: &SegmentIds, now: Instant) -> Vec<CommitReport> {
+        let mut reports = Vec::new();
+        while let Some(number) = self.next_to_commit(uploading, now) {
+            reports.push(self.commit(number));
         }
-        if self.is_over(arriving, now) {
-            self.listing.end();
-            (self.closes_by, self.ended) = (None, true);
-            self.tracks.values_mut().for_each(|track| track.ended = false);
+        if self.should_end_presentation(uploading, now) {
+            self.end_presentation();
         }
-        settled
+        reports
     }
 
-    fn next_to_settle(&self, arriving: &Arriving, now: Instant) -> Option<u64> {
-        let (&number, row) = self.pending.first_key_value()?;
-        let target = self.listing.target_duration();
-        if self.pending.len() <= MAX_PENDING_SLATE
-            && self.partner.is_awaited((number, row), arriving, target, now)
-        {
-            return None;
-        }
-        if self.is_out_of_patience() || self.is_closed(arriving, now) {
-            return Some(number);
-        }
-        let lacks = |name| !row.contains_key(name);
-        let is_overtaking = arriving
-            .iter()
-            .any(|(n, name)| !self.is_settled(*n) && (*n < number || *n == number && lacks(name)));
-        let awaits_a_track = self
-            .expected()
-            .any(|(name, track)| lacks(name) && !track.ended && !self.has_passed(name, number));
-        let may_improve = |(name, candidate): (&Name, &Candidate)| {
-            let usual_duration = self.tracks.get(name).map_or(Time::ZERO, |track| track.usual_duration);
-            candidate.is_flawed(usual_duration) && !self.has_passed(name, number)
-        };
-        let awaits_a_rival = row.iter().any(may_improve)
-            && (arriving.iter().any(|(n, _)| *n == number) || !self.is_quiet_for(GRACE, now));
-        let waits = is_overtaking
-            || awaits_a_track
-            || awaits_a_rival
-            || self.awaits_second(number, row, arriving, now);
-        (!waits).then_some(number)
+    /// Call it after a commit: a low-latency MPD needs to know how far the media lags behind the wall
+    /// clock. Media that is ahead of the wall clock sets the players' clock, and so has no lag.
+    pub(crate) fn measure_lag(&mut self, wall_clock: Time) {
+        self.window.measure_lag(wall_clock.max(self.committed_until()));
     }
 
-    /// Whether a presentation's first row waits for the next, to decide the targets from both.
-    fn awaits_second(&self, number: u64, row: &Row, arriving: &Arriving, now: Instant) -> bool {
-        let is_first = self.ended || self.settled.is_none();
-        let may_go_on = |name: &Name| {
-            !self.has_passed(name, number) && self.tracks.get(name).is_some_and(|track| !track.ended)
-        };
-        is_first
-            && self.targets.need_more_than(row)
-            && row.keys().any(may_go_on)
-            && (!arriving.is_empty() || !self.is_quiet_for(SECOND_SEGMENT_WAIT, now))
-    }
-
-    fn is_out_of_patience(&self) -> bool {
-        let waiting: Time =
-            self.pending.values().filter_map(|row| row.values().map(Candidate::duration).max()).sum();
-        (self.pending.len() > PATIENCE && waiting > MIN_WAIT) || self.pending.len() > MAX_PENDING
-    }
-
-    fn list(&mut self, number: u64) -> Settled {
-        let mut row = self.pending.remove(&number).unwrap_or_default();
-        let absent = self.expected().filter(|(name, track)| !row.contains_key(name) && !track.ended);
-        let missing: Vec<Name> = absent.map(|(name, _)| name.clone()).collect();
-        let silent: Vec<&Name> = missing.iter().filter(|name| !self.has_passed(name, number)).collect();
-        for (name, track) in &mut self.tracks {
-            // A track that has fallen silent holds up the others only once.
-            track.expected &= !silent.contains(&name);
-            track.usual_duration = row.get(name).map_or(track.usual_duration, Candidate::duration);
-        }
-        self.partner.settle(number, &row);
-        let skipped = match self.settled {
-            Some((before, _)) if !self.ended => number - before - 1,
+    fn commit(&mut self, number: u64) -> CommitReport {
+        let mut group = self.pending.remove(&number).unwrap_or_default();
+        let missing_tracks: Vec<Name> = self.missing_tracks(&group).cloned().collect();
+        let skipped = match self.last_commit {
+            Some(last) if !self.ended => number - last.number - 1,
             _ => 0,
         };
+        self.update_tracks(number, &group, &missing_tracks);
+        self.peer.note_commit(number, &group);
         self.ended = false;
-        self.settled =
-            Some((number, row.values().map(|c| c.start() + c.duration()).max().unwrap_or_default()));
+        let end = group.values().map(PendingSegment::end).max().unwrap_or_default();
+        self.last_commit = Some(LastCommit { number, end });
 
-        if let Some(fragment) = row.remove(&Name::j124()) {
-            self.fragments.add(Fragment { number, init: fragment.init });
+        if let Some(fragment) = group.remove(&Name::j124()) {
+            self.fragments.push(FragmentRef { number, init: fragment.init });
         }
-        let mut held: Vec<_> = row
+        self.append_to_window(number, &group, &missing_tracks);
+        CommitReport { number, skipped, missing_tracks }
+    }
+
+    fn update_tracks(&mut self, number: u64, group: &PendingGroup, missing_tracks: &[Name]) {
+        let silent: Vec<&Name> =
+            missing_tracks.iter().filter(|name| !self.has_later_segment(name, number)).collect();
+        for (name, track) in &mut self.tracks {
+            // A track that has fallen silent holds up the others only once.
+            if silent.contains(&name) {
+                track.expected = false;
+            }
+            if let Some(segment) = group.get(name) {
+                track.usual_duration = segment.duration();
+            }
+        }
+    }
+
+    /// Lists the group's CMAF segments. A presentation's first group also sets its targets.
+    fn append_to_window(&mut self, number: u64, group: &PendingGroup, missing_tracks: &[Name]) {
+        let mut entries: Vec<WindowEntry> = group
             .iter()
-            .map(|(track, c)| {
-                (Held { track: track.clone(), init: c.init.clone(), extent: c.extent }, c.keyframe_end)
+            .map(|(track, segment)| {
+                WindowEntry::new(track, &segment.init, segment.extent, segment.keyframe_end)
             })
             .collect();
-        // The sender's order says which sound and which captions are the default.
-        held.sort_by_key(|(held, _)| {
-            self.announced.iter().position(|name| *name == held.track).unwrap_or(usize::MAX)
+        // The sender's order says which audio and which captions are the default.
+        entries.sort_by_key(|entry| {
+            self.announced_tracks.iter().position(|name| name == entry.track()).unwrap_or(usize::MAX)
         });
-        let rows = || std::iter::once(&row).chain(self.pending.values().take(1));
-        self.listing.expect_segments_up_to(self.targets.max_segment(rows()));
-        self.listing.append_with_keyframes(number, held);
-        if self.listing.first_number() == Some(number) || !self.targets.are_decided() {
-            let is_video = |name: &Name| self.init(name).is_some_and(|init| init.kind() == Kind::Video);
-            let awaits_video = missing.iter().any(is_video);
-            self.targets.decide(rows(), awaits_video);
+
+        let mut this_and_next: Vec<&PendingGroup> = vec![group];
+        if let Some(next) = self.pending.values().next() {
+            this_and_next.push(next);
         }
-        Settled { number, skipped, missing }
+        self.window.set_max_segment_duration(self.targets.max_segment(&this_and_next));
+        self.window.append_entries(number, entries);
+
+        let starts_presentation = self.window.first_number() == Some(number);
+        if starts_presentation || !self.targets.are_decided() {
+            // Audio alone must not set the part target of a presentation that is to have video.
+            let is_video = |name: &Name| self.init(name).is_some_and(|init| init.kind() == Kind::Video);
+            if missing_tracks.iter().any(is_video) {
+                this_and_next.retain(|group| has_video(group));
+            }
+            self.targets.decide_parts(&this_and_next);
+        }
     }
 
-    fn is_over(&self, arriving: &Arriving, now: Instant) -> bool {
-        let all_have_ended =
-            self.expected().next().is_some() && self.expected().all(|(_, track)| track.ended);
-        self.pending.is_empty() && (all_have_ended || self.is_closed(arriving, now))
-    }
-
-    fn is_closed(&self, arriving: &Arriving, now: Instant) -> bool {
-        self.closes_by.is_some() && arriving.is_empty() && self.is_quiet_for(LAST_CALL, now)
-    }
-
-    fn is_quiet_for(&self, span: Duration, now: Instant) -> bool {
-        self.last_heard.is_none_or(|heard| now >= heard + span)
+    fn end_presentation(&mut self) {
+        self.window.end();
+        self.ends_by_number = None;
+        self.ended = true;
+        for track in self.tracks.values_mut() {
+            track.ended = false;
+        }
     }
 }

@@ -1,100 +1,105 @@
-//! Whether a channel has a second sender, whose programme slate must wait for.
+//! Tracks the second sender of a redundant pair, so that one sender's slate waits for the real
+//! content that its peer may have.
 //!
-//! Senders have no names. A partner shows itself by another encoding of a segment, and shows that it is
-//! still catching up by uploading numbers that the slate's sender has left behind.
+//! Senders are anonymous. A peer is detected by a different encoding of a stored segment. It shows that
+//! it is still catching up by uploading numbers that the slate's sender has left behind.
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::BTreeMap;
 use std::time::{Duration, Instant};
 
-use moofcast_packager::{Kind, Name, Time};
+use moofcast_packager::Time;
 use serde::{Deserialize, Serialize};
 
-use super::{Arriving, Row};
+use super::pending::{PendingGroup, SegmentId, SegmentIds, has_slate};
 
-/// A partner is forgotten when this many numbers have been listed with no sign of it.
-const MEMORY: u32 = 10;
-/// How much longer than a target duration a silent partner is waited for.
-const MARGIN: Duration = Duration::from_secs(2);
-/// How much longer still one is waited for that is sending, but has not got to the slate.
-const MAX_CATCH_UP: Duration = Duration::from_secs(10);
+/// A peer is forgotten when this many groups have been committed with no sign of it.
+const MAX_GROUPS_WITHOUT_PEER: u32 = 10;
+/// How much longer than a target duration slate waits for a silent peer.
+const TIMEOUT_MARGIN: Duration = Duration::from_secs(2);
+/// How much longer still it waits for a peer that is sending, but has not reached the slate's number.
+const CATCH_UP_TIMEOUT: Duration = Duration::from_secs(10);
 
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
-pub struct Partner {
-    /// For how many more numbers it is remembered. Zero if there is none.
-    remembered: u32,
-    /// The pending numbers of which some copy was slate.
+pub(super) struct PeerTracker {
+    /// For how many more groups the peer is remembered. Zero if there is none.
+    #[serde(rename = "remembered")]
+    groups_left: u32,
+    /// For each pending number of which some copy was slate: when the first such copy arrived.
     #[serde(skip)]
-    slates: BTreeMap<u64, Instant>,
-    /// The pending segments that have come twice.
+    slate_since: BTreeMap<u64, Instant>,
+    /// The pending segments that have arrived twice.
     #[serde(skip)]
-    doubled: BTreeSet<(u64, Name)>,
-    /// When a pending segment last came for the second time.
+    received_twice: SegmentIds,
+    /// When a pending segment last arrived for the second time.
     #[serde(skip)]
-    doubled_at: Option<Instant>,
-    /// When a segment last came whose number was settled.
+    last_second_copy: Option<Instant>,
+    /// When a segment last arrived whose group was already committed.
     #[serde(skip)]
-    straggled_at: Option<Instant>,
+    last_late_segment: Option<Instant>,
 }
 
-impl Partner {
-    pub fn exists(&self) -> bool {
-        self.remembered > 0
+impl PeerTracker {
+    pub(super) fn is_present(&self) -> bool {
+        self.groups_left > 0
     }
 
-    pub fn notice(&mut self) {
-        self.remembered = MEMORY;
+    pub(super) fn mark_present(&mut self) {
+        self.groups_left = MAX_GROUPS_WITHOUT_PEER;
     }
 
-    pub fn note_slate(&mut self, number: u64, now: Instant) {
-        self.slates.entry(number).or_insert(now);
+    pub(super) fn note_slate(&mut self, number: u64, now: Instant) {
+        self.slate_since.entry(number).or_insert(now);
     }
 
-    pub fn has_slate(&self, number: u64) -> bool {
-        self.slates.contains_key(&number)
+    pub(super) fn has_seen_slate(&self, number: u64) -> bool {
+        self.slate_since.contains_key(&number)
     }
 
-    pub fn note_second_copy(&mut self, number: u64, track: &Name, now: Instant) {
-        self.doubled.insert((number, track.clone()));
-        self.doubled_at = Some(now);
+    pub(super) fn note_second_copy(&mut self, id: SegmentId, now: Instant) {
+        self.received_twice.insert(id);
+        self.last_second_copy = Some(now);
     }
 
-    /// A segment has come whose number is settled.
-    pub fn note_straggler(&mut self, now: Instant) {
-        self.straggled_at = Some(now);
+    pub(super) fn note_late_segment(&mut self, now: Instant) {
+        self.last_late_segment = Some(now);
     }
 
-    /// Whether the partner may still send programme for a row.
-    pub fn is_awaited(
+    /// Whether the peer may still replace the group's slate.
+    pub(super) fn should_wait(
         &self,
-        (number, row): (u64, &Row),
-        arriving: &Arriving,
-        target: Time,
+        number: u64,
+        group: &PendingGroup,
+        uploading: &SegmentIds,
+        target_duration: Time,
         now: Instant,
     ) -> bool {
-        let Some(&since) = self.slates.get(&number) else { return false };
-        let timeout = target.as_duration() + MARGIN;
-        let deadline = since.max(self.doubled_at.unwrap_or(since)) + timeout;
-        let is_sending = arriving.iter().any(|(arriving, _)| *arriving <= number)
-            || self.straggled_at.is_some_and(|then| now < then + timeout);
-        let is_in_time = now < deadline || is_sending && now < deadline + MAX_CATCH_UP;
-        self.exists() && is_in_time && self.lacks_a_copy(number, row)
+        let Some(&slate_since) = self.slate_since.get(&number) else { return false };
+        let timeout = target_duration.as_duration() + TIMEOUT_MARGIN;
+        let last_progress = self.last_second_copy.map_or(slate_since, |at| at.max(slate_since));
+        let is_catching_up = uploading.iter().any(|id| id.number <= number)
+            || self.last_late_segment.is_some_and(|at| now < at + timeout);
+        let mut deadline = last_progress + timeout;
+        if is_catching_up {
+            deadline += CATCH_UP_TIMEOUT;
+        }
+        self.is_present() && now < deadline && self.lacks_second_copy(number, group)
     }
 
-    pub fn settle(&mut self, number: u64, row: &Row) {
-        // One that has let slate go by is not waited for again.
-        let has_failed = self.has_slate(number)
-            && row.values().any(|candidate| candidate.slate)
-            && self.lacks_a_copy(number, row);
-        self.remembered = if has_failed { 0 } else { self.remembered.saturating_sub(1) };
-        self.slates.remove(&number);
-        self.doubled.retain(|(doubled, _)| *doubled > number);
+    pub(super) fn note_commit(&mut self, number: u64, group: &PendingGroup) {
+        let has_timed_out =
+            self.has_seen_slate(number) && has_slate(group) && self.lacks_second_copy(number, group);
+        // A peer that was waited for in vain is not waited for again.
+        self.groups_left = if has_timed_out { 0 } else { self.groups_left.saturating_sub(1) };
+        self.slate_since.remove(&number);
+        self.received_twice.retain(|id| id.number > number);
     }
 
-    /// Text has no mark for slate, so that of a row with slate is in doubt too.
-    fn lacks_a_copy(&self, number: u64, row: &Row) -> bool {
-        row.iter().any(|(name, candidate)| {
-            (candidate.slate || candidate.init.kind() == Kind::Text)
-                && !self.doubled.contains(&(number, name.clone()))
+    /// Whether a segment that may be slate has arrived only once. Text is never marked as slate, so
+    /// in a group with slate it counts too.
+    fn lacks_second_copy(&self, number: u64, group: &PendingGroup) -> bool {
+        group.iter().any(|(track, segment)| {
+            let may_be_slate = segment.slate || segment.init.kind().is_sparse();
+            may_be_slate && !self.received_twice.contains(&SegmentId::new(number, track))
         })
     }
 }

@@ -1,151 +1,136 @@
-//! The targets that a presentation's playlists state. They are decided from its first segments, before
-//! any playlist is served, since HLS lets none of them change.
+//! Chooses a presentation's target duration and part target from its first segments. That is done before
+//! any playlist is served, since HLS lets neither change.
 
 use moofcast_packager::manifest::{ChunkedUpload, Part};
-use moofcast_packager::{ChunkFacts, Kind, Name, Time, Timescale};
+use moofcast_packager::{Kind, Time, TrackRole};
 use serde::{Deserialize, Serialize};
 
-use super::{Candidate, Row};
-use crate::channel::chunks::joiner::{self, Joiner};
-use crate::limits;
+use super::pending::{PendingGroup, PendingSegment};
+use crate::channel::chunks::{PART_TARGET_MARGIN, default_part_duration};
 
-/// Room for timestamps that were rounded to milliseconds, as those of text and of RTMP are.
-const ROUNDING: Time = Time::from_millis(2);
-
-/// How one upload was cut into chunks.
-#[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
-pub struct Chunking {
-    longest_chunk: Time,
-    /// The longest of its regular parts, if it has more than one part.
-    part: Option<Time>,
-    /// Whether it came with its length, and so was whole before it was sent.
-    is_sized: bool,
-}
-
-pub struct ChunkMeter {
-    timescale: Timescale,
-    joiner: Joiner,
-    longest_chunk: i64,
-    parts: Vec<i64>,
-    /// How many of `parts` another chunk has followed. The last of a segment says nothing of the others.
-    followed: usize,
-}
-
-impl ChunkMeter {
-    pub fn new(timescale: Timescale) -> Self {
-        Self { timescale, joiner: Joiner::new(timescale), longest_chunk: 0, parts: Vec::new(), followed: 0 }
-    }
-
-    pub fn add(&mut self, chunk: ChunkFacts) {
-        (self.longest_chunk, self.followed) =
-            (self.longest_chunk.max(chunk.extent.duration), self.parts.len());
-        if self.parts.len() < limits::PARTS {
-            self.parts.extend(self.joiner.add(chunk, 0, None).iter().map(|part| part.extent.duration));
-        }
-    }
-
-    pub fn result(&self, is_sized: bool) -> Chunking {
-        let mut parts: Vec<Time> =
-            self.parts[..self.followed].iter().map(|&ticks| self.timescale.time(ticks)).collect();
-        parts.sort_unstable();
-        // A part that a missing frame made long must not leave the usual ones too short.
-        let part = parts.get(parts.len() / 2).and_then(|&median| {
-            parts.iter().copied().rfind(|&part| Part::fits(median, part + ROUNDING, false))
-        });
-        Chunking { longest_chunk: self.timescale.time(self.longest_chunk), part, is_sized }
-    }
-}
+/// Without an MPD, a first segment is taken to be full if it is this near to a whole number of seconds.
+const WHOLE_SECOND_TOLERANCE: Time = Time::from_millis(10);
 
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
-pub struct Targets {
-    /// What the sender's last MPD said.
-    max_segment: Option<Time>,
-    is_chunked: bool,
-    #[serde(default)]
-    video_chunk: Option<Time>,
-    parts: Parts,
+pub(super) struct PlaylistTargets {
+    /// The `maxSegmentDuration` of the sender's last MPD.
+    #[serde(rename = "max_segment")]
+    announced_max_segment: Option<Time>,
+    /// Whether that MPD says that segments are uploaded while they are made.
+    #[serde(rename = "is_chunked")]
+    announced_chunked: bool,
+    /// The duration of a video chunk, if that MPD states it.
+    #[serde(default, rename = "video_chunk")]
+    announced_video_chunk: Option<Time>,
+    parts: PartMode,
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
-enum Parts {
+enum PartMode {
     #[default]
     Undecided,
     Off,
     Target(Time),
 }
 
-impl Targets {
-    pub fn announce(&mut self, max_segment: Option<Time>, chunked: Option<ChunkedUpload>) {
-        self.max_segment = max_segment;
-        self.is_chunked = chunked.is_some();
-        self.video_chunk = chunked.and_then(|chunked| chunked.video_chunk);
+impl PlaylistTargets {
+    pub(super) fn set_announced(&mut self, max_segment: Option<Time>, chunked: Option<ChunkedUpload>) {
+        self.announced_max_segment = max_segment;
+        self.announced_chunked = chunked.is_some();
+        self.announced_video_chunk = chunked.and_then(|chunked| chunked.video_chunk);
     }
 
-    pub fn part(&self) -> Option<Time> {
-        if let Parts::Target(target) = self.parts { Some(target) } else { None }
-    }
-
-    pub fn are_decided(&self) -> bool {
-        self.parts != Parts::Undecided
-    }
-
-    /// Whether a presentation's first row may have been cut too short to tell what will follow.
-    pub fn need_more_than(&self, first: &Row) -> bool {
-        leads_of(first).into_iter().any(|lead| {
-            let (duration, is_one_part) = (lead.duration(), lead.chunking.part.is_none());
-            match self.max_segment {
-                Some(max) => is_one_part && duration < max.scaled(9, 10) && self.streams(lead),
-                None => (duration + Time::from_millis(10)).nanos() % 1_000_000_000 > 20_000_000,
-            }
-        })
-    }
-
-    /// The longest segment to expect in a presentation that begins with these rows.
-    pub fn max_segment<'a>(&self, rows: impl Iterator<Item = &'a Row>) -> Time {
-        let longest = || rows.flat_map(Row::values).map(Candidate::duration).max();
-        self.max_segment.or_else(longest).unwrap_or_default()
-    }
-
-    /// Takes the part target from the first of these rows that has one. Audio alone does not set it if
-    /// the presentation `awaits_video`.
-    pub fn decide<'a>(&mut self, rows: impl Iterator<Item = &'a Row>, awaits_video: bool) {
-        let mut telling = rows.filter(|row| !awaits_video || !of_kind(row, Kind::Video).is_empty());
-        self.parts = telling.find_map(|row| self.part_target(row)).map_or(Parts::Off, Parts::Target);
-    }
-
-    /// `None` unless the row's video and audio can all be listed in parts under one target.
-    fn part_target(&self, row: &Row) -> Option<Time> {
-        let leads = leads_of(row);
-        let parts: Vec<Time> = leads.iter().map(|lead| self.usual_part(lead)).collect::<Option<_>>()?;
-        let audio = of_kind(row, Kind::Audio).into_iter().map(|audio| audio.chunking.longest_chunk);
-        let longest = audio.chain(parts.iter().copied()).max()?;
-        let target = Time::from_millis((longest + Time::from_nanos(999_999)).nanos() / 1_000_000) + ROUNDING;
-        let all_fit = parts.iter().all(|&part| Part::fits(part, target, false));
-        (all_fit && leads.iter().any(|lead| self.streams(lead))).then_some(target)
-    }
-
-    /// An overloaded encoder's first chunks say nothing of its later ones, so its MPD is believed.
-    fn usual_part(&self, lead: &Candidate) -> Option<Time> {
-        match self.video_chunk {
-            Some(chunk) if lead.init.kind() == Kind::Video => Some(joiner::part_of(chunk)),
-            _ => lead.chunking.part,
+    pub(super) fn part_target(&self) -> Option<Time> {
+        match self.parts {
+            PartMode::Target(target) => Some(target),
+            PartMode::Undecided | PartMode::Off => None,
         }
     }
 
-    /// A backlog comes whole even from a sender that streams, so its MPD is believed.
-    fn streams(&self, candidate: &Candidate) -> bool {
-        self.is_chunked || !candidate.chunking.is_sized
+    pub(super) fn are_decided(&self) -> bool {
+        self.parts != PartMode::Undecided
+    }
+
+    /// Whether a presentation's first group may have been cut too short to show what will follow.
+    pub(super) fn need_second_group(&self, first: &PendingGroup) -> bool {
+        reference_segments(first).into_iter().any(|segment| match self.announced_max_segment {
+            Some(max_segment) => {
+                let is_one_part = segment.chunk_stats.part_duration.is_none();
+                let is_short = segment.duration() < max_segment.scaled(9, 10);
+                is_one_part && is_short && self.is_streamed(segment)
+            }
+            None => !is_whole_seconds(segment.duration()),
+        })
+    }
+
+    /// The longest segment to expect in a presentation that begins with these groups.
+    pub(super) fn max_segment(&self, groups: &[&PendingGroup]) -> Time {
+        self.announced_max_segment.unwrap_or_else(|| {
+            let segments = groups.iter().flat_map(|group| group.values());
+            segments.map(PendingSegment::duration).max().unwrap_or_default()
+        })
+    }
+
+    /// Takes the part target from the first of these groups that gives one. With none, parts are off.
+    pub(super) fn decide_parts(&mut self, groups: &[&PendingGroup]) {
+        self.parts = match groups.iter().find_map(|group| self.part_target_for(group)) {
+            Some(target) => PartMode::Target(target),
+            None => PartMode::Off,
+        };
+    }
+
+    /// `None` unless the group's video and audio can all be listed in parts under one target.
+    fn part_target_for(&self, group: &PendingGroup) -> Option<Time> {
+        let references = reference_segments(group);
+        let parts: Vec<Time> =
+            references.iter().map(|segment| self.part_duration(segment)).collect::<Option<_>>()?;
+        let audio_chunks =
+            segments_with_role(group, TrackRole::Audio).map(|audio| audio.chunk_stats.longest_chunk);
+        let longest = audio_chunks.chain(parts.iter().copied()).max()?;
+        let target = round_up_to_millis(longest) + PART_TARGET_MARGIN;
+
+        let all_fit = parts.iter().all(|&part| Part::fits(part, target, false));
+        let is_streamed = references.iter().any(|segment| self.is_streamed(segment));
+        if all_fit && is_streamed { Some(target) } else { None }
+    }
+
+    /// An overloaded encoder's first chunks say nothing of its later ones, so its MPD counts instead.
+    fn part_duration(&self, segment: &PendingSegment) -> Option<Time> {
+        match self.announced_video_chunk {
+            Some(chunk) if segment.init.kind() == Kind::Video => Some(default_part_duration(chunk)),
+            _ => segment.chunk_stats.part_duration,
+        }
+    }
+
+    /// Whether the sender uploads segments while it makes them. Even then a backlog comes with a
+    /// `Content-Length`, so its MPD counts too.
+    fn is_streamed(&self, segment: &PendingSegment) -> bool {
+        self.announced_chunked || !segment.chunk_stats.has_content_length
     }
 }
 
-/// The segments whose chunks set the target: the video, or without any the audio.
-fn leads_of(row: &Row) -> Vec<&Candidate> {
-    let video = of_kind(row, Kind::Video);
-    if video.is_empty() { of_kind(row, Kind::Audio) } else { video }
+pub(super) fn has_video(group: &PendingGroup) -> bool {
+    segments_with_role(group, TrackRole::Video).next().is_some()
 }
 
-fn of_kind(row: &Row, kind: Kind) -> Vec<&Candidate> {
-    let cmaf = row.iter().filter(|(name, _)| **name != Name::j124());
-    cmaf.map(|(_, candidate)| candidate).filter(|candidate| candidate.init.kind() == kind).collect()
+/// The segments whose chunks set the part target: the video, or the audio if there is no video.
+fn reference_segments(group: &PendingGroup) -> Vec<&PendingSegment> {
+    let role = if has_video(group) { TrackRole::Video } else { TrackRole::Audio };
+    segments_with_role(group, role).collect()
+}
+
+fn segments_with_role(group: &PendingGroup, role: TrackRole) -> impl Iterator<Item = &PendingSegment> {
+    let with_role = group.iter().filter(move |(track, segment)| TrackRole::of(track, &segment.init) == role);
+    with_role.map(|(_, segment)| segment)
+}
+
+fn is_whole_seconds(duration: Time) -> bool {
+    let remainder = (duration + WHOLE_SECOND_TOLERANCE).nanos() % Time::from_secs(1).nanos();
+    remainder <= 2 * WHOLE_SECOND_TOLERANCE.nanos()
+}
+
+fn round_up_to_millis(duration: Time) -> Time {
+    const NANOS_PER_MILLI: i64 = 1_000_000;
+    Time::from_millis((duration + Time::from_nanos(NANOS_PER_MILLI - 1)).nanos() / NANOS_PER_MILLI)
 }

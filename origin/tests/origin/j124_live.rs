@@ -1,35 +1,16 @@
 //! The endless J.124 stream.
 
-use bytes::Bytes;
 use futures_util::StreamExt;
+use moofcast_packager::inspect;
 use moofcast_packager::j124::CopyGuard;
-use moofcast_packager::{Segment, inspect, j124};
 
 use crate::encoder::{A, Encoder, LAST};
-use crate::harness::{Origin, body};
-
-pub fn stream_of(numbers: &[u64]) -> Bytes {
-    write(A, numbers, &mut j124::Stream::live(&A.init("j124"))).into()
-}
-
-/// The finished file of these fragments.
-pub fn file_of(encoder: Encoder, numbers: &[u64]) -> Bytes {
-    let mut stream = j124::Stream::file(&encoder.init("j124"));
-    let mut file = write(encoder, numbers, &mut stream);
-    file.extend(stream.index());
-    let header = stream.final_header();
-    file[..header.len()].copy_from_slice(&header);
-    file.into()
-}
-
-fn write(encoder: Encoder, numbers: &[u64], stream: &mut j124::Stream) -> Vec<u8> {
-    let parse = |&number| Segment::parse(&encoder.init("j124"), &encoder.segment("j124", number)).unwrap();
-    numbers.iter().map(parse).flat_map(|fragment| stream.push(fragment.tracks)).flatten().collect()
-}
+use crate::harness::{TestOrigin, body};
+use crate::j124_streams::{file_of, stream_of};
 
 #[tokio::test(start_paused = true)]
-async fn a_viewer_starts_at_the_freshest_fragment_and_goes_on_across_a_gap_to_the_end() {
-    let origin = Origin::holding([1, 2]).await;
+async fn a_viewer_starts_at_the_newest_fragment_and_goes_on_across_a_gap_to_the_end() {
+    let origin = TestOrigin::with_segments([1, 2]).await;
     let viewers = [origin.get("live.mp4").await, origin.get("/transfer.cgi?file=live:news").await];
     let viewers = viewers.map(|viewer| tokio::spawn(body(viewer)));
     assert_eq!(origin.metric("live_viewers"), Some(2));
@@ -45,23 +26,23 @@ async fn a_viewer_starts_at_the_freshest_fragment_and_goes_on_across_a_gap_to_th
 
 #[tokio::test(start_paused = true)]
 async fn a_changed_init_segment_ends_the_response() {
-    let origin = Origin::holding([1]).await;
+    let origin = TestOrigin::with_segments([1]).await;
     let viewer = origin.get("live.mp4").await;
     let wider = Encoder { width: 1280, ..A };
     origin.send_all(A, [2]).await;
-    origin.introduce(wider).await;
+    origin.send_mpd_and_inits(wider).await;
     origin.send_all(wider, [3]).await;
     assert_eq!(body(viewer).await.unwrap(), stream_of(&[1, 2]));
 }
 
 #[tokio::test(start_paused = true)]
 async fn a_long_silence_ends_the_response() {
-    assert_eq!(Origin::holding([1]).await.bytes("live.mp4").await, stream_of(&[1]));
+    assert_eq!(TestOrigin::with_segments([1]).await.bytes("live.mp4").await, stream_of(&[1]));
 }
 
 #[tokio::test(start_paused = true)]
 async fn a_viewer_who_falls_behind_is_dropped() {
-    let origin = Origin::holding([1]).await;
+    let origin = TestOrigin::with_segments([1]).await;
     let mut viewer = origin.get("live.mp4").await.into_body().into_data_stream();
     viewer.next().await.unwrap().unwrap();
     origin.send_all(A, 2..=32).await;
@@ -71,8 +52,8 @@ async fn a_viewer_who_falls_behind_is_dropped() {
 
 #[tokio::test(start_paused = true)]
 async fn a_channel_of_only_j124_can_end_and_start_again() {
-    let origin = Origin::empty();
-    origin.accept("j124/init.mp4", A.init("j124").bytes().clone()).await;
+    let origin = TestOrigin::empty();
+    origin.post_ok("j124/init.mp4", A.init("j124").bytes().clone()).await;
     assert_eq!(origin.get("live.mp4").await.status(), 404);
     origin.send(LAST, &["j124"], 1).await;
     origin.send(A, &["j124"], 5).await;
@@ -84,7 +65,7 @@ async fn a_channel_of_only_j124_can_end_and_start_again() {
 
 #[tokio::test(start_paused = true)]
 async fn a_viewer_may_start_at_any_time_that_the_store_holds() {
-    let mut origin = Origin::holding((1..=40).chain(50..52)).await;
+    let mut origin = TestOrigin::with_segments((1..=40).chain(50..52)).await;
     origin.restart();
     origin.send_all(LAST, [52]).await;
     std::fs::remove_file(origin.settings.dir.join("news/j124/1.m4s")).unwrap();
@@ -113,8 +94,8 @@ async fn a_viewer_may_start_at_any_time_that_the_store_holds() {
 }
 
 #[tokio::test(start_paused = true)]
-async fn a_span_of_the_window_is_a_finished_file() {
-    let origin = Origin::holding([1, 2, 3, 7, 8]).await;
+async fn a_time_range_of_the_window_is_a_finished_file() {
+    let origin = TestOrigin::with_segments([1, 2, 3, 7, 8]).await;
     for (query, numbers) in
         [("begin=3&end=14", &[2, 3, 7][..]), ("begin=-2s&duration=1h", &[8]), ("end=1", &[1])]
     {
@@ -128,10 +109,10 @@ async fn a_span_of_the_window_is_a_finished_file() {
 
 #[tokio::test(start_paused = true)]
 async fn the_copy_guard_is_in_each_stream_until_it_expires() {
-    let origin = Origin::empty();
+    let origin = TestOrigin::empty();
     for (number, text) in (1..).zip(["no-copy", "days=7", "plays=1", "expires=2040-01-01"]) {
         let encoder = Encoder { copy_guard: text.parse().unwrap(), ..A };
-        origin.introduce(encoder).await;
+        origin.send_mpd_and_inits(encoder).await;
         origin.send_all(encoder, [number]).await;
         for query in ["", "?begin=-1s", "?begin=-1s&duration=1s"] {
             let stream = origin.bytes(&format!("live.mp4{query}")).await;
@@ -139,12 +120,12 @@ async fn the_copy_guard_is_in_each_stream_until_it_expires() {
         }
     }
     let expired = Encoder { copy_guard: "expires=2020-01-01".parse().unwrap(), ..A };
-    origin.introduce(expired).await;
+    origin.send_mpd_and_inits(expired).await;
     origin.send_all(expired, [5]).await;
     for path in ["live.mp4", "live.mp4?begin=-1s&duration=1s", "master.m3u8", "j124/5.m4s"] {
         assert_eq!(origin.get(path).await.status(), 410, "{path}");
     }
-    origin.introduce(A).await;
+    origin.send_mpd_and_inits(A).await;
     origin.send_all(A, [6]).await;
     assert_eq!(origin.get("master.m3u8").await.status(), 200);
     assert_eq!(origin.get("live.mp4?begin=-3s").await.status(), 410);

@@ -7,11 +7,11 @@ use axum::http::Request;
 use moofcast_packager::j124::CopyGuard;
 
 use crate::encoder::{A, Encoder};
-use crate::harness::{Origin, body};
-use crate::live::{file_of, stream_of};
+use crate::harness::{TestOrigin, body};
+use crate::j124_streams::{file_of, stream_of};
 
-fn origin_with(file: &[u8]) -> Origin {
-    let origin = Origin::empty();
+fn origin_with(file: &[u8]) -> TestOrigin {
+    let origin = TestOrigin::empty();
     fs::write(origin.settings.dir.join("talk.mp4"), file).unwrap();
     origin
 }
@@ -19,7 +19,8 @@ fn origin_with(file: &[u8]) -> Origin {
 #[tokio::test]
 async fn a_file_is_served_whole_or_by_byte_range() {
     let file = file_of(A, &[1, 2]);
-    let (origin, size) = (origin_with(&file), file.len());
+    let origin = origin_with(&file);
+    let size = file.len();
     assert_eq!(origin.bytes("/transfer.cgi?file=talk.mp4").await, file);
     let tag = origin.get("/talk.mp4").await.headers()["etag"].to_str().unwrap().to_owned();
     for (headers, status, part) in [
@@ -34,7 +35,7 @@ async fn a_file_is_served_whole_or_by_byte_range() {
         let request = headers
             .iter()
             .fold(Request::get("/talk.mp4"), |request, &(name, value)| request.header(name, value));
-        let response = origin.ask(request.body(Body::empty()).unwrap()).await;
+        let response = origin.request(request.body(Body::empty()).unwrap()).await;
         assert_eq!(response.status(), status, "{headers:?}");
         if status == 206 {
             assert_eq!(
@@ -45,7 +46,7 @@ async fn a_file_is_served_whole_or_by_byte_range() {
         assert_eq!(body(response).await.unwrap(), file[part]);
     }
     let beyond = Request::get("/talk.mp4").header("range", format!("bytes={size}-"));
-    let response = origin.ask(beyond.body(Body::empty()).unwrap()).await;
+    let response = origin.request(beyond.body(Body::empty()).unwrap()).await;
     assert_eq!(response.status(), 416);
     assert_eq!(response.headers()["content-range"], format!("bytes */{size}"));
 }
@@ -71,7 +72,8 @@ async fn a_file_is_served_from_any_time_and_as_a_clip() {
 async fn a_copy_guard_is_kept_and_an_expired_file_is_gone() {
     let guarded =
         |text: &str| origin_with(&file_of(Encoder { copy_guard: text.parse().unwrap(), ..A }, &[1, 2]));
-    let (limited, expired) = (guarded("plays=2"), guarded("expires=2020-01-01"));
+    let limited = guarded("plays=2");
+    let expired = guarded("expires=2020-01-01");
     for path in ["/talk.mp4", "/talk.mp4?begin=2", "/transfer.cgi?file=talk.mp4&duration=1"] {
         assert_eq!(limited.get(path).await.headers()["cache-control"], "no-store");
         assert_eq!(CopyGuard::of_file(&limited.bytes(path).await), Ok(CopyGuard::Plays(2)));
@@ -82,7 +84,8 @@ async fn a_copy_guard_is_kept_and_an_expired_file_is_gone() {
 #[tokio::test]
 async fn only_plain_mp4_files_in_the_folder_itself_are_served() {
     let origin = origin_with(b"");
-    let (dir, outside) = (&origin.settings.dir, origin.settings.dir.with_file_name("outside.mp4"));
+    let dir = &origin.settings.dir;
+    let outside = origin.settings.dir.with_file_name("outside.mp4");
     fs::write(&outside, "private").unwrap();
     std::os::unix::fs::symlink(&outside, dir.join("link.mp4")).unwrap();
     fs::create_dir(dir.join("folder.mp4")).unwrap();

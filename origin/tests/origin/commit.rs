@@ -1,15 +1,15 @@
-//! When a number is listed, and when a presentation ends.
+//! When a segment group is committed and listed, and when a presentation ends.
 
 use moofcast_packager::END_OF_TRACK;
 
 use crate::encoder::{A, Encoder, LAST, TRACKS};
-use crate::harness::{Origin, pass_seconds};
+use crate::harness::{TestOrigin, pass_seconds};
 
 const ALL_BUT_AUDIO: [&str; 3] = ["video", "en", "j124"];
 
 #[tokio::test(start_paused = true)]
 async fn a_number_is_listed_once_every_track_has_it() {
-    let origin = Origin::holding([1]).await;
+    let origin = TestOrigin::with_segments([1]).await;
     origin.send(A, &ALL_BUT_AUDIO, 2).await;
     pass_seconds(10).await;
     assert_eq!(origin.listed("video").await, "1");
@@ -18,8 +18,8 @@ async fn a_number_is_listed_once_every_track_has_it() {
 }
 
 #[tokio::test(start_paused = true)]
-async fn a_segment_that_its_track_has_passed_is_a_gap_and_is_still_stored_when_it_comes() {
-    let origin = Origin::holding([1]).await;
+async fn a_segment_that_its_track_has_skipped_is_a_gap_and_is_still_stored_when_it_comes() {
+    let origin = TestOrigin::with_segments([1]).await;
     origin.send(A, &ALL_BUT_AUDIO, 2).await;
     origin.send_all(A, [3]).await;
     origin.send(A, &["audio"], 2).await;
@@ -32,8 +32,8 @@ async fn a_segment_that_its_track_has_passed_is_a_gap_and_is_still_stored_when_i
 
 #[tokio::test(start_paused = true)]
 async fn a_segment_that_is_overtaken_on_its_way_is_waited_for() {
-    let origin = Origin::holding([1]).await;
-    let slow = origin.begin("audio/2.m4s", A.segment("audio", 2)).await;
+    let origin = TestOrigin::with_segments([1]).await;
+    let slow = origin.upload_half("audio/2.m4s", A.segment("audio", 2)).await;
     origin.send(A, &ALL_BUT_AUDIO, 2).await;
     origin.send_all(A, [3]).await;
     assert_eq!(slow.finish().await, 200);
@@ -42,7 +42,7 @@ async fn a_segment_that_is_overtaken_on_its_way_is_waited_for() {
 
 #[tokio::test(start_paused = true)]
 async fn a_silent_track_holds_up_the_others_for_five_numbers_and_only_once() {
-    let origin = Origin::holding([1]).await;
+    let origin = TestOrigin::with_segments([1]).await;
     for number in 2..=6 {
         origin.send(A, &ALL_BUT_AUDIO, number).await;
     }
@@ -55,9 +55,9 @@ async fn a_silent_track_holds_up_the_others_for_five_numbers_and_only_once() {
 
 #[tokio::test(start_paused = true)]
 async fn a_restart_of_the_sender_is_a_discontinuity_and_may_change_the_init_segment() {
-    let origin = Origin::holding([1, 2]).await;
+    let origin = TestOrigin::with_segments([1, 2]).await;
     let wider = Encoder { width: 1280, ..A };
-    origin.introduce(wider).await;
+    origin.send_mpd_and_inits(wider).await;
     origin.send_all(wider, [5]).await;
     assert_eq!(origin.listed("video").await, "1 2 | 5");
     for init in [A.init("video"), wider.init("video")] {
@@ -68,17 +68,17 @@ async fn a_restart_of_the_sender_is_a_discontinuity_and_may_change_the_init_segm
 }
 
 #[tokio::test(start_paused = true)]
-async fn a_used_number_with_newer_media_is_refused_and_not_silently_dropped() {
-    let origin = Origin::holding([1, 2]).await;
+async fn a_used_number_with_newer_media_is_rejected_and_not_silently_dropped() {
+    let origin = TestOrigin::with_segments([1, 2]).await;
     let (status, reason) = origin.post("video/1.m4s", A.segment("video", 9)).await;
     assert_eq!((status, reason.contains("numbers must rise")), (409, true), "{reason}");
 }
 
 #[tokio::test(start_paused = true)]
-async fn end_marks_end_the_presentation_and_their_repeats_do_not_end_the_next() {
-    let origin = Origin::holding([1]).await;
+async fn end_of_stream_marks_end_the_presentation_and_their_repeats_do_not_end_the_next() {
+    let origin = TestOrigin::with_segments([1]).await;
     origin.send_all(LAST, [2, 2]).await;
-    origin.accept("manifest.mpd", A.mpd(true)).await;
+    origin.post_ok("manifest.mpd", A.static_mpd()).await;
     assert_eq!(origin.listed("en").await, "1 2 end");
     assert!(origin.text("manifest.mpd").await.contains(r#"type="static""#));
 
@@ -90,27 +90,27 @@ async fn end_marks_end_the_presentation_and_their_repeats_do_not_end_the_next() 
 
 #[tokio::test(start_paused = true)]
 async fn a_static_mpd_ends_the_presentation_with_whatever_has_come() {
-    let origin = Origin::holding([1]).await;
+    let origin = TestOrigin::with_segments([1]).await;
     origin.send(A, &ALL_BUT_AUDIO, 2).await;
-    origin.accept("manifest.mpd", A.mpd(true)).await;
+    origin.post_ok("manifest.mpd", A.static_mpd()).await;
     pass_seconds(3).await;
     assert_eq!(origin.listed("audio").await, "1 (2) end");
 }
 
 #[tokio::test(start_paused = true)]
 async fn a_static_mpd_that_overtakes_the_last_uploads_ends_the_presentation_after_them() {
-    let origin = Origin::holding([1]).await;
-    origin.accept("manifest.mpd", A.mpd(true)).await;
+    let origin = TestOrigin::with_segments([1]).await;
+    origin.post_ok("manifest.mpd", A.static_mpd()).await;
     origin.send_all(A, [2]).await;
-    origin.accept("manifest.mpd", A.mpd(false)).await;
+    origin.post_ok("manifest.mpd", A.mpd()).await;
     pass_seconds(3).await;
     assert_eq!(origin.listed("video").await, "1 2 end");
 }
 
 #[tokio::test(start_paused = true)]
 async fn a_static_mpd_is_forgotten_if_the_stream_goes_on() {
-    let origin = Origin::holding([1]).await;
-    origin.accept("manifest.mpd", A.mpd(true)).await;
+    let origin = TestOrigin::with_segments([1]).await;
+    origin.post_ok("manifest.mpd", A.static_mpd()).await;
     origin.send_all(A, 2..=4).await;
     pass_seconds(3).await;
     assert_eq!(origin.listed("video").await, "1 2 3 4");
@@ -118,26 +118,26 @@ async fn a_static_mpd_is_forgotten_if_the_stream_goes_on() {
 
 #[tokio::test(start_paused = true)]
 async fn the_streams_form_numbers_by_mfhd_and_ends_with_mfra() {
-    let origin = Origin::empty();
+    let origin = TestOrigin::empty();
     let url = |track| format!("Streams({track}.cmfv)");
     for track in TRACKS {
-        origin.accept(&url(track), A.init(track).bytes().clone()).await;
+        origin.post_ok(&url(track), A.init(track).bytes().clone()).await;
     }
     for (number, track) in [7, 8].into_iter().flat_map(|number| TRACKS.map(|track| (number, track))) {
-        origin.accept(&url(track), A.segment(track, number)).await;
+        origin.post_ok(&url(track), A.segment(track, number)).await;
     }
     for track in TRACKS {
         assert_eq!(origin.listed("video").await, "7 8");
-        origin.accept(&url(track), END_OF_TRACK).await;
+        origin.post_ok(&url(track), END_OF_TRACK).await;
     }
     assert_eq!(origin.listed("video").await, "7 8 end");
 }
 
 #[tokio::test(start_paused = true)]
 async fn a_sender_that_awaits_no_answer_loses_nothing() {
-    let origin = Origin::empty();
-    let init = origin.begin("video/init.mp4", A.init("video").bytes().clone()).await;
-    let segment = async { origin.begin("video/1.m4s", A.segment("video", 1)).await.hang_up().await };
+    let origin = TestOrigin::empty();
+    let init = origin.upload_half("video/init.mp4", A.init("video").bytes().clone()).await;
+    let segment = async { origin.upload_half("video/1.m4s", A.segment("video", 1)).await.hang_up().await };
     tokio::join!(segment, init.hang_up());
     pass_seconds(1).await;
     assert_eq!(origin.listed("video").await, "1");
@@ -145,11 +145,12 @@ async fn a_sender_that_awaits_no_answer_loses_nothing() {
 
 #[tokio::test(start_paused = true)]
 async fn with_short_segments_a_late_track_is_still_given_some_seconds() {
-    let (origin, brief) = (Origin::holding([1]).await, Encoder { frames: 10, ..A });
+    let origin = TestOrigin::with_segments([1]).await;
+    let short = Encoder { frames: 10, ..A };
     for number in 2..=13 {
-        origin.send(brief, &ALL_BUT_AUDIO, number).await;
+        origin.send(short, &ALL_BUT_AUDIO, number).await;
     }
     assert_eq!(origin.listed("video").await, "1");
-    origin.send(brief, &ALL_BUT_AUDIO, 14).await;
+    origin.send(short, &ALL_BUT_AUDIO, 14).await;
     assert_ne!(origin.listed("video").await, "1");
 }

@@ -1,9 +1,9 @@
-//! Two senders of one channel.
+//! A redundant pair: two senders of one channel.
 
 use futures_util::StreamExt;
 
 use crate::encoder::{A, B, Encoder, TRACKS};
-use crate::harness::{Origin, body, pass_seconds};
+use crate::harness::{TestOrigin, body, pass_seconds};
 
 const SLATE: Encoder = Encoder { slate: true, ..A };
 const FILLER: Encoder = Encoder { captions: false, ..SLATE };
@@ -20,7 +20,7 @@ async fn the_first_copy_is_kept_unless_the_second_is_better() {
         (SHORT, B, B),
         (SHORT, slate_b, slate_b),
     ] {
-        let origin = Origin::holding([1]).await;
+        let origin = TestOrigin::with_segments([1]).await;
         origin.send_all(first, [2]).await;
         origin.send_all(second, [2]).await;
         pass_seconds(1).await;
@@ -33,24 +33,24 @@ async fn the_first_copy_is_kept_unless_the_second_is_better() {
 
 #[tokio::test(start_paused = true)]
 async fn slate_waits_for_a_copy_that_is_on_its_way() {
-    let origin = Origin::holding([1]).await;
-    let programme = origin.begin("Streams(video.cmfv)", B.segment("video", 2)).await;
+    let origin = TestOrigin::with_segments([1]).await;
+    let peer = origin.upload_half("Streams(video.cmfv)", B.segment("video", 2)).await;
     origin.send_all(SLATE, [2]).await;
     pass_seconds(1).await;
     assert_eq!(origin.get("video/2.m4s").await.headers()["cache-control"], "no-store");
-    assert_eq!(programme.finish().await, 200);
+    assert_eq!(peer.finish().await, 200);
     assert_eq!(origin.bytes("video/2.m4s").await, B.segment("video", 2));
 }
 
 /// An origin that has had number 1 from both senders.
-async fn paired() -> Origin {
-    let origin = Origin::holding([1]).await;
+async fn paired() -> TestOrigin {
+    let origin = TestOrigin::with_segments([1]).await;
     origin.send_all(B, [1]).await;
     origin
 }
 
 #[tokio::test(start_paused = true)]
-async fn filler_does_not_replace_the_programme_of_a_partner_that_is_catching_up() {
+async fn filler_does_not_replace_the_content_of_a_peer_that_is_catching_up() {
     let mut origin = paired().await;
     origin.restart();
     origin.send_all(FILLER, 2..=41).await;
@@ -71,7 +71,7 @@ async fn filler_does_not_replace_the_programme_of_a_partner_that_is_catching_up(
 }
 
 #[tokio::test(start_paused = true)]
-async fn a_silent_partner_is_waited_for_once() {
+async fn a_silent_peer_is_waited_for_once() {
     let origin = paired().await;
     origin.send_all(FILLER, 2..=3).await;
     pass_seconds(3).await;
@@ -83,7 +83,7 @@ async fn a_silent_partner_is_waited_for_once() {
 }
 
 #[tokio::test(start_paused = true)]
-async fn a_partner_that_stays_far_behind_is_not_waited_for_without_end() {
+async fn a_peer_that_stays_far_behind_is_not_waited_for_without_end() {
     let origin = paired().await;
     origin.send_all(FILLER, 2..=3).await;
     for second in 1..=15 {
@@ -104,7 +104,7 @@ async fn slate_from_both_senders_waits_no_longer() {
 
 #[tokio::test(start_paused = true)]
 async fn a_lone_senders_filler_is_not_delayed_even_if_it_has_repeated_itself() {
-    let origin = Origin::holding([1, 1]).await;
+    let origin = TestOrigin::with_segments([1, 1]).await;
     origin.send_all(SHORT, [1]).await;
     origin.send_all(FILLER, 2..=3).await;
     origin.send_all(A, [4]).await;
@@ -113,7 +113,7 @@ async fn a_lone_senders_filler_is_not_delayed_even_if_it_has_repeated_itself() {
 
 #[tokio::test(start_paused = true)]
 async fn listed_bytes_never_change() {
-    let origin = Origin::holding([1]).await;
+    let origin = TestOrigin::with_segments([1]).await;
     origin.send_all(SLATE, [2]).await;
     pass_seconds(1).await;
     assert_eq!(origin.listed("video").await, "1 2");
@@ -123,8 +123,8 @@ async fn listed_bytes_never_change() {
 
 #[tokio::test(start_paused = true)]
 async fn a_sender_that_hangs_in_mid_segment_delays_nothing_and_leaves_no_hole() {
-    let origin = Origin::holding([1]).await;
-    let hung = origin.begin("video/2.m4s", A.segment("video", 2)).await;
+    let origin = TestOrigin::with_segments([1]).await;
+    let hung = origin.upload_half("video/2.m4s", A.segment("video", 2)).await;
     let reader = origin.get("video/2.m4s").await;
     origin.send_all(B, [2, 3]).await;
     for track in &TRACKS[..3] {
@@ -137,9 +137,9 @@ async fn a_sender_that_hangs_in_mid_segment_delays_nothing_and_leaves_no_hole() 
 
 #[tokio::test(start_paused = true)]
 async fn a_reader_gets_a_segment_while_it_arrives() {
-    let origin = Origin::holding([1]).await;
+    let origin = TestOrigin::with_segments([1]).await;
     let segment = A.segment("video", 2);
-    let upload = origin.begin("video/2.m4s", segment.clone()).await;
+    let upload = origin.upload_half("video/2.m4s", segment.clone()).await;
     let mut reader = origin.get("video/2.m4s").await.into_body().into_data_stream();
     assert_eq!(reader.next().await.unwrap().unwrap(), segment[..segment.len() / 2]);
     assert_eq!(upload.finish().await, 200);
@@ -149,9 +149,9 @@ async fn a_reader_gets_a_segment_while_it_arrives() {
 
 #[tokio::test(start_paused = true)]
 async fn a_reader_is_cut_off_if_its_copy_breaks_or_proves_malformed() {
-    let origin = Origin::holding([1]).await;
+    let origin = TestOrigin::with_segments([1]).await;
     for is_reset in [true, false] {
-        let upload = origin.begin("video/2.m4s", A.segment("video", 2).slice(..900)).await;
+        let upload = origin.upload_half("video/2.m4s", A.segment("video", 2).slice(..900)).await;
         let reader = origin.get("video/2.m4s").await;
         assert_eq!(reader.status(), 200);
         assert_eq!(if is_reset { upload.reset().await } else { upload.finish().await }, 400);

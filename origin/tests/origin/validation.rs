@@ -1,4 +1,4 @@
-//! What is refused, and what is accepted without effect.
+//! What is rejected, and what is accepted without effect.
 
 use std::io::{self, Read};
 
@@ -8,17 +8,17 @@ use bytes::Bytes;
 use flate2::read::GzEncoder;
 
 use crate::encoder::A;
-use crate::harness::Origin;
+use crate::harness::TestOrigin;
 
-async fn status(origin: &Origin, method: &str, path: &str, headers: &[(&str, &str)]) -> u16 {
+async fn status(origin: &TestOrigin, method: &str, path: &str, headers: &[(&str, &str)]) -> u16 {
     let request = Request::builder().method(method).uri(path).header("host", "origin.test:8080");
     let request = headers.iter().fold(request, |request, (name, value)| request.header(*name, *value));
-    origin.ask(request.body(Body::empty()).unwrap()).await.status().as_u16()
+    origin.request(request.body(Body::empty()).unwrap()).await.status().as_u16()
 }
 
 #[tokio::test(start_paused = true)]
 async fn a_token_is_needed_to_write_and_not_to_read() {
-    let origin = Origin::with(|settings| settings.token = Some("s3:cret".into()));
+    let origin = TestOrigin::with_settings(|settings| settings.token = Some("s3:cret".into()));
     for method in ["POST", "PUT", "DELETE"] {
         assert_eq!(status(&origin, method, "/news/manifest.mpd", &[]).await, 401);
         for (credentials, expected) in [
@@ -38,7 +38,7 @@ async fn a_token_is_needed_to_write_and_not_to_read() {
 
 #[tokio::test(start_paused = true)]
 async fn a_page_of_another_site_cannot_write() {
-    let origin = Origin::empty();
+    let origin = TestOrigin::empty();
     for (host, site, expected) in [
         ("localhost:8080", "http://localhost:8080", 200),
         ("[::1]:8080", "http://[::1]:8080", 200),
@@ -48,24 +48,24 @@ async fn a_page_of_another_site_cannot_write() {
         ("127.0.0.1.rebound.test", "http://127.0.0.1.rebound.test", 403),
     ] {
         let request = Request::post("/news/manifest.mpd").header("host", host).header("origin", site);
-        assert_eq!(origin.ask(request.body(Body::empty()).unwrap()).await.status(), expected, "{site}");
+        assert_eq!(origin.request(request.body(Body::empty()).unwrap()).await.status(), expected, "{site}");
     }
 }
 
 #[tokio::test(start_paused = true)]
 async fn a_probe_leaves_no_trace() {
-    let origin = Origin::empty();
+    let origin = TestOrigin::empty();
     for path in ["manifest.mpd", "Streams(probe.cmfv)", "", "/news"] {
-        origin.accept(path, "").await;
+        origin.post_ok(path, "").await;
     }
     assert!(!origin.settings.dir.join("news").exists());
 }
 
 #[tokio::test(start_paused = true)]
 async fn a_passive_senders_playlists_and_deletions_change_nothing() {
-    let origin = Origin::holding([1]).await;
+    let origin = TestOrigin::with_segments([1]).await;
     for path in ["master.m3u8", "video/index.m3u8", "en/1.vtt"] {
-        origin.accept(path, "theirs").await;
+        origin.post_ok(path, "theirs").await;
         assert_ne!(origin.text(path).await, "theirs");
     }
     assert_eq!(status(&origin, "DELETE", "/news/video/1.m4s", &[]).await, 200);
@@ -73,8 +73,8 @@ async fn a_passive_senders_playlists_and_deletions_change_nothing() {
 }
 
 #[tokio::test(start_paused = true)]
-async fn a_refusal_names_its_cause() {
-    let origin = Origin::holding([]).await;
+async fn an_error_names_its_cause() {
+    let origin = TestOrigin::with_segments([]).await;
     let segment = A.segment("video", 1);
     for (path, content, expected, cause) in [
         ("other/1.m4s", segment.clone(), 412, "track other has no init segment"),
@@ -84,10 +84,10 @@ async fn a_refusal_names_its_cause() {
         ("video/1.m4s", Bytes::new(), 400, "no moof"),
         ("video/init.mp4", Bytes::from_static(b"\0\0\0\x08free"), 400, "no moov"),
         ("manifest.mpd", "<MPD".into(), 400, "not XML"),
-        ("notes.txt", "hello".into(), 403, "no place to upload to"),
+        ("notes.txt", "hello".into(), 403, "not a path to upload to"),
         ("%2e%2e/1.m4s", segment.clone(), 403, "not a usable name"),
         ("/%2e%2e/video/1.m4s", segment.clone(), 403, "not a usable name"),
-        ("/metrics/manifest.mpd", A.mpd(false).into(), 403, "reserved"),
+        ("/metrics/manifest.mpd", A.mpd().into(), 403, "reserved"),
     ] {
         let (status, text) = origin.post(path, content).await;
         assert!(status == expected && text.contains(cause), "{path}: {status} {text}");
@@ -95,18 +95,18 @@ async fn a_refusal_names_its_cause() {
 }
 
 #[tokio::test(start_paused = true)]
-async fn an_unknown_codec_is_told_from_damage() {
+async fn an_unknown_codec_is_told_from_corruption() {
     let mut init = A.init("video").bytes().to_vec();
     let entry = init.windows(4).position(|kind| kind == b"avc1").unwrap();
     init[entry..entry + 4].copy_from_slice(b"vp09");
-    assert_eq!(Origin::empty().post("video/init.mp4", init).await.0, 415);
+    assert_eq!(TestOrigin::empty().post("video/init.mp4", init).await.0, 415);
 }
 
 #[tokio::test(start_paused = true)]
-async fn an_impossible_box_is_refused_at_its_header() {
-    let origin = Origin::holding([]).await;
+async fn an_impossible_box_is_rejected_at_its_header() {
+    let origin = TestOrigin::with_segments([]).await;
     for header in [&b"\xff\xff\xff\xffmdat"[..], b"\0\0\0\x01moof\x01\0\0\0\0\0\0\0", b"\0\0\0\x02styp"] {
-        let mut upload = origin.open("video/1.m4s", header.into());
+        let mut upload = origin.open_upload("video/1.m4s", header.into());
         upload.send(header.len()).await;
         assert_eq!(upload.stall().await, 400);
     }
@@ -116,22 +116,22 @@ async fn an_impossible_box_is_refused_at_its_header() {
 async fn boxes_nested_without_end_are_not_followed() {
     let nested: Vec<u8> =
         (1..=100_000_u32).rev().flat_map(|depth| [(8 * depth).to_be_bytes(), *b"moov"]).flatten().collect();
-    let (status, text) = Origin::empty().post("video/init.mp4", nested).await;
+    let (status, text) = TestOrigin::empty().post("video/init.mp4", nested).await;
     assert!(status == 400 && text.contains("has 0 tracks"), "{status} {text}");
 }
 
 #[tokio::test(start_paused = true)]
 async fn an_mpd_may_be_zipped_within_the_same_limit() {
-    for (text, status) in [(A.mpd(false), 200), (" ".repeat(5 << 20), 413)] {
+    for (text, status) in [(A.mpd(), 200), (" ".repeat(5 << 20), 413)] {
         let mut zipped = Vec::new();
         GzEncoder::new(text.as_bytes(), Default::default()).read_to_end(&mut zipped).unwrap();
-        assert_eq!(Origin::empty().post("manifest.mpd", zipped).await.0, status);
+        assert_eq!(TestOrigin::empty().post("manifest.mpd", zipped).await.0, status);
     }
 }
 
 #[tokio::test(start_paused = true)]
-async fn an_endless_body_is_refused() {
-    let origin = Origin::holding([]).await;
+async fn an_endless_body_is_rejected() {
+    let origin = TestOrigin::with_segments([]).await;
     let megabyte = Bytes::from(vec![0; 1 << 20]);
     for path in ["manifest.mpd", "video/1.m4s"] {
         let megabytes = std::iter::repeat_n(megabyte.clone(), 200).map(io::Result::Ok);
@@ -143,7 +143,7 @@ async fn an_endless_body_is_refused() {
 async fn channels_and_tracks_are_limited() {
     let init = A.init("video").bytes().clone();
     for path in ["/channel-N/video/init.mp4", "/news/track-N/init.mp4"] {
-        let origin = Origin::empty();
+        let origin = TestOrigin::empty();
         for count in 1..=65 {
             let (status, text) = origin.post(&path.replace('N', &count.to_string()), init.clone()).await;
             assert_eq!(status, if count <= 64 { 200 } else { 403 }, "{text}");
