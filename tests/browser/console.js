@@ -54,7 +54,7 @@ async function operate(page) {
   await tabTo(page, "#proceed");
   await page.keyboard.press("Enter");
   await waitForElement(page, "#title", "On slate");
-  await waitForElement(page, "#sources [value=slate]", "On air, held");
+  await waitForElement(page, "#sources [value=slate]", "On air, pinned");
   await waitForElement(page, "#events li", "An operator chose slate");
 
   await page.context().grantPermissions(["clipboard-read", "clipboard-write"]);

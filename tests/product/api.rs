@@ -50,7 +50,7 @@ fn the_openapi_file_is_valid_and_has_every_route() {
         venv_program("python").args(["-m", "openapi_spec_validator"]).arg(in_checkout("docs/openapi.json")),
     );
     // A router cannot list its routes, so they are read from its source.
-    let source = std::fs::read_to_string(in_checkout("src/api/mod.rs")).unwrap();
+    let source = std::fs::read_to_string(in_checkout("src/http/api/mod.rs")).unwrap();
     let routed =
         source.split(".route(\"").skip(1).map(|rest| rest.split_once('(').unwrap().0.replace("\", ", " "));
     let paths = &openapi_file()["paths"];

@@ -107,7 +107,7 @@ fn the_watchdog_tolerates_a_dead_origin_but_not_a_frozen_packager() {
     let mut channel =
         Channel::start_with(&format!("{TEST_CARD}{dead_origin}"), |command| systemd.supervise(command));
     systemd.wait_for_message("READY=1");
-    systemd.wait_for_message("STATUS=Off air. No origin is taking the live programme.");
+    systemd.wait_for_message("STATUS=Off air. No origin is taking the live stream.");
     assert_a_frozen_thread_stops_the_watchdog_pings(&channel, &systemd, "packaging");
 
     channel.process.signal(Signal::HUP);
