@@ -8,8 +8,8 @@ use crate::error::Error;
 use crate::gstreamer::{self, BusEvent, Pipeline, add_and_link, caps_filter, element};
 use crate::plan::VideoCodec;
 
-/// Each encoder is given this long to encode a few pictures.
-const TRIAL: Duration = Duration::from_secs(10);
+/// How long each encoder may take over a few frames.
+const TRIAL_TIMEOUT: Duration = Duration::from_secs(10);
 
 #[derive(Debug)]
 pub struct Device {
@@ -27,36 +27,42 @@ pub struct Devices {
     pub hevc_encoders: Vec<Device>,
 }
 
+/// Lists the capture devices, and tries each video encoder.
 pub fn devices() -> Result<Devices, Error> {
     gstreamer::require(["videotestsrc", "videoconvertscale"])?;
     Ok(Devices {
-        inputs: inputs(),
-        encoders: encoders(VideoCodec::H264),
-        hevc_encoders: encoders(VideoCodec::Hevc),
+        inputs: capture_devices(),
+        encoders: working_encoders(VideoCodec::H264),
+        hevc_encoders: working_encoders(VideoCodec::Hevc),
     })
 }
 
-fn inputs() -> Vec<Device> {
+fn capture_devices() -> Vec<Device> {
     let monitor = gst::DeviceMonitor::new();
     for class in ["Video/Source", "Audio/Source"] {
         monitor.add_filter(Some(class), None);
     }
-    let describe = |device: &gst::Device| {
-        let source = device.create_element(None).ok()?;
-        let setting = |name: &str| {
-            let value = source.find_property(name).map(|_| source.property_value(name))?;
-            value.transform::<String>().ok()?.get::<String>().ok()
-        };
-        let name = uri(&source.factory()?.name(), &setting("device").or_else(|| setting("device-number"))?)?;
-        Some(Device { description: device.display_name().into(), name })
+    // It does not start on a machine that has no device provider for these classes.
+    let found = match monitor.start() {
+        Ok(()) => monitor.devices().iter().filter_map(describe).collect(),
+        Err(_) => Vec::new(),
     };
-    // It does not start on a machine where no kind of device can be looked for.
-    let found = monitor.start().map(|()| monitor.devices().iter().filter_map(describe).collect());
     monitor.stop();
-    found.unwrap_or_default()
+    found
 }
 
-/// The URI that reads a device. A DeckLink card's sound comes with its picture.
+/// `None` for a device that no kind of input reads.
+fn describe(device: &gst::Device) -> Option<Device> {
+    let source = device.create_element(None).ok()?;
+    let property = |name: &str| {
+        source.find_property(name)?;
+        source.property_value(name).transform::<String>().ok()?.get::<String>().ok()
+    };
+    let id = property("device").or_else(|| property("device-number"))?;
+    Some(Device { description: device.display_name().into(), name: uri(&source.factory()?.name(), &id)? })
+}
+
+/// The URI that reads a device. A DeckLink card's audio comes with its video.
 fn uri(element: &str, device: &str) -> Option<String> {
     let escaped = url::form_urlencoded::byte_serialize(device.as_bytes()).collect::<String>();
     let escaped = escaped.replace("%3A", ":").replace("%2C", ",");
@@ -75,16 +81,17 @@ pub(crate) fn encodes(factory: &gst::ElementFactory, codec: VideoCodec) -> bool 
         && factory.can_src_any_caps(&gst::Caps::new_empty_simple(media_type))
 }
 
-fn encoders(codec: VideoCodec) -> Vec<Device> {
+fn working_encoders(codec: VideoCodec) -> Vec<Device> {
     let all =
         gst::ElementFactory::factories_with_type(gst::ElementFactoryType::VIDEO_ENCODER, gst::Rank::NONE);
     all.iter()
-        .filter(|factory| encodes(factory, codec) && works(&factory.name()).unwrap_or(false))
+        .filter(|factory| encodes(factory, codec) && try_encoder(&factory.name()).unwrap_or(false))
         .map(|factory| Device { description: factory.longname().to_owned(), name: factory.name().into() })
         .collect()
 }
 
-fn works(encoder: &str) -> Result<bool, Error> {
+/// Whether it encodes a few frames without an error.
+fn try_encoder(encoder: &str) -> Result<bool, Error> {
     let elements = [
         element("videotestsrc", &[("num-buffers", "3")])?,
         caps_filter("video/x-raw, width=640, height=360, framerate=25/1")?,
@@ -95,7 +102,7 @@ fn works(encoder: &str) -> Result<bool, Error> {
     let pipeline = Pipeline::new();
     add_and_link(pipeline.bin(), None, &elements)?;
     pipeline.play().map_err(Error::Source)?;
-    Ok(matches!(pipeline.poll_bus(TRIAL), Some(BusEvent::Ended)))
+    Ok(matches!(pipeline.poll_bus(TRIAL_TIMEOUT), Some(BusEvent::Ended)))
 }
 
 #[cfg(test)]

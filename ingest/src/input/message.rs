@@ -7,16 +7,16 @@ use crate::media::{SourceFrame, Stream};
 
 #[derive(Debug)]
 pub(crate) enum SourceMessage<P = gst::Sample> {
-    /// The wanted streams that the source says it has.
+    /// The wanted streams that the source has. Their frames may come before or after this.
     Declared(Vec<Stream>),
     Frame(SourceFrame<P>),
-    /// How long a file says it is.
+    /// The duration that a file states.
     Length(Time),
     /// One stream is unusable; the others go on.
     Fault(InputError),
     /// A file starts again from its own first timestamps.
     Rewound,
-    /// The source is being built again, and its time will start anew.
+    /// The supervisor is reconnecting. Source time will then have a new zero.
     Closed(InputError),
     /// A file has ended. Nothing follows.
     Ended,

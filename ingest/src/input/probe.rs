@@ -1,16 +1,20 @@
 //! Learns which streams a source has, and in what format, from its first frames.
 
 use std::collections::{BTreeMap, BTreeSet};
+use std::ops::Range;
 
 use moofcast_packager::{FrameRate, Time};
 
 use crate::media::{ChannelFormat, Payload, SourceFrame, SourceTime, Stream, VideoFormat};
 
-/// A picture can be a whole group of pictures away; sound has no such reason to be late.
-const WAIT_FOR_VIDEO: Time = Time::from_secs(12);
-const WAIT_FOR_SOUND: Time = Time::from_secs(2);
-/// How many frames tell the rate of video that does not state it.
-const TIMED_FRAMES: usize = 12;
+/// In source time. The first keyframe of declared video can be a whole GOP away.
+const VIDEO_TIMEOUT: Time = Time::from_secs(12);
+/// For audio, and for video that the source has not declared.
+const STREAM_TIMEOUT: Time = Time::from_secs(2);
+/// How many frames are timed to measure a frame rate that the video does not state.
+const MEASURED_FRAMES: usize = 12;
+/// An interval that differs from the median by this fraction or more is not that of one frame.
+const MAX_INTERVAL_DEVIATION: f64 = 0.25;
 
 pub(crate) struct Probe<P = gst::Sample> {
     /// What the source declared, or until then all that is wanted.
@@ -18,10 +22,10 @@ pub(crate) struct Probe<P = gst::Sample> {
     is_declared: bool,
     /// The latest payload of each stream that has come; of coded video, the latest keyframe's.
     examples: BTreeMap<Stream, P>,
-    /// The PTS of the first frame, and the highest since.
-    span: Option<(SourceTime, SourceTime)>,
-    /// The first decode times of each video stream.
-    times: BTreeMap<Stream, Vec<SourceTime>>,
+    /// From the PTS of the first frame to the highest since.
+    pts_range: Option<Range<SourceTime>>,
+    /// The DTS of each video stream's first frames.
+    first_dts: BTreeMap<Stream, Vec<SourceTime>>,
 }
 
 impl<P: Payload> Probe<P> {
@@ -30,8 +34,8 @@ impl<P: Payload> Probe<P> {
             expected: wanted,
             is_declared: false,
             examples: BTreeMap::new(),
-            span: None,
-            times: BTreeMap::new(),
+            pts_range: None,
+            first_dts: BTreeMap::new(),
         }
     }
 
@@ -42,15 +46,15 @@ impl<P: Payload> Probe<P> {
 
     /// Returns whether the frame has another format than the one before it.
     pub(crate) fn push(&mut self, frame: &SourceFrame<P>) -> bool {
-        let (_, last) = self.span.get_or_insert((frame.pts, frame.pts));
-        *last = frame.pts.max(*last);
+        let pts_range = self.pts_range.get_or_insert(frame.pts..frame.pts);
+        pts_range.end = pts_range.end.max(frame.pts);
         if frame.stream.is_video() {
-            let times = self.times.entry(frame.stream).or_default();
-            if times.len() < TIMED_FRAMES {
+            let times = self.first_dts.entry(frame.stream).or_default();
+            if times.len() < MEASURED_FRAMES {
                 times.push(frame.dts);
             }
         }
-        // Only a keyframe has all that describes coded video.
+        // Only a keyframe has the parameter sets that describe coded video.
         if frame.stream == Stream::CodedVideo && !frame.is_keyframe && self.has_seen(frame.stream) {
             return false;
         }
@@ -78,17 +82,19 @@ impl<P: Payload> Probe<P> {
 
     /// Whether each stream has come, or has been waited for long enough.
     pub(crate) fn is_complete(&self) -> bool {
-        self.span.is_some_and(|(first, last)| {
-            let wait = |stream: &Stream| {
-                if stream.is_video() && self.is_declared { WAIT_FOR_VIDEO } else { WAIT_FOR_SOUND }
-            };
-            self.expected.iter().all(|stream| self.is_known(*stream) || last - first > wait(stream))
-        })
+        let Some(pts_range) = &self.pts_range else { return false };
+        let elapsed = pts_range.end - pts_range.start;
+        self.expected.iter().all(|&stream| self.is_known(stream) || elapsed > self.timeout(stream))
     }
 
+    fn timeout(&self, stream: Stream) -> Time {
+        if stream.is_video() && self.is_declared { VIDEO_TIMEOUT } else { STREAM_TIMEOUT }
+    }
+
+    /// Whether its format, and for video its frame rate, can be told.
     fn is_known(&self, stream: Stream) -> bool {
-        let is_timed = self.times.get(&stream).is_none_or(|times| times.len() == TIMED_FRAMES);
-        self.example(stream).is_some_and(|example| is_timed || example.frame_rate().is_some())
+        let is_measured = self.first_dts.get(&stream).is_none_or(|times| times.len() == MEASURED_FRAMES);
+        self.example(stream).is_some_and(|example| is_measured || example.frame_rate().is_some())
     }
 
     /// The format of the streams that have come.
@@ -111,21 +117,31 @@ impl<P: Payload> Probe<P> {
 
     /// As the video states it, or else as it was measured.
     fn frame_rate(&self, stream: Stream) -> Option<FrameRate> {
-        self.example(stream)?.frame_rate().or_else(|| measured_rate(self.times.get(&stream)?))
+        self.example(stream)?.frame_rate().or_else(|| measured_rate(self.first_dts.get(&stream)?))
     }
 }
 
-/// The usual rate nearest to that of these frames. A frame that is missing among them does not count.
-fn measured_rate(times: &[SourceTime]) -> Option<FrameRate> {
-    let mut steps: Vec<f64> = times.windows(2).map(|pair| (pair[1] - pair[0]).seconds()).collect();
-    steps.sort_by(f64::total_cmp);
-    let middle = *steps.get(steps.len() / 2)?;
-    steps.retain(|step| (step / middle - 1.0).abs() < 0.25);
-    let measured = steps.len() as f64 / steps.iter().sum::<f64>();
+/// The whole or NTSC frame rate nearest to that of these frames. Frames that are missing do not count.
+fn measured_rate(dts: &[SourceTime]) -> Option<FrameRate> {
+    let mut intervals: Vec<f64> = dts.windows(2).map(|pair| (pair[1] - pair[0]).seconds()).collect();
+    intervals.sort_by(f64::total_cmp);
+    let median = *intervals.get(intervals.len() / 2)?;
+    intervals.retain(|interval| (interval / median - 1.0).abs() < MAX_INTERVAL_DEVIATION);
+    let measured = intervals.len() as f64 / intervals.iter().sum::<f64>();
     let whole = measured.round() as u32;
-    let slowed = whole.is_multiple_of(6).then(|| FrameRate::new(whole.checked_mul(1000)?, 1001)).flatten();
     let error = |rate: &FrameRate| (rate.per_second() - measured).abs();
-    FrameRate::new(whole, 1).into_iter().chain(slowed).min_by(|a, b| error(a).total_cmp(&error(b)))
+    [FrameRate::new(whole, 1), ntsc_rate(whole)]
+        .into_iter()
+        .flatten()
+        .min_by(|a, b| error(a).total_cmp(&error(b)))
+}
+
+/// The rate that is slower by 1000/1001, if there is one: 29.97 for 30, but none for 25.
+fn ntsc_rate(whole: u32) -> Option<FrameRate> {
+    if !whole.is_multiple_of(6) {
+        return None;
+    }
+    FrameRate::new(whole.checked_mul(1000)?, 1001)
 }
 
 #[cfg(test)]

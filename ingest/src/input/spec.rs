@@ -7,10 +7,10 @@ use super::uri::Location;
 #[derive(Clone, Debug)]
 pub struct SourceSpec {
     pub location: Location,
-    /// Start a file again when it ends.
+    /// Whether a file loops.
     pub repeat: bool,
-    /// The MPEG-TS programme; `None` takes the first.
+    /// The MPEG-TS program number; `None` takes the first.
     pub programme: Option<u16>,
-    /// The channel's, if it is configured. The test card and the deinterlacer match it.
+    /// The channel's frame rate, if it is configured. The test card and the deinterlacer match it.
     pub frame_rate: Option<FrameRate>,
 }

@@ -8,9 +8,9 @@ use crate::error::Error;
 use crate::gstreamer::{caps_filter, element, src_pad};
 use crate::media::VideoFormat;
 
-pub(super) fn picture(width: u16, height: u16, rate: Option<FrameRate>) -> Result<Vec<gst::Element>, Error> {
-    let usual = VideoFormat::default();
-    let format = VideoFormat { width, height, rate: rate.unwrap_or(usual.rate), ..usual };
+pub(super) fn video(width: u16, height: u16, rate: Option<FrameRate>) -> Result<Vec<gst::Element>, Error> {
+    let default = VideoFormat::default();
+    let format = VideoFormat { width, height, rate: rate.unwrap_or(default.rate), ..default };
     let bars =
         element("videotestsrc", &[("is-live", "true"), ("pattern", "smpte75"), ("horizontal-speed", "2")])?;
     let clock = element(
@@ -29,11 +29,11 @@ pub(super) fn picture(width: u16, height: u16, rate: Option<FrameRate>) -> Resul
         }
         gst::PadProbeReturn::Ok
     });
-    // The filter comes last, so that the text is drawn on the picture and not attached to it.
+    // The caps filter comes last, so that the text is drawn into the frame and not attached as metadata.
     Ok(vec![bars, clock, caps_filter(ColourFormat::DEFAULT.caps(format))?])
 }
 
-pub(super) fn sound() -> Result<Vec<gst::Element>, Error> {
+pub(super) fn audio() -> Result<Vec<gst::Element>, Error> {
     Ok(vec![
         element("audiotestsrc", &[("is-live", "true"), ("freq", "1000"), ("volume", "0.126")])?,
         caps_filter("audio/x-raw, format=F32LE, rate=48000, channels=2")?,

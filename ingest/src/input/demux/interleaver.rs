@@ -1,72 +1,91 @@
-//! Lets the streams of a file through in order of time, though each is decoded at its own speed.
+//! Sends the frames of a file in DTS order, though each stream is decoded at its own speed.
 
 use std::collections::BTreeMap;
 use std::time::Duration;
 
 use moofcast_packager::Time;
-use parking_lot::{Condvar, Mutex};
+use parking_lot::{Condvar, Mutex, MutexGuard};
 
 use crate::media::{SourceTime, Stream};
 
-const MOST_AHEAD: Time = Time::from_millis(100);
-/// A stream that brings nothing for this long has a hole, and is not waited for until it is back.
-const PATIENCE: Duration = Duration::from_secs(2);
+/// A stream that is further ahead of another than this waits for it.
+const MAX_LEAD: Time = Time::from_millis(100);
+/// A stream that delivers nothing for this long has a gap, and is not waited for until it is back.
+const GAP_TIMEOUT: Duration = Duration::from_secs(2);
+
+type Positions = BTreeMap<Stream, StreamPosition>;
 
 #[derive(Default)]
 pub(super) struct Interleaver {
-    streams: Mutex<BTreeMap<Stream, Position>>,
+    positions: Mutex<Positions>,
     moved: Condvar,
 }
 
+#[derive(Clone, Copy)]
+struct StreamPosition {
+    /// Of the latest frame, or the minimum before the first.
+    dts: SourceTime,
+    activity: Activity,
+}
+
 #[derive(Clone, Copy, PartialEq)]
-struct Position {
-    time: SourceTime,
-    /// It has a frame in hand, so it is not stalled, however long that takes to pass.
-    is_passing: bool,
-    is_waiting: bool,
+enum Activity {
+    /// It has no frame to send. Only such a stream can have a gap.
+    Decoding,
+    /// It is sending a frame, after it has waited for the others if it must.
+    Sending { must_wait: bool },
 }
 
 impl Interleaver {
-    pub(super) fn expect(&self, stream: Stream) {
-        self.streams
+    pub(super) fn add_stream(&self, stream: Stream) {
+        self.positions
             .lock()
-            .insert(stream, Position { time: SourceTime::MIN, is_passing: false, is_waiting: false });
+            .insert(stream, StreamPosition { dts: SourceTime::MIN, activity: Activity::Decoding });
     }
 
-    /// Runs `pass` once no other stream is far behind `time`. A stream's first frame never waits.
-    pub(super) fn pass(&self, stream: Stream, time: SourceTime, pass: impl FnOnce()) {
-        let mut streams = self.streams.lock();
-        let is_first = streams.get(&stream).is_some_and(|position| position.time == SourceTime::MIN);
+    pub(super) fn end_stream(&self, stream: Stream) {
+        self.positions.lock().remove(&stream);
+        self.moved.notify_all();
+    }
+
+    /// Runs `send` once no other stream is far behind `dts`. A stream's first frame never waits.
+    pub(super) fn send_in_order(&self, stream: Stream, dts: SourceTime, send: impl FnOnce()) {
+        let mut positions = self.positions.lock();
+        let is_first = positions.get(&stream).is_some_and(|position| position.dts == SourceTime::MIN);
         if !is_first {
-            let is_ahead = streams.values().any(|position| position.time + MOST_AHEAD < time);
-            self.note(&mut streams, stream, Position { time, is_passing: true, is_waiting: is_ahead });
-            // Until the others are level, and not just near, so that threads take turns seldom.
-            let is_behind = |position: &Position| position.time < time;
-            while is_ahead && streams.values().any(is_behind) {
-                if self.moved.wait_for(&mut streams, PATIENCE).timed_out()
-                    && !streams.values().any(|p| is_behind(p) && p.is_passing)
-                {
-                    streams.retain(|_, position| !is_behind(position));
-                    self.moved.notify_all();
-                }
+            let must_wait = positions.values().any(|position| position.dts + MAX_LEAD < dts);
+            self.set_position(&mut positions, stream, dts, Activity::Sending { must_wait });
+            if must_wait {
+                self.wait_for_others(&mut positions, dts);
             }
         }
-        drop(streams);
-        pass();
-        self.note(&mut self.streams.lock(), stream, Position { time, is_passing: false, is_waiting: false });
+        drop(positions);
+        send();
+        self.set_position(&mut self.positions.lock(), stream, dts, Activity::Decoding);
     }
 
-    /// Wakes a stream that waits, once it is the last.
-    fn note(&self, streams: &mut BTreeMap<Stream, Position>, stream: Stream, position: Position) {
-        streams.insert(stream, position);
-        let earliest = streams.values().map(|position| position.time).min();
-        if streams.values().any(|position| position.is_waiting && Some(position.time) == earliest) {
-            self.moved.notify_all();
+    /// Waits until the others are level, and not just near, so that the threads seldom take turns.
+    fn wait_for_others(&self, positions: &mut MutexGuard<'_, Positions>, dts: SourceTime) {
+        let is_behind = |position: &StreamPosition| position.dts < dts;
+        while positions.values().any(is_behind) {
+            let has_timed_out = self.moved.wait_for(positions, GAP_TIMEOUT).timed_out();
+            let is_decoding = |position: &StreamPosition| position.activity == Activity::Decoding;
+            if has_timed_out && positions.values().filter(|position| is_behind(position)).all(is_decoding) {
+                positions.retain(|_, position| !is_behind(position));
+                self.moved.notify_all();
+            }
         }
     }
 
-    pub(super) fn end(&self, stream: Stream) {
-        self.streams.lock().remove(&stream);
-        self.moved.notify_all();
+    /// Wakes a waiting stream once it has the earliest DTS.
+    fn set_position(&self, positions: &mut Positions, stream: Stream, dts: SourceTime, activity: Activity) {
+        positions.insert(stream, StreamPosition { dts, activity });
+        let earliest = positions.values().map(|position| position.dts).min();
+        let can_go_on = |position: &StreamPosition| {
+            position.activity == Activity::Sending { must_wait: true } && Some(position.dts) == earliest
+        };
+        if positions.values().any(can_go_on) {
+            self.moved.notify_all();
+        }
     }
 }

@@ -1,133 +1,158 @@
 //! Finds where H.264 and HEVC access units end in a transport stream's PES packets, as early as can be known.
 //!
 //! A parser learns that a frame is whole from the next frame's first bytes, a frame later. But a demuxer
-//! gives out a PES packet when it meets the next one's header, so those bytes have already come. Packets
-//! need not be whole frames: any that is not known to end one is held until its rest is there.
+//! outputs a PES packet when it meets the next one's header, so those bytes have already arrived. PES packets
+//! need not be whole frames: any that is not known to end one is buffered until the rest is there.
 
 use memchr::memmem;
 use moofcast_packager::Time;
 
 const START_CODE: &[u8] = &[0, 0, 1];
-/// A start code, the longest header, and the byte that says whether a slice is its picture's first.
-const TELLING_BYTES: usize = 6;
-/// More without a new frame is no video, and is passed on for the parser to refuse.
-const MOST_HELD: usize = 16 << 20;
+/// A zero, a start code, the longest NAL unit header, and the byte that says whether a slice is its frame's first.
+const LOOKAHEAD_BYTES: usize = 7;
+/// More than this without a new frame is not video, and is passed on for the parser to reject.
+const MAX_BUFFERED_BYTES: usize = 16 << 20;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub(crate) enum Syntax {
+pub(super) enum NalSyntax {
     H264,
     Hevc,
 }
 
-/// What the header of the next PES packet tells.
+/// What is known of the PES packet after the one that the demuxer outputs.
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub(crate) struct Sequel {
-    pub opening: [u8; TELLING_BYTES + 1],
-    /// From this packet's decode time to that one's.
-    pub step: Option<Time>,
+pub(crate) struct NextPes {
+    /// Of its payload.
+    pub first_bytes: [u8; LOOKAHEAD_BYTES],
+    /// Its DTS minus that of the packet before it.
+    pub dts_step: Option<Time>,
 }
 
 #[derive(Debug, PartialEq)]
-pub(crate) struct AccessUnit<S> {
+pub(super) struct AccessUnit<T> {
     pub bytes: Vec<u8>,
-    /// That of a PES packet belongs to the first unit that begins in it.
-    pub stamp: Option<S>,
+    /// Those of a PES packet belong to the first unit that begins in it.
+    pub timestamps: Option<T>,
     pub duration: Option<Time>,
 }
 
-#[derive(Clone, Copy, Default)]
-struct Role {
+#[derive(Clone, Copy)]
+struct NalRole {
     is_slice: bool,
     /// After a slice, it begins another access unit.
-    can_lead: bool,
+    can_begin_unit: bool,
 }
 
-impl Syntax {
+impl NalSyntax {
     /// `None` if too little of the NAL unit is there. H.264, 7.4.1.2.3, and H.265, 7.4.2.4.4.
-    fn role(self, unit: &[u8]) -> Option<Role> {
-        let (is_slice, is_prefix, slice_header) = match (self, *unit.first()?) {
-            (Self::H264, header) => (matches!(header & 0x1f, 1 | 2 | 5), matches!(header & 0x1f, 6..=9), 1),
-            (Self::Hevc, header) => (header >> 1 < 32, matches!(header >> 1, 32..=35 | 39), 2),
+    fn role(self, nal_unit: &[u8]) -> Option<NalRole> {
+        let header = *nal_unit.first()?;
+        let (nal_type, header_size) = match self {
+            Self::H264 => (header & 0x1f, 1),
+            Self::Hevc => (header >> 1, 2),
         };
-        Some(Role { is_slice, can_lead: is_prefix || (is_slice && unit.get(slice_header)? & 0x80 != 0) })
+        match (self, nal_type) {
+            (Self::H264, 1 | 2 | 5) | (Self::Hevc, 0..=31) => {
+                let is_first_slice = nal_unit.get(header_size)? & 0x80 != 0;
+                Some(NalRole { is_slice: true, can_begin_unit: is_first_slice })
+            }
+            // Parameter sets, a delimiter, and SEI that precedes the slices.
+            (Self::H264, 6..=9) | (Self::Hevc, 32..=35 | 39) => {
+                Some(NalRole { is_slice: false, can_begin_unit: true })
+            }
+            _ => Some(NalRole { is_slice: false, can_begin_unit: false }),
+        }
+    }
+
+    fn begins_unit(self, next: &NextPes) -> bool {
+        let bytes = &next.first_bytes;
+        let nal_unit = bytes.strip_prefix(&[0, 0, 0, 1]).or(bytes.strip_prefix(START_CODE));
+        nal_unit.and_then(|nal_unit| self.role(nal_unit)).is_some_and(|role| role.can_begin_unit)
     }
 }
 
-pub(crate) struct Splitter<S> {
-    syntax: Syntax,
-    held: Vec<u8>,
-    stamp: Option<S>,
+/// `T` is the caller's type for a PES packet's timestamps.
+pub(super) struct AccessUnitSplitter<T> {
+    syntax: NalSyntax,
+    /// The unit that is not yet known to be whole.
+    buffer: Vec<u8>,
+    timestamps: Option<T>,
     has_slice: bool,
-    /// No start code before this place in `held` is still to be looked at.
-    searched: usize,
+    /// Where in `buffer` the search for start codes goes on.
+    search_from: usize,
 }
 
-impl<S> Splitter<S> {
-    pub(crate) fn new(syntax: Syntax) -> Self {
-        Self { syntax, held: Vec::new(), stamp: None, has_slice: false, searched: 0 }
+impl<T> AccessUnitSplitter<T> {
+    pub(super) fn new(syntax: NalSyntax) -> Self {
+        Self { syntax, buffer: Vec::new(), timestamps: None, has_slice: false, search_from: 0 }
     }
 
     /// Takes a PES packet's payload, and returns the units that are now whole.
-    pub(crate) fn push(
+    pub(super) fn push(
         &mut self,
         payload: &[u8],
-        mut stamp: Option<S>,
-        sequel: Option<Sequel>,
-    ) -> Vec<AccessUnit<S>> {
-        let (mut whole, mut is_own_stamp) = (Vec::new(), self.held.is_empty() && stamp.is_some());
-        if self.held.is_empty() {
-            self.stamp = stamp.take();
+        mut timestamps: Option<T>,
+        next: Option<NextPes>,
+    ) -> Vec<AccessUnit<T>> {
+        let mut units = Vec::new();
+        // Only a unit that has this packet's DTS lasts for the step to the next packet's.
+        let mut has_this_dts = false;
+        if self.buffer.is_empty() {
+            self.timestamps = timestamps.take();
+            has_this_dts = self.timestamps.is_some();
         }
-        self.held.extend_from_slice(payload);
-        while let Some((at, role)) = self.next_nal_unit() {
-            if role.can_lead && self.has_slice {
-                // The zero before a start code belongs to the unit that it opens.
-                whole.push(self.take(at - usize::from(self.held[at - 1] == 0)));
-                self.stamp = stamp.take();
-                is_own_stamp = self.stamp.is_some();
+        self.buffer.extend_from_slice(payload);
+        while let Some((offset, role)) = self.next_nal_unit() {
+            if role.can_begin_unit && self.has_slice {
+                // A zero before a start code belongs to the unit that it begins.
+                let end = if self.buffer[offset - 1] == 0 { offset - 1 } else { offset };
+                units.push(self.take_unit(end));
+                self.timestamps = timestamps.take();
+                has_this_dts = self.timestamps.is_some();
             }
             self.has_slice |= role.is_slice;
         }
-        let ends_unit = |sequel: &Sequel| {
-            let opening = &sequel.opening[usize::from(sequel.opening.starts_with(&[0, 0, 0]))..];
-            opening
-                .strip_prefix(START_CODE)
-                .and_then(|unit| self.syntax.role(unit))
-                .is_some_and(|role| role.can_lead)
-        };
-        if let Some(Sequel { step, .. }) = sequel.filter(|sequel| self.has_slice && ends_unit(sequel)) {
-            whole.push(AccessUnit { duration: step.filter(|_| is_own_stamp), ..self.take(self.held.len()) });
-        } else if self.held.len() > MOST_HELD {
-            whole.extend(self.flush());
+        if let Some(next) = next
+            && self.has_slice
+            && self.syntax.begins_unit(&next)
+        {
+            let mut unit = self.take_unit(self.buffer.len());
+            if has_this_dts {
+                unit.duration = next.dts_step;
+            }
+            units.push(unit);
+        } else if self.buffer.len() > MAX_BUFFERED_BYTES {
+            units.push(self.take_unit(self.buffer.len()));
         }
-        whole
+        units
     }
 
-    /// What is held, when no more of it will come.
-    pub(crate) fn flush(&mut self) -> Option<AccessUnit<S>> {
-        (!self.held.is_empty()).then(|| self.take(self.held.len()))
+    /// What is buffered, when no more of it will come.
+    pub(super) fn flush(&mut self) -> Option<AccessUnit<T>> {
+        if self.buffer.is_empty() { None } else { Some(self.take_unit(self.buffer.len())) }
     }
 
-    fn next_nal_unit(&mut self) -> Option<(usize, Role)> {
-        let Some(at) = memmem::find(&self.held[self.searched..], START_CODE).map(|at| self.searched + at)
-        else {
-            self.searched = self.searched.max(self.held.len().saturating_sub(START_CODE.len() - 1));
+    /// The offset of the next start code, and the role of its NAL unit.
+    fn next_nal_unit(&mut self) -> Option<(usize, NalRole)> {
+        let Some(distance) = memmem::find(&self.buffer[self.search_from..], START_CODE) else {
+            // The last bytes may be the beginning of a start code.
+            self.search_from = self.search_from.max(self.buffer.len().saturating_sub(START_CODE.len() - 1));
             return None;
         };
-        self.searched = at;
-        let role = self.syntax.role(&self.held[at + START_CODE.len()..])?;
-        self.searched += START_CODE.len();
-        Some((at, role))
+        let offset = self.search_from + distance;
+        // If its header is cut off, it is found again after the next packet.
+        self.search_from = offset;
+        let role = self.syntax.role(&self.buffer[offset + START_CODE.len()..])?;
+        self.search_from += START_CODE.len();
+        Some((offset, role))
     }
 
-    fn take(&mut self, length: usize) -> AccessUnit<S> {
-        let rest = self.held.split_off(length);
-        (self.has_slice, self.searched) = (false, self.searched.saturating_sub(length));
-        AccessUnit {
-            bytes: std::mem::replace(&mut self.held, rest),
-            stamp: self.stamp.take(),
-            duration: None,
-        }
+    fn take_unit(&mut self, size: usize) -> AccessUnit<T> {
+        let rest = self.buffer.split_off(size);
+        let bytes = std::mem::replace(&mut self.buffer, rest);
+        self.has_slice = false;
+        self.search_from = self.search_from.saturating_sub(size);
+        AccessUnit { bytes, timestamps: self.timestamps.take(), duration: None }
     }
 }
 
@@ -135,7 +160,7 @@ impl<S> Splitter<S> {
 mod tests {
     use super::*;
 
-    const STEP: Option<Time> = Some(Time::from_millis(40));
+    const DTS_STEP: Option<Time> = Some(Time::from_millis(40));
     /// With a delimiter and two slices; with parameter sets and no delimiter; and a bare slice.
     const FRAMES: [&[u8]; 3] = [
         b"\0\0\0\x01\x09\xf0\0\0\x01\x41\x9a first \0\0\x01\x41\x20 second",
@@ -143,29 +168,36 @@ mod tests {
         b"\0\0\x01\x41\x9a bare",
     ];
 
-    fn sequel(next: &[u8]) -> Option<Sequel> {
-        Some(Sequel { opening: *next.first_chunk()?, step: STEP })
+    fn next_pes(payload: &[u8]) -> Option<NextPes> {
+        Some(NextPes { first_bytes: *payload.first_chunk()?, dts_step: DTS_STEP })
     }
 
     #[test]
     fn a_packet_that_is_a_whole_frame_leaves_at_once_with_its_duration() {
-        let mut splitter = Splitter::new(Syntax::H264);
+        let mut splitter = AccessUnitSplitter::new(NalSyntax::H264);
         for (index, frame) in FRAMES.iter().enumerate() {
-            let units = splitter.push(frame, Some(index), sequel(FRAMES[(index + 1) % 3]));
-            assert_eq!(units, [AccessUnit { bytes: frame.to_vec(), stamp: Some(index), duration: STEP }]);
+            let units = splitter.push(frame, Some(index), next_pes(FRAMES[(index + 1) % 3]));
+            assert_eq!(
+                units,
+                [AccessUnit { bytes: frame.to_vec(), timestamps: Some(index), duration: DTS_STEP }]
+            );
         }
     }
 
     #[test]
     fn frames_come_out_whole_wherever_packets_cut_them() {
         let stream = FRAMES.repeat(3).concat();
-        for (size, has_sequels) in (1..stream.len()).flat_map(|size| [(size, true), (size, false)]) {
-            let (mut splitter, mut units) = (Splitter::new(Syntax::H264), Vec::new());
+        for (size, knows_next) in (1..stream.len()).flat_map(|size| [(size, true), (size, false)]) {
+            let mut splitter = AccessUnitSplitter::new(NalSyntax::H264);
+            let mut units = Vec::new();
             for (index, packet) in stream.chunks(size).enumerate() {
-                let next = stream.chunks(size).nth(index + 1).filter(|_| has_sequels);
-                units.extend(splitter.push(packet, Some(()), next.and_then(sequel)));
+                let next =
+                    if knows_next { stream.chunks(size).nth(index + 1).and_then(next_pes) } else { None };
+                units.extend(splitter.push(packet, Some(()), next));
             }
-            units.extend(splitter.flush());
+            if let Some(last) = splitter.flush() {
+                units.push(last);
+            }
             // A zero between two units may go with either.
             let text = |unit: &[u8]| String::from_utf8_lossy(unit).trim_matches('\0').to_owned();
             let expected = FRAMES.repeat(3).into_iter().map(text);
@@ -174,10 +206,11 @@ mod tests {
     }
 
     #[test]
-    fn of_two_frames_in_a_packet_the_first_has_its_stamp_and_neither_its_step() {
-        let units = Splitter::new(Syntax::H264).push(&FRAMES[..2].concat(), Some(()), sequel(FRAMES[2]));
+    fn of_two_frames_in_a_packet_the_first_has_its_timestamps_and_neither_a_duration() {
+        let mut splitter = AccessUnitSplitter::new(NalSyntax::H264);
+        let units = splitter.push(&FRAMES[..2].concat(), Some(()), next_pes(FRAMES[2]));
         assert_eq!(
-            Vec::from_iter(units.iter().map(|unit| (unit.stamp, unit.duration))),
+            Vec::from_iter(units.iter().map(|unit| (unit.timestamps, unit.duration))),
             [(Some(()), None), (None, None)]
         );
     }

@@ -1,287 +1,209 @@
-//! Prepares a live MPEG transport stream (ISO/IEC 13818-1, 2.4.3) for `tsdemux`, which in 1.22
+//! Prepares a live MPEG transport stream for `tsdemux`, which in GStreamer 1.22
 //!
 //! - does not count lost packets;
-//! - takes a table that follows a lost one for a new programme, and misses one that changes without a new version;
-//! - forgets a presentation time that wraps before its decode time does;
-//! - when told to ignore the PCR, sets its clock by any that a stuffing packet seems to hold;
-//! - keeps to itself how the PES packet begins that ends the one before.
+//! - misreads program tables that are lost or changed, as `psi.rs` describes;
+//! - discards a PTS that wraps before its DTS does;
+//! - when told to ignore the PCR, sets its clock by any that a null packet seems to hold;
+//! - outputs a PES packet when the next begins, but does not tell how that one begins.
 
 use std::collections::BTreeMap;
 
 use moofcast_packager::{Time, Timescale};
 
-use super::access_units::Sequel;
+use super::access_units::NextPes;
+use super::packet::{COUNTER_MASK, NULL_PID, PACKET_SIZE, Packet, PesTimestamps, SYNC_BYTE, TIMESTAMP_WRAP};
+use super::psi::{TableRenumberer, has_corrupt_table};
 
-const PACKET: usize = 188;
-const SYNC_BYTE: u8 = 0x47;
-const STUFFING_PID: u16 = 0x1fff;
-const PAT: u8 = 0;
-const PMT: u8 = 2;
-const MOST_SECTIONS: usize = 1024;
-const WRAP: u64 = 1 << 33;
-/// A longer step is a jump in time, and no frame's duration.
-const LONGEST_STEP: Time = Time::from_secs(1);
+/// A longer step from one DTS to the next is a jump, and no frame's duration.
+const MAX_DTS_STEP: Time = Time::from_secs(1);
 
 #[derive(Default)]
-pub(crate) struct Scanner {
+pub(crate) struct TsScanner {
     /// The start of a packet whose rest is still to come: senders need not keep packets whole.
-    unfinished: Vec<u8>,
-    /// Each PID's latest continuity counter.
+    partial_packet: Vec<u8>,
+    /// Each PID's latest continuity counter, as it was received.
     counters: BTreeMap<u16, u8>,
-    /// The same, as we have renumbered them, for the PIDs that carry a PAT or a PMT.
-    table_counters: BTreeMap<u16, u8>,
-    /// How the latest of each of those tables' sections started.
-    sections: BTreeMap<[u8; 4], Vec<u8>>,
+    tables: TableRenumberer,
     /// By PID, each video PES packet that states no length, and so ends only when the next begins.
-    open: BTreeMap<u16, OpenPacket>,
-    /// Those that the latest scan ended: the PID, the payload's size, and how the next begins.
-    ended: Vec<(u16, usize, Sequel)>,
+    open_pes: BTreeMap<u16, OpenPes>,
+    /// Those that ended in the latest scan.
+    ended_pes: Vec<EndedPes>,
 }
 
-struct OpenPacket {
-    size: usize,
-    time: Option<u64>,
+struct OpenPes {
+    payload_size: usize,
+    dts: Option<u64>,
+}
+
+struct EndedPes {
+    pid: u16,
+    payload_size: usize,
+    next: NextPes,
 }
 
 #[derive(Default)]
 pub(crate) struct Scan {
     pub packets: Vec<u8>,
     /// Whether any packets are missing before or among these.
-    pub has_lost: bool,
-    /// The decode time of the first frame that starts in them.
-    pub first_time: Option<gst::ClockTime>,
+    pub has_loss: bool,
+    /// Of the first PES packet that starts in them.
+    pub first_dts: Option<gst::ClockTime>,
 }
 
-impl Scanner {
+impl TsScanner {
     /// Scans the packets that `data` completes.
     pub(crate) fn scan(&mut self, data: &[u8]) -> Scan {
-        self.ended.clear();
-        let mut bytes = std::mem::take(&mut self.unfinished);
+        self.ended_pes.clear();
+        let mut bytes = std::mem::take(&mut self.partial_packet);
         bytes.extend_from_slice(data);
-        let (mut scan, mut rest) =
-            (Scan { packets: Vec::with_capacity(bytes.len()), ..Scan::default() }, &bytes[..]);
-        while let Some((packet, after)) = rest.split_first_chunk::<PACKET>() {
-            if packet[0] != SYNC_BYTE || after.first().is_some_and(|&next| next != SYNC_BYTE) {
+        let mut scan = Scan { packets: Vec::with_capacity(bytes.len()), ..Scan::default() };
+        let mut rest = &bytes[..];
+        while let Some((packet, after)) = rest.split_first_chunk::<PACKET_SIZE>() {
+            let is_in_sync = packet[0] == SYNC_BYTE && after.first().is_none_or(|&next| next == SYNC_BYTE);
+            if is_in_sync {
+                self.scan_packet(Packet(*packet), &mut scan);
+                rest = after;
+            } else {
                 rest = &rest[1..];
-                continue;
             }
-            let mut packet = *packet;
-            rest = after;
-            if pid(&packet) == STUFFING_PID || is_damaged_table(&mut packet) {
-                continue;
-            }
-            if !self.follows(&packet) {
-                scan.has_lost = true;
-                self.open.remove(&pid(&packet));
-            }
-            self.follow_video(&mut packet);
-            self.renumber_table(&mut packet);
-            let times = time_fields(&mut packet);
-            let dts = times.last().map(|field| gst::ClockTime::from_nseconds(read_time(field) * 100_000 / 9));
-            scan.first_time = scan.first_time.or(dts);
-            mirror_wrapped_pts(times);
-            scan.packets.extend_from_slice(&packet);
         }
-        self.unfinished = rest.to_vec();
+        self.partial_packet = rest.to_vec();
         scan
     }
 
-    /// What follows the PES packet of this size, if the latest scan ended one.
-    pub(crate) fn sequel(&mut self, pid: u16, size: usize) -> Option<Sequel> {
-        let index = self.ended.iter().position(|ended| (ended.0, ended.1) == (pid, size))?;
-        Some(self.ended.remove(index).2)
+    /// How the PES packet begins that follows the one of this size, if the latest scan ended that.
+    pub(crate) fn take_next_pes(&mut self, pid: u16, payload_size: usize) -> Option<NextPes> {
+        let index =
+            self.ended_pes.iter().position(|pes| pes.pid == pid && pes.payload_size == payload_size)?;
+        Some(self.ended_pes.remove(index).next)
     }
 
-    fn follow_video(&mut self, packet: &mut [u8; PACKET]) {
-        let (pid, time) = (pid(packet), time_fields(packet).last().map(read_time));
-        let Some(start) = unit_start(packet) else {
-            self.open.entry(pid).and_modify(|open| open.size += payload(packet).len());
+    fn scan_packet(&mut self, mut packet: Packet, scan: &mut Scan) {
+        if packet.pid() == NULL_PID || has_corrupt_table(&packet) {
             return;
-        };
-        let before = self.open.remove(&pid);
-        let [0, 0, 1, 0xe0..=0xef, high, low, _, _, header_size, ref rest @ ..] = *start else { return };
-        let Some(data) = rest.get(header_size.into()..) else { return };
-        if let Some((before, &opening)) = before.zip(data.first_chunk()) {
-            let step = time
-                .zip(before.time)
-                .map(|(time, before)| Timescale::MPEG.time((time.wrapping_sub(before) % WRAP) as i64));
-            let step = step.filter(|&step| step > Time::ZERO && step <= LONGEST_STEP);
-            self.ended.push((pid, before.size, Sequel { opening, step }));
         }
-        self.open.extend(([high, low] == [0, 0]).then_some((pid, OpenPacket { size: data.len(), time })));
+        let is_continuous = self.check_continuity(&packet);
+        if !is_continuous {
+            scan.has_loss = true;
+            self.open_pes.remove(&packet.pid());
+        }
+        self.track_video_pes(&packet);
+        self.tables.renumber(&mut packet);
+        if let Some(timestamps) = packet.timestamps() {
+            scan.first_dts.get_or_insert(gst::ClockTime::from_nseconds(timestamps.dts * 100_000 / 9));
+            if let Some(pts) = mirrored_pts(timestamps) {
+                packet.set_pts(pts);
+            }
+        }
+        scan.packets.extend_from_slice(&packet.0);
     }
 
     /// A packet may be sent twice, and one that has no payload is not counted.
-    fn follows(&mut self, packet: &[u8; PACKET]) -> bool {
-        let (pid, counter) = (pid(packet), packet[3] & 0x0f);
-        if packet[3] & 0x10 == 0 {
+    fn check_continuity(&mut self, packet: &Packet) -> bool {
+        if !packet.has_payload() {
             return true;
         }
-        let is_announced = packet[3] & 0x20 != 0 && packet[4] > 0 && packet[5] & 0x80 != 0;
-        let before = self.counters.insert(pid, counter);
-        is_announced || before.is_none_or(|before| counter.wrapping_sub(before) & 0x0f <= 1)
+        let counter = packet.continuity_counter();
+        let previous = self.counters.insert(packet.pid(), counter);
+        packet.has_discontinuity_indicator()
+            || previous.is_none_or(|previous| counter.wrapping_sub(previous) & COUNTER_MASK <= 1)
     }
 
-    /// Makes a table's counter skip where the table has changed, and nowhere else.
-    fn renumber_table(&mut self, packet: &mut [u8; PACKET]) {
-        let mut step = 1;
-        if let Some([0, table @ (PAT | PMT), high @ 0x80..=0xff, low, rest @ ..]) = unit_start(packet)
-            && let [id_high, id_low, _version, number, ..] = *rest
-        {
-            let length = usize::from(u16::from_be_bytes([*high & 0x0f, *low])).min(rest.len());
-            if self.sections.len() > MOST_SECTIONS {
-                self.sections.clear();
+    fn track_video_pes(&mut self, packet: &Packet) {
+        let pid = packet.pid();
+        if packet.unit_start().is_none() {
+            if let Some(open) = self.open_pes.get_mut(&pid) {
+                open.payload_size += packet.payload().len();
             }
-            let before = self.sections.insert([*table, id_high, id_low, number], rest[..length].to_vec());
-            step += u8::from(before.is_some_and(|before| before != rest[..length]));
-            self.table_counters.entry(pid(packet)).or_default();
-        } else if matches!(unit_start(packet), Some([0, 0, 1, ..])) {
-            self.table_counters.remove(&pid(packet));
+            return;
         }
-        if let Some(counter) = self.table_counters.get_mut(&pid(packet)).filter(|_| packet[3] & 0x10 != 0) {
-            *counter = (*counter + step) & 0x0f;
-            packet[3] = packet[3] & 0xf0 | *counter;
+        let previous = self.open_pes.remove(&pid);
+        let Some(start) = packet.video_pes_start() else { return };
+        let dts = packet.timestamps().map(|timestamps| timestamps.dts);
+        if let Some(previous) = previous
+            && let Some(&first_bytes) = start.payload.first_chunk()
+        {
+            let next = NextPes { first_bytes, dts_step: dts_step(previous.dts, dts) };
+            self.ended_pes.push(EndedPes { pid, payload_size: previous.payload_size, next });
         }
-    }
-}
-
-/// Whether it holds a whole PAT or PMT whose checksum (annex A) is wrong, which would pass for a change.
-fn is_damaged_table(packet: &mut [u8; PACKET]) -> bool {
-    let Some([0, section @ ..]) = unit_start(packet) else { return false };
-    let [PAT | PMT, high @ 0x80..=0xff, low, ..] = *section else { return false };
-    section
-        .get(..3 + usize::from(u16::from_be_bytes([high & 0x0f, low])))
-        .is_some_and(|whole| checksum(whole) != 0)
-}
-
-fn checksum(bytes: &[u8]) -> u32 {
-    let shift = |sum: u32, _| sum << 1 ^ if sum >> 31 == 1 { 0x04c1_1db7 } else { 0 };
-    bytes.iter().fold(u32::MAX, |sum, &byte| (0..8).fold(sum ^ u32::from(byte) << 24, shift))
-}
-
-/// False only if these are whole packets, in none of which a PES packet or a section starts.
-pub(crate) fn may_start_unit(data: &[u8]) -> bool {
-    let (packets, rest) = data.as_chunks::<PACKET>();
-    !rest.is_empty() || packets.iter().any(|packet| packet[0] != SYNC_BYTE || packet[1] & 0x40 != 0)
-}
-
-fn pid(packet: &[u8; PACKET]) -> u16 {
-    u16::from_be_bytes([packet[1] & 0x1f, packet[2]])
-}
-
-fn payload(packet: &mut [u8; PACKET]) -> &mut [u8] {
-    let start = if packet[3] & 0x20 != 0 { 5 + usize::from(packet[4]) } else { 4 };
-    packet.get_mut(start..).unwrap_or_default()
-}
-
-/// The payload of a packet in which a section or a PES packet starts.
-fn unit_start(packet: &mut [u8; PACKET]) -> Option<&mut [u8]> {
-    (packet[1] & 0x40 != 0).then(|| payload(packet))
-}
-
-/// The PTS, or the PTS and the DTS, of the PES packet that starts in this packet.
-fn time_fields(packet: &mut [u8; PACKET]) -> &mut [[u8; 5]] {
-    match unit_start(packet).and_then(|payload| payload.get_mut(..19)) {
-        Some([0, 0, 1, _, _, _, _, flags @ 0x80..=0xff, _, times @ ..]) => {
-            &mut times.as_chunks_mut().0[..usize::from(*flags >> 6) - 1]
-        }
-        _ => &mut [],
-    }
-}
-
-/// Moves a PTS that has wrapped while its DTS has not to as far before the DTS as it was after it.
-/// No real frame is shown before it is decoded, so `unmirrored` can tell, and undo it.
-fn mirror_wrapped_pts(times: &mut [[u8; 5]]) {
-    if let [pts_field, dts_field] = times {
-        let (pts, dts) = (read_time(pts_field), read_time(dts_field));
-        if dts > pts + WRAP / 2 {
-            *pts_field = time_field(0b0011, dts - (pts + WRAP - dts));
+        if !start.states_length {
+            self.open_pes.insert(pid, OpenPes { payload_size: start.payload.len(), dts });
         }
     }
 }
 
-pub(crate) fn unmirrored(pts: gst::ClockTime, dts: gst::ClockTime) -> gst::ClockTime {
+/// `None` unless it can be a frame's duration.
+fn dts_step(from: Option<u64>, to: Option<u64>) -> Option<Time> {
+    let ticks = to?.wrapping_sub(from?) % TIMESTAMP_WRAP;
+    let step = Timescale::MPEG.time(ticks as i64);
+    (step > Time::ZERO && step <= MAX_DTS_STEP).then_some(step)
+}
+
+/// For a PTS that has wrapped while its DTS has not: one as far before the DTS as the real one is after it.
+/// No real frame is shown before it is decoded, so `unmirror_pts` can recognise it.
+fn mirrored_pts(PesTimestamps { pts, dts }: PesTimestamps) -> Option<u64> {
+    let has_wrapped = dts > pts + TIMESTAMP_WRAP / 2;
+    has_wrapped.then(|| dts - (pts + TIMESTAMP_WRAP - dts))
+}
+
+/// Restores a mirrored PTS, after the demuxer.
+pub(crate) fn unmirror_pts(pts: gst::ClockTime, dts: gst::ClockTime) -> gst::ClockTime {
     if pts < dts { dts + (dts - pts) } else { pts }
-}
-
-fn read_time(field: &[u8; 5]) -> u64 {
-    let bits = field.iter().fold(0, |bits, &byte| bits << 8 | u64::from(byte));
-    (bits >> 33 & 0x7) << 30 | (bits >> 17 & 0x7fff) << 15 | bits >> 1 & 0x7fff
-}
-
-fn time_field(prefix: u64, time: u64) -> [u8; 5] {
-    const MARKER_BITS: u64 = 1 << 32 | 1 << 16 | 1;
-    let bits = prefix << 36 | (time >> 30) << 33 | (time >> 15 & 0x7fff) << 17 | (time & 0x7fff) << 1;
-    let [_, _, _, field @ ..] = (bits | MARKER_BITS).to_be_bytes();
-    field
 }
 
 #[cfg(test)]
 mod tests {
     use super::*;
-
-    fn packet(counter: u8, pts: u64, dts: u64) -> Vec<u8> {
-        let header = [SYNC_BYTE, 0x41, 0, 0x10 | counter, 0, 0, 1, 0xe0, 0, 0, 0x80, 0xc0, 10];
-        let mut packet = [&header[..], &time_field(0b0011, pts), &time_field(0b0001, dts)].concat();
-        packet.resize(PACKET, 0xff);
-        packet
-    }
+    use crate::input::mpegts::packet::video_packet;
+    use crate::input::mpegts::psi::pmt_packet;
 
     #[test]
     fn packets_are_found_wherever_datagrams_cut_them() {
-        let packets: Vec<u8> = (0..40).flat_map(|n| packet(n % 16, 7200, 3600)).collect();
-        let (mut scanner, sent) = (Scanner::default(), [&b"Garbage"[..], &packets].concat());
-        let scanned: Vec<_> = sent.chunks(1472).map(|datagram| scanner.scan(datagram)).collect();
-        assert_eq!(scanned[0].first_time, Some(gst::ClockTime::from_mseconds(40)));
-        assert!(scanned.iter().all(|scan| !scan.has_lost));
-        assert_eq!(scanned.into_iter().flat_map(|scan| scan.packets).collect::<Vec<_>>(), packets);
+        let packets: Vec<u8> = (0..40).flat_map(|n| video_packet(n % 16, 7200, 3600)).collect();
+        let sent = [&b"Garbage"[..], &packets].concat();
+        let mut scanner = TsScanner::default();
+        let scans: Vec<_> = sent.chunks(1472).map(|datagram| scanner.scan(datagram)).collect();
+        assert_eq!(scans[0].first_dts, Some(gst::ClockTime::from_mseconds(40)));
+        assert!(scans.iter().all(|scan| !scan.has_loss));
+        assert_eq!(scans.into_iter().flat_map(|scan| scan.packets).collect::<Vec<_>>(), packets);
     }
 
     #[test]
     fn a_skipped_counter_is_a_loss_and_a_repeated_one_is_not() {
-        let mut scanner = Scanner::default();
-        let losses = [14, 15, 15, 0, 2, 3].map(|counter| scanner.scan(&packet(counter, 0, 0)).has_lost);
+        let mut scanner = TsScanner::default();
+        let losses = [14, 15, 15, 0, 2, 3].map(|counter| scanner.scan(&video_packet(counter, 0, 0)).has_loss);
         assert_eq!(losses, [false, false, false, false, true, false]);
     }
 
     #[test]
-    fn stuffing_is_left_out() {
-        let mut stuffing = packet(0, 0, 0);
-        stuffing[1..3].copy_from_slice(&STUFFING_PID.to_be_bytes());
-        assert!(Scanner::default().scan(&stuffing).packets.is_empty());
-    }
-
-    fn table(counter: u8, stream_type: u8) -> Vec<u8> {
-        let section = [PMT, 0xb0, 10, 0, 1, 0xc1, 0, 0, stream_type];
-        let mut packet =
-            [&[SYNC_BYTE, 0x50, 0, 0x10 | counter, 0][..], &section, &checksum(&section).to_be_bytes()]
-                .concat();
-        packet.resize(PACKET, 0xff);
-        packet
+    fn a_null_packet_is_dropped() {
+        let mut null_packet = video_packet(0, 0, 0);
+        null_packet[1..3].copy_from_slice(&NULL_PID.to_be_bytes());
+        assert!(TsScanner::default().scan(&null_packet).packets.is_empty());
     }
 
     #[test]
     fn a_table_s_counter_skips_where_it_changes_and_not_where_one_is_lost() {
-        let mut scanner = Scanner::default();
+        let mut scanner = TsScanner::default();
         let tables = [(0, 0x1b), (1, 0x1b), (5, 0x1b), (6, 0x02), (7, 0x02)];
-        let counters =
-            tables.map(|(counter, stream_type)| scanner.scan(&table(counter, stream_type)).packets[3] & 0x0f);
+        let counters = tables.map(|(counter, stream_type)| {
+            scanner.scan(&pmt_packet(counter, stream_type)).packets[3] & COUNTER_MASK
+        });
         assert_eq!(counters, [1, 2, 3, 5, 6]);
     }
 
     #[test]
-    fn a_damaged_table_is_left_out() {
-        assert_eq!(checksum(b"123456789"), 0x0376_e6e7);
-        let mut damaged = table(0, 0x1b);
-        damaged[13] ^= 1;
-        assert!(Scanner::default().scan(&damaged).packets.is_empty());
+    fn a_corrupt_table_is_dropped() {
+        let mut corrupt = pmt_packet(0, 0x1b);
+        corrupt[13] ^= 1;
+        assert!(TsScanner::default().scan(&corrupt).packets.is_empty());
     }
 
     #[test]
-    fn a_presentation_time_that_wraps_first_is_mirrored() {
-        let scanned = Scanner::default().scan(&packet(0, 3600, WRAP - 3600)).packets;
-        assert_eq!(scanned, packet(0, WRAP - 10_800, WRAP - 3600));
+    fn a_pts_that_wraps_before_its_dts_is_mirrored() {
+        let scanned = TsScanner::default().scan(&video_packet(0, 3600, TIMESTAMP_WRAP - 3600)).packets;
+        assert_eq!(scanned, video_packet(0, TIMESTAMP_WRAP - 10_800, TIMESTAMP_WRAP - 3600));
         let [early, dts, late] = [80, 160, 240].map(gst::ClockTime::from_mseconds);
-        assert_eq!([early, late].map(|pts| unmirrored(pts, dts)), [late, late]);
+        assert_eq!([early, late].map(|pts| unmirror_pts(pts, dts)), [late, late]);
     }
 }

@@ -1,6 +1,12 @@
-//! The network connections that we open ourselves, each of which brings MPEG-TS.
+//! The network connections that we open ourselves, each of which carries MPEG-TS.
 
-pub(super) mod link;
-pub(super) mod query;
-pub(super) mod srt;
-pub(super) mod udp;
+mod connection;
+mod endpoint;
+mod query;
+mod srt;
+mod udp;
+
+pub(super) use connection::Connection;
+pub(super) use query::Query;
+pub(super) use srt::SrtAddress;
+pub(super) use udp::UdpAddress;

@@ -5,31 +5,27 @@ use std::str::FromStr;
 
 use url::Url;
 
-/// Each option is taken once, and any that is left is a mistake.
+/// Each known option is taken once, and any that is left is an error.
 pub(crate) struct Query {
     options: BTreeMap<String, String>,
-    asked: Vec<&'static str>,
+    known_keys: Vec<&'static str>,
 }
 
 impl Query {
     pub(crate) fn of(url: &Url) -> Self {
-        Self { options: url.query_pairs().into_owned().collect(), asked: Vec::new() }
+        Self { options: url.query_pairs().into_owned().collect(), known_keys: Vec::new() }
     }
 
+    /// `allowed` describes the valid values, for the error.
     pub(crate) fn take<T: FromStr>(&mut self, key: &'static str, allowed: &str) -> Result<Option<T>, String> {
-        self.asked.push(key);
-        self.options
-            .remove(key)
-            .map(|text| text.parse().map_err(|_| format!("the option {key} must be {allowed}")))
-            .transpose()
+        self.known_keys.push(key);
+        let Some(text) = self.options.remove(key) else { return Ok(None) };
+        text.parse().map(Some).map_err(|_| format!("the option {key} must be {allowed}"))
     }
 
-    pub(crate) fn finish(self) -> Result<(), String> {
-        match (self.options.keys().next(), self.asked.join(", ")) {
-            (None, _) => Ok(()),
-            (Some(key), known) => {
-                Err(format!("the option {key:.20?} is unknown; this kind of input takes {known}"))
-            }
-        }
+    pub(crate) fn reject_unknown(self) -> Result<(), String> {
+        let Some(key) = self.options.keys().next() else { return Ok(()) };
+        let known = self.known_keys.join(", ");
+        Err(format!("the option {key:.20?} is unknown; this kind of input takes {known}"))
     }
 }

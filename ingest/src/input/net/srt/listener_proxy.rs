@@ -1,8 +1,8 @@
-//! The public port of an SRT listener, which lets one caller at a time through to `srtsrc`.
+//! The public port of an SRT listener: a UDP proxy that lets one caller through to `srtsrc`.
 //!
-//! `srtsrc` takes one caller in its life, yet libsrt answers the next one too and cuts it off later.
-//! That is the fate of a sender that restarts after a crash, before its old connection has timed out.
-//! Left without an answer, it keeps knocking until there is a new listener for it.
+//! `srtsrc` accepts one caller in its life, yet libsrt answers the next one too and disconnects it later.
+//! That happens to a sender that restarts after a crash, before its old connection has timed out.
+//! If it gets no answer instead, it repeats its handshake until there is a new listener for it.
 
 use std::io;
 use std::net::{Ipv4Addr, SocketAddr, UdpSocket};
@@ -12,88 +12,109 @@ use std::time::{Duration, Instant};
 
 use parking_lot::Mutex;
 
-/// A caller repeats its handshake each 250 ms, and gives up after 3 s.
-const GONE: Duration = Duration::from_millis(600);
-const POLL: Duration = Duration::from_millis(50);
+/// A caller repeats its handshake every 250 ms, and gives up after 3 s.
+const CALLER_TIMEOUT: Duration = Duration::from_millis(600);
+const POLL_INTERVAL: Duration = Duration::from_millis(50);
+const MAX_PACKET_BYTES: usize = 1500;
 /// How a handshake starts: a control packet of type 0.
-const HANDSHAKE: [u8; 4] = [0x80, 0, 0, 0];
+const HANDSHAKE_PREFIX: [u8; 4] = [0x80, 0, 0, 0];
 
 pub(super) struct ListenerProxy {
-    /// Where `srtsrc` is to listen.
-    pub inside: SocketAddr,
-    state: Arc<Mutex<State>>,
+    listener_address: SocketAddr,
+    state: Arc<Mutex<ProxyState>>,
     threads: Vec<JoinHandle<()>>,
 }
 
 #[derive(Default)]
-struct State {
-    /// Who was let in, and when it last sent anything.
-    caller: Option<(SocketAddr, Instant)>,
-    knocked: Option<Instant>,
+struct ProxyState {
+    /// The one that is let through.
+    caller: Option<Caller>,
+    /// When any other caller last sent a handshake.
+    other_handshake_at: Option<Instant>,
     is_closed: bool,
 }
 
+#[derive(Clone, Copy)]
+struct Caller {
+    address: SocketAddr,
+    last_packet_at: Instant,
+}
+
 impl ListenerProxy {
-    pub(super) fn open(outer: UdpSocket) -> io::Result<Self> {
-        let inner = UdpSocket::bind((Ipv4Addr::LOCALHOST, 0))?;
-        let inside = UdpSocket::bind((Ipv4Addr::LOCALHOST, 0))?.local_addr()?;
-        inner.connect(inside)?;
-        let mut door = Self { inside, state: Arc::default(), threads: Vec::new() };
-        door.relay(&outer, &inner, move |state, datagram, from| {
-            state.admits(datagram, from).then_some(inside)
+    pub(super) fn start(public: UdpSocket) -> io::Result<Self> {
+        let loopback = UdpSocket::bind((Ipv4Addr::LOCALHOST, 0))?;
+        // This socket is closed at once. It only finds a free port.
+        let listener_address = UdpSocket::bind((Ipv4Addr::LOCALHOST, 0))?.local_addr()?;
+        loopback.connect(listener_address)?;
+        let mut proxy = Self { listener_address, state: Arc::default(), threads: Vec::new() };
+        proxy.spawn_relay(&public, &loopback, move |state, packet, sender| {
+            state.admit(packet, sender).then_some(listener_address)
         })?;
-        door.relay(&inner, &outer, |state, _, _| state.caller.map(|(caller, _)| caller))?;
-        Ok(door)
+        proxy.spawn_relay(&loopback, &public, |state, _, _| state.caller.map(|caller| caller.address))?;
+        Ok(proxy)
     }
 
-    /// Whether the caller that was let in has fallen silent.
-    pub(super) fn is_deserted(&self) -> bool {
-        self.state.lock().caller.is_some_and(|(_, heard)| heard.elapsed() > GONE)
+    /// The loopback address on which `srtsrc` is to listen.
+    pub(super) fn listener_address(&self) -> SocketAddr {
+        self.listener_address
+    }
+
+    pub(super) fn is_caller_silent(&self) -> bool {
+        self.state.lock().caller.is_some_and(|caller| caller.last_packet_at.elapsed() > CALLER_TIMEOUT)
     }
 
     pub(super) fn has_caller_waiting(&self) -> bool {
-        self.state.lock().knocked.is_some_and(|at| at.elapsed() < GONE)
+        self.state.lock().other_handshake_at.is_some_and(|at| at.elapsed() < CALLER_TIMEOUT)
     }
 
-    fn relay(
+    /// Relays packets in one direction. `route` gives each packet's destination, or `None` to drop it.
+    fn spawn_relay(
         &mut self,
         from: &UdpSocket,
         to: &UdpSocket,
-        destination: impl Fn(&mut State, &[u8], SocketAddr) -> Option<SocketAddr> + Send + 'static,
+        route: impl Fn(&mut ProxyState, &[u8], SocketAddr) -> Option<SocketAddr> + Send + 'static,
     ) -> io::Result<()> {
-        let (from, to, state) = (from.try_clone()?, to.try_clone()?, self.state.clone());
-        from.set_read_timeout(Some(POLL))?;
-        let pass_on = move || {
-            let mut datagram = [0; 1500];
+        let from = from.try_clone()?;
+        let to = to.try_clone()?;
+        let state = self.state.clone();
+        from.set_read_timeout(Some(POLL_INTERVAL))?;
+        let relay = move || {
+            let mut buffer = [0; MAX_PACKET_BYTES];
             while !state.lock().is_closed {
-                let Ok((length, sender)) = from.recv_from(&mut datagram) else { continue };
-                let destination = destination(&mut state.lock(), &datagram[..length], sender);
-                // SRT sends again what is lost.
-                let _ = destination.map(|destination| to.send_to(&datagram[..length], destination));
+                let Ok((length, sender)) = from.recv_from(&mut buffer) else { continue };
+                let packet = &buffer[..length];
+                let destination = route(&mut state.lock(), packet, sender);
+                if let Some(destination) = destination {
+                    // SRT retransmits what is lost.
+                    let _ = to.send_to(packet, destination);
+                }
             }
         };
-        self.threads.push(std::thread::Builder::new().name("srt-door".to_owned()).spawn(pass_on)?);
+        self.threads.push(std::thread::Builder::new().name("srt-proxy".to_owned()).spawn(relay)?);
         Ok(())
     }
 }
 
-impl State {
-    fn admits(&mut self, datagram: &[u8], from: SocketAddr) -> bool {
-        let is_handshake = datagram.starts_with(&HANDSHAKE);
-        let is_admitted = self.caller.map_or(is_handshake, |(caller, _)| caller == from);
+impl ProxyState {
+    /// Returns whether the packet goes through. The first to send a handshake becomes the caller.
+    fn admit(&mut self, packet: &[u8], sender: SocketAddr) -> bool {
+        let is_handshake = packet.starts_with(&HANDSHAKE_PREFIX);
+        let is_admitted = self.caller.map_or(is_handshake, |caller| caller.address == sender);
         if is_admitted {
-            self.caller = Some((from, Instant::now()));
+            self.caller = Some(Caller { address: sender, last_packet_at: Instant::now() });
         } else if is_handshake {
-            self.knocked = Some(Instant::now());
+            self.other_handshake_at = Some(Instant::now());
         }
         is_admitted
     }
 }
 
 impl Drop for ListenerProxy {
-    /// Waits for the threads, so that the port is free for the next door.
+    /// Waits for the threads, so that the port is free for the next proxy.
     fn drop(&mut self) {
         self.state.lock().is_closed = true;
-        self.threads.drain(..).for_each(|thread| _ = thread.join());
+        for thread in self.threads.drain(..) {
+            let _ = thread.join();
+        }
     }
 }
