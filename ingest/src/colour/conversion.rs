@@ -1,92 +1,104 @@
-//! Converts the samples of 4:2:0 pictures from one colour space to another, by way of display light.
+//! Converts the samples of 4:2:0 frames from one colour space to another, by way of display light.
 
-use super::light::{Matrix, dot};
+use super::gamut::{Matrix, dot};
 use super::space::ColourSpace;
 
-/// In ten bits.
+/// The narrow-range levels of 10-bit video.
 const BLACK: f32 = 64.0;
 const LUMA_SPAN: f32 = 876.0;
 const NEUTRAL: f32 = 512.0;
 const CHROMA_SPAN: f32 = 896.0;
+/// The size of the lookup table from signals to linear values.
 const SIGNAL_STEPS: usize = 4096;
 /// Each step is taken for this many pixels of a row, so that the compiler can use vector instructions.
 pub(super) const BATCH: usize = 32;
 
 type Batch = [f32; BATCH];
 
-/// Two rows of luma and their one of chroma, in the levels of ten bits, padded to whole batches.
+/// Two rows of luma and their one row each of Cb and Cr, as 10-bit levels, padded to whole batches.
 #[derive(Clone, Debug, Default)]
-pub(super) struct Rows {
+pub(super) struct RowPair {
     pub luma: [Vec<f32>; 2],
     pub blue: Vec<f32>,
     pub red: Vec<f32>,
 }
 
 pub(super) struct Conversion {
-    source_luma: [f32; 3],
-    /// By signal.
+    source_weights: [f32; 3],
+    /// The linear value of each step of the source's signal.
     linear: Box<[f32; SIGNAL_STEPS]>,
     gamut: Matrix,
-    /// By luminance. The same for red, green and blue, so that hues stay.
-    gain: Curve,
-    signal: Curve,
-    target_luma: [f32; 3],
+    /// The tone mapping, by luminance. It is the same for red, green and blue, so that hues do not shift.
+    gain: LookupTable,
+    /// The target's signal, by linear value.
+    signal: LookupTable,
+    target_weights: [f32; 3],
 }
 
 impl Conversion {
     pub(super) fn new(source: ColourSpace, target: ColourSpace) -> Self {
-        let linear = |step| source.transfer.linear(step as f32 / (SIGNAL_STEPS - 1) as f32);
+        let linear = |step| source.transfer.to_linear(step as f32 / (SIGNAL_STEPS - 1) as f32);
         Self {
-            source_luma: source.gamut.luma(),
+            source_weights: source.gamut.luma_weights(),
             linear: Box::new(std::array::from_fn(linear)),
             gamut: source.gamut.matrix_to(target.gamut),
-            gain: Curve::of(|luminance| source.transfer.luminance_in(target.transfer, luminance) / luminance),
-            signal: Curve::of(|linear| target.transfer.signal(linear)),
-            target_luma: target.gamut.luma(),
+            gain: LookupTable::of(|luminance| {
+                source.transfer.luminance_in(target.transfer, luminance) / luminance
+            }),
+            signal: LookupTable::of(|linear| target.transfer.to_signal(linear)),
+            target_weights: target.gamut.luma_weights(),
         }
     }
 
-    pub(super) fn apply(&self, Rows { luma: [upper, lower], blue, red }: &mut Rows) {
+    pub(super) fn apply(&self, RowPair { luma: [upper, lower], blue, red }: &mut RowPair) {
         let luma = upper.as_chunks_mut().0.iter_mut().zip(lower.as_chunks_mut().0);
         let chroma = blue.as_chunks_mut().0.iter_mut().zip(red.as_chunks_mut().0);
         for ((upper, lower), (blue, red)) in luma.zip(chroma) {
-            self.block([upper, lower], blue, red);
+            self.convert_batch([upper, lower], blue, red);
         }
     }
 
-    fn block(&self, luma: [&mut Batch; 2], blue: &mut [f32; BATCH / 2], red: &mut [f32; BATCH / 2]) {
-        let [of_red, of_green, of_blue] = self.source_luma;
-        let to_red = batch(|x| (red[x / 2] - NEUTRAL) * (2.0 / CHROMA_SPAN * (1.0 - of_red)));
-        let to_blue = batch(|x| (blue[x / 2] - NEUTRAL) * (2.0 / CHROMA_SPAN * (1.0 - of_blue)));
-        let to_green = batch(|x| -of_red / of_green * to_red[x] - of_blue / of_green * to_blue[x]);
-        let (mut red_sum, mut blue_sum) = ([0.0; BATCH], [0.0; BATCH]);
+    fn convert_batch(&self, luma: [&mut Batch; 2], blue: &mut [f32; BATCH / 2], red: &mut [f32; BATCH / 2]) {
+        let [kr, kg, kb] = self.source_weights;
+        // How far R', G' and B' are from Y'.
+        let red_offset = batch(|x| (red[x / 2] - NEUTRAL) * (2.0 / CHROMA_SPAN * (1.0 - kr)));
+        let blue_offset = batch(|x| (blue[x / 2] - NEUTRAL) * (2.0 / CHROMA_SPAN * (1.0 - kb)));
+        let green_offset = batch(|x| -kr / kg * red_offset[x] - kb / kg * blue_offset[x]);
+        let mut red_sum = [0.0; BATCH];
+        let mut blue_sum = [0.0; BATCH];
         for luma in luma {
             let linear = |offset: &Batch| {
-                self.linear_of(&batch(|x| (luma[x] - BLACK) * (1.0 / LUMA_SPAN) + offset[x]))
+                self.linearise(&batch(|x| (luma[x] - BLACK) * (1.0 / LUMA_SPAN) + offset[x]))
             };
-            let signals = self.signals_of(&[linear(&to_red), linear(&to_green), linear(&to_blue)]);
-            let after = mix(self.target_luma, &signals);
-            *luma = batch(|x| BLACK + LUMA_SPAN * after[x]);
-            red_sum = batch(|x| red_sum[x] + signals[0][x] - after[x]);
-            blue_sum = batch(|x| blue_sum[x] + signals[2][x] - after[x]);
+            let signals =
+                self.target_signals(&[linear(&red_offset), linear(&green_offset), linear(&blue_offset)]);
+            let new_luma = weighted_sum(self.target_weights, &signals);
+            *luma = batch(|x| BLACK + LUMA_SPAN * new_luma[x]);
+            red_sum = batch(|x| red_sum[x] + signals[0][x] - new_luma[x]);
+            blue_sum = batch(|x| blue_sum[x] + signals[2][x] - new_luma[x]);
         }
         for (chroma, sum, weight) in
-            [(red, red_sum, self.target_luma[0]), (blue, blue_sum, self.target_luma[2])]
+            [(red, red_sum, self.target_weights[0]), (blue, blue_sum, self.target_weights[2])]
         {
+            // Each chroma sample is the mean of four pixels' colour differences, over 2 × (1 − weight).
             let scale = CHROMA_SPAN / 8.0 / (1.0 - weight);
             *chroma = std::array::from_fn(|x| NEUTRAL + scale * (sum[2 * x] + sum[2 * x + 1]));
         }
     }
 
-    fn linear_of(&self, signals: &Batch) -> Batch {
+    fn linearise(&self, signals: &Batch) -> Batch {
         let steps = batch(|x| rounded(signals[x].clamp(0.0, 1.0) * (SIGNAL_STEPS - 1) as f32));
         batch(|x| self.linear[steps[x] as usize % SIGNAL_STEPS])
     }
 
     /// What lies outside the target's gamut is clipped.
-    fn signals_of(&self, source: &[Batch; 3]) -> [Batch; 3] {
-        let target = [mix(self.gamut[0], source), mix(self.gamut[1], source), mix(self.gamut[2], source)];
-        let gain = self.gain.at(&mix(self.target_luma, &target));
+    fn target_signals(&self, source: &[Batch; 3]) -> [Batch; 3] {
+        let target = [
+            weighted_sum(self.gamut[0], source),
+            weighted_sum(self.gamut[1], source),
+            weighted_sum(self.gamut[2], source),
+        ];
+        let gain = self.gain.at(&weighted_sum(self.target_weights, &target));
         let signal = |linear: &Batch| self.signal.at(&batch(|x| gain[x] * linear[x]));
         [signal(&target[0]), signal(&target[1]), signal(&target[2])]
     }
@@ -102,7 +114,7 @@ fn batch<T: Copy + Default>(each: impl Fn(usize) -> T) -> [T; BATCH] {
 }
 
 #[inline(always)]
-fn mix(weights: [f32; 3], [red, green, blue]: &[Batch; 3]) -> Batch {
+fn weighted_sum(weights: [f32; 3], [red, green, blue]: &[Batch; 3]) -> Batch {
     batch(|x| dot(weights, [red[x], green[x], blue[x]]))
 }
 
@@ -115,11 +127,13 @@ pub(super) fn rounded(value: f32) -> u32 {
 
 /// A function of linear values from 0 to 1, in a table with as many steps in each octave. The top
 /// bits of a float are the index, so that the shadows, where these curves are steep, get their share.
-struct Curve(Box<[f32; Self::STEPS]>);
+struct LookupTable(Box<[f32; Self::STEPS]>);
 
-impl Curve {
-    const SHIFT: u32 = f32::MANTISSA_DIGITS - 1 - 9;
-    const STEPS: usize = 32 << 9;
+impl LookupTable {
+    const OCTAVES: usize = 32;
+    const BITS_PER_OCTAVE: u32 = 9;
+    const SHIFT: u32 = f32::MANTISSA_DIGITS - 1 - Self::BITS_PER_OCTAVE;
+    const STEPS: usize = Self::OCTAVES << Self::BITS_PER_OCTAVE;
     const FIRST: u32 = (1f32.to_bits() >> Self::SHIFT) - Self::STEPS as u32;
 
     fn of(function: impl Fn(f32) -> f32) -> Self {
@@ -131,24 +145,28 @@ impl Curve {
     }
 
     fn at(&self, linear: &Batch) -> Batch {
-        let (least, most) = (Self::middle_of(0), Self::middle_of(Self::STEPS - 1));
+        let lowest = Self::middle_of(0);
+        let highest = Self::middle_of(Self::STEPS - 1);
         let steps =
-            batch(|x| (linear[x].clamp(least, most).to_bits() >> Self::SHIFT).wrapping_sub(Self::FIRST));
+            batch(|x| (linear[x].clamp(lowest, highest).to_bits() >> Self::SHIFT).wrapping_sub(Self::FIRST));
         batch(|x| self.0[steps[x] as usize % Self::STEPS])
     }
 }
 
 #[cfg(test)]
 mod tests {
-    use super::super::space::{Gamut, Transfer};
     use super::*;
+    use crate::colour::space::{Gamut, Transfer};
 
     const PQ: ColourSpace = ColourSpace { transfer: Transfer::Pq, ..ColourSpace::HLG };
 
     fn convert(source: ColourSpace, target: ColourSpace, [luma, blue, red]: [u16; 3]) -> [u16; 3] {
         let row = vec![f32::from(luma); BATCH];
-        let mut rows =
-            Rows { luma: [row.clone(), row], blue: vec![blue.into(); BATCH], red: vec![red.into(); BATCH] };
+        let mut rows = RowPair {
+            luma: [row.clone(), row],
+            blue: vec![blue.into(); BATCH],
+            red: vec![red.into(); BATCH],
+        };
         Conversion::new(source, target).apply(&mut rows);
         [rows.luma[1][1], rows.blue[0], rows.red[0]].map(|level| level.round() as u16)
     }

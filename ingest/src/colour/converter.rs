@@ -1,4 +1,4 @@
-//! The GStreamer element that converts between the codings on its two sides.
+//! The GStreamer element that converts between the colour formats on its two pads.
 
 use std::sync::LazyLock;
 
@@ -8,37 +8,37 @@ use gst_video::subclass::prelude::*;
 use gst_video::{VideoFormat, VideoFrameExt, VideoFrameRef, VideoInfo, gst_base};
 use parking_lot::Mutex;
 
-use super::conversion::{BATCH, Conversion, Rows, rounded};
+use super::conversion::{BATCH, Conversion, RowPair, rounded};
 use super::space::ColourFormat;
 
 glib::wrapper! {
-    pub struct Converter(ObjectSubclass<Filter>)
+    pub struct ColourConverter(ObjectSubclass<ColourConverterImpl>)
         @extends gst_video::VideoFilter, gst_base::BaseTransform, gst::Element, gst::Object;
 }
 
-impl Converter {
+impl ColourConverter {
     pub(super) fn element() -> gst::Element {
         glib::Object::new::<Self>().upcast()
     }
 }
 
 #[derive(Default)]
-pub struct Filter {
-    /// `None` if only the depth changes.
+pub struct ColourConverterImpl {
+    /// `None` if only the bit depth changes.
     conversion: Mutex<Option<Conversion>>,
 }
 
 #[glib::object_subclass]
-impl ObjectSubclass for Filter {
+impl ObjectSubclass for ColourConverterImpl {
     const NAME: &str = "MoofcastColourConverter";
-    type Type = Converter;
+    type Type = ColourConverter;
     type ParentType = gst_video::VideoFilter;
 }
 
-impl ObjectImpl for Filter {}
-impl GstObjectImpl for Filter {}
+impl ObjectImpl for ColourConverterImpl {}
+impl GstObjectImpl for ColourConverterImpl {}
 
-impl ElementImpl for Filter {
+impl ElementImpl for ColourConverterImpl {
     fn pad_templates() -> &'static [gst::PadTemplate] {
         static TEMPLATES: LazyLock<[gst::PadTemplate; 2]> = LazyLock::new(|| {
             let caps = gst_video::VideoCapsBuilder::new()
@@ -53,7 +53,7 @@ impl ElementImpl for Filter {
     }
 }
 
-impl BaseTransformImpl for Filter {
+impl BaseTransformImpl for ColourConverterImpl {
     const MODE: gst_base::subclass::BaseTransformMode = gst_base::subclass::BaseTransformMode::NeverInPlace;
     const PASSTHROUGH_ON_SAME_CAPS: bool = true;
     const TRANSFORM_IP_ON_PASSTHROUGH: bool = false;
@@ -65,14 +65,17 @@ impl BaseTransformImpl for Filter {
         filter: Option<&gst::Caps>,
     ) -> Option<gst::Caps> {
         let mut other = caps.copy();
-        other.make_mut().iter_mut().for_each(|structure| structure.remove_fields(["format", "colorimetry"]));
-        Some(filter.map_or(other.clone(), |filter| {
-            filter.intersect_with_mode(&other, gst::CapsIntersectMode::First)
-        }))
+        for structure in other.make_mut().iter_mut() {
+            structure.remove_fields(["format", "colorimetry"]);
+        }
+        Some(match filter {
+            Some(filter) => filter.intersect_with_mode(&other, gst::CapsIntersectMode::First),
+            None => other,
+        })
     }
 }
 
-impl VideoFilterImpl for Filter {
+impl VideoFilterImpl for ColourConverterImpl {
     fn set_info(
         &self,
         _: &gst::Caps,
@@ -90,13 +93,16 @@ impl VideoFilterImpl for Filter {
         source: &VideoFrameRef<&gst::BufferRef>,
         target: &mut VideoFrameRef<&mut gst::BufferRef>,
     ) -> Result<gst::FlowSuccess, gst::FlowError> {
-        let (conversion, mut rows) = (self.conversion.lock(), Rows::default());
+        let conversion = self.conversion.lock();
+        let mut rows = RowPair::default();
         for pair in 0..source.height() as usize / 2 {
-            for (plane, row, levels) in places(&mut rows, pair) {
+            for (plane, row, levels) in rows_in_frame(&mut rows, pair) {
                 read_row(source, plane, row, levels).ok_or(gst::FlowError::Error)?;
             }
-            conversion.iter().for_each(|conversion| conversion.apply(&mut rows));
-            for (plane, row, levels) in places(&mut rows, pair) {
+            if let Some(conversion) = &*conversion {
+                conversion.apply(&mut rows);
+            }
+            for (plane, row, levels) in rows_in_frame(&mut rows, pair) {
                 write_row(target, plane, row, levels).ok_or(gst::FlowError::Error)?;
             }
         }
@@ -104,14 +110,15 @@ impl VideoFilterImpl for Filter {
     }
 }
 
-/// The plane and the row in which each of `rows` lies.
-fn places(
-    Rows { luma: [upper, lower], blue, red }: &mut Rows,
+/// Each row of a pair, with its plane and its row number in the frame.
+fn rows_in_frame(
+    RowPair { luma: [upper, lower], blue, red }: &mut RowPair,
     pair: usize,
 ) -> [(u32, usize, &mut Vec<f32>); 4] {
     [(0, 2 * pair, upper), (0, 2 * pair + 1, lower), (1, pair, blue), (2, pair, red)]
 }
 
+/// Reads a row of 8 or 10 bits as 10-bit levels.
 fn read_row(
     frame: &VideoFrameRef<&gst::BufferRef>,
     plane: u32,
@@ -138,7 +145,8 @@ fn write_row(
     row: usize,
     levels: &[f32],
 ) -> Option<()> {
-    let (start, format) = (row * frame.comp_stride(plane) as usize, frame.format());
+    let start = row * frame.comp_stride(plane) as usize;
+    let format = frame.format();
     let levels = levels.get(..frame.comp_width(plane) as usize)?;
     let bytes = frame.plane_data_mut(plane).ok()?.get_mut(start..)?;
     if format == VideoFormat::I420 {

@@ -1,4 +1,4 @@
-//! What a picture's samples mean, as GStreamer's caps say it.
+//! The colour space and bit depth of raw video, to and from GStreamer's caps.
 
 use std::fmt;
 
@@ -29,11 +29,11 @@ pub(crate) struct ColourSpace {
     pub(super) transfer: Transfer,
 }
 
-/// Narrow-range 4:2:0, with the matrix of BT.709 for that gamut, and else that of BT.2020.
+/// Narrow-range 4:2:0. The matrix is BT.709's for that gamut, and BT.2020's for any other.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) struct ColourFormat {
     pub space: ColourSpace,
-    /// Ten bits, and not eight.
+    /// Otherwise it has 8 bits.
     pub is_10_bit: bool,
 }
 
@@ -74,7 +74,7 @@ impl ColourSpace {
 impl ColourFormat {
     pub(crate) const DEFAULT: Self = Self { space: ColourSpace::SDR, is_10_bit: false };
 
-    /// The one that holds all of these raw pictures. What states no colours is SDR.
+    /// The format that has the colour space and bit depth of this raw video. Without colorimetry, it is SDR.
     pub(super) fn of(caps: &gst::CapsRef) -> Self {
         gst_video::VideoInfo::from_caps(caps).map_or(Self::DEFAULT, |info| Self::of_info(&info))
     }
@@ -83,23 +83,22 @@ impl ColourFormat {
         Self { space: ColourSpace::of(info.colorimetry()), is_10_bit: info.format_info().bits() > 8 }
     }
 
-    /// As fields of caps.
-    /// Raw video in this coding. Every field is fixed, so that no change of source restarts an encoder.
+    /// Raw video in this format. Every field is fixed, so that no change of source restarts an encoder.
     pub(crate) fn caps(self, format: VideoFormat) -> String {
         let (frames, seconds) = format.rate.fraction();
         format!("{}, framerate={frames}/{seconds}, interlace-mode=progressive", self.caps_at_any_rate(format))
     }
 
     pub(crate) fn caps_at_any_rate(self, format: VideoFormat) -> String {
-        let VideoFormat { width, height, pixel_aspect: (across, down), .. } = format;
+        let VideoFormat { width, height, pixel_aspect: (pixel_width, pixel_height), .. } = format;
         format!(
-            "video/x-raw, {}, width={width}, height={height}, pixel-aspect-ratio={across}/{down}, \
-             chroma-site=mpeg2",
-            self.fields()
+            "video/x-raw, {}, width={width}, height={height}, \
+             pixel-aspect-ratio={pixel_width}/{pixel_height}, chroma-site=mpeg2",
+            self.caps_fields()
         )
     }
 
-    fn fields(self) -> String {
+    fn caps_fields(self) -> String {
         let format = if self.is_10_bit { "I420_10LE" } else { "I420" };
         format!("format={format}, colorimetry=(string){}", self.space.colorimetry())
     }
