@@ -1,6 +1,8 @@
-//! When a fault of the signal has lasted long enough to tell an operator.
+//! The faults that a signal can have, and when one has lasted long enough to be an alarm.
 
-use moofcast_packager::Time;
+use std::fmt;
+
+use moofcast_packager::{Name, Time};
 use serde::Serialize;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize)]
@@ -13,25 +15,46 @@ pub enum Fault {
 
 impl Fault {
     pub fn name(self) -> &'static str {
-        ["black", "frozen", "silence"][self as usize]
+        match self {
+            Self::Black => "black",
+            Self::Frozen => "frozen",
+            Self::Silence => "silence",
+        }
     }
 }
 
-/// Times one fault, on the time of the media.
-pub(super) struct Stopwatch {
-    limit: Time,
-    since: Option<Time>,
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize)]
+pub struct Alarm {
+    pub kind: Fault,
+    pub track: Name,
 }
 
-impl Stopwatch {
-    pub(super) fn new(limit: Time) -> Self {
-        Self { limit, since: None }
+impl fmt::Display for Alarm {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let state = if self.kind == Fault::Silence { "silent" } else { self.kind.name() };
+        write!(f, "track {} is {state}", self.track)
+    }
+}
+
+/// Times one fault, in media time.
+pub(super) struct AlarmTimer {
+    alarm_after: Time,
+    faulty_since: Option<Time>,
+}
+
+impl AlarmTimer {
+    pub(super) fn new(alarm_after: Time) -> Self {
+        Self { alarm_after, faulty_since: None }
     }
 
-    /// Returns whether the alarm is on. One good look ends it.
+    /// Returns whether the alarm is on. One good observation clears it.
     pub(super) fn observe(&mut self, is_faulty: bool, time: Time) -> bool {
-        self.since = is_faulty.then(|| self.since.unwrap_or(time));
-        self.since.is_some_and(|since| time - since >= self.limit)
+        if !is_faulty {
+            self.faulty_since = None;
+            return false;
+        }
+        let since = *self.faulty_since.get_or_insert(time);
+        time - since >= self.alarm_after
     }
 }
 
@@ -41,10 +64,10 @@ mod tests {
 
     #[test]
     fn only_a_fault_that_lasts_is_an_alarm() {
-        let mut stopwatch = Stopwatch::new(Time::from_secs(2));
-        let looks = (0..).zip([true, true, false, true, true, true, true, false]);
+        let mut timer = AlarmTimer::new(Time::from_secs(2));
+        let faults = (0..).zip([true, true, false, true, true, true, true, false]);
         let alarms: Vec<_> =
-            looks.filter(|&(s, is_faulty)| stopwatch.observe(is_faulty, Time::from_secs(s))).collect();
-        assert_eq!(alarms, [(5, true), (6, true)]);
+            faults.map(|(second, is_faulty)| timer.observe(is_faulty, Time::from_secs(second))).collect();
+        assert_eq!(alarms, [false, false, false, false, false, true, true, false]);
     }
 }
