@@ -95,7 +95,7 @@ export function clipAt({ sources, clipBegin, clipEnd }, elapsed, durationOf) {
 
 /**
  * The command that a name means: the one with that id, or else a `MediaSync` for that element; of several,
- * the last that came before. `packager/src/composition/schedule.rs` agrees.
+ * the last that came before. `packager/src/composition/dependencies.rs` agrees.
  * @param {TimedCommand[]} commands
  * @param {string} name
  * @param {TimedCommand} from
