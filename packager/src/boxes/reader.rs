@@ -32,6 +32,8 @@ pub(crate) struct BoxHeader {
 }
 
 impl BoxHeader {
+    pub(crate) const MIN_SIZE: usize = 8;
+    /// With a size of 64 bits.
     pub(crate) const MAX_SIZE: usize = 16;
 
     /// Reads the header at `start` from `bytes`, of a box that must end by `limit`.

@@ -15,10 +15,10 @@ use crate::media::{Format, Kind, Track, VideoCodec};
 
 /// An init segment's bytes, and the tracks that they describe. Clones share them.
 #[derive(Clone, Debug)]
-pub struct Init(Arc<Parsed>);
+pub struct Init(Arc<ParsedInit>);
 
 #[derive(Debug)]
-struct Parsed {
+struct ParsedInit {
     id: InitId,
     bytes: Bytes,
     traks: Vec<Trak>,
@@ -34,7 +34,7 @@ impl Init {
         Self::with_rights(tracks, &Rights::default())
     }
 
-    /// A limit goes between `ftyp` and `moov`, as it does in a J.124 file.
+    /// A copy guard goes between `ftyp` and `moov`, as it does in a J.124 file.
     pub(crate) fn with_rights(tracks: &[Track], rights: &Rights) -> Self {
         let brands: &[&[u8; 4]] = match tracks {
             [Track { format: Format::WebVtt(_), .. }] => &[b"cmfc", b"iso6", b"cwvt"],
@@ -42,7 +42,10 @@ impl Init {
             _ => &[b"iso6", b"mp42"],
         };
         let mut w = Writer::default();
-        w.brands(b"ftyp", brands).when(rights.copy_guard != CopyGuard::None, |w| rights.copy_guard.write(w));
+        w.brands(b"ftyp", brands);
+        if rights.copy_guard != CopyGuard::None {
+            rights.copy_guard.write(&mut w);
+        }
         let contents = Contents { copyright: rights.copyright.as_ref(), ..Contents::default() };
         let bytes = moov::write(&mut w, tracks, &contents).finish();
         Self::parse(bytes).expect("we read what we write")
@@ -50,19 +53,18 @@ impl Init {
 
     pub fn parse(bytes: Bytes) -> Result<Self, Malformed> {
         let top = Reader::top(bytes.clone());
-        let (traks, rights) = (moov::read(&top.require("moov")?)?, Rights::read(&top)?);
-        Ok(Self(Arc::new(Parsed { id: InitId(crc32fast::hash(&bytes)), bytes, traks, rights })))
+        let traks = moov::read(&top.require("moov")?)?;
+        Ok(Self::from_parts(bytes, traks, Rights::read(&top)?))
     }
 
     /// Stands in for the init segment that a file lacks. Its bytes are the body of the file's `moov`.
     pub(crate) fn of_movie(moov: &Reader, copy_guard: CopyGuard) -> Result<Self, Malformed> {
-        let (bytes, rights) = (moov.rest(), Rights { copy_guard, copyright: Copyright::read(moov) });
-        Ok(Self(Arc::new(Parsed {
-            id: InitId(crc32fast::hash(&bytes)),
-            bytes,
-            traks: moov::read(moov)?,
-            rights,
-        })))
+        let rights = Rights { copy_guard, copyright: Copyright::read(moov) };
+        Ok(Self::from_parts(moov.rest(), moov::read(moov)?, rights))
+    }
+
+    fn from_parts(bytes: Bytes, traks: Vec<Trak>, rights: Rights) -> Self {
+        Self(Arc::new(ParsedInit { id: InitId(crc32fast::hash(&bytes)), bytes, traks, rights }))
     }
 
     pub fn rights(&self) -> &Rights {
@@ -90,24 +92,29 @@ impl Init {
         self.0.traks.iter().map(|trak| &trak.track)
     }
 
-    /// Whether a file or stream that began with this can go on with fragments of `next`. Between a
-    /// copy's H.264 and its slate it can, since the first keyframe of each has its parameter sets.
+    /// Whether a file or stream that began with this can continue with fragments of `next`.
     pub fn can_continue_with(&self, next: &Self) -> bool {
-        let fits = |(own, next): (&Track, &Track)| match (own.video(), next.video()) {
-            (Some(a), Some(b)) => {
-                matches!((&a.codec, &b.codec), (VideoCodec::H264(_), VideoCodec::H264(_)))
-                    && (a.codec.is_h264_slate() || b.codec.is_h264_slate())
-                    && (a.width, a.height, own.timescale) == (b.width, b.height, next.timescale)
-            }
-            _ => own == next,
-        };
-        let has_same_tracks = self.traks().len() == next.traks().len() && self.rights() == next.rights();
-        self == next || (has_same_tracks && self.tracks().zip(next.tracks()).all(fits))
+        if self == next {
+            return true;
+        }
+        self.traks().len() == next.traks().len()
+            && self.rights() == next.rights()
+            && self.tracks().zip(next.tracks()).all(|(track, next)| can_track_continue(track, next))
     }
 
     pub(crate) fn traks(&self) -> &[Trak] {
         &self.0.traks
     }
+}
+
+/// Video can change only between a copy's H.264 and its slate, since the first keyframe of each has its
+/// parameter sets.
+fn can_track_continue(track: &Track, next: &Track) -> bool {
+    let (Some(video), Some(next_video)) = (track.video(), next.video()) else { return track == next };
+    let are_h264 = matches!((&video.codec, &next_video.codec), (VideoCodec::H264(_), VideoCodec::H264(_)));
+    let is_either_slate = video.codec.is_h264_slate() || next_video.codec.is_h264_slate();
+    let has_same_resolution = (video.width, video.height) == (next_video.width, next_video.height);
+    are_h264 && is_either_slate && has_same_resolution && track.timescale == next.timescale
 }
 
 impl PartialEq for Init {

@@ -2,7 +2,7 @@
 
 use bytes::Bytes;
 
-use super::Init;
+use super::init::Init;
 use crate::boxes::Reader;
 use crate::error::Malformed;
 
@@ -13,13 +13,16 @@ pub const END_OF_TRACK: &[u8] = b"\0\0\0\x08mfra";
 #[derive(Debug, Default)]
 pub struct UploadBody {
     pub init: Option<Init>,
+    /// Everything after the init segment, if that includes a `moof` or an `mdat`.
     pub media: Option<Bytes>,
+    /// Whether it has an end mark: an `mfra`, or the brand `lmsg`.
     pub ends_track: bool,
 }
 
 impl UploadBody {
     pub fn parse(body: Bytes) -> Result<Self, Malformed> {
-        let (mut upload, mut media_start) = (Self::default(), 0);
+        let mut upload = Self::default();
+        let mut media_start = 0;
         for top in Reader::top(body.clone()).children()? {
             let end = top.header.end as usize;
             match top.kind() {

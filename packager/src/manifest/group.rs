@@ -1,4 +1,4 @@
-//! What a listing records of each segment.
+//! What a window records of each segment. These types are stored, so their serialised names are fixed.
 
 use std::collections::BTreeMap;
 
@@ -15,15 +15,23 @@ pub(super) struct SegmentGroup {
     pub sequence: u64,
     pub start: Time,
     pub duration: Time,
-    /// Whether time or an init segment does not go on from the row before.
+    /// Whether timestamps jump, or an init segment changes, after the group before.
     pub discontinuity: bool,
-    /// The number and the start of the first row in this row's DASH Period.
-    pub period: (u64, Time),
-    /// Video first. A track without an entry has a gap here.
-    pub entries: Vec<ListedSegment>,
+    pub period: PeriodStart,
+    /// Video first. A track without a segment has a gap here.
+    #[serde(rename = "entries")]
+    pub segments: Vec<ListedSegment>,
     /// For each track that has a gap here, the number of its last segment before.
-    #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
-    pub stand_ins: BTreeMap<Name, u64>,
+    #[serde(rename = "stand_ins", default, skip_serializing_if = "BTreeMap::is_empty")]
+    pub substitutes: BTreeMap<Name, u64>,
+}
+
+/// The first group of a DASH Period. Its number is the Period's id.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(from = "(u64, Time)", into = "(u64, Time)")]
+pub(super) struct PeriodStart {
+    pub number: u64,
+    pub start: Time,
 }
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -41,27 +49,41 @@ impl SegmentGroup {
         self.start + self.duration
     }
 
-    pub(super) fn entry(&self, track: &Name) -> Option<&ListedSegment> {
-        self.entries.iter().find(|entry| entry.track == *track)
+    pub(super) fn segment(&self, track: &Name) -> Option<&ListedSegment> {
+        self.segments.iter().find(|segment| segment.track == *track)
     }
 
+    /// Whether it has every track that `other` has.
     pub(super) fn has_tracks_of(&self, other: &Self) -> bool {
-        other.entries.iter().all(|entry| self.entry(&entry.track).is_some())
+        other.segments.iter().all(|segment| self.segment(&segment.track).is_some())
     }
 
-    /// Notes the last segment of each track that this row lacks, unless that is older than `oldest`.
-    pub(super) fn find_stand_ins(&mut self, before: &Self, oldest: u64) {
-        let mut newest = before.stand_ins.clone();
-        newest.extend(before.entries.iter().map(|entry| (entry.track.clone(), before.number)));
-        newest.retain(|track, number| self.entry(track).is_none() && *number >= oldest);
-        self.stand_ins = newest;
+    /// Notes the last segment of each track that this group lacks, unless that is older than `oldest`.
+    pub(super) fn find_substitutes(&mut self, previous: &Self, oldest: u64) {
+        let mut newest = previous.substitutes.clone();
+        newest.extend(previous.segments.iter().map(|segment| (segment.track.clone(), previous.number)));
+        newest.retain(|track, number| self.segment(track).is_none() && *number >= oldest);
+        self.substitutes = newest;
     }
 
-    pub(super) fn follows(&self, before: &Self) -> bool {
-        let joins = |entry: &ListedSegment| {
-            before.entry(&entry.track).is_none_or(|b| b.extent.end() == entry.extent.start)
+    /// Whether it shares a track with `previous`, and each such track continues without a hole.
+    pub(super) fn follows(&self, previous: &Self) -> bool {
+        let is_contiguous = |segment: &ListedSegment| {
+            previous.segment(&segment.track).is_none_or(|before| before.extent.end() == segment.extent.start)
         };
-        let shares_a_track = self.entries.iter().any(|entry| before.entry(&entry.track).is_some());
-        shares_a_track && self.entries.iter().all(joins)
+        let shares_a_track = self.segments.iter().any(|segment| previous.segment(&segment.track).is_some());
+        shares_a_track && self.segments.iter().all(is_contiguous)
+    }
+}
+
+impl From<(u64, Time)> for PeriodStart {
+    fn from((number, start): (u64, Time)) -> Self {
+        Self { number, start }
+    }
+}
+
+impl From<PeriodStart> for (u64, Time) {
+    fn from(period: PeriodStart) -> Self {
+        (period.number, period.start)
     }
 }

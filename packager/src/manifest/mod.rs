@@ -24,18 +24,17 @@ pub use naming::{Extension, IFRAME_PLAYLIST, MASTER_PLAYLIST, MEDIA_PLAYLIST, MP
 pub use sidecar::WebVttSidecar;
 pub use window::SegmentWindow;
 
-use self::hls::Entries;
 pub use crate::media::Extent;
 use crate::media::Time;
 
-/// Every manifest of a listing, as path and text. A playlist comes before any that names it.
-pub fn all(listing: &SegmentWindow, naming: Naming, now: Time) -> Vec<(String, String)> {
-    let media = listing.track_names().into_iter().flat_map(|track| {
-        let kinds = [(MEDIA_PLAYLIST, Entries::Segments), (IFRAME_PLAYLIST, Entries::Keyframes)];
-        kinds.into_iter().filter_map(move |(file, entries)| {
-            Some((format!("{track}/{file}"), hls::playlist(listing, track, naming, entries, None)?))
-        })
-    });
-    let master = master_playlist(listing).map(|text| (MASTER_PLAYLIST.to_owned(), text));
-    media.chain(master).chain(mpd(listing, naming, now).map(|text| (MPD.to_owned(), text))).collect()
+/// Every manifest of a window, as path and text. A playlist comes before any that names it.
+pub fn all(window: &SegmentWindow, naming: Naming, now: Time) -> Vec<(String, String)> {
+    let mut manifests = Vec::new();
+    for track in window.track_names() {
+        manifests.push((format!("{track}/{MEDIA_PLAYLIST}"), media_playlist(window, track, naming)));
+        manifests.push((format!("{track}/{IFRAME_PLAYLIST}"), hls::iframe_playlist(window, track, naming)));
+    }
+    manifests.push((MASTER_PLAYLIST.to_owned(), master_playlist(window)));
+    manifests.push((MPD.to_owned(), mpd(window, naming, now)));
+    manifests.into_iter().filter_map(|(path, text)| Some((path, text?))).collect()
 }

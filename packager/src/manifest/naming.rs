@@ -10,6 +10,7 @@ pub const MASTER_PLAYLIST: &str = "master.m3u8";
 pub const MEDIA_PLAYLIST: &str = "index.m3u8";
 pub const IFRAME_PLAYLIST: &str = "iframes.m3u8";
 
+/// A file name's extension.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
 pub enum Extension {

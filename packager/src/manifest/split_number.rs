@@ -7,7 +7,7 @@
 const MODULUS: u64 = 1_000_000_000;
 
 pub(super) struct SplitNumber {
-    pub prefix: Option<u64>,
+    prefix: Option<u64>,
     pub number: u64,
 }
 
@@ -17,6 +17,11 @@ impl SplitNumber {
             Ok(_) => Self { prefix: None, number },
             Err(_) => Self { prefix: Some(number / MODULUS), number: number % MODULUS },
         }
+    }
+
+    /// Whether one SegmentTemplate can name both.
+    pub(super) fn share_prefix(a: u64, b: u64) -> bool {
+        Self::of(a).prefix == Self::of(b).prefix
     }
 
     /// What names this segment, and the later ones with its prefix, in a SegmentTemplate.

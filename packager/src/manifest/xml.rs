@@ -27,7 +27,9 @@ impl Element {
     }
 
     pub(crate) fn set_if(mut self, name: &'static str, value: Option<impl Display>) -> Self {
-        self.attributes.extend(value.map(|value| (name, value.to_string())));
+        if let Some(value) = value {
+            self.attributes.push((name, value.to_string()));
+        }
         self
     }
 
@@ -37,6 +39,11 @@ impl Element {
             *value += &more.to_string();
         }
         self
+    }
+
+    /// Adds items to an attribute that is set, and that is a list with commas.
+    pub(crate) fn add_to_list(self, name: &str, items: &[&str]) -> Self {
+        items.iter().fold(self, |element, item| element.extend(name, format_args!(",{item}")))
     }
 
     pub(crate) fn with(mut self, children: impl IntoIterator<Item = Self>) -> Self {

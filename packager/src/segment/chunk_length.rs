@@ -5,14 +5,14 @@ use std::time::Duration;
 
 use crate::media::{Format, Grid, Sample, Time, Timescale, Track};
 
-/// A source that stamps its frames in milliseconds makes a chunk's length vary by this much.
+/// A source whose timestamps are in milliseconds makes a chunk's length vary by this much.
 const ROUNDING: Time = Time::from_millis(1);
 
-/// What the cutter knows of a track.
+/// What the segmenter knows of a track.
 #[derive(Clone, Copy)]
 pub(crate) struct TrackTiming {
     pub timescale: Timescale,
-    /// The usual frames, if the track states them.
+    /// The nominal frame times, if the track states its frame rate.
     pub frames: Option<Grid>,
     pub is_video: bool,
 }
@@ -28,44 +28,45 @@ impl From<&Track> for TrackTiming {
     }
 }
 
-/// How long the chunks are of the slowest video, or without any of the first track.
+/// The chunk duration of the video with the lowest frame rate, or without any, of the first track.
 pub(crate) fn longest_chunk(tracks: &[TrackTiming], wanted: Duration) -> Time {
-    let video = tracks.iter().filter(|track| track.is_video).filter_map(|track| track.frames);
-    let slowest = video.max_by_key(|frames| frames.step()).or(tracks.first().and_then(|track| track.frames));
+    let video_frames = tracks.iter().filter(|track| track.is_video).filter_map(|track| track.frames);
+    let first_track_frames = tracks.first().and_then(|track| track.frames);
     let wanted = Grid::every(wanted);
-    slowest.map_or(wanted, |frames| wanted.snapped_to(frames)).step()
+    match video_frames.max_by_key(|frames| frames.step()).or(first_track_frames) {
+        Some(frames) => wanted.snapped_to(frames).step(),
+        None => wanted.step(),
+    }
 }
 
 /// In ticks of one track.
 #[derive(Clone, Copy)]
 pub(super) struct ChunkLength {
-    usual: i64,
+    nominal: i64,
     /// A chunk that has come this far is full.
     min: i64,
-    /// Up to here, a chunk is only rounded.
+    /// Up to here, a chunk is too long only by rounding.
     max: i64,
     /// How far a frame's DTS may be moved to keep the chunk before it in bounds.
     max_shift: i64,
 }
 
 impl ChunkLength {
-    /// The slowest video gets the whole number of frames that is nearest to `wanted`. Each other
-    /// track gets as many as fit in that.
+    /// The video with the lowest frame rate gets the whole number of frames that is nearest to `wanted`.
+    /// Each other track gets as many as fit in that.
     pub(super) fn of_each(tracks: &[TrackTiming], wanted: Duration) -> Vec<Self> {
         let longest = longest_chunk(tracks, wanted);
         tracks.iter().map(|track| Self::within(longest, track)).collect()
     }
 
     fn within(longest: Time, track: &TrackTiming) -> Self {
-        let (length, frame) = match track.frames {
-            Some(frames) => (frames.time(frames.floor(longest).max(1)), frames.step()),
-            None => (longest, Time::ZERO),
-        };
-        let [usual, frame, rounding] = [length, frame, ROUNDING].map(|time| track.timescale.ticks(time));
+        let whole_frames = track.frames.map_or(longest, |frames| frames.time(frames.floor(longest).max(1)));
+        let nominal = track.timescale.ticks(whole_frames);
+        let frame = track.frames.map_or(0, |frames| track.timescale.ticks(frames.step()));
         Self {
-            usual,
-            min: usual - (frame / 2).min(usual / 10),
-            max: usual + rounding,
+            nominal,
+            min: nominal - (frame / 2).min(nominal / 10),
+            max: nominal + track.timescale.ticks(ROUNDING),
             max_shift: if track.is_video { frame * 3 / 2 } else { 0 },
         }
     }
@@ -74,10 +75,10 @@ impl ChunkLength {
         duration(chunk) >= self.min
     }
 
-    /// How much too long a missing frame has made the chunk, if the next can take that over.
+    /// How much too long a missing frame has made the chunk, if the next frame can take that over.
     /// After a longer hole, moving the DTS would leave a hole that players stall on.
     pub(super) fn excess(self, chunk: &[Sample]) -> Option<u32> {
-        let excess = duration(chunk) - self.usual;
+        let excess = duration(chunk) - self.nominal;
         if chunk.len() < 2 || duration(chunk) <= self.max || excess > self.max_shift {
             return None;
         }
@@ -86,5 +87,8 @@ impl ChunkLength {
 }
 
 fn duration(chunk: &[Sample]) -> i64 {
-    chunk.first().zip(chunk.last()).map_or(0, |(first, last)| last.end() - first.dts)
+    match (chunk.first(), chunk.last()) {
+        (Some(first), Some(last)) => last.end() - first.dts,
+        _ => 0,
+    }
 }

@@ -1,13 +1,19 @@
 //! Turns samples and cues into segments.
 //!
 //! ```text
-//! samples ─▶ Segmenter ──cuts──▶ Muxer ─▶ Output
+//! SegmentSchedule      cues
+//!        ▼              ▼
+//!    Segmenter ─cuts─▶ Muxer ─▶ Output
+//!        ▲
+//!     samples
 //! ```
 //!
-//! The [`Packager`] drives both. The other files carry a presentation over a restart or a crash.
+//! The [`Packager`] drives these. `join` links one presentation to the next, and `unfinished`, `resume`
+//! and `salvage` deal with the segments that a crash left open.
 
 mod chunk_length;
 mod join;
+mod multiplex;
 mod muxer;
 mod output;
 mod packager;

@@ -7,12 +7,15 @@ use serde::{Deserialize, Serialize};
 use crate::cmaf::{Chunk, TrackSet};
 use crate::media::Time;
 
-/// What to publish. `track` is an index into the lineup that the number began with.
+/// What to publish. `track` is an index into the track set that the number began with.
 #[derive(Debug)]
 pub enum Output {
+    /// Comes before anything else with this number.
     Begin {
         number: u64,
+        /// The PTS of the segment group's first frame.
         start: Time,
+        /// The track set.
         lineup: Arc<TrackSet>,
     },
     Chunk {
@@ -20,15 +23,16 @@ pub enum Output {
         track: usize,
         chunk: Chunk,
     },
-    /// This track's segment is whole.
+    /// This track's segment is complete.
     Close {
         number: u64,
         track: usize,
     },
-    /// Every track's segment is whole, or will never come.
+    /// Every track's segment is complete, or will never come.
     Seal {
         number: u64,
         end: Time,
+        /// Set if no segment follows this one directly.
         ending: Option<Ending>,
     },
 }
@@ -43,10 +47,11 @@ pub enum Ending {
 
 impl Output {
     pub fn number(&self) -> u64 {
-        let (Self::Begin { number, .. }
-        | Self::Chunk { number, .. }
-        | Self::Close { number, .. }
-        | Self::Seal { number, .. }) = self;
-        *number
+        match *self {
+            Self::Begin { number, .. }
+            | Self::Chunk { number, .. }
+            | Self::Close { number, .. }
+            | Self::Seal { number, .. } => number,
+        }
     }
 }

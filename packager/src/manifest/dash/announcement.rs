@@ -2,19 +2,20 @@
 
 use std::time::Duration;
 
-use super::adaptation_sets::{adaptation_sets, representation, template};
-use super::colour;
-use super::low_latency::{Chunks, resync_every};
-use super::mpd::{duration, root};
+use super::adaptation_sets::{SetOptions, adaptation_sets, representation};
+use super::colour::dvb_profiles;
+use super::elements::{mpd_root, resync, segment_template, xs_duration};
 use crate::cmaf::{Rendition, TrackRole};
 use crate::error::Malformed;
-use crate::manifest::Naming;
+use crate::manifest::naming::Naming;
+use crate::manifest::window::ListedTrack;
 use crate::manifest::xml::Element;
 use crate::media::{Name, Time, Timescale};
 use crate::segment::{TrackTiming, longest_chunk};
 
+const MAX_XML_NODES: u32 = 100_000;
 /// A sender that states longer chunks is not believed.
-const MAX_CHUNK: Time = Time::from_secs(10);
+const MAX_CHUNK_DURATION: Time = Time::from_secs(10);
 
 /// The MPD that names a sender's requests on interface 1. It turns static when the stream ends.
 pub fn announcement(renditions: &[&Rendition], max_segment: Time, naming: Naming, ended: bool) -> String {
@@ -43,24 +44,31 @@ fn document(
     ended: bool,
     chunked: Option<ChunkedUpload>,
 ) -> String {
-    let tracks: Vec<_> = renditions.iter().map(|rendition| (&rendition.name, &rendition.init)).collect();
-    let dvb = colour::profiles(std::slice::from_ref(&tracks), &[max_segment]);
-    let video_chunk = chunked.and_then(|chunked| chunked.video_chunk);
-    let sets = adaptation_sets(tracks, !dvb.is_empty(), Chunks::default(), |name, init| {
-        let template = template(init, &naming.fixed_init_file(init.kind()), naming, 0)
-            .set_if("availabilityTimeComplete", chunked.is_some().then_some(false));
-        let is_cmaf_video = TrackRole::of(name, init) == TrackRole::Video;
-        let resync = if is_cmaf_video { video_chunk.map(|chunk| resync_every(chunk, init)) } else { None };
-        representation(name, init, init.tracks().map(|track| u64::from(track.bitrate.peak)).sum())
-            .with(resync)
-            .with([template])
-    });
-    root(if ended { "static" } else { "dynamic" }, max_segment)
+    let tracks: Vec<_> =
+        renditions.iter().map(|Rendition { name, init }| ListedTrack { name, init }).collect();
+    let dvb_profiles = dvb_profiles(std::slice::from_ref(&tracks), &[max_segment]);
+    let options = SetOptions { is_dvb: !dvb_profiles.is_empty(), is_low_latency: false, clock_url: None };
+    let sets = adaptation_sets(&tracks, options, |track| announced_representation(track, naming, chunked));
+    mpd_root(if ended { "static" } else { "dynamic" }, max_segment)
+        .add_to_list("profiles", &dvb_profiles)
         .set("availabilityStartTime", Time::ZERO.to_utc())
-        .extend("profiles", dvb)
-        .set("maxSegmentDuration", duration(max_segment))
+        .set("maxSegmentDuration", xs_duration(max_segment))
         .with([Element::new("Period").set("id", 0).set("start", "PT0S").with(sets)])
         .to_document()
+}
+
+fn announced_representation(track: ListedTrack, naming: Naming, chunked: Option<ChunkedUpload>) -> Element {
+    let ListedTrack { name, init } = track;
+    let bandwidth = init.tracks().map(|track| u64::from(track.bitrate.peak)).sum();
+    let mut element = representation(track, bandwidth);
+    let mut template = segment_template(init, &naming.fixed_init_file(init.kind()), naming, 0);
+    if let Some(chunked) = chunked {
+        template = template.set("availabilityTimeComplete", false);
+        if TrackRole::of(name, init) == TrackRole::Video {
+            element = element.with(chunked.video_chunk.map(|chunk| resync(chunk, init)));
+        }
+    }
+    element.with([template])
 }
 
 /// What a receiver learns from a sender's MPD.
@@ -77,9 +85,11 @@ impl Announcement {
         let text = String::from_utf8_lossy(mpd);
         let document = parse_mpd(&text)?;
         let root = document.root_element();
-        let period = root.children().rfind(|node| node.tag_name().name() == "Period");
-        let representations =
-            period.iter().flat_map(|p| p.descendants()).filter(|n| n.tag_name().name() == "Representation");
+        let last_period = root.children().rfind(|node| is_element(node, "Period"));
+        let representations = last_period
+            .iter()
+            .flat_map(|period| period.descendants())
+            .filter(|node| is_element(node, "Representation"));
         let max_segment =
             root.attribute("maxSegmentDuration").and_then(|text| text.parse::<jiff::SignedDuration>().ok());
         Ok(Self {
@@ -103,27 +113,34 @@ impl ChunkedUpload {
     pub fn parse(mpd: &[u8]) -> Option<Self> {
         let text = String::from_utf8_lossy(mpd);
         let document = parse_mpd(&text).ok()?;
-        document.descendants().find(|node| node.attribute("availabilityTimeComplete") == Some("false"))?;
-        let representations =
-            document.descendants().filter(|node| node.tag_name().name() == "Representation");
+        if !document.descendants().any(|node| node.attribute("availabilityTimeComplete") == Some("false")) {
+            return None;
+        }
+        let representations = document.descendants().filter(|node| is_element(node, "Representation"));
         Some(Self { video_chunk: representations.filter_map(video_chunk_of).max() })
     }
 }
 
 fn video_chunk_of(representation: roxmltree::Node) -> Option<Time> {
-    let child = |name| representation.children().find(|node| node.tag_name().name() == name);
+    let child = |name| representation.children().find(|node| is_element(node, name));
     let resync = child("Resync")?;
-    if resync.attribute("type") != Some("0") || !representation.has_attribute("width") {
+    let is_video = representation.has_attribute("width");
+    if !is_video || resync.attribute("type") != Some("0") {
         return None;
     }
     let timescale = Timescale::new(child("SegmentTemplate")?.attribute("timescale")?.parse().ok()?)?;
     let ticks: u32 = resync.attribute("dT")?.parse().ok()?;
     let chunk = timescale.time(ticks.into());
-    (chunk > Time::ZERO && chunk <= MAX_CHUNK).then_some(chunk)
+    (chunk > Time::ZERO && chunk <= MAX_CHUNK_DURATION).then_some(chunk)
+}
+
+/// In any namespace.
+fn is_element(node: &roxmltree::Node, name: &str) -> bool {
+    node.tag_name().name() == name
 }
 
 pub(crate) fn parse_mpd(text: &str) -> Result<roxmltree::Document<'_>, Malformed> {
-    let options = roxmltree::ParsingOptions { nodes_limit: 100_000, ..Default::default() };
+    let options = roxmltree::ParsingOptions { nodes_limit: MAX_XML_NODES, ..Default::default() };
     roxmltree::Document::parse_with_options(text, options)
         .map_err(|error| Malformed::new(format!("the MPD is not XML: {error}")))
 }

@@ -3,8 +3,10 @@
 mod adaptation_sets;
 mod announcement;
 pub(crate) mod colour;
+mod elements;
 mod low_latency;
 mod mpd;
+mod prediction;
 
 pub(crate) use announcement::parse_mpd;
 pub use announcement::{Announcement, ChunkedUpload, announcement, chunked_announcement};

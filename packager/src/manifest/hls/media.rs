@@ -1,91 +1,130 @@
-//! HLS media playlists (RFC 8216 and its second edition).
+//! A track's media playlist, and its I-frame playlist.
 
-use super::parts::Parts;
-use crate::cmaf::Init;
-use crate::manifest::{Naming, SegmentWindow};
-use crate::media::{Kind, Name, TextCodec, Time};
+use super::parts::PartTags;
+use super::tags::{is_listed_as_webvtt, media_uri, program_date_time};
+use crate::manifest::live_edge::LiveEdge;
+use crate::manifest::naming::Naming;
+use crate::manifest::window::SegmentWindow;
+use crate::media::{Kind, Name};
 
 /// What a playlist's entries are.
 #[derive(Clone, Copy, PartialEq)]
-pub(in crate::manifest) enum Entries {
+enum PlaylistKind {
     Segments,
     /// The first keyframe of each segment, as a range of its bytes.
-    Keyframes,
+    IFrames,
 }
 
 /// A track's playlist, or `None` if none of its segments is listed. Text is listed as `.vtt` files.
-pub fn media_playlist(listing: &SegmentWindow, track: &Name, naming: Naming) -> Option<String> {
-    playlist(listing, track, naming, Entries::Segments, None)
+pub fn media_playlist(window: &SegmentWindow, track: &Name, naming: Naming) -> Option<String> {
+    playlist(window, track, naming, PlaylistKind::Segments, None)
 }
 
-pub(in crate::manifest) fn playlist(
-    listing: &SegmentWindow,
+/// `None` unless the track is video.
+pub(in crate::manifest) fn iframe_playlist(
+    window: &SegmentWindow,
     track: &Name,
     naming: Naming,
-    entries: Entries,
-    parts: Option<Parts>,
 ) -> Option<String> {
-    let first = listing.rows.iter().find(|row| row.entry(track).is_some())?;
-    let mut init = listing.init(first.entry(track)?)?;
-    if entries == Entries::Keyframes && init.kind() != Kind::Video {
+    playlist(window, track, naming, PlaylistKind::IFrames, None)
+}
+
+impl LiveEdge {
+    /// A track's playlist for an origin that can hold requests, with parts where there are any.
+    pub fn media_playlist(&self, window: &SegmentWindow, track: &Name) -> Option<String> {
+        let part_tags = self.view(window).map(|view| PartTags::new(view, Some(track)));
+        playlist(window, track, Naming::default(), PlaylistKind::Segments, part_tags)
+    }
+
+    /// The playlist of a video track's keyframes. It never has parts.
+    pub fn iframe_playlist(&self, window: &SegmentWindow, track: &Name) -> Option<String> {
+        let part_tags = self.view(window).map(|view| PartTags::new(view, None));
+        playlist(window, track, Naming::default(), PlaylistKind::IFrames, part_tags)
+    }
+}
+
+fn playlist(
+    window: &SegmentWindow,
+    track: &Name,
+    naming: Naming,
+    kind: PlaylistKind,
+    part_tags: Option<PartTags>,
+) -> Option<String> {
+    let first_with_track = window.groups.iter().find(|group| group.segment(track).is_some())?;
+    let mut init = window.init(first_with_track.segment(track)?)?;
+    if kind == PlaylistKind::IFrames && init.kind() != Kind::Video {
         return None;
     }
-    let mut lines = vec![
-        "#EXTM3U".to_owned(),
-        "#EXT-X-VERSION:6".to_owned(),
-        format!("#EXT-X-TARGETDURATION:{}", listing.target_duration),
-        format!("#EXT-X-MEDIA-SEQUENCE:{}", listing.rows.front()?.sequence),
-    ];
-    match listing.window {
-        Some(_) => lines.push(format!("#EXT-X-DISCONTINUITY-SEQUENCE:{}", listing.discontinuity_sequence)),
-        None => lines.push("#EXT-X-PLAYLIST-TYPE:VOD".to_owned()),
+    let mut lines = header(window, kind)?;
+    if let Some(part_tags) = part_tags {
+        lines.extend(part_tags.header());
     }
-    lines.extend((entries == Entries::Keyframes).then(|| "#EXT-X-I-FRAMES-ONLY".to_owned()));
-    lines.extend(parts.iter().flat_map(|parts| parts.header()));
-    let mut mapped = None;
-    for row in &listing.rows {
-        let entry = row.entry(track);
-        init = entry.and_then(|entry| listing.init(entry)).unwrap_or(init);
-        let time = |ticks| init.track().timescale.time(ticks);
-        let (start, duration) =
-            entry.map_or((row.start, row.duration), |e| (time(e.extent.start), time(e.extent.duration)));
-        let range = entry.and_then(|entry| entry.keyframe_end);
-        let is_gap = if entries == Entries::Keyframes { range.is_none() } else { entry.is_none() };
 
-        lines.extend(row.discontinuity.then(|| "#EXT-X-DISCONTINUITY".to_owned()));
-        if !is_listed_as_webvtt(init) && mapped.replace(init.id()) != Some(init.id()) {
+    let mut mapped_init = None;
+    for group in &window.groups {
+        let segment = group.segment(track);
+        init = segment.and_then(|segment| window.init(segment)).unwrap_or(init);
+        let timescale = init.track().timescale;
+        let start = segment.map_or(group.start, |segment| timescale.time(segment.extent.start));
+        let duration = segment.map_or(group.duration, |segment| timescale.time(segment.extent.duration));
+        let keyframe_end = segment.and_then(|segment| segment.keyframe_end);
+        let is_gap = match kind {
+            PlaylistKind::Segments => segment.is_none(),
+            PlaylistKind::IFrames => keyframe_end.is_none(),
+        };
+
+        if group.discontinuity {
+            lines.push("#EXT-X-DISCONTINUITY".to_owned());
+        }
+        if !is_listed_as_webvtt(init) && mapped_init != Some(init.id()) {
             lines.push(format!("#EXT-X-MAP:URI=\"{}\"", naming.init_file(init)));
+            mapped_init = Some(init.id());
         }
-        // Every segment has one, since none may be added when it becomes the first (6.2.1).
-        lines.extend(listing.window.map(|_| date(start)));
-        lines.extend(parts.iter().flat_map(|parts| parts.before(row, init)));
-        lines.extend(is_gap.then(|| "#EXT-X-GAP".to_owned()));
+        // In a sliding window every segment has a date, since none may be added when it becomes the first (6.2.1).
+        if window.depth.is_some() {
+            lines.push(program_date_time(start));
+        }
+        if let Some(part_tags) = part_tags {
+            lines.extend(part_tags.before_segment(group, init));
+        }
+        if is_gap {
+            lines.push("#EXT-X-GAP".to_owned());
+        }
         lines.push(format!("#EXTINF:{:.5},", duration.seconds()));
-        if entries == Entries::Keyframes {
-            lines.extend(range.map(|length| format!("#EXT-X-BYTERANGE:{length}@0")));
+        if kind == PlaylistKind::IFrames
+            && let Some(length) = keyframe_end
+        {
+            lines.push(format!("#EXT-X-BYTERANGE:{length}@0"));
         }
-        // video.js requests a gap all the same, and survives nothing but real media.
-        let number = row.stand_ins.get(track).copied().unwrap_or(row.number.max(first.number));
-        lines.push(media_file(number, init, naming));
+        // A gap names a nearby segment, since video.js requests it all the same and survives only real media.
+        let substitute = group.substitutes.get(track).copied();
+        let number = substitute.unwrap_or(group.number.max(first_with_track.number));
+        lines.push(media_uri(number, init, naming));
     }
-    lines.extend(parts.iter().flat_map(|parts| parts.footer(init)));
-    lines.extend(listing.ended.then(|| "#EXT-X-ENDLIST".to_owned()));
+
+    if let Some(part_tags) = part_tags {
+        lines.extend(part_tags.footer(init));
+    }
+    if window.ended {
+        lines.push("#EXT-X-ENDLIST".to_owned());
+    }
     Some(lines.join("\n") + "\n")
 }
 
-pub(super) fn date(start: Time) -> String {
-    format!("#EXT-X-PROGRAM-DATE-TIME:{}", start.to_utc())
-}
-
-pub(super) fn media_file(stem: impl std::fmt::Display, init: &Init, naming: Naming) -> String {
-    if is_listed_as_webvtt(init) { naming.webvtt_file(stem) } else { naming.segment_file(stem, init.kind()) }
-}
-
-/// Whether a playlist names `.vtt` files, which need no init segment, in place of the track's own segments.
-fn is_listed_as_webvtt(init: &Init) -> bool {
-    match init.track().text_codec() {
-        // HLS has no form for `tx3g`, so those entries name files that nobody makes.
-        Some(TextCodec::Wvtt | TextCodec::Tx3g) => true,
-        None => false,
+fn header(window: &SegmentWindow, kind: PlaylistKind) -> Option<Vec<String>> {
+    let mut lines = vec![
+        "#EXTM3U".to_owned(),
+        "#EXT-X-VERSION:6".to_owned(),
+        format!("#EXT-X-TARGETDURATION:{}", window.target_seconds),
+        format!("#EXT-X-MEDIA-SEQUENCE:{}", window.groups.front()?.sequence),
+    ];
+    if window.depth.is_some() {
+        lines.push(format!("#EXT-X-DISCONTINUITY-SEQUENCE:{}", window.discontinuity_sequence));
+    } else {
+        lines.push("#EXT-X-PLAYLIST-TYPE:VOD".to_owned());
     }
+    if kind == PlaylistKind::IFrames {
+        lines.push("#EXT-X-I-FRAMES-ONLY".to_owned());
+    }
+    Some(lines)
 }

@@ -1,142 +1,90 @@
-//! Low-Latency HLS: parts, preload hints, rendition reports and blocking reload
-//! (draft-pantos-hls-rfc8216bis, 4.4.3.7 to 4.4.5.4 and 6.2.5.2).
+//! The tags of Low-Latency HLS: parts, preload hints and rendition reports (4.4.3.7 to 4.4.5.4).
 
-use super::media::{self, Entries};
+use super::tags::{media_uri, program_date_time};
 use crate::cmaf::Init;
 use crate::manifest::group::SegmentGroup;
-use crate::manifest::live_edge::{Front, LiveEdge, Part};
-use crate::manifest::{MEDIA_PLAYLIST, Naming, SegmentWindow};
-use crate::media::{Name, Time};
+use crate::manifest::live_edge::{EdgeView, Part};
+use crate::manifest::naming::{MEDIA_PLAYLIST, Naming};
+use crate::media::Name;
 
-/// What to do with a request for a playlist that reaches a given segment and part.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum ReloadDecision {
-    Answer,
-    Hold,
-    TooFarAhead,
-}
-
-impl LiveEdge {
-    /// A track's playlist for an origin that can hold requests, with parts where there are any.
-    pub fn media_playlist(&self, listing: &SegmentWindow, track: &Name) -> Option<String> {
-        self.playlist(listing, track, Entries::Segments)
-    }
-
-    /// The playlist of a video track's keyframes. It never has parts.
-    pub fn iframe_playlist(&self, listing: &SegmentWindow, track: &Name) -> Option<String> {
-        self.playlist(listing, track, Entries::Keyframes)
-    }
-
-    fn playlist(&self, listing: &SegmentWindow, track: &Name, entries: Entries) -> Option<String> {
-        let parts = self.front(listing).map(|front| {
-            let first_recent = front.recent_rows().last().map_or(u64::MAX, |row| row.number);
-            Parts { front, track: (entries == Entries::Segments).then_some(track), first_recent }
-        });
-        media::playlist(listing, track, Naming::default(), entries, parts)
-    }
-
-    /// Judges `_HLS_msn` and `_HLS_part`.
-    pub fn check_reload(
-        &self,
-        listing: &SegmentWindow,
-        track: &Name,
-        sequence: u64,
-        part: Option<u64>,
-    ) -> ReloadDecision {
-        let Some(last) = listing.rows.back().filter(|_| !listing.ended) else {
-            return ReloadDecision::Answer;
-        };
-        let front = self.front(listing);
-        let (has_it, is_near) = match (sequence.checked_sub(last.sequence), part.zip(front)) {
-            (None, _) | (Some(0), None) => (true, true),
-            (Some(3..), _) => (false, false),
-            (Some(_), None) => (false, true),
-            (Some(ahead), Some((part, front))) => {
-                let [listed, shown] =
-                    [front.parts_of(last, track), front.parts_ahead(track)].map(|p| p.len() as u64);
-                let advance_limit = (3.0 / front.part_target.seconds().min(1.0)) as u64;
-                match ahead {
-                    // A part past a segment's last means the first of the next.
-                    0 => (listed == 0 || part < listed || shown > 0, true),
-                    1 => (part < shown, part < shown + advance_limit),
-                    _ => (false, part < advance_limit),
-                }
-            }
-        };
-        match (has_it, is_near) {
-            (true, _) => ReloadDecision::Answer,
-            (false, true) => ReloadDecision::Hold,
-            (false, false) => ReloadDecision::TooFarAhead,
-        }
-    }
-}
-
-/// The low-latency tags of one track's playlist.
+/// The low-latency tags of one playlist.
 #[derive(Clone, Copy)]
-pub(in crate::manifest) struct Parts<'a> {
-    front: Front<'a>,
+pub(super) struct PartTags<'a> {
+    view: EdgeView<'a>,
     /// The track whose parts are listed. An I-frame playlist has none.
     track: Option<&'a Name>,
     /// The number of the oldest segment that has its parts listed.
-    first_recent: u64,
+    first_with_parts: u64,
 }
 
-impl Parts<'_> {
+impl<'a> PartTags<'a> {
+    pub(super) fn new(view: EdgeView<'a>, track: Option<&'a Name>) -> Self {
+        let first_with_parts = view.recent_groups().last().map_or(u64::MAX, |group| group.number);
+        Self { view, track, first_with_parts }
+    }
+
     /// `EXT-X-SERVER-CONTROL` is the same in every playlist (6.2.4).
-    pub(in crate::manifest) fn header(self) -> Vec<String> {
-        let (hold_back, target) = (self.front.hold_back().seconds(), self.front.part_target.seconds());
+    pub(super) fn header(self) -> Vec<String> {
+        let hold_back = self.view.hold_back().seconds();
         let mut lines =
             vec![format!("#EXT-X-SERVER-CONTROL:CAN-BLOCK-RELOAD=YES,PART-HOLD-BACK={hold_back:.3}")];
-        lines.extend(self.track.map(|_| format!("#EXT-X-PART-INF:PART-TARGET={target:.3}")));
+        if self.track.is_some() {
+            lines.push(format!("#EXT-X-PART-INF:PART-TARGET={:.3}", self.view.part_target.seconds()));
+        }
         lines
     }
 
-    /// What stands before a listed segment.
-    pub(in crate::manifest) fn before(self, row: &SegmentGroup, init: &Init) -> Vec<String> {
+    pub(super) fn before_segment(self, group: &SegmentGroup, init: &Init) -> Vec<String> {
         match self.track {
-            Some(track) if row.number >= self.first_recent => {
-                self.front.parts_of(row, track).iter().map(|part| tag(part, init)).collect()
+            Some(track) if group.number >= self.first_with_parts => {
+                self.view.parts_of(group, track).iter().map(|part| part_tag(part, init)).collect()
             }
             _ => Vec::new(),
         }
     }
 
     /// What follows the last listed segment, whose init segment is `init`.
-    pub(in crate::manifest) fn footer(self, init: &Init) -> Vec<String> {
-        let (front, mut lines) = (self.front, Vec::new());
+    pub(super) fn footer(self, init: &Init) -> Vec<String> {
+        let mut lines = Vec::new();
         if let Some(track) = self.track {
-            let parts = front.parts_ahead(track);
-            lines.extend(
-                parts.first().map(|first| media::date(init.track().timescale.time(first.extent.start))),
-            );
-            lines.extend(parts.iter().map(|part| tag(part, init)));
-            let hint = |start| format!("#EXT-X-PRELOAD-HINT:TYPE=PART,URI=\"{}\"", file(start, init));
-            lines.extend(front.hint(track).map(hint));
+            let parts = self.view.parts_in_progress(track);
+            if let Some(first) = parts.first() {
+                lines.push(program_date_time(init.track().timescale.time(first.extent.start)));
+            }
+            lines.extend(parts.iter().map(|part| part_tag(part, init)));
+            if let Some(start) = self.view.preload_hint(track) {
+                lines.push(format!("#EXT-X-PRELOAD-HINT:TYPE=PART,URI=\"{}\"", part_uri(start, init)));
+            }
         }
-        let others = front.listing.current_tracks().into_iter().filter(|(name, _)| Some(*name) != self.track);
-        lines.extend(others.map(|(name, _)| report(front, name)));
+        for other in self.view.window.current_tracks() {
+            if Some(other.name) != self.track {
+                lines.push(rendition_report(self.view, other.name));
+            }
+        }
         lines
     }
 }
 
-fn tag(part: &Part, init: &Init) -> String {
-    let duration: Time = init.track().timescale.time(part.extent.duration);
+fn part_tag(part: &Part, init: &Init) -> String {
+    let seconds = init.track().timescale.time(part.extent.duration).seconds();
+    let uri = part_uri(part.extent.start, init);
     let independent = if part.independent { ",INDEPENDENT=YES" } else { "" };
-    let uri = file(part.extent.start, init);
-    format!("#EXT-X-PART:DURATION={:.5},URI=\"{uri}\"{independent}", duration.seconds())
+    format!("#EXT-X-PART:DURATION={seconds:.5},URI=\"{uri}\"{independent}")
 }
 
 /// A part is named by its start, so that a hint is right wherever the segment turns out to end.
-fn file(start: i64, init: &Init) -> String {
-    media::media_file(format_args!("part-{start}"), init, Naming::default())
+fn part_uri(start: i64, init: &Init) -> String {
+    media_uri(format_args!("part-{start}"), init, Naming::default())
 }
 
-fn report(front: Front, track: &Name) -> String {
-    let ahead = (front.last.sequence + 1, front.parts_ahead(track));
-    let listed = front.recent_rows().map(|row| (row.sequence, front.parts_of(row, track)));
-    // It names the last part, if the playlist has any (4.4.5.4).
-    let newest = std::iter::once(ahead).chain(listed).find(|(_, parts)| !parts.is_empty());
-    let (sequence, parts) = newest.unwrap_or((front.last.sequence, &[]));
-    let last_part = parts.len().checked_sub(1).map(|index| format!(",LAST-PART={index}")).unwrap_or_default();
-    format!("#EXT-X-RENDITION-REPORT:URI=\"../{track}/{MEDIA_PLAYLIST}\",LAST-MSN={sequence}{last_part}")
+/// It names the last part, if the track's playlist has any (4.4.5.4).
+fn rendition_report(view: EdgeView, track: &Name) -> String {
+    let in_progress = (view.last.sequence + 1, view.parts_in_progress(track));
+    let listed = view.recent_groups().map(|group| (group.sequence, view.parts_of(group, track)));
+    let newest_with_parts = std::iter::once(in_progress).chain(listed).find(|(_, parts)| !parts.is_empty());
+    let position = match newest_with_parts {
+        Some((sequence, parts)) => format!("LAST-MSN={sequence},LAST-PART={}", parts.len() - 1),
+        None => format!("LAST-MSN={}", view.last.sequence),
+    };
+    format!("#EXT-X-RENDITION-REPORT:URI=\"../{track}/{MEDIA_PLAYLIST}\",{position}")
 }
