@@ -17,7 +17,7 @@ impl Malformed {
         Self { is_unsupported: true, ..self }
     }
 
-    /// Whether the bytes may be sound, and are only of a codec that we do not read.
+    /// Whether the bytes may be valid, and are only of a codec that we do not read.
     pub fn is_unsupported(&self) -> bool {
         self.is_unsupported
     }

@@ -4,6 +4,8 @@ use bytes::{Buf, Bytes};
 
 use crate::error::Malformed;
 
+const MAX_CHILDREN: usize = 1 << 16;
+
 /// Bytes that can be read in any order, so that a large file need not be in memory.
 pub trait ReadAt {
     fn size(&self) -> u64;
@@ -23,6 +25,7 @@ impl ReadAt for Bytes {
     }
 }
 
+/// A box's type, and the offsets at which it starts, its body starts, and it ends.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct BoxHeader {
     pub kind: [u8; 4],
@@ -38,12 +41,12 @@ impl BoxHeader {
 
     /// Reads the header at `start` from `bytes`, of a box that must end by `limit`.
     pub(crate) fn read(mut bytes: &[u8], start: u64, limit: u64) -> Result<Self, Malformed> {
-        let cut = |_| Malformed::new(format!("the box header at byte {start} is cut off"));
-        let size = bytes.try_get_u32().map_err(cut)?;
-        let kind = bytes.try_get_u32().map_err(cut)?.to_be_bytes();
+        let cut_off = |_| Malformed::new(format!("the box header at byte {start} is cut off"));
+        let size = bytes.try_get_u32().map_err(cut_off)?;
+        let kind = bytes.try_get_u32().map_err(cut_off)?.to_be_bytes();
         let (size, header_size) = match size {
             0 => (limit - start, 8),
-            1 => (bytes.try_get_u64().map_err(cut)?, 16),
+            1 => (bytes.try_get_u64().map_err(cut_off)?, 16),
             size => (size.into(), 8),
         };
         let header = Self { kind, start, body: start + header_size, end: start.saturating_add(size) };
@@ -57,6 +60,7 @@ impl BoxHeader {
         self.kind.escape_ascii().to_string()
     }
 
+    /// `what` completes a sentence whose subject is this box.
     pub(crate) fn error(&self, what: impl std::fmt::Display) -> Malformed {
         Malformed::new(format!("{} at byte {} {what}", self.name(), self.start))
     }
@@ -84,13 +88,14 @@ impl Reader {
     }
 
     pub(crate) fn children(&self) -> Result<Vec<Self>, Malformed> {
-        let (mut rest, mut children) = (self.rest.clone(), Vec::new());
+        let mut rest = self.rest.clone();
+        let mut children = Vec::new();
         // QuickTime ends some lists with four zero bytes.
         while !rest.is_empty() && rest[..] != [0; 4] {
             let start = self.header.end - rest.len() as u64;
             let header = BoxHeader::read(&rest, start, self.header.end)?;
-            if children.len() == 1 << 16 {
-                return Err(self.header.error("holds more than 65536 boxes"));
+            if children.len() == MAX_CHILDREN {
+                return Err(self.header.error(format_args!("holds more than {MAX_CHILDREN} boxes")));
             }
             let whole = rest.split_to((header.end - start) as usize);
             children.push(Self::new(header, whole.slice((header.body - start) as usize..)));
@@ -98,6 +103,7 @@ impl Reader {
         Ok(children)
     }
 
+    /// The children of one type.
     pub(crate) fn all(&self, kind: &[u8; 4]) -> Result<Vec<Self>, Malformed> {
         Ok(self.children()?.into_iter().filter(|child| child.kind() == kind).collect())
     }
@@ -114,6 +120,7 @@ impl Reader {
         Ok(Some(found))
     }
 
+    /// As [`Self::find`], but it is an error if there is none.
     pub(crate) fn require(&self, path: &str) -> Result<Self, Malformed> {
         self.find(path)?.ok_or_else(|| self.header.error(format_args!("has no {path}")))
     }
@@ -163,20 +170,20 @@ impl Reader {
 
     /// A field that is there only if `flags` has `bit`.
     pub(crate) fn u32_if(&mut self, flags: u32, bit: u32) -> Result<Option<u32>, Malformed> {
-        (flags & bit != 0).then(|| self.u32()).transpose()
+        if flags & bit != 0 { self.u32().map(Some) } else { Ok(None) }
     }
 
     pub(crate) fn version_and_flags(&mut self) -> Result<(u8, u32), Malformed> {
         self.u32().map(|word| ((word >> 24) as u8, word & 0xff_ffff))
     }
 
-    /// The rows of a full box that holds a 32-bit count and then a table.
+    /// The entries of a full box that holds a 32-bit count and then a table.
     pub(crate) fn table<T>(
         mut self,
-        row: impl Fn(&mut Self) -> Result<T, Malformed>,
+        entry: impl Fn(&mut Self) -> Result<T, Malformed>,
     ) -> Result<Vec<T>, Malformed> {
         let count = self.skip(4)?.u32()?;
-        (0..count).map(|_| row(&mut self)).collect()
+        (0..count).map(|_| entry(&mut self)).collect()
     }
 
     /// Whether this `ftyp` or `styp` names `brand`.

@@ -7,16 +7,19 @@ use std::str::FromStr;
 use jiff::Timestamp;
 use serde::{Serialize, Serializer};
 
+use super::reader::{ReadAt, Reader};
 use super::top_box;
-use super::{ReadAt, Reader, Writer};
+use super::writer::Writer;
 use crate::error::Malformed;
 use crate::media::{Language, Time};
 
 const USER_TYPE: [u8; 16] = 0x63706764_a88c_11d4_8197_009027087703_u128.to_be_bytes();
 const SECONDS_FROM_1904_TO_1970: i64 = 2_082_844_800;
 const MAX_NOTICE_BYTES: usize = 1024;
+const UTF16_BYTE_ORDER_MARK: &[u8] = b"\xfe\xff";
+const COPY_GUARD_SIZE: u64 = 44;
 /// The copy guard is the second box. This leaves room for other writers' habits.
-const LEADING_BOXES: usize = 16;
+const MAX_BOXES_SEARCHED: usize = 16;
 
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize)]
 pub struct Rights {
@@ -53,7 +56,7 @@ impl CopyGuard {
     /// Reads only the file's first boxes. One without a copy guard, or without boxes, has no limit.
     pub fn of_file(file: &impl ReadAt) -> Result<Self, Malformed> {
         let mut offset = 0;
-        for _ in 0..LEADING_BOXES {
+        for _ in 0..MAX_BOXES_SEARCHED {
             let Some(header) = top_box::header(file, offset)? else { break };
             if header.kind == *b"uuid" {
                 let uuid = top_box::body(file, header)?;
@@ -77,7 +80,7 @@ impl CopyGuard {
 
     pub(crate) fn read(mut uuid: Reader) -> Result<Self, Malformed> {
         let (version, mode) = uuid.skip(USER_TYPE.len())?.version_and_flags()?;
-        if version != 0 || uuid.header.end - uuid.header.start != 44 {
+        if version != 0 || uuid.header.end - uuid.header.start != COPY_GUARD_SIZE {
             return Err(uuid.header.error("is not the 44-byte, version 0 copy guard"));
         }
         let [forbids_copying, date, days, plays] = [uuid.u32()?, uuid.u32()?, uuid.u32()?, uuid.u32()?];
@@ -93,6 +96,7 @@ impl CopyGuard {
     }
 
     pub(crate) fn write(self, w: &mut Writer) -> &mut Writer {
+        // The kind of limit, whether copying is forbidden, the date, the days and the plays.
         let fields = match self {
             Self::None => [0, 0, 0, 0, 0],
             Self::NoCopy => [0, 1, 0, 0, 0],
@@ -162,17 +166,20 @@ impl Copyright {
     /// Writers put all sorts of things in `udta`, so what cannot be read there is no error.
     pub(crate) fn read(moov: &Reader) -> Option<Self> {
         let notice = moov.find("udta/cprt").ok()??.skip(6).ok()?.rest();
-        let text = match notice.strip_prefix(b"\xfe\xff") {
-            Some(units) => String::from_utf16_lossy(
-                &units.as_chunks().0.iter().copied().map(u16::from_be_bytes).collect::<Vec<_>>(),
-            ),
+        let text = match notice.strip_prefix(UTF16_BYTE_ORDER_MARK) {
+            Some(utf16) => {
+                let (pairs, _) = utf16.as_chunks();
+                let units: Vec<u16> = pairs.iter().copied().map(u16::from_be_bytes).collect();
+                String::from_utf16_lossy(&units)
+            }
             None => String::from_utf8_lossy(&notice).into_owned(),
         };
         text.split('\0').next().filter(|text| !text.is_empty()).map(|text| Self(text.to_owned()))
     }
 
     pub(crate) fn write<'w>(&self, w: &'w mut Writer) -> &'w mut Writer {
-        let (language, text) = (Language::default().packed(), self.0.as_bytes());
+        let language = Language::default().packed();
+        let text = self.0.as_bytes();
         w.nest(b"udta", |w| {
             w.full(b"cprt", 0, 0, |w| w.u16(language).bytes(text).u8(0));
             // FFmpeg takes `cprt` for an empty notice, and reads QuickTime's box.

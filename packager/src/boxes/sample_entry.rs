@@ -2,7 +2,8 @@
 
 use bytes::Bytes;
 
-use super::{Reader, Writer};
+use super::reader::Reader;
+use super::writer::Writer;
 use crate::error::Malformed;
 use crate::media::{
     Aac, Bitrate, CaptionRole, Colour, DvbProfile, Format, Hevc, HevcEntry, Region, TimedText, Track, Video,
@@ -14,6 +15,7 @@ const ES_DESCRIPTOR: u8 = 3;
 const DECODER_CONFIG: u8 = 4;
 const DECODER_SPECIFIC: u8 = 5;
 const SYNC_LAYER_CONFIG: u8 = 6;
+/// The object type, then the stream type.
 const MPEG4_VISUAL: [u8; 2] = [0x20, 0x11];
 const MPEG4_AUDIO: [u8; 2] = [0x40, 0x15];
 
@@ -27,17 +29,19 @@ pub(super) fn write<'w>(w: &'w mut Writer, track: &Track) -> &'w mut Writer {
                 VideoCodec::Hevc(hevc) => hevc.entry.name(),
                 VideoCodec::Mpeg4(_) => b"mp4v",
             };
-            entry(w.u32(1), kind, bitrate, |w| write_visual(w, video, bitrate))
+            write_entry(w.u32(1), kind, bitrate, |w| write_visual(w, video, bitrate))
         }
-        Format::Audio(aac) => entry(w.u32(1), b"mp4a", bitrate, |w| write_audio(w, aac, bitrate)),
-        Format::WebVtt(_) => entry(w.u32(1), b"wvtt", bitrate, |w| w.nest(b"vttC", |w| w.bytes(b"WEBVTT"))),
+        Format::Audio(aac) => write_entry(w.u32(1), b"mp4a", bitrate, |w| write_audio(w, aac, bitrate)),
+        Format::WebVtt(_) => {
+            write_entry(w.u32(1), b"wvtt", bitrate, |w| w.nest(b"vttC", |w| w.bytes(b"WEBVTT")))
+        }
         Format::TimedText(text) => {
-            w.table(&text.entries, |w, fields| entry(w, b"tx3g", bitrate, |w| w.bytes(fields)))
+            w.table(&text.entries, |w, fields| write_entry(w, b"tx3g", bitrate, |w| w.bytes(fields)))
         }
     }
 }
 
-fn entry<'w>(
+fn write_entry<'w>(
     w: &'w mut Writer,
     kind: &[u8; 4],
     bitrate: Bitrate,
@@ -87,12 +91,15 @@ fn write_esds<'w>(w: &'w mut Writer, types: [u8; 2], config: &[u8], bitrate: Bit
 
 /// A tag, a length in four groups of seven bits, and a body.
 fn descriptor(w: &mut Writer, tag: u8, body: impl FnOnce(&mut Writer) -> &mut Writer) -> &mut Writer {
-    let at = w.u8(tag).len();
-    let length = (body(w.u32(0)).len() - at - 4) as u32;
-    w.patch(
-        at,
-        (0..4).fold(0x8080_8000, |coded, group| coded | (length >> (7 * group) & 0x7f) << (8 * group)),
-    )
+    const CONTINUATION_BITS: u32 = 0x8080_8000;
+    let length_field = w.u8(tag).len();
+    let body_start = w.u32(0).len();
+    let length = (body(w).len() - body_start) as u32;
+    let mut coded = CONTINUATION_BITS;
+    for group in 0..4 {
+        coded |= (length >> (7 * group) & 0x7f) << (8 * group);
+    }
+    w.patch(length_field, coded)
 }
 
 /// Reads a track's entries, of which there is at least one. What other boxes add is left to the caller.
@@ -110,7 +117,7 @@ pub(super) fn read(entries: &[Reader], region: Region) -> Result<(Format, Bitrat
             entry.skip(TimedText::ENTRY_FIELDS_SIZE)?;
             Format::TimedText(TimedText {
                 region,
-                entries: entries.iter().map(read_text).collect::<Result<_, _>>()?,
+                entries: entries.iter().map(read_tx3g_entry).collect::<Result<_, _>>()?,
             })
         }
         _ => {
@@ -128,14 +135,16 @@ pub(super) fn read(entries: &[Reader], region: Region) -> Result<(Format, Bitrat
 }
 
 /// The fields and the font table.
-fn read_text(entry: &Reader) -> Result<Bytes, Malformed> {
+fn read_tx3g_entry(entry: &Reader) -> Result<Bytes, Malformed> {
     let mut entry = entry.clone();
-    let (fields, fonts) = (entry.skip(8)?.take(TimedText::ENTRY_FIELDS_SIZE)?, entry.require("ftab")?);
+    let fields = entry.skip(8)?.take(TimedText::ENTRY_FIELDS_SIZE)?;
+    let fonts = entry.require("ftab")?;
     Ok(Writer::default().bytes(&fields).nest(b"ftab", |w| w.bytes(&fonts.rest())).finish())
 }
 
 fn read_visual(entry: &mut Reader) -> Result<Video, Malformed> {
-    let (width, height) = (entry.skip(16)?.u16()?, entry.u16()?);
+    let width = entry.skip(16)?.u16()?;
+    let height = entry.u16()?;
     let codec = match entry.skip(50)?.kind() {
         b"mp4v" => VideoCodec::Mpeg4(read_esds(entry.require("esds")?)?),
         kind @ (b"hvc1" | b"hev1") => {
@@ -163,7 +172,8 @@ fn read_visual(entry: &mut Reader) -> Result<Video, Malformed> {
 /// The decoder's configuration.
 fn read_esds(mut esds: Reader) -> Result<Bytes, Malformed> {
     enter_descriptor(esds.skip(4)?, ES_DESCRIPTOR)?;
-    if esds.skip(2)?.u8()? & 0xe0 != 0 {
+    const DEPENDENCE_URL_AND_OCR_FLAGS: u8 = 0xe0;
+    if esds.skip(2)?.u8()? & DEPENDENCE_URL_AND_OCR_FLAGS != 0 {
         return Err(esds.header.error("depends on another stream"));
     }
     enter_descriptor(&mut esds, DECODER_CONFIG)?;
@@ -171,6 +181,7 @@ fn read_esds(mut esds: Reader) -> Result<Bytes, Malformed> {
     esds.take(length)
 }
 
+/// Reads a descriptor's tag and length, and returns the length.
 fn enter_descriptor(esds: &mut Reader, tag: u8) -> Result<usize, Malformed> {
     if esds.u8()? != tag {
         return Err(esds.header.error(format_args!("lacks descriptor {tag}")));

@@ -2,7 +2,10 @@
 
 use bytes::Bytes;
 
-use super::{LocatedSample, MAX_SAMPLES, Reader, SampleRun, Writer};
+use super::located_sample::{LocatedSample, MAX_SAMPLES};
+use super::mdat::SampleRun;
+use super::reader::Reader;
+use super::writer::Writer;
 use crate::error::Malformed;
 use crate::media::Sample;
 
@@ -15,10 +18,8 @@ pub(super) fn write<'w>(w: &'w mut Writer, runs: &[SampleRun], payload: u64) -> 
 
     let offsets = run_lengths(&samples, |sample| sample.composition_offset);
     w.when(offsets.iter().any(|&(_, offset)| offset != 0), |w| {
-        let signed = offsets.iter().any(|&(_, offset)| offset < 0);
-        w.full(b"ctts", signed.into(), 0, |w| {
-            w.table(&offsets, |w, &(count, offset)| w.u32(count).i32(offset))
-        })
+        let version = if offsets.iter().any(|&(_, offset)| offset < 0) { 1 } else { 0 };
+        w.full(b"ctts", version, 0, |w| w.table(&offsets, |w, &(count, offset)| w.u32(count).i32(offset)))
     });
 
     let syncs: Vec<u32> = (1..).zip(&samples).filter(|(_, sample)| sample.sync).map(|(n, _)| n).collect();
@@ -31,7 +32,8 @@ pub(super) fn write<'w>(w: &'w mut Writer, runs: &[SampleRun], payload: u64) -> 
         })
     });
     w.full(b"stsz", 0, 0, |w| w.u32(0).table(&samples, |w, sample| w.u32(sample.data.len() as u32)));
-    if runs.last().is_some_and(|run| payload + run.offset > u32::MAX.into()) {
+    let needs_64_bit_offsets = runs.last().is_some_and(|run| payload + run.offset > u32::MAX.into());
+    if needs_64_bit_offsets {
         return w.full(b"co64", 0, 0, |w| w.table(runs, |w, run| w.u64(payload + run.offset)));
     }
     w.full(b"stco", 0, 0, |w| w.table(runs, |w, run| w.u32((payload + run.offset) as u32)))
@@ -41,30 +43,49 @@ fn run_lengths<T: PartialEq>(samples: &[&Sample], value: impl Fn(&Sample) -> T) 
     samples.chunk_by(|a, b| value(a) == value(b)).map(|same| (same.len() as u32, value(same[0]))).collect()
 }
 
+/// An entry of `stsc`, which holds from its first chunk until the next entry's.
+#[derive(Clone, Copy, Default)]
+struct SampleToChunk {
+    first_chunk: u32,
+    samples_per_chunk: u32,
+    entry_number: u32,
+}
+
 pub(crate) fn read(stbl: &Reader) -> Result<Vec<LocatedSample>, Malformed> {
     let mut stsz = stbl.require("stsz")?;
-    let (fixed_size, count) = (stsz.skip(4)?.u32()?, stsz.u32()? as usize);
+    let fixed_size = stsz.skip(4)?.u32()?;
+    let count = stsz.u32()? as usize;
     if count > MAX_SAMPLES {
         return Err(stsz.header.error(format_args!("lists {count} samples; at most {MAX_SAMPLES} are read")));
     }
     let mut durations = expand(Some(stbl.require("stts")?))?;
     let mut composition_offsets = expand(stbl.find("ctts")?)?;
     let syncs = stbl.find("stss")?.map(|stss| stss.table(Reader::u32)).transpose()?;
-    let groups = stbl.require("stsc")?.table(|row| Ok((row.u32()?, row.u32()?, row.u32()?)))?;
-    let chunks = match stbl.find("co64")? {
+    let stsc = stbl.require("stsc")?.table(|entry| {
+        Ok(SampleToChunk {
+            first_chunk: entry.u32()?,
+            samples_per_chunk: entry.u32()?,
+            entry_number: entry.u32()?,
+        })
+    })?;
+    let chunk_offsets = match stbl.find("co64")? {
         Some(co64) => co64.table(Reader::u64)?,
-        None => stbl.require("stco")?.table(|row| row.u32().map(u64::from))?,
+        None => stbl.require("stco")?.table(|entry| entry.u32().map(u64::from))?,
     };
 
     let disagree = || stbl.header.error("has tables that disagree on the number of samples");
-    let (mut placed, mut dts) = (Vec::new(), 0);
-    for (chunk, mut offset) in (1..).zip(chunks) {
-        let group = groups.partition_point(|&(first_chunk, ..)| first_chunk <= chunk).checked_sub(1);
-        let (_, samples, entry_number) = group.map(|group| groups[group]).unwrap_or_default();
-        for _ in 0..samples {
-            let duration = durations.next().filter(|_| placed.len() < count).ok_or_else(disagree)?;
+    let mut located = Vec::new();
+    let mut dts = 0;
+    for (chunk, mut offset) in (1..).zip(chunk_offsets) {
+        let begun = &stsc[..stsc.partition_point(|entry| entry.first_chunk <= chunk)];
+        let SampleToChunk { samples_per_chunk, entry_number, .. } = begun.last().copied().unwrap_or_default();
+        for _ in 0..samples_per_chunk {
+            if located.len() >= count {
+                return Err(disagree());
+            }
+            let duration = durations.next().ok_or_else(disagree)?;
             let size = if fixed_size == 0 { stsz.u32()? } else { fixed_size };
-            let number = placed.len() as u32 + 1;
+            let number = located.len() as u32 + 1;
             let sample = Sample {
                 composition_offset: composition_offsets.next().unwrap_or(0).cast_signed(),
                 sync: syncs.as_ref().is_none_or(|syncs| syncs.binary_search(&number).is_ok()),
@@ -72,18 +93,21 @@ pub(crate) fn read(stbl: &Reader) -> Result<Vec<LocatedSample>, Malformed> {
                 ..Sample::new(dts, duration, Bytes::new())
             };
             dts = sample.end();
-            placed.push(LocatedSample { sample, offset, size });
+            located.push(LocatedSample { sample, offset, size });
             offset = offset.saturating_add(size.into());
         }
     }
-    if placed.len() < count || durations.next().is_some() {
+    if located.len() < count || durations.next().is_some() {
         return Err(disagree());
     }
-    Ok(placed)
+    Ok(located)
 }
 
 /// Each value of a run-length table, as often as it says.
 fn expand(table: Option<Reader>) -> Result<impl Iterator<Item = u32>, Malformed> {
-    let rows = table.map(|table| table.table(|row| Ok((row.u32()?, row.u32()?)))).transpose()?;
-    Ok(rows.into_iter().flatten().flat_map(|(count, value)| std::iter::repeat_n(value, count as usize)))
+    let runs = match table {
+        Some(table) => table.table(|entry| Ok((entry.u32()?, entry.u32()?)))?,
+        None => Vec::new(),
+    };
+    Ok(runs.into_iter().flat_map(|(count, value)| std::iter::repeat_n(value, count as usize)))
 }

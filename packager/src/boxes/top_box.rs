@@ -2,10 +2,10 @@
 
 use bytes::Bytes;
 
-use super::{BoxHeader, ReadAt, Reader};
+use super::reader::{BoxHeader, ReadAt, Reader};
 use crate::error::Malformed;
 
-/// The `moov` of some hours in the unfragmented form.
+/// Enough for the `moov` of some hours in the unfragmented form.
 const MAX_BOX_SIZE: u64 = 16 << 20;
 
 /// `None` at the file's end, and at a box that is cut off.

@@ -44,13 +44,13 @@ impl Writer {
         if condition { write(self) } else { self }
     }
 
-    /// A 32-bit count, then the rows.
+    /// A 32-bit count, then the entries.
     pub(crate) fn table<T>(
         &mut self,
-        rows: &[T],
+        entries: &[T],
         mut write: impl for<'w> FnMut(&'w mut Self, &T) -> &'w mut Self,
     ) -> &mut Self {
-        self.u32(rows.len() as u32).each(rows, |w, row| write(w, row))
+        self.u32(entries.len() as u32).each(entries, |w, entry| write(w, entry))
     }
 
     pub(crate) fn bytes(&mut self, bytes: &[u8]) -> &mut Self {

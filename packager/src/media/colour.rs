@@ -35,9 +35,9 @@ pub(crate) enum DynamicRange {
 impl DynamicRange {
     /// `preferred_transfer` is the SEI's. A transfer of 14 alone is not HLG.
     pub(crate) fn of(colour: Option<Colour>, preferred_transfer: Option<u8>) -> Self {
-        let stated = colour.map(|colour| colour.transfer);
-        match preferred_transfer.map(u16::from).or(stated) {
-            Some(Colour::HLG_TRANSFER) if stated == Some(Colour::HLG_TRANSFER) => Self::Hlg,
+        let coded = colour.map(|colour| colour.transfer);
+        match preferred_transfer.map(u16::from).or(coded) {
+            Some(Colour::HLG_TRANSFER) if coded == Some(Colour::HLG_TRANSFER) => Self::Hlg,
             Some(Colour::HLG_TRANSFER) => Self::Hlg10,
             Some(Colour::PQ_TRANSFER) => Self::Pq,
             _ if colour.is_some_and(|colour| colour.primaries == Colour::BT2020.primaries) => Self::SdrBt2020,

@@ -7,6 +7,9 @@ use serde::Deserialize;
 
 use super::Language;
 
+const CEA608_SCHEME: &str = "urn:scte:dash:cc:cea-608:2015";
+const CEA708_SCHEME: &str = "urn:scte:dash:cc:cea-708:2015";
+
 /// `CC1` to `CC4` of CEA-608, or `SERVICE1` to `SERVICE63` of CEA-708.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize)]
 #[serde(try_from = "String")]
@@ -28,12 +31,12 @@ impl FromStr for CaptionService {
     type Err = String;
     fn from_str(text: &str) -> Result<Self, String> {
         let name = text.to_ascii_uppercase();
-        let read = |(prefix, most, is_708)| {
-            let number =
-                name.strip_prefix(prefix)?.parse().ok().filter(|number| (1..=most).contains(number))?;
-            Some(Self { is_708, number })
-        };
-        [("CC", 4, false), ("SERVICE", 63, true)].into_iter().find_map(read).ok_or_else(|| {
+        let number_after =
+            |prefix, max| name.strip_prefix(prefix)?.parse().ok().filter(|number| (1..=max).contains(number));
+        if let Some(number) = number_after("CC", 4) {
+            return Ok(Self { is_708: false, number });
+        }
+        number_after("SERVICE", 63).map(|number| Self { is_708: true, number }).ok_or_else(|| {
             format!("{text:.40?} is not a caption service; use \"CC1\" to \"CC4\", or \"SERVICE1\" to \"SERVICE63\"")
         })
     }
@@ -61,14 +64,15 @@ pub struct EmbeddedCaptions {
 
 impl EmbeddedCaptions {
     /// The schemes of SCTE 214-1, which an MPD and a `kind` box share.
-    pub(crate) const SCHEMES: [&str; 2] = ["urn:scte:dash:cc:cea-608:2015", "urn:scte:dash:cc:cea-708:2015"];
+    pub(crate) const SCHEMES: [&str; 2] = [CEA608_SCHEME, CEA708_SCHEME];
 
     pub(crate) fn scheme(&self) -> &'static str {
-        Self::SCHEMES[usize::from(self.service.is_708)]
+        if self.service.is_708 { CEA708_SCHEME } else { CEA608_SCHEME }
     }
 
     pub(crate) fn value(&self) -> String {
-        let (number, language) = (self.service.number, self.language.three_letters());
+        let number = self.service.number;
+        let language = self.language.three_letters();
         if self.service.is_708 {
             format!("{number}=lang:{language}")
         } else {
@@ -77,7 +81,11 @@ impl EmbeddedCaptions {
     }
 
     pub(crate) fn parse(scheme: &str, value: &str) -> Option<Self> {
-        let prefix = ["", "SERVICE"][Self::SCHEMES.iter().position(|&known| known == scheme)?];
+        let prefix = match scheme {
+            CEA608_SCHEME => "",
+            CEA708_SCHEME => "SERVICE",
+            _ => return None,
+        };
         let (service, language) = value.split_once('=')?;
         let language = language.trim_start_matches("lang:").parse().unwrap_or_default();
         Some(Self { service: format!("{prefix}{service}").parse().ok()?, language })

@@ -5,6 +5,10 @@ use std::str::FromStr;
 
 use serde::{Deserialize, Serialize};
 
+const MAX_TAG_LENGTH: usize = 35;
+/// `mdhd` holds each letter as its distance from this.
+const BEFORE_A: u8 = b'a' - 1;
+
 /// A BCP 47 tag whose language is known, such as `en` or `pt-BR`.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(try_from = "String")]
@@ -25,18 +29,21 @@ impl Language {
 
     /// Three letters of five bits each, as `mdhd` holds them.
     pub(crate) fn packed(&self) -> u16 {
-        self.three_letters().bytes().fold(0, |packed, letter| packed << 5 | u16::from(letter - 0x60))
+        self.three_letters().bytes().fold(0, |packed, letter| packed << 5 | u16::from(letter - BEFORE_A))
     }
 
     pub(crate) fn unpacked(packed: u16) -> Self {
         let code: String =
-            [10, 5, 0].iter().map(|shift| char::from(0x60 + (packed >> shift & 31) as u8)).collect();
+            [10, 5, 0].iter().map(|shift| char::from(BEFORE_A + (packed >> shift & 31) as u8)).collect();
         code.parse().unwrap_or_default()
     }
 
     /// What a player's menu shows.
     pub(crate) fn english_name(&self) -> Option<&'static str> {
-        self.primary().filter(|_| !self.is_undetermined()).map(|language| language.to_name())
+        if self.is_undetermined() {
+            return None;
+        }
+        self.primary().map(|language| language.to_name())
     }
 }
 
@@ -57,11 +64,15 @@ impl FromStr for Language {
         let (primary, rest) = text.split_at(text.find('-').unwrap_or(text.len()));
         let is_subtag =
             |tag: &str| (1..=8).contains(&tag.len()) && tag.chars().all(|c| c.is_ascii_alphanumeric());
-        let language = lookup(&primary.to_ascii_lowercase())
-            .filter(|_| text.len() <= 35 && rest.split('-').skip(1).all(is_subtag))
-            .ok_or_else(|| {
-                format!("{text:?} is not a language; write a tag such as \"en\", \"pt-BR\" or \"und\"")
-            })?;
+        let is_well_formed = text.len() <= MAX_TAG_LENGTH && rest.split('-').skip(1).all(is_subtag);
+        let language = match lookup(&primary.to_ascii_lowercase()) {
+            Some(language) if is_well_formed => language,
+            _ => {
+                return Err(format!(
+                    "{text:?} is not a language; write a tag such as \"en\", \"pt-BR\" or \"und\""
+                ));
+            }
+        };
         // BCP 47 wants the shortest code.
         Ok(Self(format!("{}{rest}", language.to_639_1().unwrap_or(language.to_639_3()))))
     }

@@ -5,6 +5,7 @@ use std::str::FromStr;
 
 use serde::{Deserialize, Serialize};
 
+const MAX_LENGTH: usize = 64;
 const MULTIPLEX: &str = "j124";
 
 /// A name that needs no escaping in a path, a URL, a manifest or a metric's label.
@@ -38,12 +39,12 @@ impl FromStr for Name {
     type Err = String;
 
     fn from_str(text: &str) -> Result<Self, String> {
-        let valid = text.len() <= 64
+        let is_valid = text.len() <= MAX_LENGTH
             && text.starts_with(|c: char| c.is_ascii_alphanumeric())
             && text.chars().all(|c| c.is_ascii_alphanumeric() || c == '-' || c == '_');
-        if !valid {
+        if !is_valid {
             return Err(format!(
-                "{text:.70?} is not a usable name; use up to 64 of A-Z, a-z, 0-9, - and _, starting with a letter or digit"
+                "{text:.70?} is not a usable name; use up to {MAX_LENGTH} of A-Z, a-z, 0-9, - and _, starting with a letter or digit"
             ));
         }
         Ok(Self(text.to_owned()))

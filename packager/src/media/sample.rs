@@ -3,15 +3,16 @@
 use bytes::Bytes;
 use serde::{Deserialize, Serialize};
 
-/// One coded picture, audio frame or text sample. Times are ticks of its track.
+/// One video frame, audio frame or text sample. Timestamps and durations are in ticks of its track.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Sample {
     pub dts: i64,
-    /// Presentation time minus decode time.
+    /// PTS minus DTS.
     pub composition_offset: i32,
     pub duration: u32,
+    /// Whether decoding can start here: for video, a keyframe.
     pub sync: bool,
-    /// Filler that stands in for a lost input.
+    /// Whether it stands in for a lost input.
     pub slate: bool,
     /// Which of its track's sample entries describes it, from 0. Only `tx3g` has several.
     pub entry: u32,
@@ -19,7 +20,7 @@ pub struct Sample {
 }
 
 impl Sample {
-    /// A sync sample that is presented as it is decoded, as sound and text are.
+    /// A sync sample whose PTS is its DTS, as in audio and text.
     pub fn new(dts: i64, duration: u32, data: Bytes) -> Self {
         Self { dts, composition_offset: 0, duration, sync: true, slate: false, entry: 0, data }
     }
@@ -28,16 +29,15 @@ impl Sample {
         self.dts + i64::from(self.composition_offset)
     }
 
-    /// The decode time of the sample that follows.
+    /// The DTS of the sample that follows.
     pub fn end(&self) -> i64 {
         self.dts + i64::from(self.duration)
     }
 
     /// The same sample with an earlier DTS. Its PTS and its end stay.
     pub(crate) fn decoded_from(self, dts: i64) -> Self {
-        let duration = u32::try_from(self.end() - dts).ok();
-        match duration.zip(i32::try_from(self.pts() - dts).ok()) {
-            Some((duration, composition_offset)) if dts < self.dts => {
+        match (u32::try_from(self.end() - dts), i32::try_from(self.pts() - dts)) {
+            (Ok(duration), Ok(composition_offset)) if dts < self.dts => {
                 Self { dts, duration, composition_offset, ..self }
             }
             _ => self,
@@ -48,7 +48,7 @@ impl Sample {
 /// What a segment covers, in ticks of its track, and how many bytes it has.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Extent {
-    /// The decode time of the first sample.
+    /// The DTS of the first sample.
     pub start: i64,
     pub duration: i64,
     pub size: u64,

@@ -13,7 +13,7 @@ pub enum TextCodec {
     Tx3g,
 }
 
-/// By DASH's names.
+/// What a caption track is for, by the names of DASH's role scheme.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Deserialize)]
 #[serde(rename_all = "kebab-case")]
 pub enum CaptionRole {
@@ -22,7 +22,7 @@ pub enum CaptionRole {
     Caption,
     /// Speech, usually translated.
     Subtitle,
-    /// Shown unasked, for speech that is foreign to the programme's language.
+    /// Shown without being selected, for speech that is not in the audio's main language.
     ForcedSubtitle,
 }
 

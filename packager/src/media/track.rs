@@ -1,4 +1,4 @@
-//! What an init segment says of a track.
+//! Tracks and their formats.
 
 use serde::{Deserialize, Serialize};
 
@@ -56,7 +56,7 @@ impl Track {
     pub fn video(&self) -> Option<&Video> {
         match &self.format {
             Format::Video(video) => Some(video),
-            _ => None,
+            Format::Audio(_) | Format::WebVtt(_) | Format::TimedText(_) => None,
         }
     }
 
