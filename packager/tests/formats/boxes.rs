@@ -8,7 +8,8 @@ use crate::presentation::{AVCC, CAPTION, FIRST, Packaged};
 
 /// The top-level boxes, each with its position.
 fn read(bytes: &[u8]) -> Vec<(usize, Any)> {
-    let (mut rest, mut boxes) = (bytes, Vec::new());
+    let mut rest = bytes;
+    let mut boxes = Vec::new();
     while !rest.is_empty() {
         boxes.push((bytes.len() - rest.len(), Any::decode(&mut rest).unwrap()));
     }
@@ -117,12 +118,13 @@ fn only_the_last_segment_of_each_track_has_the_end_mark() {
 }
 
 #[test]
-fn a_cue_is_split_where_the_pictures_chunks_end_and_silence_is_filled() {
+fn a_cue_is_split_where_the_video_chunks_end_and_silence_is_filled() {
     let packaged = Packaged::new(3);
     let text: Vec<Sample> = packaged.segments_of(2).flat_map(|(_, bytes)| samples(&bytes, 1)).collect();
     let cues: Vec<_> =
         text.iter().map(|s| (s.duration, kinds(&s.data), s.data.ends_with(CAPTION.as_bytes()))).collect();
-    let (cue, silence) = (|millis| (millis, "vttc".into(), true), |millis| (millis, "vtte".into(), false));
+    let cue = |millis| (millis, "vttc".into(), true);
+    let silence = |millis| (millis, "vtte".into(), false);
     assert_eq!(cues[..6], [520, 520, 520, 440, 520, 480].map(cue));
     assert_eq!(cues[6..], [40, 520, 440, 520, 520, 520, 440].map(silence));
 }

@@ -12,7 +12,7 @@ use proptest::test_runner::{Config, RngSeed};
 
 use crate::presentation::{FIRST, Packaged};
 
-static WHOLE: LazyLock<Packaged> = LazyLock::new(|| Packaged::new(3));
+static INTACT: LazyLock<Packaged> = LazyLock::new(|| Packaged::new(3));
 
 pub fn seeded(cases: u32) -> Config {
     Config { cases, rng_seed: RngSeed::Fixed(124), failure_persistence: None, ..Config::default() }
@@ -38,22 +38,22 @@ fn damaged(bytes: &[u8], damage: &Damage, headers: usize) -> Bytes {
 
 /// Lists and serves each segment that parses, and returns how many did.
 fn serve(init: &Init, segments: impl Iterator<Item = (u64, Bytes)>) -> usize {
-    let (mut listing, mut stream) =
-        (SegmentWindow::new(Some(Time::from_secs(60))), j124::StreamWriter::live(init));
+    let mut window = SegmentWindow::new(Some(Time::from_secs(60)));
+    let mut stream = j124::StreamWriter::live(init);
     let parse = |bytes| Segment::parse(init, &UploadBody::parse(bytes).ok()?.media?).ok();
     let mut served = 0;
     for (number, segment) in segments.filter_map(|(number, bytes)| Some((number, parse(bytes)?))) {
-        listing.append(
+        window.append(
             number,
             vec![SegmentInfo { track: Name::literal("a"), init: init.clone(), extent: segment.extent }],
         );
-        assert!(!manifest::all(&listing, Naming::default(), Time::ZERO).is_empty());
+        assert!(!manifest::all(&window, Naming::default(), Time::ZERO).is_empty());
         webvtt_file(&segment.tracks[0], init.track().timescale).ok();
         assert!(!stream.push(segment.tracks).is_empty());
         served += 1;
     }
-    listing.end();
-    assert_eq!(manifest::all(&listing, Naming::default(), Time::ZERO).is_empty(), served == 0);
+    window.end();
+    assert_eq!(manifest::all(&window, Naming::default(), Time::ZERO).is_empty(), served == 0);
     served
 }
 
@@ -62,43 +62,43 @@ proptest! {
 
     #[test]
     fn a_damaged_init_segment(track in 0..4usize, damage in damage()) {
-        let upload = UploadBody::parse(damaged(WHOLE.init(track).bytes(), &damage, usize::MAX));
-        let served = upload.ok().and_then(|upload| upload.init).map(|init| serve(&init, WHOLE.segments_of(track)));
+        let upload = UploadBody::parse(damaged(INTACT.init(track).bytes(), &damage, usize::MAX));
+        let served = upload.ok().and_then(|upload| upload.init).map(|init| serve(&init, INTACT.segments_of(track)));
         prop_assert!(served == Some(3) || !damage.is_empty());
     }
 
     #[test]
     fn a_damaged_segment(track in 0..4usize, nth in 0..3u64, damage in damage()) {
-        let segments = WHOLE.segments_of(track).map(|(number, bytes)| {
+        let segments = INTACT.segments_of(track).map(|(number, bytes)| {
             (number, if number == FIRST + nth { damaged(&bytes, &damage, 300) } else { bytes })
         });
-        prop_assert!(serve(WHOLE.init(track), segments) >= 2);
+        prop_assert!(serve(INTACT.init(track), segments) >= 2);
     }
 
     #[test]
     fn a_damaged_j124_stream(damage in damage()) {
-        static STREAM: LazyLock<Vec<u8>> = LazyLock::new(|| WHOLE.live_stream());
-        let is_faultless = inspect(&damaged(&STREAM, &damage, 3500)).is_ok_and(|report| report.faults.is_empty());
-        prop_assert!(is_faultless || !damage.is_empty());
+        static STREAM: LazyLock<Vec<u8>> = LazyLock::new(|| INTACT.live_stream());
+        let is_valid = inspect(&damaged(&STREAM, &damage, 3500)).is_ok_and(|report| report.faults.is_empty());
+        prop_assert!(is_valid || !damage.is_empty());
     }
 
     #[test]
     fn a_damaged_mpd(damage in damage()) {
-        let renditions: Vec<_> = WHOLE.renditions.iter().collect();
+        let renditions: Vec<_> = INTACT.renditions.iter().collect();
         let mpd = manifest::announcement(&renditions, Time::from_secs(2), Naming::default(), false);
         prop_assert!(Announcement::parse(&damaged(mpd.as_bytes(), &damage, usize::MAX)).is_ok() || !damage.is_empty());
     }
 }
 
 #[test]
-fn a_fragment_that_is_cut_off_at_any_byte_is_refused() {
-    let (_, whole) = WHOLE.segments_of(3).next().unwrap();
+fn a_fragment_that_is_cut_off_at_any_byte_is_rejected() {
+    let (_, whole) = INTACT.segments_of(3).next().unwrap();
     for length in 0..whole.len() {
-        assert!(Segment::parse(WHOLE.init(3), &whole.slice(..length)).is_err(), "{length} bytes");
+        assert!(Segment::parse(INTACT.init(3), &whole.slice(..length)).is_err(), "{length} bytes");
     }
 }
 
 #[test]
-fn an_mpd_that_is_nested_without_end_is_refused() {
+fn an_mpd_that_is_nested_without_end_is_rejected() {
     assert!(Announcement::parse("<MPD>".repeat(50_000).as_bytes()).is_err());
 }

@@ -1,20 +1,20 @@
-//! One programme of copied video after another with a different reorder delay.
+//! One presentation of copied video after another with a different reorder delay.
 
 use bytes::Bytes;
 use moofcast_packager::{
     Cutting, Ending, Formats, Language, Name, Numbering, Output, Packager, Presentation, Sample, Timescale,
 };
 
-use crate::presentation::programme;
+use crate::presentation::presentation;
 
 const FRAME: i64 = 3600;
 const COPY: Numbering = Numbering::Consecutive { first: 1 };
 
-/// Ten frames end at a DTS of `10 * FRAME`. Returns what becomes of the next programme's first two.
-fn second_programme(numbering: Numbering, timescale: Timescale, frames: [Sample; 2]) -> Vec<Sample> {
+/// Ten frames end at a DTS of `10 * FRAME`. Returns what becomes of the next presentation's first two.
+fn second_presentation(numbering: Numbering, timescale: Timescale, frames: [Sample; 2]) -> Vec<Sample> {
     let mut packager = Packager::new(Formats { cmaf: true, j124: false }, Vec::<(Name, Language)>::new());
-    let usual = programme(1_000_000);
-    let mut next = Presentation { cutting: Cutting { numbering, ..usual.cutting }, ..usual };
+    let base = presentation(1_000_000);
+    let mut next = Presentation { cutting: Cutting { numbering, ..base.cutting }, ..base };
     packager.start(next.clone());
     for index in 0..10 {
         packager.push(0, Sample { composition_offset: 3 * FRAME as i32, ..frame(index * FRAME, FRAME) });
@@ -43,14 +43,15 @@ fn times(samples: &[Sample]) -> Vec<[i64; 3]> {
 
 #[test]
 fn the_first_keyframe_is_decoded_where_the_video_before_ends_and_keeps_its_pts() {
-    let samples = second_programme(COPY, Timescale::MPEG, [13, 15].map(|index| frame(index * FRAME, FRAME)));
+    let samples =
+        second_presentation(COPY, Timescale::MPEG, [13, 15].map(|index| frame(index * FRAME, FRAME)));
     assert_eq!(times(&samples), [[10 * FRAME, 13 * FRAME, 4 * FRAME], [15 * FRAME, 15 * FRAME, FRAME]]);
 }
 
 #[test]
 fn with_another_timescale_it_is_not_decoded_before_the_video_before_ends() {
     let timescale = Timescale::new(1001).unwrap();
-    let samples = second_programme(COPY, timescale, [520, 560].map(|dts| frame(dts, 40)));
+    let samples = second_presentation(COPY, timescale, [520, 560].map(|dts| frame(dts, 40)));
     assert_eq!(times(&samples)[0], [401, 520, 159]);
 }
 
@@ -58,6 +59,6 @@ fn with_another_timescale_it_is_not_decoded_before_the_video_before_ends() {
 fn a_gap_stays_a_gap_and_so_does_any_hole_on_the_grid() {
     for (numbering, first) in [(COPY, 21), (Numbering::Grid { offset: 0 }, 13)] {
         let frames = [first, first + 1].map(|index| frame(index * FRAME, FRAME));
-        assert_eq!(second_programme(numbering, Timescale::MPEG, frames.clone()), frames);
+        assert_eq!(second_presentation(numbering, Timescale::MPEG, frames.clone()), frames);
     }
 }

@@ -5,15 +5,15 @@ use moofcast_packager::manifest::{self, Announcement, Naming, SegmentWindow};
 use moofcast_packager::{Name, Time};
 
 use crate::presentation::{FIRST, Packaged};
-use crate::readers::{ALL, append, held, listing, mpd, playlist};
+use crate::readers::{ALL, append, mpd, playlist, segment_infos, window_of};
 
-fn master(listing: &SegmentWindow) -> m3u8_rs::MasterPlaylist {
-    m3u8_rs::parse_master_playlist_res(manifest::master_playlist(listing).unwrap().as_bytes()).unwrap()
+fn master(window: &SegmentWindow) -> m3u8_rs::MasterPlaylist {
+    m3u8_rs::parse_master_playlist_res(manifest::master_playlist(window).unwrap().as_bytes()).unwrap()
 }
 
 #[test]
-fn the_master_playlist_takes_its_facts_from_the_init_segments() {
-    let master = master(&listing(&Packaged::new(2), 60, 0..2));
+fn the_master_playlist_takes_its_attributes_from_the_init_segments() {
+    let master = master(&window_of(&Packaged::new(2), 60, 0..2));
     let [variant] = &master.variants[..] else { panic!("{master:?}") };
     assert_eq!(variant.uri, "video/index.m3u8");
     assert_eq!(variant.codecs.as_deref(), Some("avc1.42c01e,mp4a.40.2"));
@@ -32,44 +32,47 @@ fn the_master_playlist_takes_its_facts_from_the_init_segments() {
 }
 
 #[test]
-fn only_the_first_caption_track_of_a_language_is_chosen_unasked() {
-    let (packaged, mut listing) = (Packaged::new(1), SegmentWindow::new(None));
-    let mut tracks = held(&packaged, &[0, 2, 2], 0);
+fn only_the_first_caption_track_of_a_language_is_autoselected() {
+    let packaged = Packaged::new(1);
+    let mut window = SegmentWindow::new(None);
+    let mut tracks = segment_infos(&packaged, &[0, 2, 2], 0);
     tracks[2].track = Name::literal("easy");
-    listing.append(1, tracks);
-    let master = master(&listing);
+    window.append(1, tracks);
+    let master = master(&window);
     assert_eq!(master.alternatives.iter().map(|media| media.autoselect).collect::<Vec<_>>(), [true, false]);
     assert_eq!(master.version, Some(7));
 }
 
 #[test]
-fn sound_alone_is_a_variant_of_its_own() {
-    let mut listing = SegmentWindow::new(Some(Time::from_secs(60)));
-    append(&mut listing, &Packaged::new(1), &[1], 0);
-    let master = master(&listing);
+fn audio_alone_is_a_variant_of_its_own() {
+    let mut window = SegmentWindow::new(Some(Time::from_secs(60)));
+    append(&mut window, &Packaged::new(1), &[1], 0);
+    let master = master(&window);
     assert_eq!((&*master.variants[0].uri, master.alternatives.len()), ("audio/index.m3u8", 0));
 }
 
 #[test]
 fn a_media_playlist_names_its_init_segment_and_its_time() {
     let packaged = Packaged::new(2);
-    let listing = listing(&packaged, 60, 0..2);
-    let first = playlist(&listing, "video").segments.remove(0);
+    let window = window_of(&packaged, 60, 0..2);
+    let first = playlist(&window, "video").segments.remove(0);
     assert_eq!(first.map.unwrap().uri, format!("init-{}.mp4", packaged.init(0).id()));
     assert_eq!(first.program_date_time.unwrap().to_rfc3339(), "2026-01-01T00:00:02+00:00");
-    let text = playlist(&listing, "en").segments.remove(0);
+    let text = playlist(&window, "en").segments.remove(0);
     assert_eq!((&*text.uri, text.map), ("883612801.vtt", None));
 }
 
 #[test]
-fn the_mpd_takes_its_facts_from_the_init_segments() {
-    let mpd = mpd(&listing(&Packaged::new(2), 60, 0..2));
+fn the_mpd_takes_its_attributes_from_the_init_segments() {
+    let mpd = mpd(&window_of(&Packaged::new(2), 60, 0..2));
     assert_eq!(mpd.mpdtype.as_deref(), Some("dynamic"));
     assert_eq!(mpd.availabilityStartTime.unwrap().timestamp(), 0);
     let sets = &mpd.periods[0].adaptations;
-    let facts = sets.iter().map(|set| [&set.mimeType, &set.lang, &set.representations[0].codecs]);
+    let attributes = sets.iter().map(|set| [&set.mimeType, &set.lang, &set.representations[0].codecs]);
     assert_eq!(
-        facts.map(|facts| facts.map(|fact| fact.as_deref().unwrap_or("-")).join(" ")).collect::<Vec<_>>(),
+        attributes
+            .map(|attributes| attributes.map(|attribute| attribute.as_deref().unwrap_or("-")).join(" "))
+            .collect::<Vec<_>>(),
         ["video/mp4 - avc1.42c01e", "audio/mp4 fr mp4a.40.2", "application/mp4 en wvtt"]
     );
     let video = &sets[0].representations[0];
@@ -82,7 +85,7 @@ fn the_mpd_takes_its_facts_from_the_init_segments() {
 #[test]
 fn the_video_set_states_its_limits() {
     let now = Time::from_secs(2 * FIRST.cast_signed() + 4);
-    let text = manifest::mpd(&listing(&Packaged::new(2), 60, 0..2), Naming::default(), now).unwrap();
+    let text = manifest::mpd(&window_of(&Packaged::new(2), 60, 0..2), Naming::default(), now).unwrap();
     assert!(text.contains(r#"par="16:9" maxWidth="720" maxHeight="576" maxFrameRate="25""#), "{text}");
     assert!(text.contains(r#"maxSegmentDuration="PT2.5S""#), "{text}");
     let last_clock = text.lines().rfind(|line| line.contains("UTCTiming")).unwrap();
@@ -91,26 +94,32 @@ fn the_video_set_states_its_limits() {
 
 #[test]
 fn numbers_over_32_bits_keep_their_urls_and_give_valid_start_numbers() {
-    let (packaged, mut listing) = (Packaged::new(3), SegmentWindow::new(Some(Time::from_secs(60))));
-    (0..3).for_each(|nth| listing.append(8_999_999_998 + nth, held(&packaged, ALL, nth)));
+    let packaged = Packaged::new(3);
+    let mut window = SegmentWindow::new(Some(Time::from_secs(60)));
+    for nth in 0..3 {
+        window.append(8_999_999_998 + nth, segment_infos(&packaged, ALL, nth));
+    }
     let addressing = |period: &dash_mpd_core::Period| {
         let template = period.adaptations[0].representations[0].SegmentTemplate.clone().unwrap();
         format!("{} from {}", template.media.unwrap(), template.startNumber.unwrap())
     };
     assert_eq!(
-        mpd(&listing).periods.iter().map(addressing).collect::<Vec<_>>(),
+        mpd(&window).periods.iter().map(addressing).collect::<Vec<_>>(),
         ["$RepresentationID$/8$Number$.m4s from 999999998", "$RepresentationID$/9$Number%09d$.m4s from 0"]
     );
 }
 
 #[test]
-fn a_listing_without_a_window_is_video_on_demand() {
-    let (packaged, mut listing) = (Packaged::new(3), SegmentWindow::new(None));
-    (0..3).for_each(|nth| append(&mut listing, &packaged, ALL, nth));
-    listing.end();
-    let playlist = playlist(&listing, "video");
+fn a_window_without_a_depth_is_video_on_demand() {
+    let packaged = Packaged::new(3);
+    let mut window = SegmentWindow::new(None);
+    for nth in 0..3 {
+        append(&mut window, &packaged, ALL, nth);
+    }
+    window.end();
+    let playlist = playlist(&window, "video");
     assert_eq!((playlist.playlist_type, playlist.end_list), (Some(MediaPlaylistType::Vod), true));
-    let mpd = mpd(&listing);
+    let mpd = mpd(&window);
     assert_eq!(
         (mpd.mpdtype.as_deref(), mpd.mediaPresentationDuration.unwrap().as_secs()),
         (Some("static"), 6)

@@ -1,4 +1,4 @@
-//! A short programme of made-up samples, packaged.
+//! A short presentation of made-up samples, packaged.
 
 use std::collections::BTreeMap;
 use std::time::Duration;
@@ -35,7 +35,7 @@ impl Packaged {
         let samples = samples(count);
         let captions = [(Name::literal("en"), "en".parse().unwrap())];
         let mut packager = Packager::new(Formats { cmaf: true, j124: true }, captions);
-        let mut outputs = packager.start(programme(peak));
+        let mut outputs = packager.start(presentation(peak));
         packager.show(0, Cue::new(CAPTION, Vec::new()).unwrap(), Some(Time::from_secs(3)));
         for (track, samples) in samples.iter().enumerate() {
             outputs.extend(samples.iter().flat_map(|sample| packager.push(track, sample.clone())));
@@ -45,7 +45,9 @@ impl Packaged {
         let mut packaged = Self { samples, renditions: Vec::new(), segments: BTreeMap::new() };
         for output in outputs {
             match output {
-                Output::Begin { lineup, .. } => packaged.renditions.clone_from(&lineup.renditions),
+                Output::Begin { lineup: track_set, .. } => {
+                    packaged.renditions.clone_from(&track_set.renditions)
+                }
                 Output::Chunk { number, track, chunk } => {
                     packaged.segments.entry((track, number)).or_default().extend(chunk.bytes.concat());
                 }
@@ -72,7 +74,7 @@ impl Packaged {
     }
 }
 
-pub fn programme(peak: u32) -> Presentation {
+pub fn presentation(peak: u32) -> Presentation {
     let video = Track {
         timescale: Timescale::MPEG,
         language: "und".parse().unwrap(),
@@ -97,11 +99,12 @@ pub fn programme(peak: u32) -> Presentation {
     }
 }
 
-/// Each has bytes and a size of its own. After a sync sample, pairs of pictures are out of order.
+/// Each has bytes and a size of its own. After a keyframe, pairs of frames are out of order.
 pub fn samples(segments: i64) -> [Vec<Sample>; 2] {
     let data = |index: i64| Bytes::from(index.to_be_bytes().repeat(1 + index as usize % 3));
-    let (first, end) = (FIRST.cast_signed(), FIRST.cast_signed() + segments);
-    let pictures = (first * 50..end * 50).map(|frame| Sample {
+    let first = FIRST.cast_signed();
+    let end = FIRST.cast_signed() + segments;
+    let video = (first * 50..end * 50).map(|frame| Sample {
         sync: frame % 50 == 0,
         composition_offset: match frame % 50 {
             0 | 49 => 0,
@@ -111,7 +114,7 @@ pub fn samples(segments: i64) -> [Vec<Sample>; 2] {
         ..Sample::new(frame * 3600, 3600, data(frame))
     });
     let audio_frame = |number: i64| (number * 96_000 + 1023) / 1024;
-    let sounds =
+    let audio =
         (audio_frame(first)..audio_frame(end)).map(|frame| Sample::new(frame * 1024, 1024, data(frame)));
-    [pictures.collect(), sounds.collect()]
+    [video.collect(), audio.collect()]
 }

@@ -1,4 +1,4 @@
-//! Fills listings, and reads their manifests back with `m3u8-rs` and `dash-mpd-core`.
+//! Fills windows, and reads their manifests back with `m3u8-rs` and `dash-mpd-core`.
 
 use dash_mpd_core::MPD;
 use m3u8_rs::{MediaPlaylist, MediaSegment};
@@ -7,45 +7,48 @@ use moofcast_packager::{Name, Rendition, Segment, Time};
 
 use crate::presentation::{FIRST, Packaged};
 
+/// The indices of the CMAF renditions.
 pub const ALL: &[usize] = &[0, 1, 2];
 
 /// Lists these renditions' `nth` segment, counted from 0.
-pub fn append(listing: &mut SegmentWindow, packaged: &Packaged, renditions: &[usize], nth: u64) {
-    listing.append(FIRST + nth, held(packaged, renditions, nth));
+pub fn append(window: &mut SegmentWindow, packaged: &Packaged, renditions: &[usize], nth: u64) {
+    window.append(FIRST + nth, segment_infos(packaged, renditions, nth));
 }
 
-pub fn held(packaged: &Packaged, renditions: &[usize], nth: u64) -> Vec<SegmentInfo> {
-    let held = |&index: &usize| {
+pub fn segment_infos(packaged: &Packaged, renditions: &[usize], nth: u64) -> Vec<SegmentInfo> {
+    let info = |&index: &usize| {
         let Rendition { name, init } = packaged.renditions[index].clone();
         let bytes = packaged.segments[&(index, FIRST + nth)].clone().into();
         SegmentInfo { track: name, extent: Segment::parse(&init, &bytes).unwrap().extent, init }
     };
-    renditions.iter().map(held).collect()
+    renditions.iter().map(info).collect()
 }
 
-pub fn listing(
+pub fn window_of(
     packaged: &Packaged,
-    window_seconds: i64,
+    depth_seconds: i64,
     nths: impl IntoIterator<Item = u64>,
 ) -> SegmentWindow {
-    let mut listing = SegmentWindow::new(Some(Time::from_secs(window_seconds)));
-    nths.into_iter().for_each(|nth| append(&mut listing, packaged, ALL, nth));
-    listing
+    let mut window = SegmentWindow::new(Some(Time::from_secs(depth_seconds)));
+    for nth in nths {
+        append(&mut window, packaged, ALL, nth);
+    }
+    window
 }
 
-pub fn playlist(listing: &SegmentWindow, track: &str) -> MediaPlaylist {
-    let text = manifest::media_playlist(listing, &Name::literal(track), Naming::default()).unwrap();
+pub fn playlist(window: &SegmentWindow, track: &str) -> MediaPlaylist {
+    let text = manifest::media_playlist(window, &Name::literal(track), Naming::default()).unwrap();
     m3u8_rs::parse_media_playlist_res(text.as_bytes()).unwrap()
 }
 
-pub fn mpd(listing: &SegmentWindow) -> MPD {
-    mpd_at(listing, 30)
+pub fn mpd(window: &SegmentWindow) -> MPD {
+    mpd_at(window, 30)
 }
 
 /// `seconds` count from the start of the first segment.
-pub fn mpd_at(listing: &SegmentWindow, seconds: i64) -> MPD {
+pub fn mpd_at(window: &SegmentWindow, seconds: i64) -> MPD {
     let now = Time::from_secs(2 * FIRST.cast_signed() + seconds);
-    let mpd = dash_mpd_core::parse(&manifest::mpd(listing, Naming::default(), now).unwrap()).unwrap();
+    let mpd = dash_mpd_core::parse(&manifest::mpd(window, Naming::default(), now).unwrap()).unwrap();
     assert_eq!(dash_mpd_core::check_conformity(&mpd), [""; 0]);
     mpd
 }
@@ -55,7 +58,7 @@ pub fn is_gap(segment: &MediaSegment) -> bool {
 }
 
 /// A track's playlist in short, such as `0 1 (2) | 3`: 2 is a gap, and `|` a discontinuity.
-pub fn in_hls(listing: &SegmentWindow, track: &str) -> String {
+pub fn in_hls(window: &SegmentWindow, track: &str) -> String {
     let mut before = 0;
     let describe = |segment: &MediaSegment| {
         let named = segment.uri.split('.').next().unwrap().parse::<u64>().unwrap() - FIRST;
@@ -63,15 +66,16 @@ pub fn in_hls(listing: &SegmentWindow, track: &str) -> String {
         let entry = if is_gap(segment) { format!("({before})") } else { named.to_string() };
         if segment.discontinuity { format!("| {entry}") } else { entry }
     };
-    playlist(listing, track).segments.iter().map(describe).collect::<Vec<_>>().join(" ")
+    playlist(window, track).segments.iter().map(describe).collect::<Vec<_>>().join(" ")
 }
 
 /// For each Period, the number, start and duration of each segment that it has for a track.
-pub fn timelines(listing: &SegmentWindow, track: &str) -> Vec<Vec<(u64, u64, u64)>> {
+pub fn timelines(window: &SegmentWindow, track: &str) -> Vec<Vec<(u64, u64, u64)>> {
     let timeline = |period: &dash_mpd_core::Period| {
         let mut representations = period.adaptations.iter().flat_map(|set| &set.representations);
         let template = representations.find(|r| r.id.as_deref() == Some(track))?.SegmentTemplate.clone()?;
-        let (mut segments, mut time) = (Vec::new(), 0);
+        let mut segments = Vec::new();
+        let mut time = 0;
         for s in template.SegmentTimeline?.segments {
             time = s.t.unwrap_or(time);
             for _ in 0..=s.r.unwrap_or(0) {
@@ -81,14 +85,14 @@ pub fn timelines(listing: &SegmentWindow, track: &str) -> Vec<Vec<(u64, u64, u64
         }
         Some(segments)
     };
-    mpd(listing).periods.iter().map(|period| timeline(period).unwrap_or_default()).collect()
+    mpd(window).periods.iter().map(|period| timeline(period).unwrap_or_default()).collect()
 }
 
 /// A track's Periods in short, such as `[0 1] [3]`.
-pub fn in_dash(listing: &SegmentWindow, track: &str) -> String {
+pub fn in_dash(window: &SegmentWindow, track: &str) -> String {
     let describe = |period: &Vec<(u64, u64, u64)>| {
         let nths: Vec<String> = period.iter().map(|(number, ..)| (number - FIRST).to_string()).collect();
         format!("[{}]", nths.join(" "))
     };
-    timelines(listing, track).iter().map(describe).collect::<Vec<_>>().join(" ")
+    timelines(window, track).iter().map(describe).collect::<Vec<_>>().join(" ")
 }

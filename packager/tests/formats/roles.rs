@@ -5,7 +5,7 @@ use moofcast_packager::{
     Formats, Language, MoveBoundaryError, Name, Packager, Rendition, TextCodec, Time, TrackRole,
 };
 
-use crate::presentation::{CAPTION, FIRST, Packaged, programme};
+use crate::presentation::{CAPTION, FIRST, Packaged, presentation};
 
 #[test]
 fn the_multiplex_is_known_by_its_name_and_any_other_track_by_its_first_format() {
@@ -37,6 +37,6 @@ fn a_boundary_moves_only_while_a_presentation_runs() {
     let mut packager = Packager::new(Formats { cmaf: true, j124: false }, Vec::<(Name, Language)>::new());
     let to = Time::from_millis(2400);
     assert_eq!(packager.move_boundary(to), Err(MoveBoundaryError::NotRunning));
-    packager.start(programme(1_000_000));
+    packager.start(presentation(1_000_000));
     assert_eq!(packager.move_boundary(to), Ok(()));
 }

@@ -12,14 +12,14 @@ use moofcast_packager::{Formats, HevcEntry, Rendition, Segment, Time};
 use crate::assert_golden;
 use crate::media::{Channel, Packaged, START, aac, captions, h264, hevc};
 
-const WINDOW: Option<Time> = Some(Time::from_secs(8));
+const DEPTH: Option<Time> = Some(Time::from_secs(8));
 
 fn at(millis: i64) -> Time {
     START + Time::from_millis(millis)
 }
 
 /// Lists the `nth` segment of each track, except those named in `missing`.
-fn append(listing: &mut SegmentWindow, packaged: &Packaged, nth: u64, missing: &[&str]) {
+fn append(window: &mut SegmentWindow, packaged: &Packaged, nth: u64, missing: &[&str]) {
     let mut segments = Vec::new();
     for (track, Rendition { name, init }) in packaged.renditions().iter().enumerate() {
         if !missing.contains(&name.as_str()) {
@@ -28,21 +28,17 @@ fn append(listing: &mut SegmentWindow, packaged: &Packaged, nth: u64, missing: &
             segments.push(WindowEntry::new(name, init, extent, init.keyframe_end(&bytes)));
         }
     }
-    listing.append_entries(packaged.number(nth), segments);
+    window.append_entries(packaged.number(nth), segments);
 }
 
-fn listing_of(
-    packaged: &Packaged,
-    window: Option<Time>,
-    nths: impl IntoIterator<Item = u64>,
-) -> SegmentWindow {
-    let mut listing = SegmentWindow::new(window);
-    listing.set_max_segment_duration(Time::from_secs(2));
+fn window_of(packaged: &Packaged, depth: Option<Time>, nths: impl IntoIterator<Item = u64>) -> SegmentWindow {
+    let mut window = SegmentWindow::new(depth);
+    window.set_max_segment_duration(Time::from_secs(2));
     for nth in nths {
-        append(&mut listing, packaged, nth, &[]);
-        listing.measure_lag(listing.end_time().unwrap() + Time::from_millis(100));
+        append(&mut window, packaged, nth, &[]);
+        window.measure_lag(window.end_time().unwrap() + Time::from_millis(100));
     }
-    listing
+    window
 }
 
 fn assert_manifests(scenario: &str, manifests: &[(String, String)]) {
@@ -51,18 +47,18 @@ fn assert_manifests(scenario: &str, manifests: &[(String, String)]) {
     assert_golden(&format!("manifests/{scenario}.txt"), &sections.join("\n"));
 }
 
-fn assert_scenario(scenario: &str, listing: &SegmentWindow, now: Time) {
-    assert_manifests(scenario, &manifest::all(listing, Naming::default(), now));
+fn assert_scenario(scenario: &str, window: &SegmentWindow, now: Time) {
+    assert_manifests(scenario, &manifest::all(window, Naming::default(), now));
 }
 
 #[test]
 fn live() {
-    let listing = listing_of(&Channel::basic().package(12_000), WINDOW, 0..6);
-    assert_scenario("live", &listing, at(12_100));
+    let window = window_of(&Channel::basic().package(12_000), DEPTH, 0..6);
+    assert_scenario("live", &window, at(12_100));
     for (name, now) in [("outage", at(60_000)), ("ahead-of-the-clock", at(0))] {
         assert_golden(
             &format!("manifests/{name}.mpd"),
-            &manifest::mpd(&listing, Naming::default(), now).unwrap(),
+            &manifest::mpd(&window, Naming::default(), now).unwrap(),
         );
     }
 }
@@ -70,33 +66,33 @@ fn live() {
 #[test]
 fn a_gap_in_one_track() {
     let packaged = Channel::basic().package(8000);
-    let mut listing = listing_of(&packaged, WINDOW, 0..2);
-    append(&mut listing, &packaged, 2, &["audio"]);
-    append(&mut listing, &packaged, 3, &[]);
-    assert_scenario("gap", &listing, at(8100));
-    assert_golden("stored/segment-window.json", &(serde_json::to_string_pretty(&listing).unwrap() + "\n"));
+    let mut window = window_of(&packaged, DEPTH, 0..2);
+    append(&mut window, &packaged, 2, &["audio"]);
+    append(&mut window, &packaged, 3, &[]);
+    assert_scenario("gap", &window, at(8100));
+    assert_golden("stored/segment-window.json", &(serde_json::to_string_pretty(&window).unwrap() + "\n"));
 }
 
 #[test]
 fn discontinuities_from_skipped_numbers_and_from_a_new_init_segment() {
     let mut channel = Channel { captions: Vec::new(), ..Channel::basic() };
-    let mut listing = listing_of(&channel.package(14_000), WINDOW, [0, 1, 4, 5]);
+    let mut window = window_of(&channel.package(14_000), DEPTH, [0, 1, 4, 5]);
     channel.tracks[0] = h264("video", 5_000_000);
-    append(&mut listing, &channel.package(14_000), 6, &[]);
-    assert_scenario("discontinuity", &listing, at(14_100));
+    append(&mut window, &channel.package(14_000), 6, &[]);
+    assert_scenario("discontinuity", &window, at(14_100));
 }
 
 #[test]
 fn ended() {
     let packaged = Channel { captions: Vec::new(), ..Channel::basic() }.package(5000);
-    let mut listing = listing_of(&packaged, WINDOW, 0..3);
-    listing.end();
-    assert_scenario("ended", &listing, at(5100));
+    let mut window = window_of(&packaged, DEPTH, 0..3);
+    window.end();
+    assert_scenario("ended", &window, at(5100));
 
-    let mut listing = listing_of(&packaged, None, 0..3);
-    listing.end();
+    let mut window = window_of(&packaged, None, 0..3);
+    window.end();
     let naming = Naming { init: Extension::Init, segment: Extension::Cmaf };
-    assert_manifests("on-demand", &manifest::all(&listing, naming, Time::ZERO));
+    assert_manifests("on-demand", &manifest::all(&window, naming, Time::ZERO));
 }
 
 #[test]
@@ -116,22 +112,22 @@ fn a_ladder_with_hlg_several_languages_and_captions() {
         ],
         ..Channel::basic()
     };
-    assert_scenario("ladder-with-captions", &listing_of(&channel.package(4000), WINDOW, 0..1), at(2100));
+    assert_scenario("ladder-with-captions", &window_of(&channel.package(4000), DEPTH, 0..1), at(2100));
 }
 
 #[test]
 fn audio_alone() {
     let channel = Channel { tracks: vec![aac("audio", "fr")], captions: Vec::new(), ..Channel::basic() };
-    assert_scenario("audio-only", &listing_of(&channel.package(6000), WINDOW, 0..2), at(4100));
+    assert_scenario("audio-only", &window_of(&channel.package(6000), DEPTH, 0..2), at(4100));
 }
 
 #[test]
 fn low_latency() {
     let packaged = Channel::basic().package(12_000);
-    let listing = listing_of(&packaged, WINDOW, 0..4);
+    let window = window_of(&packaged, DEPTH, 0..4);
     let mut edge = LiveEdge::default();
     for (track, Rendition { name, init }) in packaged.renditions().iter().enumerate() {
-        let mut track_edge =
+        let mut track_parts =
             TrackParts { part_target: Some(Time::from_millis(520)), ..TrackParts::default() };
         for nth in 0..5 {
             let chunks = packaged.chunks(track, nth).take(if nth == 4 { 2 } else { usize::MAX });
@@ -141,19 +137,19 @@ fn low_latency() {
                 bytes: chunk.bytes.concat().into(),
             });
             let segment = SegmentParts { init: init.id(), parts: parts.collect() };
-            track_edge.segments.insert(packaged.number(nth), Arc::new(segment));
+            track_parts.segments.insert(packaged.number(nth), Arc::new(segment));
         }
-        edge.tracks.insert(name.clone(), track_edge);
+        edge.tracks.insert(name.clone(), track_parts);
     }
 
     let mut manifests = Vec::new();
-    for track in listing.track_names() {
-        manifests.push((format!("{track}/index.m3u8"), edge.media_playlist(&listing, track).unwrap()));
-        if let Some(playlist) = edge.iframe_playlist(&listing, track) {
+    for track in window.track_names() {
+        manifests.push((format!("{track}/index.m3u8"), edge.media_playlist(&window, track).unwrap()));
+        if let Some(playlist) = edge.iframe_playlist(&window, track) {
             manifests.push((format!("{track}/iframes.m3u8"), playlist));
         }
     }
-    let mpd = edge.mpd(&listing, at(9100), Some("https://origin.test/news/time")).unwrap();
+    let mpd = edge.mpd(&window, at(9100), Some("https://origin.test/news/time")).unwrap();
     manifests.push(("manifest.mpd".to_owned(), mpd));
     assert_manifests("low-latency", &manifests);
 }
@@ -162,7 +158,8 @@ fn low_latency() {
 fn the_senders_announcement() {
     let packaged = Channel { formats: Formats { cmaf: true, j124: true }, ..Channel::basic() }.package(2000);
     let renditions: Vec<&Rendition> = packaged.renditions().iter().collect();
-    let (max_segment, naming) = (Time::from_secs(2), Naming::default());
+    let max_segment = Time::from_secs(2);
+    let naming = Naming::default();
     let chunk = Some(Duration::from_millis(500));
     for (name, mpd) in [
         ("live", manifest::announcement(&renditions, max_segment, naming, false)),

@@ -96,7 +96,7 @@ impl Channel {
         }
     }
 
-    pub fn programme(&self, from: Time) -> Presentation {
+    pub fn presentation(&self, from: Time) -> Presentation {
         let segments = Grid::every(Duration::from_millis(self.segment_millis));
         Presentation {
             tracks: self.tracks.clone(),
@@ -165,7 +165,7 @@ impl Channel {
     }
 
     pub fn package_with(&self, mut packager: Packager, samples: Vec<(usize, Sample)>) -> Packaged {
-        let mut outputs = packager.start(self.programme(START));
+        let mut outputs = packager.start(self.presentation(START));
         for (track, sample) in samples {
             outputs.extend(packager.push(track, sample));
         }
@@ -180,8 +180,10 @@ pub struct Packaged {
 
 impl Packaged {
     pub fn renditions(&self) -> &[Rendition] {
-        let Output::Begin { lineup, .. } = &self.outputs[0] else { panic!("the first output is not Begin") };
-        &lineup.renditions
+        let Output::Begin { lineup: track_set, .. } = &self.outputs[0] else {
+            panic!("the first output is not Begin")
+        };
+        &track_set.renditions
     }
 
     /// The number of the `nth` segment, counted from 0.

@@ -13,9 +13,9 @@ fn describe(outputs: &[Output]) -> String {
     let mut text = String::new();
     for output in outputs {
         let line = match output {
-            Output::Begin { number, start, lineup } => {
+            Output::Begin { number, start, lineup: track_set } => {
                 let names: Vec<&str> =
-                    lineup.renditions.iter().map(|rendition| rendition.name.as_str()).collect();
+                    track_set.renditions.iter().map(|rendition| rendition.name.as_str()).collect();
                 format!("Begin {number} start={}s tracks={}", (*start - START).seconds(), names.join(","))
             }
             Output::Chunk { number, track, chunk } => format!(
@@ -60,16 +60,16 @@ fn consecutive_numbering_with_keyframes_off_the_grid() {
 /// What a crash leaves after 1.2 s of the first segment.
 fn crash(channel: &Channel) -> UnfinishedSegments {
     let mut packager = channel.packager();
-    let mut outputs = packager.start(channel.programme(START));
+    let mut outputs = packager.start(channel.presentation(START));
     for (track, sample) in channel.samples(1200) {
         outputs.extend(packager.push(track, sample));
     }
     let packaged = Packaged { outputs };
-    let Output::Begin { number, start, lineup } = &packaged.outputs[0] else { panic!("no Begin") };
+    let Output::Begin { number, start, lineup: track_set } = &packaged.outputs[0] else { panic!("no Begin") };
     let tracks: Vec<(Bytes, bool)> =
-        (0..lineup.renditions.len()).map(|track| (packaged.segment(track, 0), false)).collect();
+        (0..track_set.renditions.len()).map(|track| (packaged.segment(track, 0), false)).collect();
     let mut unfinished = UnfinishedSegments::default();
-    unfinished.push(*number, *start, lineup.clone(), tracks);
+    unfinished.push(*number, *start, track_set.clone(), tracks);
     unfinished
 }
 
@@ -79,7 +79,7 @@ fn a_segment_is_resumed_after_a_crash() {
     let unfinished = crash(&channel);
     let ends = unfinished.ends();
     let mut packager = channel.packager();
-    let mut outputs = packager.resume(channel.programme(START + Time::from_secs(2)), unfinished);
+    let mut outputs = packager.resume(channel.presentation(START + Time::from_secs(2)), unfinished);
     for (index, sample) in channel.samples(3000) {
         let (name, track) = &channel.tracks[index];
         if track.timescale.time(sample.dts) >= ends[name] {
@@ -95,13 +95,15 @@ fn a_segment_is_closed_short_after_a_crash_if_the_tracks_have_changed() {
     let mut channel = both_formats();
     let unfinished = crash(&channel);
     channel.tracks[0] = h264("video", 1_000_000);
-    let outputs = channel.packager().resume(channel.programme(START + Time::from_secs(2)), unfinished);
+    let outputs = channel.packager().resume(channel.presentation(START + Time::from_secs(2)), unfinished);
     assert_golden("outputs/closed-short.txt", &describe(&outputs));
 }
 
 #[test]
 fn the_stored_form_of_a_track_set() {
     let channel = Channel { captions: Vec::new(), ..Channel::basic() };
-    let Output::Begin { lineup, .. } = &channel.package(2000).outputs[0] else { panic!("no Begin") };
-    assert_golden("stored/track-set.json", &(serde_json::to_string_pretty(lineup).unwrap() + "\n"));
+    let Output::Begin { lineup: track_set, .. } = &channel.package(2000).outputs[0] else {
+        panic!("no Begin")
+    };
+    assert_golden("stored/track-set.json", &(serde_json::to_string_pretty(track_set).unwrap() + "\n"));
 }

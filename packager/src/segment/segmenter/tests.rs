@@ -1,3 +1,5 @@
+//! The segmenter on made-up timestamps.
+
 use std::time::Duration;
 
 use bytes::Bytes;
@@ -9,43 +11,46 @@ use crate::media::{FrameRate, Grid};
 const NEW_YEAR: Time = Time::from_secs(1_767_225_601);
 const AAC_FRAME: u32 = 1024;
 
-fn unstated(timescale: Timescale) -> TrackTiming {
+fn without_frame_rate(timescale: Timescale) -> TrackTiming {
     TrackTiming { timescale, frames: None, is_video: false }
 }
 
-/// An encoding channel that joins at `NEW_YEAR`. Tells `seen` each segment's track, number and samples.
+/// An encoding channel that joins at `NEW_YEAR`. `on_chunk` gets each segment's track, number and samples.
 fn encode(
     rate: FrameRate,
     segment: Duration,
-    sound: u32,
+    sample_rate: u32,
     length: Time,
-    mut seen: impl FnMut(usize, u64, &[Sample]),
+    mut on_chunk: impl FnMut(usize, u64, &[Sample]),
 ) -> Grid {
-    let (frames, timescale, sound) = (rate.grid(), rate.timescale(), Timescale::new(sound).unwrap());
+    let frames = rate.grid();
+    let timescale = rate.timescale();
+    let sample_rate = Timescale::new(sample_rate).unwrap();
     let segments = Grid::every(segment).snapped_to(frames);
     let from = segments.time(segments.ceil(NEW_YEAR));
     let cutting =
         Cutting { segments, chunks: Chunking::Segment, numbering: Numbering::Grid { offset: 0 }, from };
-    let mut cutter = Segmenter::new(cutting, &[timescale, sound].map(unstated));
-    let (frame_ticks, per_segment) = (timescale.ticks(frames.step()), frames.nearest(segments.step()));
-    let mut audio_frame = Grid::of_ticks(AAC_FRAME, sound).floor(NEW_YEAR);
+    let mut segmenter = Segmenter::new(cutting, &[timescale, sample_rate].map(without_frame_rate));
+    let frame_ticks = timescale.ticks(frames.step());
+    let per_segment = frames.nearest(segments.step());
+    let mut audio_frame = Grid::of_ticks(AAC_FRAME, sample_rate).floor(NEW_YEAR);
     let mut cuts = Vec::new();
     for frame in frames.ceil(NEW_YEAR)..frames.ceil(NEW_YEAR + length) {
-        let picture = Sample::new(frame * frame_ticks, frame_ticks as u32, Bytes::new());
-        // Sound leads, so that it has to wait at each boundary.
-        let sound_until = sound.ticks(frames.time(frame) + Time::from_millis(100));
-        while audio_frame * i64::from(AAC_FRAME) < sound_until {
-            cutter.push(
+        let video_frame = Sample::new(frame * frame_ticks, frame_ticks as u32, Bytes::new());
+        // Audio runs ahead, so that it has to wait at each boundary.
+        let audio_until = sample_rate.ticks(frames.time(frame) + Time::from_millis(100));
+        while audio_frame * i64::from(AAC_FRAME) < audio_until {
+            segmenter.push(
                 1,
                 Sample::new(audio_frame * i64::from(AAC_FRAME), AAC_FRAME, Bytes::new()),
                 &mut cuts,
             );
             audio_frame += 1;
         }
-        cutter.push(0, Sample { sync: frame % per_segment == 0, ..picture }, &mut cuts);
+        segmenter.push(0, Sample { sync: frame % per_segment == 0, ..video_frame }, &mut cuts);
         for cut in cuts.drain(..) {
             if let Cut::Chunk { number, track, samples, .. } = cut {
-                seen(track, number, &samples);
+                on_chunk(track, number, &samples);
             }
         }
     }
@@ -80,7 +85,7 @@ fn the_test_vectors_of_epoch_locking_hold() {
 #[test]
 fn after_a_day_no_boundary_is_off_the_grid() {
     std::thread::scope(|scope| {
-        for (rate, sound) in
+        for (rate, sample_rate) in
             ["23.976", "25", "29.97", "50", "59.94"].into_iter().flat_map(|r| [(r, 44100), (r, 48000)])
         {
             scope.spawn(move || {
@@ -90,15 +95,15 @@ fn after_a_day_no_boundary_is_off_the_grid() {
                 encode(
                     rate,
                     Duration::from_secs(2),
-                    sound,
+                    sample_rate,
                     Time::from_secs(86_400),
                     |track, number, samples| {
-                        let ticks_per_second = [rate.timescale().get(), sound][track];
+                        let ticks_per_second = [rate.timescale().get(), sample_rate][track];
                         let late = i128::from(samples[0].dts) * 1000
                             - i128::from(number) * millis * i128::from(ticks_per_second);
                         assert!(
                             (0..[1, i128::from(AAC_FRAME) * 1000][track]).contains(&late),
-                            "{rate} fps, {sound} Hz"
+                            "{rate} fps, {sample_rate} Hz"
                         );
                         counts[track] += 1;
                     },
@@ -109,7 +114,7 @@ fn after_a_day_no_boundary_is_off_the_grid() {
     });
 }
 
-/// Video with uneven frames, groups of any length and reordering, as a copied source has.
+/// Video with uneven frames, GOPs of any length and B-frames, as a copied source has.
 fn any_video() -> impl Strategy<Value = Vec<Sample>> {
     prop::collection::vec((1500..6000u32, prop::bool::weighted(0.04), 0..3i32), 1..600).prop_map(|frames| {
         let mut dts = 0;
@@ -135,24 +140,28 @@ proptest! {
         video in any_video(),
         chunks in any_chunking(),
         segment in 500..4000u64,
-        sound_lead in -3000..3000i64,
+        audio_lead in -3000..3000i64,
     ) {
         let timescales = [Timescale::MPEG, Timescale::new(44100).unwrap()];
         let end = timescales[1].ticks(timescales[0].time(video[video.len() - 1].end()));
         let audio = (0..=end / 1024).map(|n| Sample::new(n * 1024, 1024, Bytes::from(n.to_string())));
         let sent = [video, audio.collect()];
         let mut arrivals: Vec<(usize, &Sample)> = (0..2).flat_map(|t| sent[t].iter().map(move |s| (t, s))).collect();
-        arrivals.sort_by_key(|&(t, sample)| timescales[t].time(sample.dts) - Time::from_millis(sound_lead * t as i64));
+        arrivals.sort_by_key(|&(t, sample)| timescales[t].time(sample.dts) - Time::from_millis(audio_lead * t as i64));
 
         let segments = Grid::every(Duration::from_millis(segment));
         let numbering = Numbering::Consecutive { first: 7 };
-        let mut cutter = Segmenter::new(Cutting { segments, chunks, numbering, from: Time::ZERO }, &timescales.map(unstated));
+        let mut segmenter = Segmenter::new(Cutting { segments, chunks, numbering, from: Time::ZERO }, &timescales.map(without_frame_rate));
         let mut cuts = Vec::new();
-        arrivals.into_iter().for_each(|(track, sample)| cutter.push(track, sample.clone(), &mut cuts));
-        cutter.finish(&mut cuts);
+        for (track, sample) in arrivals {
+            segmenter.push(track, sample.clone(), &mut cuts);
+        }
+        segmenter.finish(&mut cuts);
 
-        let (mut received, mut open) = ([Vec::new(), Vec::new()], [None, None]);
-        let (mut starts, mut sealed) = (Vec::new(), 0);
+        let mut received = [Vec::new(), Vec::new()];
+        let mut open = [None, None];
+        let mut starts = Vec::new();
+        let mut sealed = 0;
         for cut in cuts {
             match cut {
                 Cut::Begin { number, start } => {
@@ -194,9 +203,10 @@ fn a_track_that_stops_does_not_keep_segments_open_for_ever() {
         numbering: Numbering::Grid { offset: 0 },
         from: Time::ZERO,
     };
-    let (mut cutter, mut cuts) = (Segmenter::new(cutting, &[unstated(Timescale::MILLIS); 2]), Vec::new());
+    let mut segmenter = Segmenter::new(cutting, &[without_frame_rate(Timescale::MILLIS); 2]);
+    let mut cuts = Vec::new();
     for second in 0..100 {
-        cutter.push(0, Sample::new(second * 1000, 1000, Bytes::new()), &mut cuts);
+        segmenter.push(0, Sample::new(second * 1000, 1000, Bytes::new()), &mut cuts);
     }
     assert_eq!(
         cuts.iter().filter(|cut| matches!(cut, Cut::Seal { .. })).count(),
@@ -207,14 +217,15 @@ fn a_track_that_stops_does_not_keep_segments_open_for_ever() {
 #[test]
 fn a_start_between_two_ticks_keeps_the_sample_that_was_rounded_down_to_it() {
     let from = Timescale::MPEG.time(3600) + Time::from_nanos(5000);
-    let (segments, numbering) = (Grid::every(Duration::from_secs(2)), Numbering::Consecutive { first: 7 });
-    let mut cutter = Segmenter::new(
+    let segments = Grid::every(Duration::from_secs(2));
+    let numbering = Numbering::Consecutive { first: 7 };
+    let mut segmenter = Segmenter::new(
         Cutting { segments, chunks: Chunking::Frame, numbering, from },
-        &[unstated(Timescale::MPEG)],
+        &[without_frame_rate(Timescale::MPEG)],
     );
     let mut cuts = Vec::new();
     for dts in [3599, 3600] {
-        cutter.push(0, Sample::new(dts, 1, bytes::Bytes::new()), &mut cuts);
+        segmenter.push(0, Sample::new(dts, 1, bytes::Bytes::new()), &mut cuts);
     }
     assert_eq!(cuts[0], Cut::Begin { number: 7, start: Timescale::MPEG.time(3600) });
 }
@@ -233,19 +244,22 @@ fn chunks_of(rate: FrameRate, times: &[i64]) -> [Vec<Vec<Vec<Sample>>>; 2] {
         numbering: Numbering::Consecutive { first: 0 },
         from: Time::ZERO,
     };
-    let (mut cutter, mut cuts) = (Segmenter::new(cutting, &tracks), Vec::new());
+    let mut segmenter = Segmenter::new(cutting, &tracks);
+    let mut cuts = Vec::new();
     for (index, pair) in times.windows(2).enumerate() {
         let sample = Sample::new(pair[0], (pair[1] - pair[0]) as u32, Bytes::new());
-        cutter.push(0, Sample { sync: index % 37 == 0, ..sample }, &mut cuts);
+        segmenter.push(0, Sample { sync: index % 37 == 0, ..sample }, &mut cuts);
     }
     for frame in 0..audio.ticks(rate.timescale().time(times[times.len() - 1])) / 1024 {
-        cutter.push(1, Sample::new(frame * 1024, AAC_FRAME, Bytes::new()), &mut cuts);
+        segmenter.push(1, Sample::new(frame * 1024, AAC_FRAME, Bytes::new()), &mut cuts);
     }
-    cutter.finish(&mut cuts);
+    segmenter.finish(&mut cuts);
     let mut segments = [Vec::new(), Vec::new()];
     for cut in cuts {
         if let Cut::Chunk { track, starts_segment, samples, .. } = cut {
-            segments[track].extend(starts_segment.then(Vec::new));
+            if starts_segment {
+                segments[track].push(Vec::new());
+            }
             segments[track].last_mut().unwrap().push(samples);
         }
     }
@@ -303,7 +317,7 @@ fn segments_with_moved_boundary(move_to: Option<Time>) -> [Vec<(u64, Time)>; 2] 
         numbering: Numbering::Grid { offset: 100 },
         from: Time::ZERO,
     };
-    let mut segmenter = Segmenter::new(cutting, &[unstated(Timescale::MILLIS); 2]);
+    let mut segmenter = Segmenter::new(cutting, &[without_frame_rate(Timescale::MILLIS); 2]);
     let mut encoder_schedule = SegmentSchedule::new(grid);
     let mut cuts = Vec::new();
     let mut audio_pts = 0;
@@ -364,7 +378,7 @@ fn a_boundary_cannot_move_to_where_audio_has_already_gone() {
         numbering: Numbering::Grid { offset: 0 },
         from: Time::ZERO,
     };
-    let mut segmenter = Segmenter::new(cutting, &[unstated(Timescale::MILLIS); 2]);
+    let mut segmenter = Segmenter::new(cutting, &[without_frame_rate(Timescale::MILLIS); 2]);
     let mut cuts = Vec::new();
     segmenter.push(0, Sample::new(0, 40, Bytes::new()), &mut cuts);
     segmenter.push(1, Sample::new(1500, 25, Bytes::new()), &mut cuts);
