@@ -22,23 +22,9 @@ pub type TrackEdge = TrackParts;
 pub const FORETOLD: &str = "foretold";
 
 impl SegmentWindow {
-    // TEMPORARY
-    #[deprecated = "use `append_entries`"]
-    pub fn append_with_keyframes(&mut self, number: u64, segments: Vec<(SegmentInfo, Option<u64>)>) {
-        let entries =
-            segments.into_iter().map(|(info, keyframe_end)| super::WindowEntry { info, keyframe_end });
-        self.append_entries(number, entries.collect());
-    }
-
     #[deprecated = "use `set_max_segment_duration`"]
     pub fn expect_segments_up_to(&mut self, longest: Time) {
         self.set_max_segment_duration(longest)
-    }
-
-    // TEMPORARY
-    #[deprecated = "use `measure_lag`"]
-    pub fn listed_at(&mut self, now: Time) {
-        self.measure_lag(now)
     }
 }
 
@@ -62,12 +48,6 @@ impl LiveEdge {
     #[deprecated = "use `may_have_predicted`"]
     pub fn expects_segment(&self, window: &SegmentWindow, track: &Name, number: u64) -> bool {
         self.may_have_predicted(window, track, number)
-    }
-
-    // TEMPORARY
-    #[deprecated = "use `substitute_for`"]
-    pub fn stand_in(&self, window: &SegmentWindow, track: &Name, number: u64) -> Option<u64> {
-        self.substitute_for(window, track, number)
     }
 }
 
