@@ -8,9 +8,10 @@ use std::time::Duration;
 use bytes::Bytes;
 use moofcast_packager::composition::{FilePath, PAGE};
 
-use super::Studio;
-use super::origin::{FakeOrigin, Mood};
-use crate::{CompositionBundle, Protocol};
+use super::harness::Simulation;
+use super::origin::{Behaviour, FakeOrigin};
+use crate::settings::Protocol;
+use crate::upload::CompositionBundle;
 
 /// In the year 2096. The MPD of a channel that is ahead of the wall clock does not depend on that clock.
 const FIRST_NUMBER: u64 = 2_000_000_000;
@@ -21,20 +22,20 @@ const PUT_WITH_RETENTION: Protocol =
 ///
 /// The origin stalls from 4.6 s to 19 s. A request that times out has outlasted its backoff, so no
 /// jitter enters the times.
-async fn run_through_an_outage(protocol: Protocol) -> (Studio, FakeOrigin) {
-    let origin = FakeOrigin::during(protocol, 4.6..19.0, Mood::Stalled);
-    let mut studio = Studio::new(std::slice::from_ref(&origin));
-    studio.encoder.first_number = FIRST_NUMBER;
-    studio.publisher().publish_composition(CompositionBundle {
+async fn run_through_an_outage(protocol: Protocol) -> (Simulation, FakeOrigin) {
+    let origin = FakeOrigin::during(protocol, 4.6..19.0, Behaviour::Stalled);
+    let mut sim = Simulation::new([origin.clone()]);
+    sim.encoder.first_number = FIRST_NUMBER;
+    sim.publisher().publish_composition(CompositionBundle {
         document: Bytes::from_static(b"<composition/>"),
         files: [(FilePath::literal(PAGE), Bytes::from_static(b"<!doctype html>"))].into(),
     });
-    studio.broadcast(1.0).await;
-    studio.encoder.show_caption("Good evening.", 2);
-    studio.broadcast(21.5).await;
-    studio.encoder.show_caption("That is all for tonight.", 3);
-    studio.broadcast(4.5).await;
-    (studio, origin)
+    sim.run_for(1.0).await;
+    sim.encoder.show_caption("Good evening.", 2);
+    sim.run_for(21.5).await;
+    sim.encoder.show_caption("That is all for tonight.", 3);
+    sim.run_for(4.5).await;
+    (sim, origin)
 }
 
 #[track_caller]
@@ -60,26 +61,26 @@ fn assert_manifests_golden(dir: &str, origin: &FakeOrigin) {
 
 #[tokio::test(start_paused = true)]
 async fn cmaf_ingest() {
-    let (mut studio, origin) = run_through_an_outage(Protocol::CmafIngest).await;
+    let (mut sim, origin) = run_through_an_outage(Protocol::CmafIngest).await;
     assert_manifests_golden("cmaf-ingest/live", &origin);
-    studio.end().await;
+    sim.end().await;
     assert_manifests_golden("cmaf-ingest/ended", &origin);
     assert_golden("cmaf-ingest/requests.txt", &origin.request_log());
 }
 
 #[tokio::test(start_paused = true)]
 async fn cmaf_ingest_with_streams_urls() {
-    let (mut studio, origin) = run_through_an_outage(Protocol::Streams).await;
-    studio.end().await;
+    let (mut sim, origin) = run_through_an_outage(Protocol::Streams).await;
+    sim.end().await;
     assert_golden("streams/requests.txt", &origin.request_log());
 }
 
 #[tokio::test(start_paused = true)]
 async fn put() {
-    let (mut studio, origin) = run_through_an_outage(PUT_WITH_RETENTION).await;
+    let (mut sim, origin) = run_through_an_outage(PUT_WITH_RETENTION).await;
     assert_manifests_golden("put/live", &origin);
     assert_golden("put/live/text/2000000011.vtt", &origin.text("text/2000000011.vtt"));
-    studio.end().await;
+    sim.end().await;
     assert_manifests_golden("put/ended", &origin);
     assert_golden("put/ended/text/2000000012.vtt", &origin.text("text/2000000012.vtt"));
     assert_golden("put/requests.txt", &origin.request_log());
