@@ -1,5 +1,6 @@
 //! What the ingest puts out, in order.
 
+use crossbeam_channel::Sender;
 use moofcast_packager::{Grid, Name, Sample, Time, Track};
 
 use crate::error::Error;
@@ -15,7 +16,7 @@ pub enum Event {
         track: usize,
         sample: Sample,
     },
-    /// The CEA-608 and CEA-708 bytes of the picture at `at`, before its sample.
+    /// The CEA-608 and CEA-708 bytes of the video frame whose PTS is `at`. They come before its sample.
     Captions {
         at: Time,
         cc_data: Vec<[u8; 3]>,
@@ -35,7 +36,7 @@ pub enum Event {
     Failed(Error),
 }
 
-/// Tracks that run without a hole.
+/// Tracks that go on without a gap.
 #[derive(Debug)]
 pub struct Run {
     /// Video first, then audio.
@@ -44,9 +45,33 @@ pub struct Run {
     /// Where the first segment starts. Audio may begin a little earlier, and so does the filler
     /// that finishes a segment after a crash.
     pub start: Time,
-    /// Whether the first track is copied video, whose sync samples decide where segments end.
+    /// Whether the first track is copied video, whose keyframes decide where segments end.
     pub is_copy: bool,
-    /// Whether the source's pictures have room for these captions.
+    /// Whether the source's video carries these captions, or padding in their place.
     pub has_cea608: bool,
     pub has_cea708: bool,
+}
+
+/// The sending end of the event queue.
+#[derive(Clone)]
+pub(crate) struct EventSender(Sender<Event>);
+
+impl EventSender {
+    pub(crate) fn new(sender: Sender<Event>) -> Self {
+        Self(sender)
+    }
+
+    /// Waits while the queue is full.
+    pub(crate) fn send(&self, event: Event) {
+        // Nobody listens once the channel is stopping.
+        let _ = self.0.send(event);
+    }
+
+    /// Sends the event after which nothing follows.
+    pub(crate) fn send_last(&self, result: Result<(), Error>) {
+        self.send(match result {
+            Ok(()) => Event::Ended,
+            Err(error) => Event::Failed(error),
+        });
+    }
 }

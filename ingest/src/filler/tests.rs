@@ -1,8 +1,12 @@
+//! The filler for an absence, at a frame rate whose segments are not whole seconds.
+
 use std::collections::BTreeMap;
 use std::time::Duration;
 
 use bytes::Bytes;
-use moofcast_packager::{Aac, Bitrate, Format, FrameRate, Grid, Language, Name, Video, VideoCodec};
+use moofcast_packager::{
+    Aac, Bitrate, Format, FrameRate, Grid, Language, Name, Sample, Time, Track, Video, VideoCodec,
+};
 
 use super::*;
 
@@ -49,8 +53,8 @@ fn tracks() -> Vec<(Name, Track)> {
     ]
 }
 
-/// I P B B, and so on, for 19 frames. Each sample's data is its place in the clip.
-fn clips() -> BTreeMap<Name, Clip> {
+/// I P B B, and so on, for 19 frames. Each sample's data is its index in the clip.
+fn clips() -> Clips {
     let samples = (0..19).map(|index| Sample {
         sync: index == 0,
         composition_offset: if index == 0 { 0 } else { [-1, 2, -1][index as usize % 3] * FRAME as i32 },
@@ -61,7 +65,8 @@ fn clips() -> BTreeMap<Name, Clip> {
 }
 
 fn fill(absence: &Absence) -> [Vec<Sample>; 2] {
-    let (mut filler, mut samples) = (absence.filler(&tracks()).unwrap(), [Vec::new(), Vec::new()]);
+    let mut filler = absence.filler(&tracks()).unwrap();
+    let mut samples = [Vec::new(), Vec::new()];
     while let Some((track, sample)) = filler.next_before(Time::MAX) {
         samples[track].push(sample);
     }
@@ -74,7 +79,7 @@ fn each_frame_from_a_crash_to_the_encoders_start_is_shown_once_with_a_keyframe_a
         let audio_end = Grid::of_ticks(1024, tracks()[AUDIO].1.timescale).ceil(frame_time(crash)) - 9;
         let ends = [frame_time(crash), tracks()[AUDIO].1.timescale.time(audio_end * 1024)];
         let ends = tracks().into_iter().map(|(name, _)| name).zip(ends).collect();
-        let span = (segments().time(FIRST + 1), frame_time(start));
+        let span = segments().time(FIRST + 1)..frame_time(start);
         let [video, audio] = fill(&Absence::new(segments(), span, WINDOW, ends, clips()));
 
         let frames: Vec<i64> = (crash..start).map(|frame| (FIRST * 48 + frame) * FRAME).collect();
@@ -94,16 +99,16 @@ fn each_frame_from_a_crash_to_the_encoders_start_is_shown_once_with_a_keyframe_a
 #[test]
 fn of_an_absence_longer_than_the_window_only_the_last_window_is_filled() {
     let ends = [(Name::literal("video"), frame_time(10))].into();
-    let span = (segments().time(FIRST + 1), frame_time(48 * 1000 + 5));
+    let span = segments().time(FIRST + 1)..frame_time(48 * 1000 + 5);
     let absence = Absence::new(segments(), span, WINDOW, ends, clips());
     assert_eq!(absence.first_boundary, segments().time(FIRST + 970));
     assert_eq!(fill(&absence)[VIDEO].len(), 30 * 48 + 5);
 }
 
 #[test]
-fn a_clip_with_other_headers_is_not_used() {
+fn a_clip_with_another_init_segment_is_not_used() {
     let mut tracks = tracks();
     tracks[VIDEO].1.bitrate.peak = 1;
-    let absence = Absence::new(segments(), (frame_time(0), frame_time(99)), WINDOW, BTreeMap::new(), clips());
+    let absence = Absence::new(segments(), frame_time(0)..frame_time(99), WINDOW, BTreeMap::new(), clips());
     assert!(absence.filler(&tracks).is_none());
 }

@@ -3,7 +3,7 @@
 use super::video::check_encoder;
 use crate::error::Error;
 use crate::gstreamer;
-use crate::plan::{AudioCodec, Renditions, VideoCodec};
+use crate::plan::{AudioCodec, Renditions};
 
 impl Renditions {
     /// Checks that this machine has the encoders, and that they take the settings.
@@ -12,7 +12,7 @@ impl Renditions {
         if self.audio.iter().any(|audio| audio.codec == AudioCodec::Aac) {
             gstreamer::require(["avenc_aac", "audioconvert", "audioresample"])?;
         }
-        for video in self.video.iter().filter(|video| video.codec != VideoCodec::Copy) {
+        for video in self.video.iter().filter(|video| video.is_encoded()) {
             check_encoder(video)?;
             gstreamer::require([
                 "videoconvertscale",

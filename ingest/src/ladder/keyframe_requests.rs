@@ -1,4 +1,4 @@
-//! Sync samples that a receiver has asked for, between those on the segment grid.
+//! Keyframes that a receiver has asked for, between those at segment boundaries.
 
 use std::collections::BTreeMap;
 use std::sync::Arc;
@@ -6,9 +6,9 @@ use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
 use moofcast_packager::{Name, Time};
 
-use crate::plan::{Renditions, VideoCodec, VideoSpec};
+use crate::plan::{Renditions, VideoSpec};
 
-const LEAST_INTERVAL: Time = Time::from_secs(1);
+const MIN_FORCED_INTERVAL: Time = Time::from_secs(1);
 
 /// Whether each encoded video track has a request waiting. Clones share them.
 #[derive(Clone)]
@@ -16,42 +16,53 @@ pub struct KeyframeRequests(BTreeMap<Name, Arc<AtomicBool>>);
 
 impl KeyframeRequests {
     pub(crate) fn new(renditions: &Renditions) -> Self {
-        let encoded = renditions.video.iter().filter(|spec| spec.codec != VideoCodec::Copy);
         let mut tracks = BTreeMap::new();
-        for spec in encoded {
-            let is_asked = Arc::<AtomicBool>::default();
-            tracks.extend(spec.tracks().map(|name| (name.clone(), is_asked.clone())));
+        for spec in renditions.video.iter().filter(|spec| spec.is_encoded()) {
+            let is_requested = Arc::<AtomicBool>::default();
+            tracks.extend(spec.tracks().map(|name| (name.clone(), is_requested.clone())));
         }
-        let multiplexed = renditions.video.iter().min_by_key(|spec| spec.stream());
-        tracks.extend(multiplexed.and_then(|spec| Some((Name::j124(), tracks.get(&spec.name)?.clone()))));
+        // The multiplexed J.124 track has the video of a run's first track.
+        if let Some(first) = renditions.video.iter().min_by_key(|spec| spec.stream())
+            && let Some(is_requested) = tracks.get(&first.name).cloned()
+        {
+            tracks.insert(Name::j124(), is_requested);
+        }
         Self(tracks)
     }
 
-    /// Returns whether the track has a video encoder to ask.
+    /// Asks for a keyframe soon. Returns whether the track has a video encoder to ask.
     pub fn request(&self, track: &Name) -> bool {
-        self.0.get(track).map(|is_asked| is_asked.store(true, Relaxed)).is_some()
+        let Some(is_requested) = self.0.get(track) else { return false };
+        is_requested.store(true, Relaxed);
+        true
     }
 
-    pub(super) fn of(&self, spec: &VideoSpec) -> Forcing {
-        Forcing { is_asked: self.0.get(&spec.name).cloned().unwrap_or_default(), not_before: Time::ZERO }
+    pub(super) fn limiter_for(&self, spec: &VideoSpec) -> KeyframeLimiter {
+        KeyframeLimiter {
+            is_requested: self.0.get(&spec.name).cloned().unwrap_or_default(),
+            not_before: Time::ZERO,
+        }
     }
 }
 
 /// Grants one encoder's requests, one a second. A request that comes sooner waits its turn.
 #[derive(Default)]
-pub(super) struct Forcing {
-    is_asked: Arc<AtomicBool>,
+pub(super) struct KeyframeLimiter {
+    is_requested: Arc<AtomicBool>,
     not_before: Time,
 }
 
-impl Forcing {
-    /// Whether the picture at `time` is to be a sync sample. One that is due anyway answers a request too.
-    pub(super) fn is_sync(&mut self, time: Time, is_due: bool) -> bool {
-        let is_forced = (is_due || time >= self.not_before) && self.is_asked.swap(false, Relaxed);
-        if is_forced {
-            self.not_before = time + LEAST_INTERVAL;
+impl KeyframeLimiter {
+    /// Whether the frame at `pts` is to be a keyframe. One that begins a segment answers a request too.
+    pub(super) fn decide(&mut self, pts: Time, begins_segment: bool) -> bool {
+        if !begins_segment && pts < self.not_before {
+            return false;
         }
-        is_due || is_forced
+        let was_requested = self.is_requested.swap(false, Relaxed);
+        if was_requested {
+            self.not_before = pts + MIN_FORCED_INTERVAL;
+        }
+        begins_segment || was_requested
     }
 }
 
@@ -61,11 +72,16 @@ mod tests {
 
     #[test]
     fn requests_are_granted_once_a_second_and_none_is_forgotten() {
-        let mut forcing = Forcing::default();
-        let syncs = (0..200).filter(|&frame| {
-            forcing.is_asked.fetch_or((10..40).contains(&frame) || frame == 100, Relaxed);
-            forcing.is_sync(Time::from_millis(40 * frame), frame % 100 == 0)
-        });
-        assert_eq!(syncs.collect::<Vec<_>>(), [0, 10, 35, 60, 100]);
+        let mut limiter = KeyframeLimiter::default();
+        let mut keyframes = Vec::new();
+        for frame in 0..200 {
+            if (10..40).contains(&frame) || frame == 100 {
+                limiter.is_requested.store(true, Relaxed);
+            }
+            if limiter.decide(Time::from_millis(40 * frame), frame % 100 == 0) {
+                keyframes.push(frame);
+            }
+        }
+        assert_eq!(keyframes, [0, 10, 35, 60, 100]);
     }
 }

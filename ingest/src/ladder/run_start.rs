@@ -1,44 +1,32 @@
-//! Where a run starts, and what it goes on from.
+//! What one run hands on to the next.
 
 use moofcast_packager::{Aac, Format, Name, Time, Track};
 
 use crate::filler::Absence;
+use crate::timing::HighWaterMark;
 
 pub(crate) struct RunStart {
-    /// Of its first frames.
+    /// The PTS of its first frames.
     pub time: Time,
-    pub floor: HighWaterMark,
-    /// What is filled before them.
+    /// How far earlier runs have published.
+    pub high_water: HighWaterMark,
+    /// What is filled before its first frames.
     pub absence: Option<Absence>,
     /// It stands in for what the source has not shown yet.
     pub last_run: Option<LastRun>,
 }
 
 impl RunStart {
+    /// A run that follows nothing.
     pub(crate) fn at(time: Time) -> Self {
-        Self { time, floor: HighWaterMark::NONE, absence: None, last_run: None }
+        Self { time, high_water: HighWaterMark::NONE, absence: None, last_run: None }
     }
 }
 
-/// How far earlier runs have published. Nothing may be sent for a time before it.
-#[derive(Clone, Copy)]
-pub(crate) struct HighWaterMark {
-    /// The DTS at which the video ends, and the PTS.
-    pub video: Time,
-    pub presented: Time,
-    pub audio: Time,
-}
-
-impl HighWaterMark {
-    pub(crate) const NONE: Self = Self::at(Time::MIN);
-
-    pub(crate) const fn at(time: Time) -> Self {
-        Self { video: time, presented: time, audio: time }
-    }
-
-    pub(crate) fn both(self) -> Time {
-        self.video.max(self.audio)
-    }
+pub(crate) struct RunEnd {
+    pub high_water: HighWaterMark,
+    /// `None` if it ended before each encoder had given a sample, and so was never announced.
+    pub announced: Option<LastRun>,
 }
 
 /// The tracks that were last published from a source.
@@ -50,7 +38,7 @@ pub(crate) struct LastRun {
 }
 
 impl LastRun {
-    pub(crate) fn audio(&self, name: &Name) -> Option<&Aac> {
+    pub(crate) fn aac_of(&self, name: &Name) -> Option<&Aac> {
         self.tracks.iter().find_map(|(known, track)| match &track.format {
             Format::Audio(aac) if known == name => Some(aac),
             _ => None,

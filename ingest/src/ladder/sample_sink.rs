@@ -1,124 +1,118 @@
-//! Where the lanes' samples leave. It holds them until every track has been described, and
-//! sends the filler for an absence before them.
+//! Where the renditions' samples leave, from the switcher's thread and the encoders' own.
+//!
+//! It holds them until every track has been described. Then it announces the run, and sends the filler
+//! for an absence ahead of them.
 
 use std::sync::Arc;
 
-use crossbeam_channel::Sender;
 use moofcast_packager::{Kind, Name, Sample, Time, Track};
 use parking_lot::Mutex;
 
-use super::run_start::{HighWaterMark, LastRun};
-use crate::event::{Event, Run};
+use super::run_start::{LastRun, RunEnd};
+use crate::event::{Event, EventSender, Run};
 use crate::filler::Absence;
+use crate::timing::HighWaterMark;
 
-pub(super) struct SampleSink {
-    floor: HighWaterMark,
+pub(crate) struct SampleSink {
+    /// Where earlier runs have published audio up to.
+    audio_start: Time,
     absence: Option<Absence>,
-    events: Sender<Event>,
-    state: Mutex<State>,
+    events: EventSender,
+    /// It is held while an event is sent, which keeps them in order.
+    state: Mutex<SinkState>,
 }
 
-struct State {
+struct SinkState {
+    /// Each is `None` until it is described.
     tracks: Vec<(Name, Option<Track>)>,
-    /// Until the run is announced. An encoder that never answers fails the channel, which bounds this.
-    waiting: Option<(Run, Vec<Event>)>,
+    pending: Option<PendingRun>,
     announced: Option<LastRun>,
-    end: HighWaterMark,
+    high_water: HighWaterMark,
+}
+
+/// A run that has not been announced.
+struct PendingRun {
+    run: Run,
+    /// An encoder that never gives a sample fails the channel, which bounds this.
+    events: Vec<Event>,
 }
 
 impl SampleSink {
+    /// `run` lacks its tracks, which have these names.
     pub(super) fn new(
         names: Vec<Name>,
         run: Run,
-        floor: HighWaterMark,
+        high_water: HighWaterMark,
         absence: Option<Absence>,
-        events: Sender<Event>,
+        events: EventSender,
     ) -> Arc<Self> {
-        let tracks = names.into_iter().map(|name| (name, None)).collect();
-        Arc::new(Self {
-            floor,
-            absence,
-            events,
-            state: Mutex::new(State {
-                tracks,
-                waiting: Some((run, Vec::new())),
-                announced: None,
-                end: floor,
-            }),
-        })
+        let state = SinkState {
+            tracks: names.into_iter().map(|name| (name, None)).collect(),
+            pending: Some(PendingRun { run, events: Vec::new() }),
+            announced: None,
+            high_water,
+        };
+        Arc::new(Self { audio_start: high_water.audio, absence, events, state: Mutex::new(state) })
     }
 
     pub(super) fn describe(&self, index: usize, track: Track) {
         let mut state = self.state.lock();
         state.tracks[index].1 = Some(track);
-        let all = state.tracks.iter().map(|(name, track)| Some((name.clone(), track.clone()?))).collect();
-        if let Some(tracks) = all
-            && let Some((run, samples)) = state.waiting.take()
-        {
-            let run = Run { tracks, ..run };
-            let Run { has_cea608, has_cea708, .. } = run;
-            state.announced = Some(LastRun { tracks: run.tracks.clone(), has_cea608, has_cea708 });
-            self.announce(run);
-            samples.into_iter().for_each(|event| self.emit(event));
+        let all_described: Option<Vec<_>> =
+            state.tracks.iter().map(|(name, track)| Some((name.clone(), track.clone()?))).collect();
+        let Some(tracks) = all_described else { return };
+        let Some(PendingRun { run, events }) = state.pending.take() else { return };
+        state.announced =
+            Some(LastRun { tracks: tracks.clone(), has_cea608: run.has_cea608, has_cea708: run.has_cea708 });
+        self.announce(Run { tracks, ..run });
+        for event in events {
+            self.events.send(event);
         }
     }
 
     fn announce(&self, run: Run) {
-        let Some(absence) = &self.absence else { return self.emit(Event::Start(run)) };
+        let Some(absence) = &self.absence else { return self.events.send(Event::Start(run)) };
         let Some(mut filler) = absence.filler(&run.tracks) else {
             tracing::warn!(
-                "an encoder gave the filler other headers than the programme, so the stream has a gap"
+                "the filler's parameter sets differ from the live encoder's, so the stream has a gap"
             );
             let start = run.segments.time(run.segments.ceil(run.start));
-            return self.emit(Event::Start(Run { start, ..run }));
+            return self.events.send(Event::Start(Run { start, ..run }));
         };
-        self.emit(Event::Start(Run { start: absence.first_boundary, ..run }));
+        self.events.send(Event::Start(Run { start: absence.first_boundary, ..run }));
         while let Some((track, sample)) = filler.next_before(Time::MAX) {
-            self.emit(Event::Sample { track, sample });
+            self.events.send(Event::Sample { track, sample });
         }
     }
 
     /// Takes a sample of a track that has been described.
-    pub(super) fn send(&self, track: usize, sample: Sample) {
+    pub(super) fn send_sample(&self, index: usize, sample: Sample) {
         let mut state = self.state.lock();
-        let Some((kind, timescale)) =
-            state.tracks[track].1.as_ref().map(|track| (track.kind(), track.timescale))
-        else {
-            return;
-        };
-        // Video never starts below its floor, and none of it could be left out.
-        if kind == Kind::Audio && timescale.time(sample.dts) < self.floor.audio {
+        let (_, Some(track)) = &state.tracks[index] else { return };
+        let kind = track.kind();
+        let timescale = track.timescale;
+        // Video needs no such check: it never starts too early, and none of its samples could be dropped.
+        if kind == Kind::Audio && timescale.time(sample.dts) < self.audio_start {
             return;
         }
-        let end = &mut state.end;
-        if kind == Kind::Audio {
-            end.audio = end.audio.max(timescale.time(sample.end()));
-        } else {
-            end.video = end.video.max(timescale.time(sample.end()));
-            end.presented = end.presented.max(timescale.time(sample.pts() + i64::from(sample.duration)));
-        }
-        self.pass(&mut state, Event::Sample { track, sample });
+        let end_pts = sample.pts() + i64::from(sample.duration);
+        state.high_water.raise(kind, timescale.time(sample.end()), timescale.time(end_pts));
+        self.send_or_hold(&mut state, Event::Sample { track: index, sample });
     }
 
-    pub(super) fn tell(&self, event: Event) {
-        self.pass(&mut self.state.lock(), event);
+    pub(super) fn send_event(&self, event: Event) {
+        self.send_or_hold(&mut self.state.lock(), event);
     }
 
-    fn pass(&self, state: &mut State, event: Event) {
-        match &mut state.waiting {
-            Some((_, events)) => events.push(event),
-            None => self.emit(event),
+    fn send_or_hold(&self, state: &mut SinkState, event: Event) {
+        match &mut state.pending {
+            Some(pending) => pending.events.push(event),
+            None => self.events.send(event),
         }
     }
 
-    /// Where the samples so far end, and the run once it is announced.
-    pub(super) fn end(&self) -> (HighWaterMark, Option<LastRun>) {
+    pub(super) fn end(&self) -> RunEnd {
         let state = self.state.lock();
-        (state.end, state.announced.clone())
-    }
-
-    fn emit(&self, event: Event) {
-        // Nobody listens once the channel is stopping.
-        let _ = self.events.send(event);
+        RunEnd { high_water: state.high_water, announced: state.announced.clone() }
     }
 }

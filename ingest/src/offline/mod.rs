@@ -1,123 +1,190 @@
-//! A whole file, as fast as it can be read, with time starting at zero.
+//! Transcodes a whole file, as fast as it can be read, with channel time starting at zero.
 
-mod cut_off;
+mod truncation;
 
 use std::path::Path;
 use std::time::Duration;
 
-use crossbeam_channel::Receiver;
+use crossbeam_channel::{Receiver, Sender};
 use moofcast_packager::Time;
 
+use self::truncation::SizeCheck;
 use crate::error::Error;
-use crate::event::Event;
+use crate::event::{Event, EventSender};
 use crate::input::{Location, Probe, SourceHandle, SourceMessage, SourceSpec};
 use crate::ladder::{Ladder, LadderSetup, RunStart};
-use crate::media::{Frame, SourceFrame, SourceTime, Stream};
+use crate::media::{ChannelFormat, SourceFrame, SourceTime, Stream};
 use crate::metrics::Metrics;
 use crate::plan::Renditions;
 use crate::timing::TimeOffset;
 
-/// A file can wait, so few samples need to.
-const WAITING_EVENTS: usize = 64;
-/// Sound that starts less than this before the picture is priming, and no reason to hold the picture.
-const PRIMING: Time = Time::from_millis(100);
-/// A file's tracks may end this far short of its length.
-const NOTICEABLE: Time = Time::from_millis(250);
+/// A file can wait, so few events need to.
+const MAX_QUEUED_EVENTS: usize = 64;
+/// Audio that starts less than this before the video is priming, and no reason to delay the video.
+const MAX_PRIMING: Time = Time::from_millis(100);
+/// A file's tracks may end this far short of the duration that it states.
+const MAX_SHORTFALL: Time = Time::from_millis(250);
 
 /// Reads a file on a thread of its own. The last event is `Ended` or `Failed`.
 pub fn transcode(path: &Path, renditions: Renditions) -> Result<Receiver<Event>, Error> {
     let spec =
         SourceSpec { location: Location::file(path), repeat: false, programme: None, frame_rate: None };
     spec.location.check()?;
-    // The length of any other file is only an estimate.
-    let states_length = cut_off::check(path)?;
+    // The duration of any other file is only an estimate.
+    let is_duration_exact = truncation::check(path)? == SizeCheck::Complete;
     renditions.check()?;
     let metrics = Metrics::new(&prometheus::Registry::new());
     let source = SourceHandle::start("main", spec, renditions.streams(), Duration::ZERO, metrics.clone())?;
-    let (events, receiver) = crossbeam_channel::bounded(WAITING_EVENTS);
+    let (sender, events) = crossbeam_channel::bounded(MAX_QUEUED_EVENTS);
+    let setup = LadderSetup { renditions, live: None, events: EventSender::new(sender.clone()), metrics };
     std::thread::spawn(move || {
-        let setting = LadderSetup { renditions, live: None, events: events.clone(), metrics };
-        let _ =
-            events.send(run(&source, &setting, states_length).map_or_else(Event::Failed, |()| Event::Ended));
+        setup.events.send_last(read_file(&source, &setup, &sender, is_duration_exact))
     });
-    Ok(receiver)
+    Ok(events)
 }
 
-fn run(source: &SourceHandle, setting: &LadderSetup, states_length: bool) -> Result<(), Error> {
-    let mut probe = Probe::new(setting.renditions.streams());
-    let (mut opening, mut running): (Vec<SourceFrame>, Option<(Ladder, TimeOffset)>) = (Vec::new(), None);
-    let (mut length, mut reached, mut percent) = (None, Time::ZERO, 0);
+/// Stops early if nobody receives the `progress` any more.
+fn read_file(
+    source: &SourceHandle,
+    setup: &LadderSetup,
+    progress: &Sender<Event>,
+    is_duration_exact: bool,
+) -> Result<(), Error> {
+    let mut transcoder = Transcoder::new(setup);
+    let mut duration = None;
+    let mut read = Time::ZERO;
+    let mut reported_percent = 0;
     for message in &source.messages {
         match message {
-            SourceMessage::Declared(streams) => probe.declare(streams),
-            SourceMessage::Length(total) => length = Some(total),
+            SourceMessage::Declared(streams) => transcoder.probe.declare(streams),
+            SourceMessage::Length(stated) => duration = Some(stated),
             SourceMessage::Fault(error) | SourceMessage::Closed(error) => return Err(error.into()),
             SourceMessage::Ended | SourceMessage::Rewound => break,
             SourceMessage::Frame(frame) => {
-                reached = reached.max(frame.end() - SourceTime::ZERO);
-                if let Some((stage, offset)) = &mut running {
-                    push(stage, offset.map_frame(frame))?;
-                } else if frame.is_keyframe || opening.iter().any(|earlier| earlier.stream == frame.stream) {
-                    probe.push(&frame);
-                    opening.push(frame);
-                    running = probe
-                        .is_complete()
-                        .then(|| start(setting, &probe, std::mem::take(&mut opening)))
-                        .transpose()?;
-                }
+                read = read.max(frame.end() - SourceTime::ZERO);
+                transcoder.push(frame)?;
             }
         }
-        let done = length.map_or(0.0, |length| (reached.seconds() / length.seconds()).min(1.0));
-        if std::mem::replace(&mut percent, (done * 100.0) as u8) != percent
-            && setting.events.send(Event::Progress(done)).is_err()
-        {
-            return Ok(());
+        let share = duration.map_or(0.0, |duration| (read.seconds() / duration.seconds()).min(1.0));
+        let percent = (share * 100.0) as u8;
+        if percent != reported_percent {
+            reported_percent = percent;
+            if progress.send(Event::Progress(share)).is_err() {
+                return Ok(());
+            }
         }
     }
-    if let Some(length) = length.filter(|&length| states_length && length - reached > NOTICEABLE) {
-        let (reached, length) = (reached.seconds(), length.seconds());
-        tracing::warn!("only {reached:.1} s could be read of the {length:.1} s that the file states");
+    if let Some(duration) = duration
+        && is_duration_exact
+        && duration - read > MAX_SHORTFALL
+    {
+        tracing::warn!(
+            "only {:.1} s could be read of the {:.1} s that the file states",
+            read.seconds(),
+            duration.seconds()
+        );
     }
-    running.map_or_else(|| start(setting, &probe, opening), Ok)?.0.finish().map(drop)
+    transcoder.finish()
 }
 
-/// Starts the stage with the frames read so far. Returns it with what takes the source's time to ours.
-fn start(
-    setting: &LadderSetup,
-    probe: &Probe,
-    opening: Vec<SourceFrame>,
-) -> Result<(Ladder, TimeOffset), Error> {
-    let format = setting.renditions.channel_format(probe.format());
-    let earliest = opening.iter().map(|frame| frame.dts).min().unwrap_or_default();
-    let first_of = |stream| opening.iter().find(|frame| frame.stream == stream).map(|frame| frame.pts);
-    let zero = match first_of(Stream::RawVideo).zip(format.video) {
-        Some((picture, _)) if picture - earliest < PRIMING => picture,
-        // The first picture is held until its time, which must fall on a frame.
-        Some((picture, format)) => {
-            picture - format.rate.grid().time(format.rate.grid().ceil(picture - earliest))
+/// Keeps a file's first frames until its format is known, and then gives all frames to the ladder.
+struct Transcoder<'a> {
+    setup: &'a LadderSetup,
+    probe: Probe,
+    first_frames: Vec<SourceFrame>,
+    run: Option<FileRun>,
+}
+
+impl<'a> Transcoder<'a> {
+    fn new(setup: &'a LadderSetup) -> Self {
+        Self { setup, probe: Probe::new(setup.renditions.streams()), first_frames: Vec::new(), run: None }
+    }
+
+    fn push(&mut self, frame: SourceFrame) -> Result<(), Error> {
+        if let Some(run) = &mut self.run {
+            return run.push(frame);
         }
-        None if format.video.is_some() => earliest,
-        // Sound alone, whose priming stays before zero.
-        None => earliest.max(SourceTime::ZERO),
-    };
-    let start = first_of(Stream::CodedVideo).map_or(Time::ZERO, |pts| pts - zero);
-    // Times in a caption file count from the first thing that is shown or heard.
-    let first_shown = opening.iter().map(|frame| frame.pts).min().unwrap_or_default();
-    let video = first_of(Stream::CodedVideo).or(first_of(Stream::RawVideo));
-    let begins = video.filter(|&video| video - first_shown < PRIMING).unwrap_or(first_shown.max(zero));
-    let _ = setting.events.send(Event::Played { position: Time::ZERO, at: begins - zero });
-    let mut stage = Ladder::new(setting, &format, probe, RunStart::at(start))?;
-    let offset = TimeOffset::between(zero, Time::ZERO);
-    opening.into_iter().try_for_each(|frame| push(&mut stage, offset.map_frame(frame)))?;
-    Ok((stage, offset))
+        // What comes before a stream's first keyframe cannot be decoded.
+        if frame.is_keyframe || self.first_pts(frame.stream).is_some() {
+            self.probe.push(&frame);
+            self.first_frames.push(frame);
+            if self.probe.is_complete() {
+                self.run = Some(self.start_run()?);
+            }
+        }
+        Ok(())
+    }
+
+    fn finish(mut self) -> Result<(), Error> {
+        let run = match self.run.take() {
+            Some(run) => run,
+            None => self.start_run()?,
+        };
+        run.ladder.finish()?;
+        Ok(())
+    }
+
+    fn start_run(&mut self) -> Result<FileRun, Error> {
+        let format = self.setup.renditions.channel_format(self.probe.format());
+        let zero = self.source_time_of_zero(&format);
+        let offset = TimeOffset::between(zero, Time::ZERO);
+        let start = self.first_pts(Stream::CodedVideo).map_or(Time::ZERO, |pts| offset.to_channel(pts));
+        self.setup
+            .events
+            .send(Event::Played { position: Time::ZERO, at: offset.to_channel(self.first_presented(zero)) });
+
+        let ladder = Ladder::new(self.setup, &format, &self.probe, RunStart::at(start))?;
+        let mut run = FileRun { ladder, offset };
+        for frame in self.first_frames.drain(..) {
+            run.push(frame)?;
+        }
+        Ok(run)
+    }
+
+    fn first_pts(&self, stream: Stream) -> Option<SourceTime> {
+        self.first_frames.iter().find(|frame| frame.stream == stream).map(|frame| frame.pts)
+    }
+
+    fn source_time_of_zero(&self, format: &ChannelFormat) -> SourceTime {
+        let earliest = self.first_frames.iter().map(|frame| frame.dts).min().unwrap_or_default();
+        // With audio alone, its priming stays before zero.
+        let Some(video) = format.video else { return earliest.max(SourceTime::ZERO) };
+        match self.first_pts(Stream::RawVideo) {
+            Some(pts) if pts - earliest < MAX_PRIMING => pts,
+            Some(pts) => {
+                // The first video frame is repeated up to its own PTS, which must fall on the frame grid.
+                let frames = video.rate.grid();
+                pts - frames.time(frames.ceil(pts - earliest))
+            }
+            None => earliest,
+        }
+    }
+
+    /// The first thing that is seen or heard, from which the times in a caption file count.
+    fn first_presented(&self, zero: SourceTime) -> SourceTime {
+        let earliest = self.first_frames.iter().map(|frame| frame.pts).min().unwrap_or_default();
+        match self.first_pts(Stream::CodedVideo).or(self.first_pts(Stream::RawVideo)) {
+            Some(video) if video - earliest < MAX_PRIMING => video,
+            _ => earliest.max(zero),
+        }
+    }
 }
 
-fn push(stage: &mut Ladder, frame: Frame) -> Result<(), Error> {
-    if !stage.accepts(&frame) {
-        let at = frame.pts.seconds();
-        return Err(Error::Source(format!(
-            "its format changes at {at:.1} s, which one copy cannot hold; encode it instead"
-        )));
+/// A file is one run, with one offset from its source time.
+struct FileRun {
+    ladder: Ladder<gst::Sample>,
+    offset: TimeOffset,
+}
+
+impl FileRun {
+    fn push(&mut self, frame: SourceFrame) -> Result<(), Error> {
+        let frame = self.offset.map_frame(frame);
+        if !self.ladder.accepts(&frame) {
+            let at = frame.pts.seconds();
+            return Err(Error::Source(format!(
+                "its format changes at {at:.1} s, which one copy cannot hold; encode it instead"
+            )));
+        }
+        self.ladder.push(&frame)
     }
-    stage.push(&frame)
 }

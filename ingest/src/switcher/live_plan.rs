@@ -3,6 +3,7 @@
 use std::path::PathBuf;
 use std::time::Duration;
 
+use super::failover::ActiveInput;
 use crate::error::Error;
 use crate::input::SourceSpec;
 use crate::ladder::Slate;
@@ -15,13 +16,14 @@ pub struct LivePlan {
     pub backup: Option<SourceSpec>,
     /// An image; `None` is the built-in card.
     pub slate: Option<PathBuf>,
-    /// An input that brings nothing for this long is lost.
+    /// An input that delivers nothing for this long is lost.
     pub lost_after: Duration,
-    /// How long main must be steady before the channel goes back to it.
+    /// The hold-off: how long main must be steady before the channel goes back to it.
     pub steady_for: Duration,
-    /// How long black, a frozen picture or silence lasts before it is an alarm.
+    /// How long black, frozen video or silence lasts before it is an alarm.
     pub alarm_after: Duration,
-    /// Otherwise there are no levels, no preview and no such alarms, and a copy decodes nothing.
+    /// Whether the signal is monitored. Otherwise there are no levels, no preview and no such alarms,
+    /// and a copy decodes nothing.
     pub is_watched: bool,
     pub renditions: Renditions,
 }
@@ -31,9 +33,16 @@ impl LivePlan {
     pub fn check(&self) -> Result<(), Error> {
         self.renditions.check()?;
         SignalMonitor::check()?;
-        for location in std::iter::once(&self.main).chain(&self.backup).map(|spec| &spec.location) {
+        for (_, SourceSpec { location, .. }) in self.inputs() {
             location.check().map_err(|error| Error::Setup(format!("cannot read {location}: {error}")))?;
         }
-        Slate::load(self.slate.as_deref()).map(drop)
+        Slate::load(self.slate.as_deref())?;
+        Ok(())
+    }
+
+    /// Main, and then the backup if there is one.
+    pub(super) fn inputs(&self) -> impl Iterator<Item = (ActiveInput, &SourceSpec)> {
+        let backup = self.backup.as_ref().map(|backup| (ActiveInput::Backup, backup));
+        std::iter::once((ActiveInput::Main, &self.main)).chain(backup)
     }
 }

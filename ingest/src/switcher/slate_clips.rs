@@ -1,58 +1,80 @@
 //! Encodes the slate as the clips that filler repeats.
 
-use std::collections::BTreeMap;
+use std::collections::BTreeSet;
 
-use moofcast_packager::{Name, Time};
+use moofcast_packager::Time;
 
 use crate::error::Error;
-use crate::event::Event;
-use crate::filler::Clip;
+use crate::event::{Event, EventSender};
+use crate::filler::{Clip, Clips};
 use crate::input::Probe;
-use crate::ladder::{KeyframeRequests, Ladder, LadderSetup, LiveSetup, RunStart};
+use crate::ladder::{Encodable, KeyframeRequests, Ladder, LadderSetup, LiveSetup, OverloadPolicy, RunStart};
 use crate::media::ChannelFormat;
 use crate::plan::{Renditions, VideoSpec};
 
 /// A longer clip would have fewer keyframes, and would keep the channel off air for longer.
-pub(super) const CLIP_LENGTH: Time = Time::from_secs(1);
+pub(super) const CLIP_DURATION: Time = Time::from_secs(1);
 
 /// One clip for each track of `video`. The encoders are set up as live ones are, so that they
-/// give the same headers.
-pub(super) fn encode(
+/// give the same parameter sets.
+pub(super) fn encode<P: Encodable>(
     channel: &LadderSetup,
     video: Vec<VideoSpec>,
     format: &ChannelFormat,
-    length: Time,
-) -> Result<BTreeMap<Name, Clip>, Error> {
+    duration: Time,
+) -> Result<Clips, Error> {
     if video.is_empty() || format.video.is_none() {
-        return Ok(BTreeMap::new());
+        return Ok(Clips::new());
     }
     let renditions = Renditions { video, audio: Vec::new(), ..channel.renditions.clone() };
     let live = channel.live.as_ref().map(|live| LiveSetup {
         slate: live.slate.clone(),
-        watch: live.watch.clone(),
-        is_watched: false,
-        drops_late_frames: false,
+        monitor: None,
+        overload: OverloadPolicy::KeepFrames,
         keyframe_requests: KeyframeRequests::new(&renditions),
     });
-    // The clips' length bounds it.
-    let (events, encoded) = crossbeam_channel::unbounded();
-    let setting = LadderSetup { renditions, live, events, metrics: channel.metrics.clone() };
-    let mut stage = Ladder::new(&setting, format, &Probe::new([].into()), RunStart::at(Time::ZERO))?;
-    stage.fill(length)?;
-    stage.finish()?;
+    // The clips' duration bounds it.
+    let (sender, events) = crossbeam_channel::unbounded();
+    let setup =
+        LadderSetup { renditions, live, events: EventSender::new(sender), metrics: channel.metrics.clone() };
+    let no_source = Probe::<P>::new(BTreeSet::new());
+    let mut ladder = Ladder::new(&setup, format, &no_source, RunStart::at(Time::ZERO))?;
+    ladder.fill_with_slate(duration)?;
+    ladder.finish()?;
 
     let mut clips = Vec::new();
-    for event in encoded.try_iter() {
-        match event {
-            Event::Start(run) => clips.extend(
-                run.tracks.into_iter().map(|(name, track)| (name, Clip { track, samples: Vec::new() })),
-            ),
-            Event::Sample { track, sample } => clips[track].1.samples.push(sample),
-            _ => {}
+    for event in events.try_iter() {
+        if let Event::Start(run) = event {
+            for (name, track) in run.tracks {
+                clips.push((name, Clip { track, samples: Vec::new() }));
+            }
+        } else if let Event::Sample { track, sample } = event {
+            let (_, clip) = &mut clips[track];
+            clip.samples.push(sample);
         }
     }
     if clips.is_empty() || clips.iter().any(|(_, clip)| clip.samples.is_empty()) {
-        return Err(Error::Source("the encoder gave no pictures".to_owned()));
+        return Err(Error::Source("the encoder gave no frames".to_owned()));
     }
     Ok(clips.into_iter().collect())
+}
+
+/// Keeps what was last encoded, by the format that it was encoded for. A failure is kept too, and not retried.
+pub(super) struct ClipCache<K, T> {
+    format: Option<K>,
+    clips: Option<T>,
+}
+
+impl<K: Clone + PartialEq, T> ClipCache<K, T> {
+    pub(super) fn new() -> Self {
+        Self { format: None, clips: None }
+    }
+
+    pub(super) fn get_or_encode(&mut self, format: &K, encode: impl FnOnce() -> Option<T>) -> Option<&T> {
+        if self.format.as_ref() != Some(format) {
+            self.format = Some(format.clone());
+            self.clips = encode();
+        }
+        self.clips.as_ref()
+    }
 }

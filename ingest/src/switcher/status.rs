@@ -15,10 +15,10 @@ pub struct Status {
     pub pinned: Option<ActiveInput>,
     pub inputs: Vec<InputStatus>,
     pub signal: Signal,
-    /// How far the machine's clock is behind the channel's time, after it stepped back.
+    /// How far the wall clock is behind channel time, after it stepped back.
     #[serde(skip)]
     pub clock_behind: Option<Time>,
-    /// When this was last renewed, which is many times a second unless the ingest is stuck.
+    /// When this was last updated, which is many times a second unless the switcher is stuck.
     #[serde(skip)]
     pub renewed: Option<Instant>,
 }
@@ -29,8 +29,16 @@ pub struct InputStatus {
     /// Without any secret that the URI holds.
     pub uri: String,
     pub up: bool,
-    /// Of picture and sound, as they come out of their container.
+    /// Of video and audio, as they come out of their container.
     pub received_bytes: u64,
     /// What is wrong now.
     pub error: Option<String>,
+}
+
+/// The part of the status that the switcher's decisions give.
+#[derive(Default)]
+pub(super) struct StatusReport {
+    pub on_air: Option<ActiveInput>,
+    pub inputs: Vec<InputStatus>,
+    pub clock_behind: Option<Time>,
 }

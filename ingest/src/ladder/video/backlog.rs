@@ -1,124 +1,148 @@
-//! The pictures that a video encoder has not yet answered, and which of them it has no time for.
+//! The frames that a video encoder has not yet given out, and which of them are dropped if it is overloaded.
 //!
-//! A picture that is left out gives its time to the one before it, so the timeline stays whole.
-//! Sync samples are never left out.
+//! A frame that is dropped gives its slot to the one before it, so the timeline has no gap. Keyframes
+//! are never dropped.
 
 use std::collections::VecDeque;
 use std::time::{Duration, Instant};
 
-use moofcast_packager::Time;
+use super::pacer::Slot;
+use crate::ladder::setup::OverloadPolicy;
 
-/// Live, a picture that has waited longer than this for the encoder is left out.
-const MOST_DELAY: Duration = Duration::from_millis(500);
-/// While the encoder is busy with one picture for longer than this, no more are kept for it.
-const MOST_KEPT: Duration = Duration::from_secs(1);
+/// A frame that has been queued for longer than this is dropped.
+const MAX_QUEUE_DELAY: Duration = Duration::from_millis(500);
+/// While the encoder has taken nothing for this long, no more frames are queued for it.
+const MAX_QUEUE_AGE: Duration = Duration::from_secs(1);
 
-/// Where a picture goes on the track's timeline.
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub(super) struct Slot {
-    pub start: Time,
-    pub end: Time,
-    pub is_sync: bool,
-    pub is_slate: bool,
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum Admission {
+    Encode,
+    Drop,
 }
 
-#[derive(Default)]
 pub(super) struct Backlog {
-    is_live: bool,
-    /// Those that the encoder has taken. Its output takes their times as decode times.
-    taken: VecDeque<Slot>,
-    /// How many pictures at the front of the encoder's queue have been left out.
-    left_out: usize,
-    /// The rest of its queue, and since when each has waited.
-    waiting: VecDeque<(Slot, Instant)>,
+    overload: OverloadPolicy,
+    /// The frames in the encoder. Its output takes their slots in turn, as decode times.
+    encoding: VecDeque<Slot>,
+    /// How many frames at the front of the encoder's queue are to be dropped as they leave it.
+    dropped: usize,
+    /// The rest of its queue.
+    queued: VecDeque<QueuedSlot>,
+}
+
+struct QueuedSlot {
+    slot: Slot,
+    since: Instant,
 }
 
 impl Backlog {
-    pub(super) fn new(is_live: bool) -> Self {
-        Self { is_live, ..Self::default() }
+    pub(super) fn new(overload: OverloadPolicy) -> Self {
+        Self { overload, encoding: VecDeque::new(), dropped: 0, queued: VecDeque::new() }
     }
 
-    /// Returns whether the picture is to be queued.
-    pub(super) fn offer(&mut self, slot: Slot, now: Instant) -> bool {
-        let is_full = self.is_live && self.waiting.front().is_some_and(|&(_, since)| now - since > MOST_KEPT);
-        match self.waiting.back_mut().filter(|_| is_full && !slot.is_sync) {
-            Some((before, _)) => before.end = slot.end,
-            None => self.waiting.push_back((slot, now)),
-        }
-        !is_full || slot.is_sync
-    }
-
-    /// Returns whether the encoder is to have the picture at the front of its queue.
-    pub(super) fn take(&mut self, now: Instant) -> bool {
-        self.leave_out_stale(now);
-        if self.left_out > 0 {
-            self.left_out -= 1;
-            return false;
-        }
-        self.taken.extend(self.waiting.pop_front().map(|(slot, _)| slot));
-        true
-    }
-
-    /// The slot of the encoder's next output.
-    pub(super) fn answer(&mut self, now: Instant) -> Option<Slot> {
-        self.leave_out_stale(now);
-        self.taken.pop_front()
-    }
-
-    /// Whether no picture before the next sync sample is still to be answered.
-    pub(super) fn is_group_answered(&self) -> bool {
-        self.taken.front().is_none_or(|slot| slot.is_sync)
-    }
-
-    fn leave_out_stale(&mut self, now: Instant) {
-        let is_stale = |&mut (slot, since): &mut (Slot, Instant)| !slot.is_sync && now - since > MOST_DELAY;
-        while let Some(before) = self.taken.back_mut().filter(|_| self.is_live)
-            && let Some((stale, _)) = self.waiting.pop_front_if(is_stale)
+    /// Decides whether a frame goes into the encoder's queue.
+    pub(super) fn enqueue(&mut self, slot: Slot, now: Instant) -> Admission {
+        let is_full = self.overload == OverloadPolicy::DropFrames
+            && self.queued.front().is_some_and(|oldest| now - oldest.since > MAX_QUEUE_AGE);
+        if is_full
+            && !slot.is_keyframe
+            && let Some(previous) = self.queued.back_mut()
         {
-            before.end = stale.end;
-            self.left_out += 1;
+            previous.slot.end = slot.end;
+            return Admission::Drop;
+        }
+        self.queued.push_back(QueuedSlot { slot, since: now });
+        Admission::Encode
+    }
+
+    /// Decides whether the frame that leaves the queue goes into the encoder.
+    pub(super) fn dequeue(&mut self, now: Instant) -> Admission {
+        self.drop_late(now);
+        if self.dropped > 0 {
+            self.dropped -= 1;
+            return Admission::Drop;
+        }
+        if let Some(next) = self.queued.pop_front() {
+            self.encoding.push_back(next.slot);
+        }
+        Admission::Encode
+    }
+
+    /// The slot of the frame that the encoder has just given out.
+    pub(super) fn complete(&mut self, now: Instant) -> Option<Slot> {
+        self.drop_late(now);
+        self.encoding.pop_front()
+    }
+
+    /// Whether the encoder holds no more frames of the current GOP.
+    pub(super) fn is_gop_complete(&self) -> bool {
+        self.encoding.front().is_none_or(|slot| slot.is_keyframe)
+    }
+
+    fn drop_late(&mut self, now: Instant) {
+        if self.overload == OverloadPolicy::KeepFrames {
+            return;
+        }
+        // Only a frame that is still in the encoder can take their slots.
+        let Some(previous) = self.encoding.back_mut() else { return };
+        let is_late =
+            |queued: &mut QueuedSlot| !queued.slot.is_keyframe && now - queued.since > MAX_QUEUE_DELAY;
+        while let Some(late) = self.queued.pop_front_if(is_late) {
+            previous.end = late.slot.end;
+            self.dropped += 1;
         }
     }
 }
 
 #[cfg(test)]
 mod tests {
+    use moofcast_packager::Time;
+
     use super::*;
 
-    /// A minute at 25 fps, with an encoder that needs `cost` frame times for a picture.
-    /// Returns its output, and how many frame times late the latest of it was.
+    const FRAME: Time = Time::from_millis(40);
+
+    /// A minute at 25 fps, with an encoder that needs `cost` frame durations for each frame.
+    /// Returns its output, and by how many frames the latest of it was late.
     fn encode(cost: i64) -> (Vec<Slot>, i64) {
-        let (mut backlog, zero) = (Backlog::new(true), Instant::now());
-        let (mut queued, mut done_at, mut output, mut worst) = (0, None, Vec::new(), 0);
+        let mut backlog = Backlog::new(OverloadPolicy::DropFrames);
+        let zero = Instant::now();
+        let mut queued = 0;
+        let mut done_at = None;
+        let mut output = Vec::new();
+        let mut worst_delay = 0;
         for frame in 0..1500 {
-            let [start, end] = [frame, frame + 1].map(|frame| Time::from_millis(40 * frame));
+            let start = FRAME.scaled(frame, 1);
             let now = zero + start.as_duration();
-            queued +=
-                i32::from(backlog.offer(Slot { start, end, is_sync: frame % 50 == 0, is_slate: false }, now));
-            if done_at.take_if(|at| *at == frame).is_some() {
-                output.extend(
-                    backlog
-                        .answer(now)
-                        .inspect(|slot| worst = worst.max(frame - slot.start.nanos() / 40_000_000)),
-                );
+            let slot = Slot { start, end: start + FRAME, is_keyframe: frame % 50 == 0, is_slate: false };
+            if backlog.enqueue(slot, now) == Admission::Encode {
+                queued += 1;
+            }
+            if done_at == Some(frame) {
+                done_at = None;
+                let slot = backlog.complete(now).unwrap();
+                worst_delay = worst_delay.max(frame - slot.start.nanos() / FRAME.nanos());
+                output.push(slot);
             }
             while done_at.is_none() && queued > 0 {
                 queued -= 1;
-                done_at = backlog.take(now).then_some(frame + cost);
+                if backlog.dequeue(now) == Admission::Encode {
+                    done_at = Some(frame + cost);
+                }
             }
         }
-        (output, worst)
+        (output, worst_delay)
     }
 
     #[test]
-    fn a_slow_encoder_gives_a_whole_timeline_and_its_delay_does_not_grow() {
+    fn a_slow_encoder_leaves_no_gap_and_its_delay_does_not_grow() {
         assert_eq!(encode(1).0.len(), 1499);
         for cost in [2, 7, 30] {
-            let (output, worst) = encode(cost);
+            let (output, worst_delay) = encode(cost);
             assert!(output.windows(2).all(|pair| pair[0].end == pair[1].start));
-            let syncs = output.iter().filter(|slot| slot.is_sync).map(|slot| slot.start);
-            assert!(syncs.take(28).eq((0..28).map(|segment| Time::from_secs(2 * segment))));
-            assert!(worst <= 13 + 3 * cost, "{cost}: {worst}");
+            let keyframes = output.iter().filter(|slot| slot.is_keyframe).map(|slot| slot.start);
+            assert!(keyframes.take(28).eq((0..28).map(|segment| Time::from_secs(2 * segment))));
+            assert!(worst_delay <= 13 + 3 * cost, "{cost}: {worst_delay}");
         }
     }
 }

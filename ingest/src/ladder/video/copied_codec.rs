@@ -1,7 +1,7 @@
 //! What a copy must know of its codec: how to describe it, when it has changed, and what a sample holds.
 
 use bytes::Bytes;
-use moofcast_packager::{HevcWriter, Malformed, Name, Video, VideoCodec};
+use moofcast_packager::{HevcWriter, Malformed, Name, Video, VideoCodec as TrackCodec};
 
 use crate::error::Error;
 use crate::gstreamer::{codec_data, is_hevc, shared_bytes};
@@ -13,43 +13,12 @@ pub(super) enum CopiedCodec {
     Hevc(Box<CopiedHevc>),
 }
 
-pub(super) struct CopiedHevc {
-    track: Name,
-    writer: HevcWriter,
-    record: Bytes,
-    sync_samples: usize,
-    is_open_gop: bool,
-}
-
-fn parts(sample: &gst::Sample) -> (Bytes, Bytes) {
-    let data = sample.buffer_owned().and_then(shared_bytes);
-    (codec_data(sample).unwrap_or_default(), data.unwrap_or_default())
-}
-
-/// The part of `avcC` up to the end of its first sequence parameter set. Picture parameter sets may
-/// change without a new init segment, since the samples carry them too.
-fn sequence_header(video: &Video) -> &[u8] {
-    let VideoCodec::H264(avcc) = &video.codec else { return &[] };
-    let length = avcc.get(6..8).map_or(0, |length| usize::from(length[0]) << 8 | usize::from(length[1]));
-    avcc.get(..8 + length).unwrap_or(avcc)
-}
-
 impl CopiedCodec {
-    pub(super) fn new(spec: &VideoSpec, sync_sample: &gst::Sample) -> Result<Self, Error> {
-        let (record, data) = parts(sync_sample);
-        let codec = if is_hevc(sync_sample) {
-            HevcWriter::new((spec.hevc.entry, spec.hevc.dvb_profile), &record, &data, None).map(|writer| {
-                let track = spec.name.clone();
-                Self::Hevc(Box::new(CopiedHevc {
-                    track,
-                    writer,
-                    record,
-                    sync_samples: 0,
-                    is_open_gop: false,
-                }))
-            })
+    pub(super) fn new(spec: &VideoSpec, keyframe: &gst::Sample) -> Result<Self, Error> {
+        let codec = if is_hevc(keyframe) {
+            CopiedHevc::new(spec, keyframe).map(|hevc| Self::Hevc(Box::new(hevc)))
         } else {
-            Video::from_avcc(record).map(Self::H264)
+            Video::from_avcc(record_of(keyframe)).map(Self::H264)
         };
         codec.map_err(|error| Error::Source(error.to_string()))
     }
@@ -61,47 +30,91 @@ impl CopiedCodec {
         }
     }
 
-    /// Whether a new init segment is needed from this sync sample on.
-    pub(super) fn has_changed(&self, sync_sample: &gst::Sample) -> bool {
-        let (record, data) = parts(sync_sample);
-        match (self, is_hevc(sync_sample)) {
-            (Self::H264(video), false) => {
-                Video::from_avcc(record).is_ok_and(|new| sequence_header(&new) != sequence_header(video))
+    /// Whether a new init segment is needed from this keyframe on.
+    pub(super) fn has_changed(&self, keyframe: &gst::Sample) -> bool {
+        let record = record_of(keyframe);
+        match self {
+            Self::H264(_) if is_hevc(keyframe) => true,
+            Self::H264(video) => {
+                Video::from_avcc(record).is_ok_and(|new| through_sps(&new) != through_sps(video))
             }
-            (Self::Hevc(hevc), true) => !hevc.writer.can_go_on_with(&record, &data),
-            _ => true,
+            Self::Hevc(_) if !is_hevc(keyframe) => true,
+            Self::Hevc(hevc) => {
+                !hevc.writer.is_compatible_with(&record, &data_of(keyframe).unwrap_or_default())
+            }
         }
     }
 
     /// `None` for a frame that no decoder could use.
-    pub(super) fn sample_of(&mut self, frame: &Frame) -> Option<Bytes> {
+    pub(super) fn sample_data(&mut self, frame: &Frame) -> Option<Bytes> {
         match self {
-            Self::H264(_) => frame.payload.buffer_owned().and_then(shared_bytes),
-            Self::Hevc(hevc) => hevc.sample_of(frame).ok().flatten(),
+            Self::H264(_) => data_of(&frame.payload),
+            Self::Hevc(hevc) => hevc.sample_data(frame),
         }
     }
 }
 
+pub(super) struct CopiedHevc {
+    track: Name,
+    writer: HevcWriter,
+    record: Bytes,
+    keyframes: usize,
+    has_open_gops: bool,
+}
+
 impl CopiedHevc {
-    fn sample_of(&mut self, frame: &Frame) -> Result<Option<Bytes>, Malformed> {
-        let ((record, data), had_strayed) = (parts(&frame.payload), self.writer.has_strayed());
-        if record != std::mem::replace(&mut self.record, record.clone()) {
-            self.writer.see_record(&record)?;
+    fn new(spec: &VideoSpec, keyframe: &gst::Sample) -> Result<Self, Malformed> {
+        let record = record_of(keyframe);
+        let data = data_of(keyframe).unwrap_or_default();
+        let writer = HevcWriter::new((spec.hevc.entry, spec.hevc.dvb_profile), &record, &data, None)?;
+        Ok(Self { track: spec.name.clone(), writer, record, keyframes: 0, has_open_gops: false })
+    }
+
+    fn sample_data(&mut self, frame: &Frame) -> Option<Bytes> {
+        let violated_hvc1 = self.writer.violates_hvc1();
+        let record = record_of(&frame.payload);
+        if record != self.record {
+            self.record = record;
+            self.writer.push_record(&self.record).ok()?;
         }
-        let picture = self.writer.write(data, 0, &[])?;
-        if self.writer.has_strayed() && !had_strayed {
+        let picture = self.writer.write(data_of(&frame.payload).unwrap_or_default(), 0, &[]).ok()?;
+        if self.writer.violates_hvc1() && !violated_hvc1 {
             tracing::warn!(
                 "{}: the source changes its parameter sets, which hvc1 forbids; choose hev1",
                 self.track
             );
         }
-        if picture.looks_back && !std::mem::replace(&mut self.is_open_gop, true) {
+        if picture.looks_back && !self.has_open_gops {
+            self.has_open_gops = true;
             tracing::warn!(
-                "{}: the source has open GOPs, so a player that switches loses pictures",
+                "{}: the source has open GOPs, so a player that switches loses frames",
                 self.track
             );
         }
-        self.sync_samples += usize::from(frame.is_keyframe);
-        Ok((!picture.looks_back || self.sync_samples > 1).then_some(picture.data))
+        if frame.is_keyframe {
+            self.keyframes += 1;
+        }
+        // The leading pictures of the first GOP refer to a GOP that the copy does not have.
+        let is_decodable = !picture.looks_back || self.keyframes > 1;
+        is_decodable.then_some(picture.data)
     }
+}
+
+/// The decoder configuration record: `avcC` or `hvcC`.
+fn record_of(sample: &gst::Sample) -> Bytes {
+    codec_data(sample).unwrap_or_default()
+}
+
+fn data_of(sample: &gst::Sample) -> Option<Bytes> {
+    shared_bytes(sample.buffer_owned()?)
+}
+
+/// `avcC` up to the end of its first sequence parameter set. Picture parameter sets may change without
+/// a new init segment, since the samples carry them too.
+fn through_sps(video: &Video) -> &[u8] {
+    /// After six bytes of header, and two of length.
+    const SPS_OFFSET: usize = 8;
+    let TrackCodec::H264(avcc) = &video.codec else { return &[] };
+    let Some(&[high, low]) = avcc.get(SPS_OFFSET - 2..SPS_OFFSET) else { return avcc };
+    avcc.get(..SPS_OFFSET + usize::from(u16::from_be_bytes([high, low]))).unwrap_or(avcc)
 }

@@ -1,39 +1,48 @@
-//! Scales and encodes the pictures of one rendition, with sync samples where it is told.
+//! Scales and encodes the frames of one rendition, with keyframes where it is told.
 
 use std::sync::Arc;
 use std::time::Instant;
 
 use gst::prelude::*;
-use moofcast_packager::Time;
+use moofcast_packager::{FrameRate, Time};
 use parking_lot::Mutex;
 
-use super::backlog::{Backlog, Slot};
-use super::codecs::encoding_elements;
+use super::backlog::{Admission, Backlog};
+use super::codecs::{Tuning, encoding_elements};
 use super::output::VideoOutput;
+use super::pacer::Slot;
 use crate::colour;
 use crate::error::Error;
 use crate::gstreamer::clock_time;
-use crate::ladder::captions::{Relay, triplets};
-use crate::ladder::encoder::Encoder;
+use crate::ladder::captions::{CaptionQueue, cc_data_of, with_cc_data};
+use crate::ladder::encoder_pipeline::EncoderPipeline;
 use crate::ladder::rendition::RunContext;
+use crate::ladder::setup::OverloadPolicy;
 use crate::media::VideoFormat;
 use crate::metrics::{Metrics, Repair};
 use crate::plan::VideoSpec;
 
-/// Bicubic, with more taps the more a picture shrinks. With a fixed count, edges ring and fine detail aliases.
-const SCALING: &str = "catrom";
+/// Bicubic, with more taps the more a frame shrinks. With a fixed count, edges ring and fine detail aliases.
+const SCALING_METHOD: &str = "catrom";
+/// They describe a PQ source's display, and an encoder would repeat them.
+const HDR_CAPS_FIELDS: [&str; 2] = ["mastering-display-info", "content-light-level"];
 
 pub(super) struct VideoEncoder {
-    encoder: Encoder,
+    pipeline: EncoderPipeline,
     output: Arc<Mutex<VideoOutput>>,
-    format: VideoFormat,
-    /// The channel time of the encoder's time zero.
-    zero: Time,
     backlog: Arc<Mutex<Backlog>>,
-    /// The source's caps, and the same with our frame rate.
-    caps: Option<(gst::Caps, gst::Caps)>,
-    captions: Relay,
+    rate: FrameRate,
+    /// The channel time at which the encoder's timestamps are zero.
+    start: Time,
+    caps: Option<CachedCaps>,
+    captions: CaptionQueue,
     metrics: Arc<Metrics>,
+}
+
+/// The latest source's caps, and what the encoder is told in their place.
+struct CachedCaps {
+    source: gst::Caps,
+    encoder: gst::Caps,
 }
 
 impl VideoEncoder {
@@ -43,85 +52,95 @@ impl VideoEncoder {
         spec: &VideoSpec,
         format: VideoFormat,
     ) -> Result<Self, Error> {
-        let is_live = run.is_live();
+        let tuning = if run.is_live() { Tuning::ZeroLatency } else { Tuning::Quality };
         let mut elements =
-            colour::scale_and_convert(format, spec.coding(), SCALING, Some(spec.name.clone()))?;
-        elements.extend(encoding_elements(spec, spec.bitrate_at(format), is_live)?);
+            colour::scale_and_convert(format, spec.colour_format(), SCALING_METHOD, Some(spec.name.clone()))?;
+        elements.extend(encoding_elements(spec, spec.bitrate_at(format), tuning)?);
 
-        let drops_late_frames = run.setting.live.as_ref().is_some_and(|live| live.drops_late_frames);
-        let backlog = Arc::new(Mutex::new(Backlog::new(drops_late_frames)));
-        let (queue, metrics) = (backlog.clone(), run.setting.metrics.clone());
-        let inlet = elements[0].static_pad("sink").expect("a scaler has a sink pad");
-        inlet.add_probe(gst::PadProbeType::BUFFER, move |_, _| {
-            if queue.lock().take(Instant::now()) {
-                return gst::PadProbeReturn::Ok;
-            }
-            metrics.count_repair(Repair::EncoderOverload);
-            gst::PadProbeReturn::Handled
-        });
+        let overload = run.setup.live.as_ref().map_or(OverloadPolicy::KeepFrames, |live| live.overload);
+        let backlog = Arc::new(Mutex::new(Backlog::new(overload)));
+        let metrics = run.setup.metrics.clone();
+        drop_late_frames(&elements[0], backlog.clone(), metrics.clone());
+
         let output = Arc::new(Mutex::new(VideoOutput::new(run, track, spec, format, backlog.clone())));
-        let sink = output.clone();
-        let encoder = Encoder::start(&spec.name, is_live, elements, move |coded| sink.lock().take(&coded))?;
+        let shared_output = output.clone();
+        let pipeline = EncoderPipeline::start(run, &spec.name, elements, move |coded| {
+            shared_output.lock().push(&coded)
+        })?;
         Ok(Self {
-            encoder,
+            pipeline,
             output,
-            format,
-            zero: run.start,
             backlog,
+            rate: format.rate,
+            start: run.start,
             caps: None,
-            captions: Relay::default(),
-            metrics: run.setting.metrics.clone(),
+            captions: CaptionQueue::default(),
+            metrics,
         })
     }
 
-    /// Has this picture's captions go out with the next that is pushed, whichever that is.
-    pub(super) fn relay_captions(&mut self, picture: &gst::Sample) {
-        self.captions.take_in(triplets(picture));
+    /// Has this frame's captions go out with the next frames that are pushed, whichever those are.
+    pub(super) fn queue_captions(&mut self, frame: &gst::Sample) {
+        self.captions.push(cc_data_of(frame));
     }
 
-    /// Captions go only with a picture that `is_in_each_track`.
-    pub(super) fn push(
-        &mut self,
-        picture: &gst::Sample,
-        slot: Slot,
-        is_in_each_track: bool,
-    ) -> Result<(), Error> {
-        let Some((source, caps)) = picture.buffer().zip(picture.caps_owned()) else { return Ok(()) };
-        if !self.backlog.lock().offer(slot, Instant::now()) {
+    pub(super) fn push(&mut self, frame: &gst::Sample, slot: Slot, is_base_layer: bool) -> Result<(), Error> {
+        let (Some(source), Some(source_caps)) = (frame.buffer(), frame.caps_owned()) else { return Ok(()) };
+        if self.backlog.lock().enqueue(slot, Instant::now()) == Admission::Drop {
             self.metrics.count_repair(Repair::EncoderOverload);
             return Ok(());
         }
-        let pts = clock_time(slot.start - self.zero);
-        let mut buffer =
-            if is_in_each_track { self.captions.load(source) } else { Relay::default().load(source) };
-        let timed = buffer.make_mut();
-        timed.set_pts(pts);
-        timed.set_dts(None);
-        timed.set_duration(clock_time(slot.end - slot.start));
-        timed.unset_flags(timed.flags());
-        if slot.is_sync && slot.start > self.zero {
-            self.encoder.force_sync(pts);
+        // Captions go only with frames that the half-rate track has too.
+        let cc_data = if is_base_layer { self.captions.take_for_frame() } else { Vec::new() };
+        let mut buffer = with_cc_data(source, &cc_data);
+        let pts = clock_time(slot.start - self.start);
+        let writable = buffer.make_mut();
+        writable.set_pts(pts);
+        writable.set_dts(None);
+        writable.set_duration(clock_time(slot.end - slot.start));
+        writable.unset_flags(writable.flags());
+        // An encoder's first frame is a keyframe anyway.
+        if slot.is_keyframe && slot.start > self.start {
+            self.pipeline.force_keyframe(pts);
         }
-        let caps = self.at_our_rate(caps);
-        self.encoder.push(&buffer, &caps)
+        let caps = self.encoder_caps(source_caps);
+        self.pipeline.push(&buffer, &caps)
     }
 
-    fn at_our_rate(&mut self, source: gst::Caps) -> gst::Caps {
-        self.caps.take_if(|(known, _)| *known != source);
-        let (frames, seconds) = self.format.rate.fraction();
-        let (_, ours) = self.caps.get_or_insert_with(|| {
-            let mut ours = source.copy();
-            ours.make_mut().set("framerate", gst::Fraction::new(frames.cast_signed(), seconds.cast_signed()));
-            ours.make_mut().set("interlace-mode", "progressive");
-            // They describe a PQ source's display, and an encoder would repeat them.
-            let hdr_notes = ["mastering-display-info", "content-light-level"];
-            ours.make_mut().iter_mut().for_each(|structure| structure.remove_fields(hdr_notes));
-            (source, ours)
-        });
-        ours.clone()
+    /// The source's caps, but progressive and at our frame rate.
+    fn encoder_caps(&mut self, source: gst::Caps) -> gst::Caps {
+        if let Some(cached) = &self.caps
+            && cached.source == source
+        {
+            return cached.encoder.clone();
+        }
+        let (frames, seconds) = self.rate.fraction();
+        let mut caps = source.copy();
+        let writable = caps.make_mut();
+        writable.set("framerate", gst::Fraction::new(frames.cast_signed(), seconds.cast_signed()));
+        writable.set("interlace-mode", "progressive");
+        for structure in writable.iter_mut() {
+            structure.remove_fields(HDR_CAPS_FIELDS);
+        }
+        self.caps = Some(CachedCaps { source, encoder: caps.clone() });
+        caps
     }
 
     pub(super) fn finish(&self) -> Result<(), Error> {
-        self.encoder.finish().map(|()| self.output.lock().finish())
+        self.pipeline.finish()?;
+        self.output.lock().finish();
+        Ok(())
     }
+}
+
+/// Asks the backlog about each frame as it leaves the queue, before any work is spent on it.
+fn drop_late_frames(scaler: &gst::Element, backlog: Arc<Mutex<Backlog>>, metrics: Arc<Metrics>) {
+    let pad = scaler.static_pad("sink").expect("a scaler has a sink pad");
+    pad.add_probe(gst::PadProbeType::BUFFER, move |_, _| {
+        if backlog.lock().dequeue(Instant::now()) == Admission::Encode {
+            return gst::PadProbeReturn::Ok;
+        }
+        metrics.count_repair(Repair::EncoderOverload);
+        gst::PadProbeReturn::Handled
+    });
 }

@@ -1,50 +1,53 @@
-//! The lower of two temporal layers, as a track of its own.
+//! The lower of two temporal layers of HEVC, as a track of its own.
 //!
 //! ```text
-//! shown     I  b  P  b  P  b  P  P' I
-//! layer     0  1  0  1  0  1  0  1  0
+//! presented   I  b  P  b  P  b  P  P' I
+//! layer       0  1  0  1  0  1  0  1  0
 //! ```
 //!
-//! x265 leaves P' in layer 0, since a closed group cannot end with a B-picture. Nothing is decoded
-//! between it and the sync sample, so nothing refers to it, and the encoder's output moves it up.
+//! x265 leaves P' in layer 0, since a closed GOP cannot end with a B-frame. Nothing is decoded
+//! between it and the keyframe, so nothing refers to it, and `output.rs` moves it up.
 
-use moofcast_packager::{Bitrate, Format, Sample, Track, Video, VideoCodec};
+use moofcast_packager::{Bitrate, Format, Sample, Track, Video, VideoCodec as TrackCodec};
 
-/// The upper layer has half of the pictures, and few of the bits.
-const SHARE_OF_BITS: f64 = 0.9;
+/// The upper layer has half of the frames, and few of the bits.
+const SHARE_OF_BITRATE: f64 = 0.9;
 
-pub(super) fn describe(full: &Track) -> Option<Track> {
-    let video = full.video()?;
-    let VideoCodec::Hevc(hevc) = &video.codec else { return None };
-    let codec = VideoCodec::Hevc(hevc.lowest_layer());
+pub(super) fn describe(full_rate: &Track) -> Option<Track> {
+    let video = full_rate.video()?;
+    let TrackCodec::Hevc(hevc) = &video.codec else { return None };
+    let codec = TrackCodec::Hevc(hevc.lowest_layer());
     let frame_rate = Some(video.frame_rate?.halved()?);
-    let [average, peak] =
-        [full.bitrate.average, full.bitrate.peak].map(|bits| (f64::from(bits) * SHARE_OF_BITS) as u32);
+    let reduced = |bitrate: u32| (f64::from(bitrate) * SHARE_OF_BITRATE) as u32;
+    let bitrate =
+        Bitrate { average: reduced(full_rate.bitrate.average), peak: reduced(full_rate.bitrate.peak) };
     let format = Format::Video(Video { codec, frame_rate, ..video.clone() });
-    Some(Track { bitrate: Bitrate { average, peak }, format, ..full.clone() })
+    Some(Track { bitrate, format, ..full_rate.clone() })
 }
 
-/// Gives each picture of the lower layer the time up to the next. They are decoded as they are shown.
+/// Makes each frame of the lower layer last up to the next. They are decoded in presentation order.
 #[derive(Default)]
-pub(super) struct HalfRate {
-    held: Option<Sample>,
+pub(super) struct HalfRateTrack {
+    /// The latest frame, until the next tells its duration.
+    pending: Option<Sample>,
     /// Where the full-rate track ends.
     end: i64,
 }
 
-impl HalfRate {
+impl HalfRateTrack {
     /// Takes each sample of the full-rate track.
     pub(super) fn push(&mut self, sample: &Sample, temporal_id: u8) -> Option<Sample> {
         self.end = sample.end();
         if temporal_id > 0 {
             return None;
         }
-        let before = self.held.replace(Sample { dts: sample.pts(), composition_offset: 0, ..sample.clone() });
-        before.map(|before| lasting_until(before, sample.pts()))
+        let previous = self.pending.take();
+        self.pending = Some(Sample { dts: sample.pts(), composition_offset: 0, ..sample.clone() });
+        previous.map(|previous| lasting_until(previous, sample.pts()))
     }
 
     pub(super) fn finish(&mut self) -> Option<Sample> {
-        self.held.take().map(|last| lasting_until(last, self.end))
+        self.pending.take().map(|last| lasting_until(last, self.end))
     }
 }
 

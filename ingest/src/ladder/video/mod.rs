@@ -1,14 +1,26 @@
-//! The video renditions: encoded, or copied from the source.
+//! The video renditions.
+//!
+//! ```text
+//! encoded:  raw frame ─▶ pacer ─▶ encoder (backlog, codecs) ─▶ output (half_rate) ─▶ sample
+//! copied:   coded frame ─▶ copied_codec ─▶ copied_track ─▶ sample
+//! ```
 
 mod backlog;
 mod codecs;
 mod copied;
 mod copied_codec;
+mod copied_track;
 mod encoded;
 mod encoder;
 mod half_rate;
 mod output;
+mod pacer;
 
 pub(super) use codecs::check_encoder;
 pub(super) use copied::CopiedVideo;
 pub(super) use encoded::EncodedVideo;
+#[cfg(test)]
+pub(super) use {
+    copied_track::CopiedVideoTrack,
+    pacer::{FramePacer, PacerAction},
+};
