@@ -3,9 +3,7 @@
 use moofcast_packager::Name;
 
 use crate::ladder::KeyframeRequests;
-use crate::switcher::ActiveInput;
-
-use crate::switcher::Live;
+use crate::switcher::{ActiveInput, Live};
 
 #[deprecated = "use ActiveInput"]
 pub type Choice = ActiveInput;

@@ -116,7 +116,7 @@ impl Continuity {
         (correction, repair)
     }
 
-    /// The correction with which `timestamp` goes on from `previous`. `shared` is one that another stream found.
+    /// The correction with which `timestamp` goes on from `previous`. `shared` is another stream's.
     fn find_correction(
         &self,
         previous: StreamPosition,

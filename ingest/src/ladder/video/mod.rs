@@ -18,9 +18,8 @@ mod pacer;
 
 pub(super) use codecs::check_encoder;
 pub(super) use copied::CopiedVideo;
+#[cfg(test)]
+pub(super) use copied_track::CopiedVideoTrack;
 pub(super) use encoded::EncodedVideo;
 #[cfg(test)]
-pub(super) use {
-    copied_track::CopiedVideoTrack,
-    pacer::{FramePacer, PacerAction},
-};
+pub(super) use pacer::{FramePacer, PacerAction};

@@ -114,7 +114,7 @@ impl TestChannel {
         channel
     }
 
-    /// The process crashes, and another starts when the wall clock has moved by `downtime`. No feed is connected.
+    /// The process crashes, and another starts `downtime` later by the wall clock, with no feed connected.
     pub(super) fn restart_after(&mut self, downtime: f64) {
         let run = self.aired.runs.last().unwrap();
         let video_end = self.aired.end("video");

@@ -36,6 +36,17 @@ fn a_copy_keeps_its_sources_clock_until_that_is_three_seconds_off_and_then_start
 }
 
 #[test]
+fn a_copy_that_gets_three_seconds_ahead_waits_for_the_clock_before_its_next_run() {
+    let mut channel = with_slowness(copy_plan(), -10_000);
+    channel.run(320.0);
+    let aired = &channel.aired;
+    // The slate covers the time from where the first run ended to the next keyframe.
+    assert_eq!((aired.repairs("reanchored"), aired.sources("video")), (1, "MSM".to_owned()));
+    assert!(aired.samples("video").windows(2).all(|pair| pair[1].pts - pair[0].pts > seconds(0.039)));
+    assert_within(channel.lag(), -0.3..=0.1);
+}
+
+#[test]
 fn a_burst_of_a_minute_does_not_take_the_channel_into_the_future() {
     let mut channel = TestChannel::on_main(encoding_plan());
     let wanted = channel.plan.renditions.streams();
