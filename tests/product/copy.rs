@@ -150,7 +150,7 @@ fn a_feed_that_cannot_be_copied_gets_a_clear_message() {
         ("-c:v mpeg2video", "MPEG-2 video cannot be copied"),
         ("-c:a ac3", "ac3 cannot be copied"),
         ("-mpegts_flags latm", "LATM cannot be copied"),
-        (one_keyframe, "no sync samples"),
+        (one_keyframe, "no keyframes"),
     ];
     let running = cases.map(|(options, message)| {
         let (uri, channel) = copy_channel("");

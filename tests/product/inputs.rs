@@ -105,7 +105,7 @@ fn an_srt_listener_admits_only_its_passphrase_and_stream_id() {
     };
     for (id, passphrase) in [("sport", SECRET), ("news", "not-the-passphrase")] {
         assert!(!call(id, passphrase).wait().success());
-        channel.wait_for_input_error("refused");
+        channel.wait_for_input_error("rejected");
     }
     assert_survives_a_reconnect(&channel, || call("news", SECRET));
     assert_eq!(

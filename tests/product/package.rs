@@ -175,10 +175,10 @@ fn what_cannot_be_read_gets_one_line_and_leaves_nothing() {
     let files = [
         ("empty.mp4", Vec::new(), "the file is empty"),
         ("notes.mp4", b"Tonight's news\n".repeat(100), "a text file"),
-        ("zeros.mp4", [0, 0, 0, 0, 7].repeat(1000), "not picture or sound"),
-        ("half.mp4", halved("half.mp4", ""), "it is cut off"),
-        ("fast.mp4", halved("fast.mp4", "-movflags faststart"), "it is cut off"),
-        ("half.mkv", halved("half.mkv", ""), "it is cut off"),
+        ("zeros.mp4", [0, 0, 0, 0, 7].repeat(1000), "not video or audio"),
+        ("half.mp4", halved("half.mp4", ""), "it is truncated"),
+        ("fast.mp4", halved("fast.mp4", "-movflags faststart"), "it is truncated"),
+        ("half.mkv", halved("half.mkv", ""), "it is truncated"),
         ("mp2.ts", halved("mp2.ts", "-c:a mp2"), "cannot be copied"),
     ];
     for (name, bytes, _) in &files {

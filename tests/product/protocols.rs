@@ -230,23 +230,23 @@ fn check_says_what_is_wrong_with_each_origin() {
         ),
         (
             tls_origin(&nginx, "d", &trust_ca(&nginx)),
-            "the request was refused: HTTP 400 Bad Request (400 No required SSL certificate",
+            "the request was rejected: HTTP 400 Bad Request (400 No required SSL certificate",
         ),
         (
             put_origin("e", &nginx.url("basic"), &LOGIN.replace("PASSWORD", "WRONG")),
-            "the credentials were refused: HTTP 401",
+            "the credentials were rejected: HTTP 401",
         ),
-        (put_origin("f", &nginx.url("closed"), ""), "the path was refused: HTTP 405"),
-        (put_origin("g", &nginx.url("forever"), ""), "it takes uploads, but will not delete them"),
-        (s3_origin("h", "s3://nowhere", &s3), "the path was refused: HTTP 404 Not Found (NoSuchBucket)"),
-        (put_origin("i", "file:///dev/null/www", ""), "the path was refused: /dev/null/www"),
+        (put_origin("f", &nginx.url("closed"), ""), "the path was rejected: HTTP 405"),
+        (put_origin("g", &nginx.url("forever"), ""), "it accepts uploads, but will not delete them"),
+        (s3_origin("h", "s3://nowhere", &s3), "the path was rejected: HTTP 404 Not Found (NoSuchBucket)"),
+        (put_origin("i", "file:///dev/null/www", ""), "the path was rejected: /dev/null/www"),
         (
             put_origin("j", &nginx.url("echo/t0ken-text"), ""),
-            "the path was refused: HTTP 404 Not Found (Cannot PUT /…/",
+            "the path was rejected: HTTP 404 Not Found (Cannot PUT /…/",
         ),
         (
             put_origin("k", &nginx.url("echo/?sig=t0ken-text%3D"), ""),
-            "the path was refused: HTTP 404 Not Found\n",
+            "the path was rejected: HTTP 404 Not Found\n",
         ),
     ];
     let (status, report) = check(&cases.iter().map(|(table, _)| table.as_str()).collect::<String>());
