@@ -1,6 +1,5 @@
 //! The benchmarks and the soak, as one binary. Arguments name the parts to run; with none, all but the
 //! soak run. `docs/performance.md` has the methods and the figures.
-#![warn(unreachable_pub)]
 #![allow(clippy::unwrap_used, reason = "it fails by panicking, as the tests do whose helpers it shares")]
 
 mod backlog;

@@ -8,8 +8,6 @@
 //! process    memory, logging, signals, systemd and the exit status
 //! ```
 
-#![warn(unreachable_pub)]
-
 mod channel;
 mod commands;
 mod config;

@@ -3,8 +3,6 @@
 //! The standard defines only the messages. `docs/backchannel.md` says how moofcast carries them and
 //! reacts to them. "Picture" is the standard's word for a frame or a field.
 
-#![warn(unreachable_pub)]
-
 mod exp_golomb;
 mod message;
 mod parameter_sets;

@@ -10,8 +10,6 @@
 //! are given the time and read no clock. `monitor` measures what the ladder puts out, and `filler`
 //! covers the time that a channel was off air.
 
-#![warn(unreachable_pub)]
-
 mod colour;
 mod compat;
 mod devices;

@@ -46,7 +46,7 @@ async fn run_channel_timers(origin: Weak<Origin>) {
         for channel in origin.channels.all() {
             channel.snapshots.expire_parts();
             if channel.is_commit_due() {
-                let result = origin.channels.write(channel, Channel::commit_due).await;
+                let result = origin.channels.write(channel, Channel::commit_ready_groups).await;
                 if result.is_err() {
                     pause = COMMIT_BACKOFF;
                 }

@@ -19,7 +19,6 @@
 //! store/                 the folder on disk
 //! the other files        settings, limits, names, clocks, metrics and the HTTP error
 //! ```
-#![warn(unreachable_pub)]
 
 mod background;
 mod channel;

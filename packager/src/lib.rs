@@ -15,7 +15,6 @@
 //! | `segment` | the segmenter and the muxer, which make up the [`Packager`] |
 //! | [`manifest`] | the window of segments, MPDs and playlists |
 //! | [`composition`], `inspect` | composition documents; reports on files and folders |
-#![warn(unreachable_pub)]
 
 mod boxes;
 mod cmaf;

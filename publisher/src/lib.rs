@@ -10,7 +10,6 @@
 //! | `spool` | holds each segment group, in memory and on disk, until every origin has it |
 //! | `transport` | makes one request, once: over HTTP, to S3, or to a folder |
 //! | `upload` | one uploader for each origin: what to send, in which order, and when to retry |
-#![warn(unreachable_pub)]
 
 mod back_channel;
 mod compat;

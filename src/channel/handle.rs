@@ -20,8 +20,8 @@ use super::reload::Reloader;
 use super::stats::PackagerStats;
 use crate::config::PlaybackLink;
 
-/// Cheap to clone. [`ChannelHandle::order`] is the only way to change the channel, and the methods in
-/// `views.rs` only read it.
+/// Cheap to clone. Callers change the channel through [`ChannelHandle::order`], and read it through the
+/// methods in `queries.rs`.
 #[derive(Clone)]
 pub(crate) struct ChannelHandle(pub(super) Arc<Components>);
 
@@ -35,14 +35,14 @@ pub(crate) trait Order {
     fn execute(self, channel: &Components) -> impl Future<Output = Self::Reply> + Send;
 }
 
-/// What orders act on and views read.
+/// What orders act on and queries read.
 pub(crate) struct Components {
     pub(super) name: Name,
     pub(super) token: Option<Token>,
     pub(super) has_backup: bool,
     pub(super) has_slate: bool,
     pub(super) has_built_in_origin: bool,
-    /// How long an input may be silent before it counts as lost.
+    /// How long an input may deliver no frames before it counts as lost.
     pub(super) lost_after: Duration,
 
     pub(super) ingest: Live,

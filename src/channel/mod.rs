@@ -19,6 +19,7 @@ mod handle;
 mod monitor;
 pub(crate) mod orders;
 mod packaging;
+mod queries;
 mod reload;
 mod resume;
 mod running;
@@ -29,7 +30,6 @@ pub(crate) mod status;
 #[cfg(test)]
 mod tests;
 mod viewers;
-mod views;
 
 pub(crate) use self::handle::ChannelHandle;
 pub(crate) use self::running::RunningChannel;

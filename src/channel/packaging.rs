@@ -131,7 +131,7 @@ impl Packaging {
         result
     }
 
-    /// Breaks at an event that nothing follows.
+    /// Returns `ControlFlow::Break` once the ingest has ended or failed.
     fn handle_event(
         &mut self,
         event: Event,

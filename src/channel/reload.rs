@@ -74,8 +74,8 @@ impl Reloader {
         match restart_reason {
             Some(reason) => {
                 needs_restart.insert(format!("origin ({reason})"));
-                let configured_before = &self.origins[origins.len()..];
-                origins.extend_from_slice(configured_before);
+                let built_in_count = usize::from(self.has_built_in_origin);
+                origins.extend_from_slice(&self.origins[built_in_count..]);
             }
             None => origins.extend(config.origins),
         }

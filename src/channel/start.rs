@@ -47,7 +47,7 @@ pub(crate) async fn start(
     let token = config.token.as_deref().map(Token::from);
     let is_copy = config.plan.renditions.is_copy();
     let segment = config.plan.renditions.segment;
-    // This comes first: once the built-in origin is in `config.origins`, it counts as having the default window.
+    // Before the built-in origin is added to `config.origins`, where its window would be taken for the default.
     let max_filler = resume::max_filler(&config);
 
     let has_built_in_origin = config.origins.is_empty();
@@ -55,7 +55,8 @@ pub(crate) async fn start(
     let viewers = Viewers::new(max_segment, config.built_in_origin.window());
     let mut origin_routes = Router::new();
     if has_built_in_origin {
-        origin_routes = viewers.track(built_in_origin::open(&config, &state_dir, token.clone(), registry)?);
+        origin_routes =
+            viewers.count_downloads(built_in_origin::open(&config, &state_dir, token.clone(), registry)?);
         config.origins.push(built_in_origin::as_destination(&config, local_url)?);
     }
 

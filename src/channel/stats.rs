@@ -143,8 +143,8 @@ impl PackagerStats {
         }
     }
 
-    /// How long samples have been missing. Encoders are always fed, so there the slowest track counts.
-    /// A copy gets only what its source sends, so there any track will do.
+    /// How long samples have been missing. When encoding, the slowest track counts, since encoders are always
+    /// fed. A copy gets only what its source sends, so its most recently active track counts.
     pub(super) fn idle_for(&self) -> Duration {
         let recorded = self.recorded.lock();
         let times = recorded.last_sample_at.iter();

@@ -1,4 +1,4 @@
-//! Orders, views and shutdown, on a channel whose input never sends anything.
+//! Orders, queries and shutdown, on a channel whose input never sends anything.
 
 use std::net::UdpSocket;
 use std::path::PathBuf;

@@ -40,8 +40,8 @@ impl Viewers {
         Arc::new(Self { idle_timeout, window, activity: Mutex::default() })
     }
 
-    pub(super) fn track(self: &Arc<Self>, routes: Router) -> Router {
-        routes.layer(middleware::from_fn_with_state(self.clone(), track_download))
+    pub(super) fn count_downloads(self: &Arc<Self>, routes: Router) -> Router {
+        routes.layer(middleware::from_fn_with_state(self.clone(), count_download))
     }
 
     pub(super) fn are_watching(&self) -> bool {
@@ -77,7 +77,7 @@ impl Drop for Download {
     }
 }
 
-async fn track_download(State(viewers): State<Arc<Viewers>>, request: Request, next: Next) -> Response {
+async fn count_download(State(viewers): State<Arc<Viewers>>, request: Request, next: Next) -> Response {
     let path = request.uri().path();
     let is_media =
         MEDIA_EXTENSIONS.iter().any(|extension| path.ends_with(extension)) || path == "/transfer.cgi";

@@ -2,7 +2,6 @@
 //!
 //! `make test` runs the quick cases, and at least one real-time case of each area. The slow ones are
 //! marked `#[ignore]`, and `make test-long` runs them.
-#![warn(unreachable_pub)]
 #![allow(clippy::unwrap_used, reason = "a test's helpers fail by panicking, as the test does")]
 
 mod api;

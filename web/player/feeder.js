@@ -233,7 +233,7 @@ export class Feeder {
     if (this.#media.every((feed, index) => feed.hasAllOf(manifest.tracks[index].playlist))) this.#source.endOfStream();
   }
 
-  /** Keeps the playhead out of holes and near the live edge. Call it a few times a second. */
+  /** Keeps the playhead out of gaps and near the live edge. Call it a few times a second. */
   adjustPlayhead() {
     const { buffered, currentTime, paused, played } = this.#video;
     if (paused && played.length > 0) return;

@@ -20,7 +20,7 @@
 /** In segments: how far behind the live edge to play, and how far behind is too far. */
 const LIVE_DELAY = 2;
 const MAX_LIVE_DELAY = 5;
-/** A decoder stops a few frames short of a hole, so a playhead this near to one counts as stalled. */
+/** A decoder stops a few frames short of a gap, so a playhead this near to one counts as stalled. */
 const HOLE_MARGIN = 0.5;
 /** A track with this many gaps in a row is taken to be off the air. */
 const OFF_AIR_GAPS = 3;
@@ -175,7 +175,7 @@ export function segmentsBetween(playlist, from, until) {
 }
 
 /**
- * Where to seek to get over a hole or back to the live edge; `undefined` if playback should carry on.
+ * Where to seek to get over a gap or back to the live edge; `undefined` if playback should carry on.
  * @param {number} position
  * @param {TimeRange[]} buffered
  * @param {Playlist} playlist

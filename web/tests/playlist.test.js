@@ -87,8 +87,8 @@ test("a viewer joins near the live edge, after any discontinuity, or at the star
 });
 
 test("each segment is fetched once despite rounding, and no gap is", () => {
-  const holed = playlist(...segments(2), ...gaps(1), ...segments(1));
-  for (const from of [1.999, 2.001]) assert.deepEqual(starts(segmentsBetween(holed, from, Infinity)), [2, 6]);
+  const withGap = playlist(...segments(2), ...gaps(1), ...segments(1));
+  for (const from of [1.999, 2.001]) assert.deepEqual(starts(segmentsBetween(withGap, from, Infinity)), [2, 6]);
 });
 
 test("a viewer who fell behind skips ahead, unless the stream has ended", () => {
@@ -102,7 +102,7 @@ test("a track that is off the air is skipped, unless all are", () => {
   assert.deepEqual(withoutOffAirTracks([absent, absent]), [absent, absent]);
 });
 
-test("the playhead jumps a hole when it gets there and enough lies beyond", () => {
+test("the playhead jumps a gap when it gets there and enough lies beyond", () => {
   const live = playlist(...segments(5));
   assert.equal(seekTarget(2, [range(0, 4), range(6, 10)], live), undefined);
   assert.equal(seekTarget(3.9, [range(0, 4), range(6, 8)], live), undefined);

@@ -19,7 +19,7 @@ pub(crate) enum BusEvent {
         element: Option<gst::Object>,
         cause: String,
         /// Whether it says only that streaming stopped with `GST_FLOW_ERROR`.
-        is_unexplained: bool,
+        is_generic_flow_error: bool,
     },
 }
 
@@ -59,7 +59,7 @@ impl Pipeline {
         Some(BusEvent::Failed {
             element: message.src().cloned(),
             cause: cause_of(error),
-            is_unexplained: is_unexplained(error),
+            is_generic_flow_error: is_generic_flow_error(error),
         })
     }
 
@@ -84,7 +84,7 @@ impl Drop for Pipeline {
 }
 
 /// An element whose streaming stops gives the flow return in the details of its error.
-fn is_unexplained(message: &gst::message::Error) -> bool {
+fn is_generic_flow_error(message: &gst::message::Error) -> bool {
     let flow_return = message.details().and_then(|details| details.get::<i32>("flow-return").ok());
     flow_return == Some(gst::FlowReturn::Error as i32)
 }
@@ -110,7 +110,7 @@ mod tests {
     use super::*;
     use crate::gstreamer::{add_and_link, element, require, src_pad};
 
-    /// The cause that a source gives when its streaming stops with this error, and whether that is unexplained.
+    /// The cause that a source gives when its streaming stops with this error, and whether that is the generic one.
     fn failure(flow_error: gst::FlowError) -> (String, bool) {
         require([]).unwrap();
         let source = element("videotestsrc", &[]).unwrap();
@@ -122,13 +122,13 @@ mod tests {
         add_and_link(pipeline.bin(), None, &[source, element("fakesink", &[]).unwrap()]).unwrap();
         pipeline.play().unwrap();
         match pipeline.poll_bus(Duration::from_secs(30)) {
-            Some(BusEvent::Failed { cause, is_unexplained, .. }) => (cause, is_unexplained),
+            Some(BusEvent::Failed { cause, is_generic_flow_error, .. }) => (cause, is_generic_flow_error),
             Some(BusEvent::Ended) | None => panic!("the pipeline did not fail"),
         }
     }
 
     #[test]
-    fn only_a_generic_flow_error_is_unexplained() {
+    fn a_generic_flow_error_is_told_from_others() {
         assert_eq!(failure(gst::FlowError::Error), ("streaming stopped, reason error (-5)".to_owned(), true));
         assert_eq!(
             failure(gst::FlowError::NotNegotiated),

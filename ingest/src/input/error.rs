@@ -68,7 +68,7 @@ impl InputError {
     pub(crate) fn is_retryable(&self) -> bool {
         match self {
             Self::Setup(_) => false,
-            // Otherwise an interface may get its address, or a host name its DNS record, after we start.
+            // A port that is in use or forbidden is fatal. An address or a DNS record may appear later.
             Self::CannotListen { cause, .. } => {
                 !matches!(cause.kind(), io::ErrorKind::AddrInUse | io::ErrorKind::PermissionDenied)
             }

@@ -11,9 +11,9 @@ pub(crate) enum SourceMessage<P = gst::Sample> {
     Declared(Vec<Stream>),
     Frame(SourceFrame<P>),
     /// The duration that a file states.
-    Length(Time),
+    Duration(Time),
     /// One stream is unusable; the others go on.
-    Fault(InputError),
+    StreamFailed(InputError),
     /// A file starts again from its own first timestamps.
     Rewound,
     /// The supervisor is reconnecting. Source time will then have a new zero.

@@ -50,7 +50,8 @@ impl SourceHandle {
         let (sender, messages) = crossbeam_channel::bounded(capacity);
         let (stop_on_drop, stop) = crossbeam_channel::bounded(0);
         let supervisor = Supervisor { input, spec, wanted, lost_after, messages: sender, metrics, stop };
-        let connection = match supervisor.spec.location.validate().and_then(|()| supervisor.connect()) {
+        let connection = match supervisor.spec.location.check_with_kind().and_then(|()| supervisor.connect())
+        {
             Ok(connection) => connection,
             Err(error) if error.is_retryable() => None,
             Err(error) => return Err(error.into()),
@@ -130,14 +131,14 @@ impl Supervisor {
     }
 
     fn read_with_gstreamer(&self) -> Result<(), InputError> {
-        self.spec.location.validate()?;
+        self.spec.location.check_with_kind()?;
         let mut pipeline = self.start_pipeline()?;
-        let mut needs_length = self.spec.location.is_file();
+        let mut needs_duration = self.spec.location.is_file();
         loop {
             let is_done = self.is_stopped() || self.poll(&mut pipeline, POLL_INTERVAL)? == Progress::Ended;
-            if needs_length && let Some(length) = pipeline.duration() {
-                self.send(SourceMessage::Length(length));
-                needs_length = false;
+            if needs_duration && let Some(duration) = pipeline.duration() {
+                self.send(SourceMessage::Duration(duration));
+                needs_duration = false;
             }
             if is_done {
                 break;
@@ -192,7 +193,7 @@ impl Supervisor {
         match pipeline.poll(timeout) {
             Some(DemuxEvent::Ended) => return Ok(Progress::Ended),
             Some(DemuxEvent::Failed(error)) => return Err(error),
-            Some(DemuxEvent::StreamFailed(error)) => self.send(SourceMessage::Fault(error)),
+            Some(DemuxEvent::StreamFailed(error)) => self.send(SourceMessage::StreamFailed(error)),
             None => {}
         }
         self.check_for_stall(pipeline)?;
@@ -254,7 +255,7 @@ mod tests {
     fn next_error(source: &SourceHandle) -> InputError {
         loop {
             let message = source.messages.recv_timeout(Duration::from_secs(30)).unwrap();
-            if let SourceMessage::Closed(error) | SourceMessage::Fault(error) = message {
+            if let SourceMessage::Closed(error) | SourceMessage::StreamFailed(error) = message {
                 return error;
             }
         }

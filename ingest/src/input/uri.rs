@@ -87,11 +87,11 @@ impl Location {
 
     /// Checks what can be known without connecting: its elements are installed, and a file is readable.
     pub fn check(&self) -> Result<(), Error> {
-        Ok(self.validate()?)
+        Ok(self.check_with_kind()?)
     }
 
     /// As `check`, with the kind of the error.
-    pub(super) fn validate(&self) -> Result<(), InputError> {
+    pub(super) fn check_with_kind(&self) -> Result<(), InputError> {
         gstreamer::require(self.kind.required_elements())?;
         gstreamer::require(["decodebin", "errorignore"])?;
         if let InputKind::File(path) = &self.kind {

@@ -34,7 +34,7 @@ pub(crate) struct VideoMonitor {
     decodable: Range<Time>,
     /// Those of them that have not had to be decoded so far.
     undecoded: Vec<Frame>,
-    /// Whether the latest frame that was examined was like the one before.
+    /// Whether the latest frame that was examined was like the last frame that moved.
     is_still: Arc<AtomicBool>,
 }
 

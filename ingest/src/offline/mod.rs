@@ -57,8 +57,8 @@ fn read_file(
     for message in &source.messages {
         match message {
             SourceMessage::Declared(streams) => transcoder.probe.declare(streams),
-            SourceMessage::Length(stated) => duration = Some(stated),
-            SourceMessage::Fault(error) | SourceMessage::Closed(error) => return Err(error.into()),
+            SourceMessage::Duration(stated) => duration = Some(stated),
+            SourceMessage::StreamFailed(error) | SourceMessage::Closed(error) => return Err(error.into()),
             SourceMessage::Ended | SourceMessage::Rewound => break,
             SourceMessage::Frame(frame) => {
                 read = read.max(frame.end() - SourceTime::ZERO);

@@ -86,8 +86,8 @@ impl<P: Payload> InputState<P> {
                 self.probe.declare(streams);
             }
             SourceMessage::Frame(frame) => self.receive_frame(frame, now),
-            SourceMessage::Length(_) => {}
-            SourceMessage::Fault(error) => self.faults.set(&error.to_string(), now),
+            SourceMessage::Duration(_) => {}
+            SourceMessage::StreamFailed(error) => self.faults.set(&error.to_string(), now),
             SourceMessage::Ended => self.has_ended = true,
             SourceMessage::Rewound => self.time_map.rewind(),
             SourceMessage::Closed(error) => {

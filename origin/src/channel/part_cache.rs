@@ -60,7 +60,7 @@ impl PartCache {
             Some(cached) => parts.extends(&cached.parts),
             None if index.is_committed(id.number) => false,
             // Slate holds back its first part, so that a peer with real content can come first.
-            // Filler, which arrives all at once, leaves the whole segment to a known peer.
+            // Slate that arrives in a burst is a sender filling a gap. With a peer, none of it is listed as parts.
             None if parts.slate => parts.len() > 1 && (!index.has_peer() || parts.is_real_time(now)),
             None => true,
         };

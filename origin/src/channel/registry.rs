@@ -24,7 +24,7 @@ pub(crate) struct ChannelRegistry {
     channels: RwLock<BTreeMap<Name, Arc<Channel>>>,
     /// Notified after each write to any channel.
     written: Notify,
-    window: Duration,
+    window_duration: Duration,
     store: Arc<Store>,
     metrics: Arc<Metrics>,
 }
@@ -45,7 +45,7 @@ impl ChannelRegistry {
         Self {
             channels: RwLock::new(channels),
             written: Notify::new(),
-            window: settings.window,
+            window_duration: settings.window,
             store,
             metrics,
         }
@@ -66,7 +66,7 @@ impl ChannelRegistry {
         }
         let channel = channels.entry(name.clone()).or_insert_with(|| {
             tracing::info!(channel = %name, "a new channel");
-            let index = ChannelIndex::new(self.window);
+            let index = ChannelIndex::new(self.window_duration);
             Arc::new(Channel::new(name.clone(), index, self.store.clone(), self.metrics.clone()))
         });
         Ok(channel.clone())
@@ -99,9 +99,9 @@ impl ChannelRegistry {
         change: impl FnOnce(&Channel) -> Result<(), HttpError> + Send + 'static,
     ) -> Result<(), HttpError> {
         let name = channel.name.clone();
-        let window = self.window;
+        let window_duration = self.window_duration;
         let task = spawn_blocking(move || {
-            channel.reset_if_wiped(window)?;
+            channel.reset_if_wiped(window_duration)?;
             change(&channel)
         });
         let result = task.await.map_err(io::Error::from)?;

@@ -82,13 +82,13 @@ impl Channel {
     }
 
     /// Commits the groups whose wait has timed out.
-    pub(crate) fn commit_due(&self) -> Result<(), HttpError> {
+    pub(crate) fn commit_ready_groups(&self) -> Result<(), HttpError> {
         self.update_index(|_| Ok(()))
     }
 
     /// Starts afresh if someone has deleted the channel's files. Its sender's next segment then finds no
     /// init segment, and is answered with a reset.
-    pub(super) fn reset_if_wiped(&self, window: Duration) -> Result<(), HttpError> {
+    pub(super) fn reset_if_wiped(&self, window_duration: Duration) -> Result<(), HttpError> {
         if !self.is_wiped(&self.index()) {
             return Ok(());
         }
@@ -97,7 +97,7 @@ impl Channel {
             if self.is_wiped(index) {
                 tracing::warn!(channel = %self.name, "its files have been deleted, so it starts afresh");
                 self.store.reinitialise()?;
-                *index = ChannelIndex::new(window);
+                *index = ChannelIndex::new(window_duration);
             }
             Ok(())
         })
@@ -117,7 +117,7 @@ impl Channel {
         let before = self.index();
         let mut index = ChannelIndex::clone(&before);
         let result = edit(&mut index)?;
-        let commits = index.commit_due(&self.growing.ids(), clock::now());
+        let commits = index.commit_ready_groups(&self.growing.ids(), clock::now());
         if !commits.is_empty() {
             index.measure_lag(clock::wall_clock());
         }
@@ -168,8 +168,8 @@ impl Channel {
 /// sender's repeat has the same first frame, even if the segment has been cut short or filled up since.
 fn is_different_encoding(stored: &Path, details: &PendingSegment, bytes: &[u8]) -> bool {
     // A multiplex is one chunk, whose header changes with its length.
-    let is_multiplex = details.init.tracks().count() > 1;
-    if details.init.kind().is_sparse() || is_multiplex {
+    let has_several_tracks = details.init.tracks().count() > 1;
+    if details.init.kind().is_sparse() || has_several_tracks {
         return false;
     }
     let Some(new_start) = details.keyframe_end.and_then(|end| bytes.get(..end as usize)) else {

@@ -53,7 +53,7 @@ pub(super) struct Recorder {
     bookmark_path: PathBuf,
     /// As it is on disk.
     bookmark: Bookmark,
-    /// `None` after a failure, so that the next attempt finishes the file and starts another.
+    /// `None` after a failed write, so that the next attempt finishes the file and starts another.
     open: Option<OpenRecording>,
 }
 

@@ -27,7 +27,7 @@ struct SegmentQuery {
 ///
 /// If the segment falls in a later Period than the request names, it is held until the player knows of
 /// that Period. dash.js would play past the end of its own, and can freeze when an MPD then states that end.
-/// Any answer but the segment itself would leave a hole in video.js.
+/// Any answer but the segment itself would leave a gap in video.js.
 pub(super) async fn wait_for_segment(
     channel: &Channel,
     track: &Name,

@@ -95,7 +95,7 @@ impl TrackUpload<'_> {
         }
     }
 
-    /// A segment's first `moof` gives its number, and from then on viewers may read it.
+    /// Once a segment's first `moof` is parsed, its number is known, from the URL or `mfhd`, and viewers may read it.
     fn publish_once_numbered(&self, upload: &mut SegmentUpload) -> Result<(), HttpError> {
         if upload.number().is_none()
             && let Some(init) = &self.init

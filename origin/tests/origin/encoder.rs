@@ -11,8 +11,8 @@ use moofcast_packager::{
     Output, Packager, Presentation, Rendition, Sample, Time, Timescale, Track, Video, VideoCodec,
 };
 
-pub const TRACKS: [&str; 4] = ["video", "audio", "en", "j124"];
-pub const CAPTION: &str = "Good evening";
+pub(crate) const TRACKS: [&str; 4] = ["video", "audio", "en", "j124"];
+pub(crate) const CAPTION: &str = "Good evening";
 const FRAMES_IN_SEGMENT: i64 = 50;
 /// 40 ms in the timescales of the video and of the audio.
 const FRAME_TICKS: [u32; 2] = [3600, 1920];
@@ -20,7 +20,7 @@ const AUDIO: usize = 1;
 
 /// Segments last 2 s, and segment N starts at 2N s.
 #[derive(Clone, Copy)]
-pub struct Encoder {
+pub(crate) struct Encoder {
     /// Fills the samples, to tell one sender's bytes from another's.
     pub fill_byte: u8,
     pub width: u16,
@@ -34,7 +34,7 @@ pub struct Encoder {
     pub copy_guard: CopyGuard,
 }
 
-pub const A: Encoder = Encoder {
+pub(crate) const A: Encoder = Encoder {
     fill_byte: b'a',
     width: 640,
     slate: false,
@@ -46,9 +46,9 @@ pub const A: Encoder = Encoder {
     copy_guard: CopyGuard::None,
 };
 /// The other sender of a redundant pair.
-pub const B: Encoder = Encoder { fill_byte: b'b', ..A };
+pub(crate) const B: Encoder = Encoder { fill_byte: b'b', ..A };
 /// Its segments carry the end-of-stream mark.
-pub const LAST: Encoder = Encoder { ending: Ending::Final, ..A };
+pub(crate) const LAST: Encoder = Encoder { ending: Ending::Final, ..A };
 
 /// The init segment of each track, and its segment with one number.
 struct Packaged {
@@ -57,30 +57,30 @@ struct Packaged {
 }
 
 impl Encoder {
-    pub fn init(self, track: &str) -> Init {
+    pub(crate) fn init(self, track: &str) -> Init {
         self.renditions().into_iter().find(|rendition| rendition.name.as_str() == track).unwrap().init
     }
 
-    pub fn segment(self, track: &str, number: u64) -> Bytes {
+    pub(crate) fn segment(self, track: &str, number: u64) -> Bytes {
         self.package(number).segments.remove(track).unwrap().into()
     }
 
-    pub fn mpd(self) -> String {
+    pub(crate) fn mpd(self) -> String {
         self.announce(false)
     }
 
     /// The MPD that ends the presentation.
-    pub fn static_mpd(self) -> String {
+    pub(crate) fn static_mpd(self) -> String {
         self.announce(true)
     }
 
     /// The MPD of a sender that streams its segments.
-    pub fn chunked_mpd(self, max_segment: Time) -> String {
+    pub(crate) fn chunked_mpd(self, max_segment: Time) -> String {
         self.announce_chunked(max_segment, None)
     }
 
     /// The same, with the duration of its chunks.
-    pub fn mpd_with_chunk_duration(self) -> String {
+    pub(crate) fn mpd_with_chunk_duration(self) -> String {
         self.announce_chunked(Time::from_secs(2), Some(Duration::from_millis(self.chunk_millis)))
     }
 

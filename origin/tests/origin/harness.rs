@@ -17,7 +17,7 @@ use tower::ServiceExt;
 
 use crate::encoder::{A, Encoder, TRACKS};
 
-pub struct TestOrigin {
+pub(crate) struct TestOrigin {
     router: Router,
     registry: Registry,
     pub settings: Settings,
@@ -25,7 +25,7 @@ pub struct TestOrigin {
 }
 
 impl TestOrigin {
-    pub fn with_settings(adjust: impl FnOnce(&mut Settings)) -> Self {
+    pub(crate) fn with_settings(adjust: impl FnOnce(&mut Settings)) -> Self {
         let dir = TempDir::new().unwrap();
         let window = Duration::from_secs(60);
         let mut settings = Settings {
@@ -42,48 +42,48 @@ impl TestOrigin {
         Self { router: open(settings.clone(), &registry).unwrap(), registry, settings, _dir: dir }
     }
 
-    pub fn empty() -> Self {
+    pub(crate) fn empty() -> Self {
         Self::with_settings(|_| ())
     }
 
     /// With the MPD and the init segments of encoder A, and then these numbers.
-    pub async fn with_segments(numbers: impl IntoIterator<Item = u64>) -> Self {
+    pub(crate) async fn with_segments(numbers: impl IntoIterator<Item = u64>) -> Self {
         let origin = Self::empty();
         origin.send_mpd_and_inits(A).await;
         origin.send_all(A, numbers).await;
         origin
     }
 
-    pub fn stop(&mut self) {
+    pub(crate) fn stop(&mut self) {
         self.router = Router::new();
         self.registry = Registry::new();
     }
 
-    pub fn restart(&mut self) {
+    pub(crate) fn restart(&mut self) {
         self.stop();
         self.router = open(self.settings.clone(), &self.registry).unwrap();
     }
 
-    pub async fn request(&self, request: Request<Body>) -> Response {
+    pub(crate) async fn request(&self, request: Request<Body>) -> Response {
         self.router.clone().oneshot(request).await.unwrap()
     }
 
-    pub async fn get(&self, path: &str) -> Response {
+    pub(crate) async fn get(&self, path: &str) -> Response {
         self.request(Request::get(in_channel(path)).body(Body::empty()).unwrap()).await
     }
 
-    pub async fn bytes(&self, path: &str) -> Bytes {
+    pub(crate) async fn bytes(&self, path: &str) -> Bytes {
         let response = self.get(path).await;
         assert_eq!(response.status(), StatusCode::OK, "{path}");
         body(response).await.unwrap()
     }
 
-    pub async fn text(&self, path: &str) -> String {
+    pub(crate) async fn text(&self, path: &str) -> String {
         String::from_utf8(self.bytes(path).await.into()).unwrap()
     }
 
     /// The status and the text of the response.
-    pub async fn post(&self, path: &str, content: impl Into<Body>) -> (u16, String) {
+    pub(crate) async fn post(&self, path: &str, content: impl Into<Body>) -> (u16, String) {
         let response = self
             .request(
                 Request::post(in_channel(path)).header("accept", "text/plain").body(content.into()).unwrap(),
@@ -92,31 +92,31 @@ impl TestOrigin {
         (response.status().as_u16(), String::from_utf8(body(response).await.unwrap().into()).unwrap())
     }
 
-    pub async fn post_ok(&self, path: &str, content: impl Into<Body>) {
+    pub(crate) async fn post_ok(&self, path: &str, content: impl Into<Body>) {
         assert_eq!(self.post(path, content).await, (200, String::new()), "{path}");
     }
 
-    pub async fn send_mpd_and_inits(&self, encoder: Encoder) {
+    pub(crate) async fn send_mpd_and_inits(&self, encoder: Encoder) {
         self.post_ok("manifest.mpd", encoder.mpd()).await;
         for track in TRACKS {
             self.post_ok(&format!("{track}/init.mp4"), encoder.init(track).bytes().clone()).await;
         }
     }
 
-    pub async fn send(&self, encoder: Encoder, tracks: &[&str], number: u64) {
+    pub(crate) async fn send(&self, encoder: Encoder, tracks: &[&str], number: u64) {
         for track in tracks {
             self.post_ok(&format!("{track}/{number}.m4s"), encoder.segment(track, number)).await;
         }
     }
 
-    pub async fn send_all(&self, encoder: Encoder, numbers: impl IntoIterator<Item = u64>) {
+    pub(crate) async fn send_all(&self, encoder: Encoder, numbers: impl IntoIterator<Item = u64>) {
         for number in numbers {
             self.send(encoder, &TRACKS, number).await;
         }
     }
 
     /// Sends the first half of a body, and returns once the origin has read it.
-    pub async fn upload_half(&self, path: &str, content: Bytes) -> OpenUpload {
+    pub(crate) async fn upload_half(&self, path: &str, content: Bytes) -> OpenUpload {
         let half = content.len() / 2;
         let mut upload = self.open_upload(path, content);
         upload.send(half).await;
@@ -124,7 +124,7 @@ impl TestOrigin {
     }
 
     /// Starts a request, and sends none of its body yet.
-    pub fn open_upload(&self, path: &str, content: Bytes) -> OpenUpload {
+    pub(crate) fn open_upload(&self, path: &str, content: Bytes) -> OpenUpload {
         let (sender, mut receiver) = mpsc::channel(1);
         let body =
             Body::from_stream(futures_util::stream::poll_fn(move |context| receiver.poll_recv(context)));
@@ -134,7 +134,7 @@ impl TestOrigin {
     }
 
     /// A track's playlist in short, such as `1 2 (3) | 4 end`: 3 is a gap, and `|` a discontinuity.
-    pub async fn listed(&self, track: &str) -> String {
+    pub(crate) async fn listed(&self, track: &str) -> String {
         let playlist = body(self.get(&format!("{track}/index.m3u8")).await).await.unwrap();
         let mut words = Vec::new();
         let mut is_gap = false;
@@ -161,14 +161,14 @@ impl TestOrigin {
     }
 
     /// The value of a series, named without `moofcast_server_`.
-    pub fn metric(&self, series: &str) -> Option<u64> {
+    pub(crate) fn metric(&self, series: &str) -> Option<u64> {
         let text = TextEncoder::new().encode_to_string(&self.registry.gather()).unwrap();
         text.lines().find_map(|line| line.strip_prefix(&format!("moofcast_server_{series} "))?.parse().ok())
     }
 }
 
 /// An upload in mid-body.
-pub struct OpenUpload {
+pub(crate) struct OpenUpload {
     body: mpsc::Sender<io::Result<Bytes>>,
     rest: Bytes,
     response: JoinHandle<StatusCode>,
@@ -176,14 +176,14 @@ pub struct OpenUpload {
 
 impl OpenUpload {
     /// Returns once the origin has read them.
-    pub async fn send(&mut self, bytes: usize) {
+    pub(crate) async fn send(&mut self, bytes: usize) {
         self.body.send(Ok(self.rest.split_to(bytes))).await.unwrap();
         // The channel has room for one piece, so there is room again once this one has been read.
         let _room = self.body.reserve().await;
     }
 
     /// Sends up to the end of the next `mdat`.
-    pub async fn send_chunk(&mut self) {
+    pub(crate) async fn send_chunk(&mut self) {
         let mut end = 0;
         loop {
             let header = &self.rest[end..end + 8];
@@ -194,36 +194,36 @@ impl OpenUpload {
         }
     }
 
-    pub async fn finish(self) -> StatusCode {
+    pub(crate) async fn finish(self) -> StatusCode {
         self.body.send(Ok(self.rest)).await.unwrap();
         drop(self.body);
         self.response.await.unwrap()
     }
 
     /// Sends the rest, and leaves without the response.
-    pub async fn hang_up(self) {
+    pub(crate) async fn hang_up(self) {
         self.body.send(Ok(self.rest)).await.unwrap();
         self.response.abort();
     }
 
     /// Breaks the connection.
-    pub async fn reset(self) -> StatusCode {
+    pub(crate) async fn reset(self) -> StatusCode {
         self.body.send(Err(io::ErrorKind::ConnectionReset.into())).await.unwrap();
         self.response.await.unwrap()
     }
 
     /// Sends nothing more, and waits for the response.
-    pub async fn stall(self) -> StatusCode {
+    pub(crate) async fn stall(self) -> StatusCode {
         self.response.await.unwrap()
     }
 }
 
-pub async fn body(response: Response) -> Result<Bytes, axum::Error> {
+pub(crate) async fn body(response: Response) -> Result<Bytes, axum::Error> {
     to_bytes(response.into_body(), usize::MAX).await
 }
 
 /// Steps the clock, which stands still while the origin is at its disk.
-pub async fn pass_seconds(seconds: u64) {
+pub(crate) async fn pass_seconds(seconds: u64) {
     tokio::time::sleep(Duration::from_secs(seconds)).await;
 }
 

@@ -7,12 +7,12 @@ use moofcast_packager::j124::StreamWriter;
 use crate::encoder::{A, Encoder};
 
 /// The endless stream of these fragments of encoder A.
-pub fn stream_of(numbers: &[u64]) -> Bytes {
+pub(crate) fn stream_of(numbers: &[u64]) -> Bytes {
     write(A, numbers, &mut StreamWriter::live(&A.init("j124"))).into()
 }
 
 /// The finished file of these fragments.
-pub fn file_of(encoder: Encoder, numbers: &[u64]) -> Bytes {
+pub(crate) fn file_of(encoder: Encoder, numbers: &[u64]) -> Bytes {
     let mut writer = StreamWriter::file(&encoder.init("j124"));
     let mut file = write(encoder, numbers, &mut writer);
     file.extend(writer.index());

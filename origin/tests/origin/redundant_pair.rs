@@ -122,7 +122,7 @@ async fn listed_bytes_never_change() {
 }
 
 #[tokio::test(start_paused = true)]
-async fn a_sender_that_hangs_in_mid_segment_delays_nothing_and_leaves_no_hole() {
+async fn a_sender_that_hangs_in_mid_segment_delays_nothing_and_leaves_no_gap() {
     let origin = TestOrigin::with_segments([1]).await;
     let hung = origin.upload_half("video/2.m4s", A.segment("video", 2)).await;
     let reader = origin.get("video/2.m4s").await;

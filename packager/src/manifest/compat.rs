@@ -22,6 +22,11 @@ pub type TrackEdge = TrackParts;
 pub const FORETOLD: &str = "foretold";
 
 impl SegmentWindow {
+    #[deprecated = "use `set_duration`"]
+    pub fn set_window(&mut self, duration: Time) {
+        self.set_duration(duration)
+    }
+
     #[deprecated = "use `set_max_segment_duration`"]
     pub fn expect_segments_up_to(&mut self, longest: Time) {
         self.set_max_segment_duration(longest)

@@ -66,7 +66,7 @@ impl SegmentGroup {
         self.substitutes = newest;
     }
 
-    /// Whether it shares a track with `previous`, and each such track continues without a hole.
+    /// Whether it shares a track with `previous`, and each such track continues without a gap.
     pub(super) fn follows(&self, previous: &Self) -> bool {
         let is_contiguous = |segment: &ListedSegment| {
             previous.segment(&segment.track).is_none_or(|before| before.extent.end() == segment.extent.start)

@@ -113,7 +113,7 @@ impl<'a> EdgeView<'a> {
     }
 
     /// The parts of the segment in progress. They wait for the first part of every video and audio track,
-    /// since a hole in any would make that segment a discontinuity in all.
+    /// since a gap in any would make that segment a discontinuity in all.
     pub(super) fn parts_in_progress(self, track: &Name) -> &'a [Part] {
         let parts_after = |segment: &ListedSegment| {
             self.listable_parts(self.last.number + 1, segment, segment.extent.end())

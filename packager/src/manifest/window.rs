@@ -62,7 +62,7 @@ impl SegmentWindow {
     }
 
     /// Sets how much media to keep, from the next segment on.
-    pub fn set_window(&mut self, depth: Time) {
+    pub fn set_duration(&mut self, depth: Time) {
         self.depth = Some(depth);
     }
 

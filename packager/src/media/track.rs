@@ -81,7 +81,7 @@ impl Track {
 
 impl Kind {
     /// Whether its samples are occasional content with blanks between, and not a stream of frames.
-    /// Such a track has no frame to compare, no steady bitrate and no slate mark, and nothing waits for it.
+    /// Such a track has no frame to compare, no steady bitrate and no slate mark.
     pub fn is_sparse(self) -> bool {
         match self {
             Self::Video | Self::Audio => false,

@@ -76,7 +76,7 @@ impl ChunkLength {
     }
 
     /// How much too long a missing frame has made the chunk, if the next frame can take that over.
-    /// After a longer hole, moving the DTS would leave a hole that players stall on.
+    /// After a longer gap in the source, moving the DTS would leave one that players stall on.
     pub(super) fn excess(self, chunk: &[Sample]) -> Option<u32> {
         let excess = duration(chunk) - self.nominal;
         if chunk.len() < 2 || duration(chunk) <= self.max || excess > self.max_shift {

@@ -1,7 +1,7 @@
 //! Keeps the DTS of copied video continuous from one presentation to the next.
 //!
 //! A source and its slate meet in PTS. If the second has a shorter reorder delay, as when the first
-//! broke off among its B-frames, that leaves a hole in the DTS. The first keyframe closes it by
+//! broke off among its B-frames, that leaves a gap in the DTS. The first keyframe closes it by
 //! being decoded earlier.
 
 use std::collections::BTreeMap;
@@ -9,8 +9,8 @@ use std::collections::BTreeMap;
 use super::presentation::{Numbering, Presentation};
 use crate::media::{Grid, Kind, Name, Sample, Time, Timescale};
 
-/// A longer hole is a gap. It lengthens a segment, and HLS lets one exceed its target by under 0.5 s.
-const MAX_HOLE: Time = Time::from_millis(400);
+/// A longer gap is not closed. Closing it lengthens a segment, and HLS lets one exceed its target by under 0.5 s.
+const MAX_GAP: Time = Time::from_millis(400);
 
 #[derive(Default)]
 pub(super) struct VideoJoin {
@@ -48,7 +48,7 @@ impl VideoJoin {
         let Some(track) = self.tracks.get_mut(&index) else { return sample };
         if !track.has_begun
             && let Some(end) = track.end
-            && track.timescale.time(sample.dts) - end <= MAX_HOLE
+            && track.timescale.time(sample.dts) - end <= MAX_GAP
         {
             // Rounded up, in case the timescale has changed.
             sample = sample.decoded_from(Grid::of_ticks(1, track.timescale).ceil(end));

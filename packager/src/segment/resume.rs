@@ -87,7 +87,7 @@ impl ResumePoint {
         Some(Self { dts: samples.last()?.end(), pts: presented_end(samples)? })
     }
 
-    /// The B-frames that a crash cut off leave a hole in the DTS, which the next frame closes.
+    /// The B-frames that a crash cut off leave a gap in the DTS, which the next frame closes.
     pub(super) fn join(self, next: Sample) -> Sample {
         let is_pts_continuous = next.pts() <= self.pts + i64::from(next.duration);
         if is_pts_continuous { next.decoded_from(self.dts) } else { next }

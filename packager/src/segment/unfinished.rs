@@ -97,10 +97,10 @@ impl UnfinishedSegments {
         let is_cut_alike = |group: &UnfinishedGroup| {
             *group.track_set == *track_set && group.number == number_at(group.start)
         };
-        let has_no_hole = |track| self.samples(track).is_sorted_by(|before, next| before.end() == next.dts);
+        let has_no_gap = |track| self.samples(track).is_sorted_by(|before, next| before.end() == next.dts);
         self.groups.iter().all(is_cut_alike)
             && number_at(cutting.from) == last.number + 1
-            && (0..track_set.renditions.len()).all(has_no_hole)
+            && (0..track_set.renditions.len()).all(has_no_gap)
     }
 
     /// A track's samples in all the groups.

@@ -14,7 +14,7 @@ use crate::presentation::{FIRST, Packaged};
 
 static INTACT: LazyLock<Packaged> = LazyLock::new(|| Packaged::new(3));
 
-pub fn seeded(cases: u32) -> Config {
+pub(crate) fn seeded(cases: u32) -> Config {
     Config { cases, rng_seed: RngSeed::Fixed(124), failure_persistence: None, ..Config::default() }
 }
 

@@ -56,7 +56,7 @@ fn with_another_timescale_it_is_not_decoded_before_the_video_before_ends() {
 }
 
 #[test]
-fn a_gap_stays_a_gap_and_so_does_any_hole_on_the_grid() {
+fn a_long_gap_stays_and_so_does_any_gap_on_the_grid() {
     for (numbering, first) in [(COPY, 21), (Numbering::Grid { offset: 0 }, 13)] {
         let frames = [first, first + 1].map(|index| frame(index * FRAME, FRAME));
         assert_eq!(second_presentation(numbering, Timescale::MPEG, frames.clone()), frames);

@@ -10,13 +10,14 @@ use moofcast_packager::{
 };
 
 /// The number of the 2 s segment that starts at 2026-01-01T00:00:02Z.
-pub const FIRST: u64 = 883_612_801;
-pub const CAPTION: &str = "Good evening";
+pub(crate) const FIRST: u64 = 883_612_801;
+pub(crate) const CAPTION: &str = "Good evening";
 /// 720×576 at 25 frames a second, with 64:45 pixels and BT.709 colour.
-pub const AVCC: &[u8] = b"\x01\x42\xc0\x1e\xff\xe1\x00\x1f\x67\x42\xc0\x1e\xda\x02\xd0\x49\xbf\xf0\x04\x00\
+pub(crate) const AVCC: &[u8] =
+    b"\x01\x42\xc0\x1e\xff\xe1\x00\x1f\x67\x42\xc0\x1e\xda\x02\xd0\x49\xbf\xf0\x04\x00\
     \x02\xd6\xa0\x20\x20\x28\x00\x00\x03\x00\x08\x00\x00\x03\x01\x90\x78\xb1\x75\x01\x00\x04\x68\xce\x0f\xc8";
 
-pub struct Packaged {
+pub(crate) struct Packaged {
     /// Those of the video and of the audio, as they went in.
     pub samples: [Vec<Sample>; 2],
     /// `video`, `audio`, `en` and `j124`.
@@ -27,11 +28,11 @@ pub struct Packaged {
 
 impl Packaged {
     /// `count` segments, the last with end marks.
-    pub fn new(count: i64) -> Self {
+    pub(crate) fn new(count: i64) -> Self {
         Self::at_bitrate(count, 3_000_000)
     }
 
-    pub fn at_bitrate(count: i64, peak: u32) -> Self {
+    pub(crate) fn at_bitrate(count: i64, peak: u32) -> Self {
         let samples = samples(count);
         let captions = [(Name::literal("en"), "en".parse().unwrap())];
         let mut packager = Packager::new(Formats { cmaf: true, j124: true }, captions);
@@ -57,24 +58,24 @@ impl Packaged {
         packaged
     }
 
-    pub fn init(&self, rendition: usize) -> &Init {
+    pub(crate) fn init(&self, rendition: usize) -> &Init {
         &self.renditions[rendition].init
     }
 
-    pub fn segments_of(&self, rendition: usize) -> impl Iterator<Item = (u64, Bytes)> {
+    pub(crate) fn segments_of(&self, rendition: usize) -> impl Iterator<Item = (u64, Bytes)> {
         let segments = self.segments.range((rendition, 0)..(rendition + 1, 0));
         segments.map(|(&(_, number), bytes)| (number, bytes.clone().into()))
     }
 
     /// What a J.124 terminal receives.
-    pub fn live_stream(&self) -> Vec<u8> {
+    pub(crate) fn live_stream(&self) -> Vec<u8> {
         let mut stream = j124::StreamWriter::live(self.init(3));
         let fragments = self.segments_of(3).map(|(_, bytes)| Segment::parse(self.init(3), &bytes).unwrap());
         fragments.flat_map(|fragment| stream.push(fragment.tracks)).flatten().collect()
     }
 }
 
-pub fn presentation(peak: u32) -> Presentation {
+pub(crate) fn presentation(peak: u32) -> Presentation {
     let video = Track {
         timescale: Timescale::MPEG,
         language: "und".parse().unwrap(),
@@ -100,7 +101,7 @@ pub fn presentation(peak: u32) -> Presentation {
 }
 
 /// Each has bytes and a size of its own. After a keyframe, pairs of frames are out of order.
-pub fn samples(segments: i64) -> [Vec<Sample>; 2] {
+pub(crate) fn samples(segments: i64) -> [Vec<Sample>; 2] {
     let data = |index: i64| Bytes::from(index.to_be_bytes().repeat(1 + index as usize % 3));
     let first = FIRST.cast_signed();
     let end = FIRST.cast_signed() + segments;

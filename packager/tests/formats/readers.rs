@@ -8,14 +8,14 @@ use moofcast_packager::{Name, Rendition, Segment, Time};
 use crate::presentation::{FIRST, Packaged};
 
 /// The indices of the CMAF renditions.
-pub const ALL: &[usize] = &[0, 1, 2];
+pub(crate) const ALL: &[usize] = &[0, 1, 2];
 
 /// Lists these renditions' `nth` segment, counted from 0.
-pub fn append(window: &mut SegmentWindow, packaged: &Packaged, renditions: &[usize], nth: u64) {
+pub(crate) fn append(window: &mut SegmentWindow, packaged: &Packaged, renditions: &[usize], nth: u64) {
     window.append(FIRST + nth, segment_infos(packaged, renditions, nth));
 }
 
-pub fn segment_infos(packaged: &Packaged, renditions: &[usize], nth: u64) -> Vec<SegmentInfo> {
+pub(crate) fn segment_infos(packaged: &Packaged, renditions: &[usize], nth: u64) -> Vec<SegmentInfo> {
     let info = |&index: &usize| {
         let Rendition { name, init } = packaged.renditions[index].clone();
         let bytes = packaged.segments[&(index, FIRST + nth)].clone().into();
@@ -24,7 +24,7 @@ pub fn segment_infos(packaged: &Packaged, renditions: &[usize], nth: u64) -> Vec
     renditions.iter().map(info).collect()
 }
 
-pub fn window_of(
+pub(crate) fn window_of(
     packaged: &Packaged,
     depth_seconds: i64,
     nths: impl IntoIterator<Item = u64>,
@@ -36,29 +36,29 @@ pub fn window_of(
     window
 }
 
-pub fn playlist(window: &SegmentWindow, track: &str) -> MediaPlaylist {
+pub(crate) fn playlist(window: &SegmentWindow, track: &str) -> MediaPlaylist {
     let text = manifest::media_playlist(window, &Name::literal(track), Naming::default()).unwrap();
     m3u8_rs::parse_media_playlist_res(text.as_bytes()).unwrap()
 }
 
-pub fn mpd(window: &SegmentWindow) -> MPD {
+pub(crate) fn mpd(window: &SegmentWindow) -> MPD {
     mpd_at(window, 30)
 }
 
 /// `seconds` count from the start of the first segment.
-pub fn mpd_at(window: &SegmentWindow, seconds: i64) -> MPD {
+pub(crate) fn mpd_at(window: &SegmentWindow, seconds: i64) -> MPD {
     let now = Time::from_secs(2 * FIRST.cast_signed() + seconds);
     let mpd = dash_mpd_core::parse(&manifest::mpd(window, Naming::default(), now).unwrap()).unwrap();
     assert_eq!(dash_mpd_core::check_conformity(&mpd), [""; 0]);
     mpd
 }
 
-pub fn is_gap(segment: &MediaSegment) -> bool {
+pub(crate) fn is_gap(segment: &MediaSegment) -> bool {
     segment.unknown_tags.iter().any(|tag| tag.tag == "X-GAP")
 }
 
 /// A track's playlist in short, such as `0 1 (2) | 3`: 2 is a gap, and `|` a discontinuity.
-pub fn in_hls(window: &SegmentWindow, track: &str) -> String {
+pub(crate) fn in_hls(window: &SegmentWindow, track: &str) -> String {
     let mut before = 0;
     let describe = |segment: &MediaSegment| {
         let named = segment.uri.split('.').next().unwrap().parse::<u64>().unwrap() - FIRST;
@@ -70,7 +70,7 @@ pub fn in_hls(window: &SegmentWindow, track: &str) -> String {
 }
 
 /// For each Period, the number, start and duration of each segment that it has for a track.
-pub fn timelines(window: &SegmentWindow, track: &str) -> Vec<Vec<(u64, u64, u64)>> {
+pub(crate) fn timelines(window: &SegmentWindow, track: &str) -> Vec<Vec<(u64, u64, u64)>> {
     let timeline = |period: &dash_mpd_core::Period| {
         let mut representations = period.adaptations.iter().flat_map(|set| &set.representations);
         let template = representations.find(|r| r.id.as_deref() == Some(track))?.SegmentTemplate.clone()?;
@@ -89,7 +89,7 @@ pub fn timelines(window: &SegmentWindow, track: &str) -> Vec<Vec<(u64, u64, u64)
 }
 
 /// A track's Periods in short, such as `[0 1] [3]`.
-pub fn in_dash(window: &SegmentWindow, track: &str) -> String {
+pub(crate) fn in_dash(window: &SegmentWindow, track: &str) -> String {
     let describe = |period: &Vec<(u64, u64, u64)>| {
         let nths: Vec<String> = period.iter().map(|(number, ..)| (number - FIRST).to_string()).collect();
         format!("[{}]", nths.join(" "))

@@ -124,7 +124,7 @@ fn fill(packager: &mut Packager, spool: &mut FakeSpool, next: Presentation, unfi
     spool.take(packager.finish(Ending::Pause));
 }
 
-fn has_no_hole(samples: &[Sample]) -> bool {
+fn has_no_gap(samples: &[Sample]) -> bool {
     samples.windows(2).all(|pair| pair[0].end() == pair[1].dts)
 }
 
@@ -145,7 +145,7 @@ fn wherever_a_crash_falls_and_whatever_the_new_chunks_each_track_is_whole_and_ke
         }
         for (track, seconds) in [(VIDEO, 90_000), (AUDIO, 48_000), (TEXT, 1000)] {
             let samples = spool.samples(track, 0);
-            assert!(has_no_hole(&samples), "track {track} after {count}");
+            assert!(has_no_gap(&samples), "track {track} after {count}");
             assert!((samples[samples.len() - 1].end() - samples[0].dts - 6 * seconds).abs() < seconds / 40);
         }
         let mut times: Vec<i64> = spool.samples(VIDEO, 0).iter().map(Sample::pts).collect();

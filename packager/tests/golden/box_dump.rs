@@ -3,7 +3,7 @@
 
 use std::fmt::Write;
 
-pub fn dump(bytes: &[u8]) -> String {
+pub(crate) fn dump(bytes: &[u8]) -> String {
     let mut text = String::new();
     dump_boxes(&mut text, bytes, 0);
     text

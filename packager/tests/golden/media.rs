@@ -10,7 +10,7 @@ use moofcast_packager::{
 };
 
 /// 2026-01-01T00:00:02Z
-pub const START: Time = Time::from_secs(1_767_225_602);
+pub(crate) const START: Time = Time::from_secs(1_767_225_602);
 
 /// 720×576 at 25 frames a second, with 64:45 pixels and BT.709 colour.
 const AVCC: &[u8] = b"\x01\x42\xc0\x1e\xff\xe1\x00\x1f\x67\x42\xc0\x1e\xda\x02\xd0\x49\xbf\xf0\x04\x00\
@@ -28,14 +28,14 @@ const HLG_TRANSFER: u8 = 18;
 const FRAME_TICKS: i64 = 3600;
 const AAC_FRAME_TICKS: i64 = 1024;
 
-pub fn h264(name: &str, peak_bitrate: u32) -> (Name, Track) {
+pub(crate) fn h264(name: &str, peak_bitrate: u32) -> (Name, Track) {
     let mut video = Video::from_avcc(Bytes::from_static(AVCC)).unwrap();
     video.captions.push(EmbeddedCaptions { service: CaptionService::CC1, language: "en".parse().unwrap() });
     video_track(name, video, peak_bitrate)
 }
 
 /// HLG10, as DVB has it.
-pub fn hevc(name: &str, entry: HevcEntry) -> (Name, Track) {
+pub(crate) fn hevc(name: &str, entry: HevcEntry) -> (Name, Track) {
     let with_length = |unit: &&[u8]| [&(unit.len() as u32).to_be_bytes(), *unit].concat();
     let keyframe: Vec<u8> = HEVC_KEYFRAME.iter().flat_map(with_length).collect();
     let writer = HevcWriter::new((entry, DvbProfile::Of2017), EMPTY_HVCC, &keyframe, Some(HLG_TRANSFER));
@@ -54,7 +54,7 @@ fn video_track(name: &str, video: Video, peak: u32) -> (Name, Track) {
 }
 
 /// Stereo AAC-LC at 48 kHz.
-pub fn aac(name: &str, language: &str) -> (Name, Track) {
+pub(crate) fn aac(name: &str, language: &str) -> (Name, Track) {
     let track = Track {
         timescale: Timescale::new(48_000).unwrap(),
         language: language.parse().unwrap(),
@@ -64,7 +64,7 @@ pub fn aac(name: &str, language: &str) -> (Name, Track) {
     (Name::literal(name), track)
 }
 
-pub fn captions(name: &str, language: &str, role: CaptionRole) -> CaptionTrack {
+pub(crate) fn captions(name: &str, language: &str, role: CaptionRole) -> CaptionTrack {
     let mut captions = CaptionTrack::from((Name::literal(name), language.parse().unwrap()));
     captions.role = role;
     captions
@@ -72,7 +72,7 @@ pub fn captions(name: &str, language: &str, role: CaptionRole) -> CaptionTrack {
 
 /// What is packaged, and how.
 #[derive(Clone)]
-pub struct Channel {
+pub(crate) struct Channel {
     pub tracks: Vec<(Name, Track)>,
     pub captions: Vec<CaptionTrack>,
     pub formats: Formats,
@@ -84,7 +84,7 @@ pub struct Channel {
 
 impl Channel {
     /// H.264, AAC and one caption track, in 2 s segments of 500 ms chunks.
-    pub fn basic() -> Self {
+    pub(crate) fn basic() -> Self {
         Self {
             tracks: vec![h264("video", 3_000_000), aac("audio", "fr")],
             captions: vec![captions("en", "en", CaptionRole::Caption)],
@@ -96,7 +96,7 @@ impl Channel {
         }
     }
 
-    pub fn presentation(&self, from: Time) -> Presentation {
+    pub(crate) fn presentation(&self, from: Time) -> Presentation {
         let segments = Grid::every(Duration::from_millis(self.segment_millis));
         Presentation {
             tracks: self.tracks.clone(),
@@ -106,7 +106,7 @@ impl Channel {
     }
 
     /// A packager in which each caption track has two cues waiting.
-    pub fn packager(&self) -> Packager {
+    pub(crate) fn packager(&self) -> Packager {
         let cues = [
             (100, 500, r#"{"text": "Good <evening>", "spans": [{"start": 0, "end": 4, "bold": true}]}"#),
             (1000, 1500, r#"{"text": "Here is\nthe news", "place": "top", "align": "right"}"#),
@@ -127,7 +127,7 @@ impl Channel {
     }
 
     /// The samples of the first `millis`, each with its track's index, in the order of their DTS.
-    pub fn samples(&self, millis: i64) -> Vec<(usize, Sample)> {
+    pub(crate) fn samples(&self, millis: i64) -> Vec<(usize, Sample)> {
         let mut samples = Vec::new();
         for (index, (_, track)) in self.tracks.iter().enumerate() {
             let duration = if track.video().is_some() { FRAME_TICKS } else { AAC_FRAME_TICKS };
@@ -160,11 +160,11 @@ impl Channel {
     }
 
     /// Packages the first `millis`, and ends the presentation.
-    pub fn package(&self, millis: i64) -> Packaged {
+    pub(crate) fn package(&self, millis: i64) -> Packaged {
         self.package_with(self.packager(), self.samples(millis))
     }
 
-    pub fn package_with(&self, mut packager: Packager, samples: Vec<(usize, Sample)>) -> Packaged {
+    pub(crate) fn package_with(&self, mut packager: Packager, samples: Vec<(usize, Sample)>) -> Packaged {
         let mut outputs = packager.start(self.presentation(START));
         for (track, sample) in samples {
             outputs.extend(packager.push(track, sample));
@@ -174,12 +174,12 @@ impl Channel {
     }
 }
 
-pub struct Packaged {
+pub(crate) struct Packaged {
     pub outputs: Vec<Output>,
 }
 
 impl Packaged {
-    pub fn renditions(&self) -> &[Rendition] {
+    pub(crate) fn renditions(&self) -> &[Rendition] {
         let Output::Begin { lineup: track_set, .. } = &self.outputs[0] else {
             panic!("the first output is not Begin")
         };
@@ -187,11 +187,11 @@ impl Packaged {
     }
 
     /// The number of the `nth` segment, counted from 0.
-    pub fn number(&self, nth: u64) -> u64 {
+    pub(crate) fn number(&self, nth: u64) -> u64 {
         self.outputs[0].number() + nth
     }
 
-    pub fn chunks(&self, track_index: usize, nth: u64) -> impl Iterator<Item = &Chunk> {
+    pub(crate) fn chunks(&self, track_index: usize, nth: u64) -> impl Iterator<Item = &Chunk> {
         self.outputs.iter().filter_map(move |output| match output {
             Output::Chunk { number, track, chunk }
                 if *track == track_index && *number == self.number(nth) =>
@@ -202,7 +202,7 @@ impl Packaged {
         })
     }
 
-    pub fn segment(&self, track: usize, nth: u64) -> Bytes {
+    pub(crate) fn segment(&self, track: usize, nth: u64) -> Bytes {
         self.chunks(track, nth).flat_map(|chunk| chunk.bytes.concat()).collect()
     }
 }

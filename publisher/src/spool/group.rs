@@ -38,7 +38,7 @@ pub(super) enum Record {
 
 pub(crate) struct SegmentGroup {
     pub header: GroupHeader,
-    /// Whether a crash cut it short, so that an origin may hold more of it than we do.
+    /// Whether a crash cut it short, or its number was in use before one. An origin may then hold more than we do.
     pub is_salvaged: bool,
     records: watch::Sender<Vec<Record>>,
     /// How many records are in the group's file, and so would survive a crash of the process.

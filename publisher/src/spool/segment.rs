@@ -50,7 +50,7 @@ impl SpooledSegment {
     /// Waits for the chunk at `index`, or for the end of the segment.
     ///
     /// The end is reported only after a brief wait for the disk. An upload ends no sooner, so that a
-    /// restart has no shorter bytes to send under a name that an origin knows.
+    /// restart cannot overwrite the origin's copy with a shorter one.
     pub(crate) async fn wait_for_chunk(&self, index: usize) -> Option<Vec<Bytes>> {
         let chunk = self.group.wait_for_chunk(self.track, index).await;
         if chunk.is_none() {

@@ -59,7 +59,7 @@ impl DiskWriter {
     fn write_changes(&mut self) -> io::Result<()> {
         // Removals come first, since on a full disk they make the rest possible.
         let removed = self.remove_stale_files();
-        // Taken before the groups, the mark names none that has no file. Such a number could not be filled.
+        // Read the mark first, so that it never covers a group with no file: a restart would leave a gap there.
         let mark = self.spool.mark.lock().clone();
         let groups = self.spool.index.lock().groups_in_memory();
         self.progress.retain(|number, _| groups.iter().any(|group| group.header.number == *number));

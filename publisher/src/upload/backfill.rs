@@ -74,8 +74,10 @@ impl Backfill {
     }
 
     fn is_live_upload_keeping_up(&self) -> bool {
-        let is_down = self.client.health.snapshot().error.is_some_and(|error| !error.cause.is_rejection());
-        !is_down && self.spool.first_from(self.cursor.get().next + MAX_LIVE_BACKLOG_GROUPS).is_none()
+        let has_transient_error =
+            self.client.health.snapshot().error.is_some_and(|error| !error.cause.is_rejection());
+        !has_transient_error
+            && self.spool.first_from(self.cursor.get().next + MAX_LIVE_BACKLOG_GROUPS).is_none()
     }
 
     /// Makes one attempt at each missing segment. Returns whether the group has been delivered, or has
@@ -95,19 +97,19 @@ impl Backfill {
         if missing.is_skipped() && outcomes.iter().any(is_outage) {
             return false;
         }
-        let mut rejected_tracks = Vec::new();
+        let mut set_aside_tracks = Vec::new();
         for (segment, outcome) in segments.iter().zip(outcomes) {
             match outcome {
                 UploadOutcome::Empty => {}
                 UploadOutcome::Delivered => self.stats.record_delivery(segment),
                 UploadOutcome::Failed(error) => {
-                    self.stats.record_rejection(error);
-                    rejected_tracks.push(segment.track);
+                    self.stats.record_set_aside(error);
+                    set_aside_tracks.push(segment.track);
                 }
             }
         }
-        let has_progressed = rejected_tracks.is_empty() || missing.is_skipped();
-        self.cursor.update(|cursor| cursor.complete(number, rejected_tracks));
+        let has_progressed = set_aside_tracks.is_empty() || missing.is_skipped();
+        self.cursor.update(|cursor| cursor.complete(number, set_aside_tracks));
         has_progressed
     }
 

@@ -41,7 +41,7 @@ pub(super) struct CompositionUploader {
 
 /// What to do when the origin rejects a file for what it is, as for its size or its type.
 #[derive(Clone, Copy, PartialEq)]
-enum OnRejection {
+enum OnRefusedFile {
     Retry,
     /// Go on to the other files. The error stays in the status.
     Skip,
@@ -82,7 +82,7 @@ impl CompositionUploader {
                 Some(newest) => newest.document.clone(),
                 None => Bytes::new(),
             };
-            self.upload_with_retry(&path, newest_document, OnRejection::Retry).await;
+            self.upload_with_retry(&path, newest_document, OnRefusedFile::Retry).await;
             tokio::select! {
                 _ = versions.changed() => {}
                 () = self.wait_until_recheck(generation) => {}
@@ -94,7 +94,7 @@ impl CompositionUploader {
         loop {
             let generation = self.client.health.generation();
             for (path, bytes) in files {
-                self.upload_with_retry(path, || bytes.clone(), OnRejection::Skip).await;
+                self.upload_with_retry(path, || bytes.clone(), OnRefusedFile::Skip).await;
             }
             self.wait_until_page_is_missing(generation).await;
         }
@@ -116,7 +116,7 @@ impl CompositionUploader {
         &self,
         path: &FilePath,
         mut read: impl FnMut() -> Bytes,
-        on_rejection: OnRejection,
+        on_refused: OnRefusedFile,
     ) {
         let failure_log = LogThrottle::new(LOG_INTERVAL);
         let mut backoff = MIN_BACKOFF;
@@ -132,7 +132,7 @@ impl CompositionUploader {
                 tracing::warn!(%origin, "origin {origin} did not accept {path}: {error}{suppressed}");
             }
             self.errors.lock().insert(path.clone(), error.clone());
-            if error.cause == FailureCause::Refused && on_rejection == OnRejection::Skip {
+            if error.cause == FailureCause::Refused && on_refused == OnRefusedFile::Skip {
                 return;
             }
             sleep(error.retry_after.unwrap_or_default().max(backoff)).await;

@@ -13,7 +13,7 @@ use tokio::time::Instant;
 
 use super::client::OriginClient;
 use super::cursor::CursorStore;
-use super::manifests::ManifestUploader;
+use super::manifests::{ManifestUploader, window_entries};
 use super::retry::Retrier;
 use super::segment::{SegmentUploader, UploadOutcome};
 use super::status::DeliveryStats;
@@ -166,23 +166,25 @@ impl LiveUpload {
     /// Advances the cursor past a group, and has the manifests list what was delivered.
     fn complete(&self, UploadedGroup { group, outcomes }: UploadedGroup) {
         let mut delivered = Vec::new();
-        let mut rejected_tracks = Vec::new();
+        let mut set_aside_tracks = Vec::new();
         for (segment, outcome) in outcomes {
             match outcome {
                 UploadOutcome::Empty => {}
                 UploadOutcome::Delivered => delivered.push(segment),
                 UploadOutcome::Failed(error) => {
                     self.log_set_aside(&segment, &error);
-                    self.stats.record_rejection(error);
-                    rejected_tracks.push(segment.track);
+                    self.stats.record_set_aside(error);
+                    set_aside_tracks.push(segment.track);
                 }
             }
         }
+        // This parses each video segment's first chunk, so it is done before the cursor is locked.
+        let to_list = self.manifests.as_ref().map(|manifests| (manifests, window_entries(&delivered)));
         // One update, so that no saved cursor has passed a group that its window lacks.
         self.cursor.update(|cursor| {
-            cursor.complete(group.header.number, rejected_tracks);
-            if let Some(manifests) = &self.manifests {
-                manifests.add_to_window(cursor, &group, &delivered);
+            cursor.complete(group.header.number, set_aside_tracks);
+            if let Some((manifests, entries)) = to_list {
+                manifests.add_to_window(cursor, &group, entries);
             }
         });
     }

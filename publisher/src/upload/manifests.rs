@@ -67,17 +67,11 @@ impl ManifestUploader {
     }
 
     /// Lists a sealed group, with gaps for the tracks that were not delivered, and has the manifests sent.
-    pub(super) fn add_to_window(
-        &self,
-        cursor: &mut Cursor,
-        group: &SegmentGroup,
-        delivered: &[SpooledSegment],
-    ) {
+    pub(super) fn add_to_window(&self, cursor: &mut Cursor, group: &SegmentGroup, entries: Vec<WindowEntry>) {
         let header = &group.header;
-        let listed = delivered.iter().filter(|segment| segment.rendition().role().is_cmaf());
-        cursor.window.set_window(self.window_duration);
+        cursor.window.set_duration(self.window_duration);
         cursor.window.set_max_segment_duration(header.track_set.max_segment);
-        cursor.window.append_entries(header.number, listed.map(window_entry).collect());
+        cursor.window.append_entries(header.number, entries);
         let is_new_timeline = header.start < cursor.newest_start;
         if is_new_timeline {
             cursor.inventory.rewind(header.start);
@@ -162,6 +156,11 @@ impl ManifestUploader {
         }
         failures
     }
+}
+
+/// What the manifests say of the delivered segments of one group.
+pub(super) fn window_entries(delivered: &[SpooledSegment]) -> Vec<WindowEntry> {
+    delivered.iter().filter(|segment| segment.rendition().role().is_cmaf()).map(window_entry).collect()
 }
 
 fn window_entry(segment: &SpooledSegment) -> WindowEntry {

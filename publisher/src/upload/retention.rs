@@ -13,7 +13,7 @@ use crate::logging::LOG_INTERVAL;
 use crate::transport::RequestError;
 
 /// For how long a DELETE that fails is retried.
-const DELETE_TIMEOUT: Time = Time::from_secs(86_400);
+const DELETE_RETRY_PERIOD: Time = Time::from_secs(86_400);
 
 pub(super) struct Retention {
     client: Arc<OriginClient>,
@@ -56,9 +56,10 @@ impl Retention {
     async fn delete_older_than(&self, max_age: Time) -> Result<(), RequestError> {
         while self.client.health.is_up() {
             let published = self.manifests.published();
-            let now = published.newest_start;
+            let newest_start = published.newest_start;
             let first_listed = published.first_number.unwrap_or(u64::MAX);
-            let Some(batch) = self.cursor.get().inventory.find_expired(first_listed, now, max_age) else {
+            let Some(batch) = self.cursor.get().inventory.find_expired(first_listed, newest_start, max_age)
+            else {
                 break;
             };
 
@@ -66,7 +67,10 @@ impl Retention {
             // A batch that the origin will not delete is forgotten too, or the inventory would grow for ever.
             let is_finished = match &result {
                 Ok(()) => true,
-                Err(error) => error.cause.is_rejection() || now - batch.last_start > max_age + DELETE_TIMEOUT,
+                Err(error) => {
+                    error.cause.is_rejection()
+                        || newest_start - batch.last_start > max_age + DELETE_RETRY_PERIOD
+                }
             };
             if is_finished {
                 self.cursor.update(|cursor| cursor.inventory.remove(&batch));

@@ -41,12 +41,12 @@ pub struct OriginStatus {
 pub(super) struct DeliveryStats {
     metrics: OriginMetrics,
     last_latency_seconds: Mutex<Option<f64>>,
-    last_rejection: Mutex<Option<RequestError>>,
+    last_set_aside_error: Mutex<Option<RequestError>>,
 }
 
 impl DeliveryStats {
     pub(super) fn new(metrics: OriginMetrics) -> Self {
-        Self { metrics, last_latency_seconds: Mutex::default(), last_rejection: Mutex::default() }
+        Self { metrics, last_latency_seconds: Mutex::default(), last_set_aside_error: Mutex::default() }
     }
 
     pub(super) fn record_delivery(&self, segment: &SpooledSegment) {
@@ -59,15 +59,15 @@ impl DeliveryStats {
         *self.last_latency_seconds.lock() = Some(latency);
     }
 
-    pub(super) fn record_rejection(&self, error: RequestError) {
-        *self.last_rejection.lock() = Some(error);
+    pub(super) fn record_set_aside(&self, error: RequestError) {
+        *self.last_set_aside_error.lock() = Some(error);
     }
 
     pub(super) fn last_latency_seconds(&self) -> Option<f64> {
         *self.last_latency_seconds.lock()
     }
 
-    pub(super) fn last_rejection(&self) -> Option<RequestError> {
-        self.last_rejection.lock().clone()
+    pub(super) fn last_set_aside_error(&self) -> Option<RequestError> {
+        self.last_set_aside_error.lock().clone()
     }
 }

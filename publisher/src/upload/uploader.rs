@@ -144,7 +144,7 @@ impl Uploader {
         let live_lag = self.spool.first_from(next).map_or(Time::ZERO, |group| live_edge - group.start);
         let mut error = health.error;
         if error.is_none() && rejected_segments > 0 {
-            error = self.stats.last_rejection();
+            error = self.stats.last_set_aside_error();
         }
         OriginStatus {
             name: self.settings().name.clone(),

@@ -210,7 +210,7 @@ impl CueBuilder {
                 return Err(CaptionError::TooManyPending);
             }
         }
-        // No burst can take it this far ahead.
+        // A burst leads the clock by about `MAX_BURST` at most.
         let has_clock_stepped_back = self.rate_limit_time > now + MAX_BURST + MAX_BURST;
         let rate_limit_time = if has_clock_stepped_back { now } else { self.rate_limit_time.max(now) };
         if rate_limit_time >= now + MAX_BURST {

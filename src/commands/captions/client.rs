@@ -46,12 +46,12 @@ impl CaptionClient {
         let client =
             Self { http, url: channel_url::resolve(&options.channel)?, token, language, rejected: 0 };
         // Fails early if no channel is there.
-        client.channel_clock().await?;
+        client.remote_wall_clock().await?;
         Ok(client)
     }
 
     /// The channel's clock, in seconds since 1970.
-    pub(super) async fn channel_clock(&self) -> anyhow::Result<f64> {
+    pub(super) async fn remote_wall_clock(&self) -> anyhow::Result<f64> {
         let status = self.http.get(self.url.join("api/status")?).await.with_context(|| self.no_answer())?;
         let time = serde_json::from_slice::<Value>(&status).ok().and_then(|status| status["time"].as_f64());
         time.with_context(|| self.no_answer())

@@ -80,7 +80,7 @@ async fn send_cues(
     offset: Time,
     file_name: &str,
 ) -> anyhow::Result<()> {
-    let file_start_unix = client.channel_clock().await? + SEND_AHEAD.seconds();
+    let file_start_unix = client.remote_wall_clock().await? + SEND_AHEAD.seconds();
     let began = Instant::now();
     for Timed { start, end, line, what: caption } in cues {
         let position = start + offset;

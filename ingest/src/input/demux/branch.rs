@@ -75,7 +75,7 @@ impl Branch {
         let tee = element("tee", &[("allow-not-linked", "true")])?;
         // Before the decoders, which would hide a jump backwards.
         self.repair_timestamps(&sink_pad(&queue));
-        // After the queue, which takes in a short file at once and would leave it no bitrate.
+        // After the queue: it takes in a short file at once, so before it the bitrate would read zero.
         self.count_bytes(&src_pad(&queue));
         let transfer = AlternativeTransfer::read_from(&src_pad(&queue), &caps);
         add_and_link(bin, Some(pad), &[queue, tee.clone()])?;
@@ -158,7 +158,7 @@ impl Branch {
 
     fn report_fault(&self, stream: Stream, error: InputError) {
         self.context.end_stream(stream);
-        self.context.send(SourceMessage::Fault(error));
+        self.context.send(SourceMessage::StreamFailed(error));
     }
 
     fn count_bytes(&self, pad: &gst::Pad) {

@@ -10,7 +10,7 @@ use crate::gstreamer::{element, sink_pad};
 use crate::input::mpegts::{TsScanner, align_to_access_units, unmirror_pts};
 use crate::metrics::{Metrics, Repair};
 
-/// `tsdemux` counts from its first buffer's timestamp and cannot go below zero, so that lies beyond any wrap.
+/// `tsdemux` counts from its first buffer's timestamp and cannot go below zero, so it starts far above one 33-bit wrap.
 /// With the stream's own DTS added, the demuxers of HLS's separate tracks agree.
 const TS_BASE_TIME: gst::ClockTime = gst::ClockTime::from_seconds(100 * 3600);
 

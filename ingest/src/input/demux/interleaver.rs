@@ -13,7 +13,7 @@ const MAX_LEAD: Time = Time::from_millis(100);
 /// A stream that delivers nothing for this long has a gap, and is not waited for until it is back.
 const GAP_TIMEOUT: Duration = Duration::from_secs(2);
 
-type Positions = BTreeMap<Stream, StreamPosition>;
+type Positions = BTreeMap<Stream, StreamProgress>;
 
 #[derive(Default)]
 pub(super) struct Interleaver {
@@ -22,7 +22,7 @@ pub(super) struct Interleaver {
 }
 
 #[derive(Clone, Copy)]
-struct StreamPosition {
+struct StreamProgress {
     /// Of the latest frame, or the minimum before the first.
     dts: SourceTime,
     activity: Activity,
@@ -40,7 +40,7 @@ impl Interleaver {
     pub(super) fn add_stream(&self, stream: Stream) {
         self.positions
             .lock()
-            .insert(stream, StreamPosition { dts: SourceTime::MIN, activity: Activity::Decoding });
+            .insert(stream, StreamProgress { dts: SourceTime::MIN, activity: Activity::Decoding });
     }
 
     pub(super) fn end_stream(&self, stream: Stream) {
@@ -66,10 +66,10 @@ impl Interleaver {
 
     /// Waits until the others are level, and not just near, so that the threads seldom take turns.
     fn wait_for_others(&self, positions: &mut MutexGuard<'_, Positions>, dts: SourceTime) {
-        let is_behind = |position: &StreamPosition| position.dts < dts;
+        let is_behind = |position: &StreamProgress| position.dts < dts;
         while positions.values().any(is_behind) {
             let has_timed_out = self.moved.wait_for(positions, GAP_TIMEOUT).timed_out();
-            let is_decoding = |position: &StreamPosition| position.activity == Activity::Decoding;
+            let is_decoding = |position: &StreamProgress| position.activity == Activity::Decoding;
             if has_timed_out && positions.values().filter(|position| is_behind(position)).all(is_decoding) {
                 positions.retain(|_, position| !is_behind(position));
                 self.moved.notify_all();
@@ -79,9 +79,9 @@ impl Interleaver {
 
     /// Wakes a waiting stream once it has the earliest DTS.
     fn set_position(&self, positions: &mut Positions, stream: Stream, dts: SourceTime, activity: Activity) {
-        positions.insert(stream, StreamPosition { dts, activity });
+        positions.insert(stream, StreamProgress { dts, activity });
         let earliest = positions.values().map(|position| position.dts).min();
-        let can_go_on = |position: &StreamPosition| {
+        let can_go_on = |position: &StreamProgress| {
             position.activity == Activity::Sending { must_wait: true } && Some(position.dts) == earliest
         };
         if positions.values().any(can_go_on) {

@@ -80,8 +80,8 @@ impl DemuxPipeline {
             return Some(DemuxEvent::Failed(error));
         }
         match event {
-            Some(BusEvent::Failed { element, cause, is_unexplained }) => {
-                return Some(self.handle_error(element, cause, is_unexplained));
+            Some(BusEvent::Failed { element, cause, is_generic_flow_error }) => {
+                return Some(self.handle_error(element, cause, is_generic_flow_error));
             }
             Some(BusEvent::Ended) => {
                 self.eos_at.get_or_insert_with(Instant::now);
@@ -111,7 +111,12 @@ impl DemuxPipeline {
         have_all_ended || eos_at.elapsed().min(self.idle().duration) > LATE_STREAM_TIMEOUT
     }
 
-    fn handle_error(&self, element: Option<gst::Object>, cause: String, is_unexplained: bool) -> DemuxEvent {
+    fn handle_error(
+        &self,
+        element: Option<gst::Object>,
+        cause: String,
+        is_generic_flow_error: bool,
+    ) -> DemuxEvent {
         if let Some(element) = &element {
             if let Some(elementary) = self.context.undecodable_stream(element) {
                 self.context.abandon(elementary);
@@ -120,7 +125,7 @@ impl DemuxPipeline {
             // A network source says no more than that its streaming has stopped.
             let is_source =
                 element.downcast_ref::<gst::Element>().is_some_and(|source| source.num_sink_pads() == 0);
-            if is_source && is_unexplained {
+            if is_source && is_generic_flow_error {
                 return DemuxEvent::Failed(InputError::ConnectionFailed);
             }
         }

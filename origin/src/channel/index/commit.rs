@@ -20,13 +20,13 @@ pub(crate) struct CommitReport {
 }
 
 impl ChannelIndex {
-    /// Whether [`ChannelIndex::commit_due`] would change anything.
+    /// Whether [`ChannelIndex::commit_ready_groups`] would change anything.
     pub(crate) fn is_commit_due(&self, uploading: &SegmentIds, now: Instant) -> bool {
         self.next_to_commit(uploading, now).is_some() || self.should_end_presentation(uploading, now)
     }
 
     /// Commits each group that has waited long enough, and ends the presentation if it is over.
-    pub(crate) fn commit_due(&mut self, uploading: &SegmentIds, now: Instant) -> Vec<CommitReport> {
+    pub(crate) fn commit_ready_groups(&mut self, uploading: &SegmentIds, now: Instant) -> Vec<CommitReport> {
         let mut reports = Vec::new();
         while let Some(number) = self.next_to_commit(uploading, now) {
             reports.push(self.commit(number));

@@ -35,7 +35,7 @@ pub(super) struct PeerTracker {
     last_second_copy: Option<Instant>,
     /// When a segment last arrived whose group was already committed.
     #[serde(skip)]
-    last_late_segment: Option<Instant>,
+    last_segment_after_commit: Option<Instant>,
 }
 
 impl PeerTracker {
@@ -60,8 +60,8 @@ impl PeerTracker {
         self.last_second_copy = Some(now);
     }
 
-    pub(super) fn note_late_segment(&mut self, now: Instant) {
-        self.last_late_segment = Some(now);
+    pub(super) fn note_segment_after_commit(&mut self, now: Instant) {
+        self.last_segment_after_commit = Some(now);
     }
 
     /// Whether the peer may still replace the group's slate.
@@ -77,7 +77,7 @@ impl PeerTracker {
         let timeout = target_duration.as_duration() + TIMEOUT_MARGIN;
         let last_progress = self.last_second_copy.map_or(slate_since, |at| at.max(slate_since));
         let is_catching_up = uploading.iter().any(|id| id.number <= number)
-            || self.last_late_segment.is_some_and(|at| now < at + timeout);
+            || self.last_segment_after_commit.is_some_and(|at| now < at + timeout);
         let mut deadline = last_progress + timeout;
         if is_catching_up {
             deadline += CATCH_UP_TIMEOUT;

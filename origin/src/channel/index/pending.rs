@@ -62,7 +62,7 @@ impl PendingSegment {
         self.start() + self.duration()
     }
 
-    /// Duration counts first: a short copy leaves a hole, and slate does not.
+    /// Duration counts first: a short copy leaves a gap, and slate does not.
     pub(super) fn is_better_than(&self, other: &Self) -> bool {
         if self.duration() == other.duration() {
             other.slate && !self.slate

@@ -10,9 +10,9 @@ use super::pending::{PendingGroup, PendingSegment, SegmentIds};
 use super::state::ChannelIndex;
 
 /// A group is committed with what it has once more groups than this are pending…
-const MAX_WAITING_GROUPS: usize = 5;
+const PENDING_GROUPS_SOFT_LIMIT: usize = 5;
 /// …and they hold more media than this, since a sender may take seconds to fill a lost track.
-const MAX_WAITING_DURATION: Time = Time::from_secs(5);
+const PENDING_DURATION_SOFT_LIMIT: Time = Time::from_secs(5);
 /// How many groups may be pending, however short they are.
 const MAX_PENDING_GROUPS: usize = 32;
 /// How many groups may be pending while slate waits for the peer of a redundant pair.
@@ -115,7 +115,8 @@ impl ChannelIndex {
         let group_duration = |group: &PendingGroup| group.values().map(PendingSegment::duration).max();
         let duration: Time = self.pending.values().filter_map(group_duration).sum();
         let groups = self.pending.len();
-        (groups > MAX_WAITING_GROUPS && duration > MAX_WAITING_DURATION) || groups > MAX_PENDING_GROUPS
+        (groups > PENDING_GROUPS_SOFT_LIMIT && duration > PENDING_DURATION_SOFT_LIMIT)
+            || groups > MAX_PENDING_GROUPS
     }
 
     fn has_static_mpd_timed_out(&self, uploading: &SegmentIds, now: Instant) -> bool {

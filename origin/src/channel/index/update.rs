@@ -42,7 +42,7 @@ impl SegmentOutcome {
 
 impl ChannelIndex {
     pub(crate) fn set_window_duration(&mut self, window: Duration) {
-        self.window.set_window(window.into());
+        self.window.set_duration(window.into());
     }
 
     pub(crate) fn pending_segments_mut(&mut self) -> impl Iterator<Item = (u64, &Name, &mut PendingSegment)> {
@@ -126,7 +126,7 @@ impl ChannelIndex {
         if segment.start() > last.end + NUMBER_REUSE_TOLERANCE {
             return Err(HttpError::NumberReused { number: id.number, newest: last.number });
         }
-        self.peer.note_late_segment(now);
+        self.peer.note_segment_after_commit(now);
         if is_stored {
             return Ok(SegmentOutcome::Duplicate);
         }

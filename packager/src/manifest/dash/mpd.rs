@@ -28,8 +28,8 @@ pub fn is_ahead_of_clock(channel_time: Time, wall_clock: Time) -> bool {
 /// The MPD for viewers, or `None` while nothing is listed. `now` sets the player's clock.
 pub fn mpd(window: &SegmentWindow, naming: Naming, now: Time) -> Option<String> {
     let (now, clock) = match window.end_time() {
-        Some(end) if is_ahead_of_clock(end, now) => (end, PlayerClock::MpdOnly),
-        _ => (now, PlayerClock::HttpDate),
+        Some(end) if is_ahead_of_clock(end, now) => (end, UtcTimingSource::MpdOnly),
+        _ => (now, UtcTimingSource::HttpDate),
     };
     ViewerMpd { window, naming, now, clock, low_latency: None, has_period_in_urls: false }.to_document()
 }
@@ -44,7 +44,7 @@ impl LiveEdge {
             window: predicted.as_ref().unwrap_or(window),
             naming: Naming::default(),
             now,
-            clock: clock_url.map_or(PlayerClock::HttpDate, PlayerClock::TimeService),
+            clock: clock_url.map_or(UtcTimingSource::HttpDate, UtcTimingSource::TimeService),
             low_latency,
             has_period_in_urls: view.is_some(),
         };
@@ -56,7 +56,7 @@ struct ViewerMpd<'a> {
     window: &'a SegmentWindow,
     naming: Naming,
     now: Time,
-    clock: PlayerClock<'a>,
+    clock: UtcTimingSource<'a>,
     low_latency: Option<LowLatency<'a>>,
     /// Set if any MPD of this presentation can be in low latency. A request then names its Period, so
     /// that the origin can tell when a predicted segment has begun another.
@@ -65,7 +65,7 @@ struct ViewerMpd<'a> {
 
 /// Where a player gets the time, besides the MPD itself.
 #[derive(Clone, Copy)]
-enum PlayerClock<'a> {
+enum UtcTimingSource<'a> {
     /// The service at this URL.
     TimeService(&'a str),
     /// The `Date` header of whichever server has the MPD.
@@ -202,7 +202,7 @@ impl<'a> ViewerMpd<'a> {
     }
 }
 
-impl<'a> PlayerClock<'a> {
+impl<'a> UtcTimingSource<'a> {
     fn url(self) -> Option<&'a str> {
         match self {
             Self::TimeService(url) => Some(url),

@@ -185,7 +185,7 @@ proptest! {
                 }
             }
         }
-        // What was sent has no hole, so neither has this.
+        // What was sent has no gap, so neither has this.
         prop_assert_eq!(&received, &sent);
         prop_assert_eq!(sealed, starts.len() as u64);
 

@@ -38,7 +38,7 @@ pub(crate) enum Missing {
     Skipped,
     /// These tracks, which were set aside because the origin would not accept them.
     #[serde(rename = "refused")]
-    Rejected(Vec<usize>),
+    SetAside(Vec<usize>),
 }
 
 /// The name of a cursor's file in the state folder.
@@ -80,12 +80,12 @@ impl Cursor {
     }
 
     /// Records that a group has been delivered, but for the tracks that were rejected.
-    pub(crate) fn complete(&mut self, number: u64, rejected_tracks: Vec<usize>) {
+    pub(crate) fn complete(&mut self, number: u64, set_aside_tracks: Vec<usize>) {
         self.next = self.next.max(number + 1);
-        if rejected_tracks.is_empty() {
+        if set_aside_tracks.is_empty() {
             self.missing.remove(&number);
         } else {
-            self.missing.insert(number, Missing::Rejected(rejected_tracks));
+            self.missing.insert(number, Missing::SetAside(set_aside_tracks));
         }
     }
 
@@ -116,7 +116,7 @@ impl Cursor {
     pub(crate) fn rejected_segments(&self) -> usize {
         let count = |missing: &Missing| match missing {
             Missing::Skipped => 0,
-            Missing::Rejected(tracks) => tracks.len(),
+            Missing::SetAside(tracks) => tracks.len(),
         };
         self.missing.values().map(count).sum()
     }
@@ -128,13 +128,13 @@ impl Missing {
     }
 
     pub(crate) fn is_rejected(&self) -> bool {
-        matches!(self, Self::Rejected(_))
+        matches!(self, Self::SetAside(_))
     }
 
     pub(crate) fn includes(&self, track: usize) -> bool {
         match self {
             Self::Skipped => true,
-            Self::Rejected(tracks) => tracks.contains(&track),
+            Self::SetAside(tracks) => tracks.contains(&track),
         }
     }
 }

@@ -61,8 +61,8 @@ impl CursorStore {
         *self.saved_next.lock()
     }
 
-    /// Runs for ever. The spool gets each claim only after the cursor that it comes from is saved, and so
-    /// discards no group that a restart would look for. A failing disk does not hold the claim back.
+    /// Runs for ever. The spool is told of the cursor only after the attempt to save it, so it discards no
+    /// group that a restart would look for. It is told after a failed attempt too, so that it still drains.
     pub(crate) async fn save_changes(&self, client: &OriginClient, spool: &Spool) {
         let origin = &client.settings.name;
         let failure_log = LogThrottle::new(LOG_INTERVAL);

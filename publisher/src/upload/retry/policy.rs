@@ -7,7 +7,7 @@ use crate::transport::FailureCause;
 
 /// A segment is set aside after this many rejections in a row.
 const MAX_REJECTIONS: u32 = 3;
-/// After each so many failures, a newer segment gets an attempt.
+/// Each time this many more attempts have failed, a newer segment gets an attempt.
 const FAILURES_BEFORE_TRYING_NEWER: u32 = 8;
 /// The first segment of a track that fails alone is set aside after this many errors in a row.
 const MAX_TRACK_ERRORS: u32 = 16;
@@ -41,7 +41,7 @@ pub(super) struct AttemptResult {
 pub(super) struct RetryPolicy {
     /// The failures that may be this segment's own.
     failures: u32,
-    /// How many of the last of those were rejections.
+    /// How many of the latest `failures` in a row were rejections.
     consecutive_rejections: u32,
     /// The origin's `newest_request` when `failures` last rose.
     request_at_last_failure: Option<u64>,
