@@ -7,6 +7,8 @@ use moofcast_packager::Time;
 
 use super::timestamps::time;
 
+const MAX_DETAIL_CHARS: usize = 200;
+
 /// A pipeline that stops when it is dropped.
 pub(crate) struct Pipeline {
     pipeline: gst::Pipeline,
@@ -99,9 +101,20 @@ fn cause_of(message: &gst::message::Error) -> String {
     let debug = message.debug().unwrap_or_default();
     match debug.lines().nth(1).map(|detail| detail.trim().trim_end_matches('.')) {
         // The summary of this one is no more than "Internal data stream error".
-        Some(detail) if error.matches(gst::StreamError::Failed) => format!("{detail:.200}"),
-        Some(detail) if !detail.is_empty() && detail != summary => format!("{summary} ({detail:.200})"),
+        Some(detail) if error.matches(gst::StreamError::Failed) => shortened(detail).to_owned(),
+        Some(detail) if !detail.is_empty() && detail != summary => {
+            format!("{summary} ({})", shortened(detail))
+        }
         _ => summary.to_owned(),
+    }
+}
+
+/// Cuts between words: a URL that was cut in two would escape redaction, and may hold a token.
+fn shortened(detail: &str) -> &str {
+    let Some((limit, _)) = detail.char_indices().nth(MAX_DETAIL_CHARS) else { return detail };
+    match detail[..limit].rsplit_once(' ') {
+        Some((whole_words, _)) => whole_words,
+        None => "…",
     }
 }
 

@@ -193,7 +193,9 @@ impl Supervisor {
         match pipeline.poll(timeout) {
             Some(DemuxEvent::Ended) => return Ok(Progress::Ended),
             Some(DemuxEvent::Failed(error)) => return Err(error),
-            Some(DemuxEvent::StreamFailed(error)) => self.send(SourceMessage::StreamFailed(error)),
+            Some(DemuxEvent::StreamFailed(error)) => {
+                self.send(SourceMessage::StreamFailed(self.redacted(error)))
+            }
             None => {}
         }
         self.check_for_stall(pipeline)?;
@@ -226,11 +228,16 @@ impl Supervisor {
         let _ = self.messages.send(message);
     }
 
-    fn report_closed(&self, mut error: InputError) {
-        if let InputError::Pipeline(cause) = &mut error {
+    fn report_closed(&self, error: InputError) {
+        self.send(SourceMessage::Closed(self.redacted(error)));
+    }
+
+    /// Only these two kinds hold GStreamer's words, which may quote the source's URL.
+    fn redacted(&self, mut error: InputError) -> InputError {
+        if let InputError::Pipeline(cause) | InputError::CannotDecode(cause) = &mut error {
             *cause = self.spec.location.redact(cause);
         }
-        self.send(SourceMessage::Closed(error));
+        error
     }
 }
 
@@ -331,16 +338,21 @@ mod tests {
     }
 
     #[test]
-    fn the_url_in_an_error_from_gstreamer_is_redacted() {
-        let server = TcpListener::bind("127.0.0.1:0").unwrap();
-        let uri = format!("http://{}/live/hunter2?key=swordfish", server.local_addr().unwrap());
-        std::thread::spawn(move || {
-            let (mut client, _) = server.accept().unwrap();
-            let _ = client.read(&mut [0; 4096]);
-            client.write_all(b"HTTP/1.1 404 Not Found\r\ncontent-length: 0\r\n\r\n").unwrap();
-        });
-        let error = first_error(&uri, Stream::RawVideo);
-        let InputError::Pipeline(text) = &error else { panic!("{error:?}") };
-        assert!(text.contains("404") && !text.contains("hunter2") && !text.contains("swordfish"), "{text}");
+    fn the_url_in_an_error_from_gstreamer_is_redacted_however_long_it_is() {
+        for key in ["swordfish".to_owned(), "swordfish".repeat(40)] {
+            let server = TcpListener::bind("127.0.0.1:0").unwrap();
+            let uri = format!("http://{}/live/hunter2?key={key}", server.local_addr().unwrap());
+            std::thread::spawn(move || {
+                let (mut client, _) = server.accept().unwrap();
+                let _ = client.read(&mut [0; 4096]);
+                client.write_all(b"HTTP/1.1 404 Not Found\r\ncontent-length: 0\r\n\r\n").unwrap();
+            });
+            let error = first_error(&uri, Stream::RawVideo);
+            let InputError::Pipeline(text) = &error else { panic!("{error:?}") };
+            assert!(
+                text.contains("404") && !text.contains("hunter2") && !text.contains("swordfish"),
+                "{text}"
+            );
+        }
     }
 }
