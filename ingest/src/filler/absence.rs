@@ -15,7 +15,7 @@ pub(crate) struct Absence {
     segments: Grid,
     /// The first boundary that has no segment yet.
     pub first_boundary: Time,
-    /// Where each track goes on that does not go on at that boundary.
+    /// The end times of the tracks that do not end at `first_boundary`.
     track_ends: BTreeMap<Name, Time>,
     /// Where the encoders take over.
     end: Time,

@@ -11,7 +11,7 @@ use super::rendition::RunContext;
 use crate::error::Error;
 use crate::gstreamer::{self, BusEvent, Pipeline, add_and_link};
 
-/// For a file, `push` waits while this many buffers do. Live, it never waits.
+/// For a file, `push` blocks while this many buffers are queued. Live, it never blocks.
 const MAX_QUEUED_BUFFERS: usize = 8;
 const POLL_INTERVAL: Duration = Duration::from_millis(1);
 /// An encoder that takes nothing for this long is stuck.

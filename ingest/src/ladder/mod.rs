@@ -1,8 +1,9 @@
 //! The renditions of one run: frames on channel time go in, and samples without gaps come out.
 //!
-//! A ladder outlives its sources, so their coming and going never touches an encoder. A frame is
-//! dropped in one of two places: `video/pacer.rs` to meet the frame rate, and `video/backlog.rs` if an
-//! encoder is overloaded.
+//! An encoding channel's ladder outlives its sources, so their coming and going never touches an encoder.
+//! An encoded rendition drops a frame in one of two places: `video/pacer.rs` to meet the frame rate, and
+//! `video/backlog.rs` if its encoder is overloaded. A copy drops only the frames that cannot be decoded
+//! from its first keyframe.
 
 mod audio;
 mod captions;

@@ -258,7 +258,7 @@ impl<P: Encodable> Switcher<P> {
             ladder.push(&frame)?;
         }
         if !frame.stream.is_video() {
-            if self.recent_audio.len() > MAX_RECENT_AUDIO_FRAMES {
+            if self.recent_audio.len() >= MAX_RECENT_AUDIO_FRAMES {
                 self.recent_audio.pop_front();
             }
             self.recent_audio.push_back(frame);
@@ -343,7 +343,7 @@ impl<P: Encodable> Switcher<P> {
         self.start_run(index, &format, start)
     }
 
-    /// Makes it the input's fault if a copy has to wait too long for a keyframe to start at.
+    /// Reports a fault on the input if a copy has to wait too long for a keyframe to start at.
     fn check_for_keyframes(&mut self, index: usize, frame: &Frame<P>) {
         let now = self.clock.now();
         let since = *self.awaits_keyframe_since.get_or_insert(now);
@@ -359,7 +359,7 @@ impl<P: Encodable> Switcher<P> {
         }
     }
 
-    /// If the source lacks what the renditions need, that becomes the input's fault, and no run starts.
+    /// If the source lacks what the renditions need, a fault is reported on the input, and no run starts.
     fn start_run(&mut self, index: usize, format: &ChannelFormat, start: RunStart) -> Result<(), Error> {
         let input = &mut self.inputs[index];
         match Ladder::new(&self.setup, format, &input.probe, start) {

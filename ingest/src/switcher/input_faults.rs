@@ -7,7 +7,7 @@ use moofcast_packager::Time;
 pub(super) const KEYFRAME_TIMEOUT: Time = Time::from_secs(5);
 pub(super) const NO_KEYFRAMES: &str =
     "its video has no keyframes to start from; have the sender make one every 2 s";
-/// For each text.
+/// The same message is logged at most this often.
 const LOG_INTERVAL: Time = Time::from_secs(60);
 
 pub(super) struct InputFaults {

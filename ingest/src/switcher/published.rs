@@ -15,7 +15,7 @@ pub(super) struct Published {
     pub last_run: Option<LastRun>,
     /// Where that run's last segment ends, or would have.
     pub segment_end: Time,
-    /// Where each track ends that does not end there.
+    /// The end times of the tracks that do not end at `segment_end`.
     pub track_ends: BTreeMap<Name, Time>,
 }
 

@@ -19,7 +19,7 @@ const MIN_OUTAGE: Time = Time::from_millis(500);
 /// How far apart two streams of one source may be.
 const MAX_SKEW: Time = Time::from_secs(10);
 /// A stream that has gone this far past another's jump will not meet it.
-const MAX_JUMP_DISTANCE: Time = Time::from_secs(3);
+const SHARED_JUMP_TIMEOUT: Time = Time::from_secs(3);
 
 pub(crate) struct Continuity {
     /// A stream may skip this much more than the time that has passed.
@@ -153,7 +153,7 @@ impl Continuity {
     fn undo_unshared_jump(&self, own: StreamPosition) -> Option<Time> {
         let never_met_it = |other: &&StreamPosition| {
             other.corrected_since < own.corrected_since
-                && other.timestamp > own.corrected_since + MAX_JUMP_DISTANCE
+                && other.timestamp > own.corrected_since + SHARED_JUMP_TIMEOUT
         };
         let mut corrections = self.streams.values().filter(never_met_it).map(|other| other.correction);
         // A larger jump is the stream's own, and to undo it would take the stream off air.

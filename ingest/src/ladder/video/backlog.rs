@@ -11,7 +11,7 @@ use crate::ladder::setup::OverloadPolicy;
 
 /// A frame that has been queued for longer than this is dropped.
 const MAX_QUEUE_DELAY: Duration = Duration::from_millis(500);
-/// While the encoder has taken nothing for this long, no more frames are queued for it.
+/// While the oldest queued frame is older than this, only keyframes are queued.
 const MAX_QUEUE_AGE: Duration = Duration::from_secs(1);
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

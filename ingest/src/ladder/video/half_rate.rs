@@ -25,7 +25,7 @@ pub(super) fn describe(full_rate: &Track) -> Option<Track> {
     Some(Track { bitrate, format, ..full_rate.clone() })
 }
 
-/// Makes each frame of the lower layer last up to the next. They are decoded in presentation order.
+/// Makes each frame of the base layer last up to the next. They are decoded in presentation order.
 #[derive(Default)]
 pub(super) struct HalfRateTrack {
     /// The latest frame, until the next tells its duration.
