@@ -14,7 +14,8 @@
 //!    match that must know of it.
 //! 2. In `demux/sources.rs`, build the elements that start its pipeline.
 //! 3. If we must own its socket, as for an RTMP listener, implement `Connection` in a file under `net/`
-//!    and open it in `Supervisor::connect`. The elements of step 2 then start with an `appsrc`.
+//!    and open it in `Supervisor::connect`. The elements of step 2 then start with an `appsrc`, whose caps
+//!    are those of MPEG-TS for every connection so far.
 //! 4. In `error.rs`, name the ways in which it can fail.
 //!
 //! Reconnecting, demuxing, decoding and timestamp repair are the same for every kind.

@@ -2,7 +2,7 @@
 //!
 //! An encoding channel's ladder outlives its sources, so their coming and going never touches an encoder.
 //! An encoded rendition drops a frame in one of two places: `video/pacer.rs` to meet the frame rate, and
-//! `video/backlog.rs` if its encoder is overloaded. A copy drops only the frames that cannot be decoded
+//! `video/encoder_queue.rs` if its encoder is overloaded. A copy drops only the frames that cannot be decoded
 //! from its first keyframe.
 
 mod audio;

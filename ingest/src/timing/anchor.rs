@@ -57,7 +57,7 @@ impl Anchor {
         self.offset
     }
 
-    /// The least lateness in the last whole window.
+    /// The lowest arrival delay in the last whole window.
     pub(crate) fn drift(&self) -> Time {
         self.drift
     }

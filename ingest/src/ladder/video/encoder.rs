@@ -7,8 +7,8 @@ use gst::prelude::*;
 use moofcast_packager::{FrameRate, Time};
 use parking_lot::Mutex;
 
-use super::backlog::{Admission, Backlog};
 use super::codecs::{Tuning, encoding_elements};
+use super::encoder_queue::{Admission, EncoderQueue};
 use super::output::VideoOutput;
 use super::pacer::Slot;
 use crate::colour;
@@ -30,7 +30,7 @@ const HDR_CAPS_FIELDS: [&str; 2] = ["mastering-display-info", "content-light-lev
 pub(super) struct VideoEncoder {
     pipeline: EncoderPipeline,
     output: Arc<Mutex<VideoOutput>>,
-    backlog: Arc<Mutex<Backlog>>,
+    queue: Arc<Mutex<EncoderQueue>>,
     rate: FrameRate,
     /// The channel time at which the encoder's timestamps are zero.
     start: Time,
@@ -58,11 +58,11 @@ impl VideoEncoder {
         elements.extend(encoding_elements(spec, spec.bitrate_at(format), tuning)?);
 
         let overload = run.setup.live.as_ref().map_or(OverloadPolicy::KeepFrames, |live| live.overload);
-        let backlog = Arc::new(Mutex::new(Backlog::new(overload)));
+        let queue = Arc::new(Mutex::new(EncoderQueue::new(overload)));
         let metrics = run.setup.metrics.clone();
-        drop_late_frames(&elements[0], backlog.clone(), metrics.clone());
+        drop_late_frames(&elements[0], queue.clone(), metrics.clone());
 
-        let output = Arc::new(Mutex::new(VideoOutput::new(run, track, spec, format, backlog.clone())));
+        let output = Arc::new(Mutex::new(VideoOutput::new(run, track, spec, format, queue.clone())));
         let shared_output = output.clone();
         let pipeline = EncoderPipeline::start(run, &spec.name, elements, move |coded| {
             shared_output.lock().push(&coded)
@@ -70,7 +70,7 @@ impl VideoEncoder {
         Ok(Self {
             pipeline,
             output,
-            backlog,
+            queue,
             rate: format.rate,
             start: run.start,
             caps: None,
@@ -86,7 +86,7 @@ impl VideoEncoder {
 
     pub(super) fn push(&mut self, frame: &gst::Sample, slot: Slot, is_base_layer: bool) -> Result<(), Error> {
         let (Some(source), Some(source_caps)) = (frame.buffer(), frame.caps_owned()) else { return Ok(()) };
-        if self.backlog.lock().enqueue(slot, Instant::now()) == Admission::Drop {
+        if self.queue.lock().enqueue(slot, Instant::now()) == Admission::Drop {
             self.metrics.count_repair(Repair::EncoderOverload);
             return Ok(());
         }
@@ -133,11 +133,11 @@ impl VideoEncoder {
     }
 }
 
-/// Asks the backlog about each frame as it leaves the queue, before any work is spent on it.
-fn drop_late_frames(scaler: &gst::Element, backlog: Arc<Mutex<Backlog>>, metrics: Arc<Metrics>) {
+/// Decides on each frame as it leaves the queue, before any work is spent on it.
+fn drop_late_frames(scaler: &gst::Element, queue: Arc<Mutex<EncoderQueue>>, metrics: Arc<Metrics>) {
     let pad = scaler.static_pad("sink").expect("a scaler has a sink pad");
     pad.add_probe(gst::PadProbeType::BUFFER, move |_, _| {
-        if backlog.lock().dequeue(Instant::now()) == Admission::Encode {
+        if queue.lock().dequeue(Instant::now()) == Admission::Encode {
             return gst::PadProbeReturn::Ok;
         }
         metrics.count_repair(Repair::EncoderOverload);

@@ -1,17 +1,17 @@
 //! The video renditions.
 //!
 //! ```text
-//! encoded:  raw frame ─▶ pacer ─▶ encoder (backlog, codecs) ─▶ output (half_rate) ─▶ sample
+//! encoded:  raw frame ─▶ pacer ─▶ encoder (encoder_queue, codecs) ─▶ output (half_rate) ─▶ sample
 //! copied:   coded frame ─▶ copied_codec ─▶ copied_track ─▶ sample
 //! ```
 
-mod backlog;
 mod codecs;
 mod copied;
 mod copied_codec;
 mod copied_track;
 mod encoded;
 mod encoder;
+mod encoder_queue;
 mod half_rate;
 mod output;
 mod pacer;

@@ -9,8 +9,8 @@ use moofcast_packager::{
 };
 use parking_lot::Mutex;
 
-use super::backlog::Backlog;
 use super::codecs::VBV_BUFFER;
+use super::encoder_queue::EncoderQueue;
 use super::half_rate;
 use super::half_rate::HalfRateTrack;
 use crate::gstreamer::{codec_data, running_time, shared_bytes};
@@ -24,7 +24,7 @@ pub(super) struct VideoOutput {
     /// The index of its track. That of the half-rate track is the next.
     track: usize,
     sink: Arc<SampleSink>,
-    backlog: Arc<Mutex<Backlog>>,
+    queue: Arc<Mutex<EncoderQueue>>,
     /// The channel time at which the encoder's timestamps are zero.
     start: Time,
     spec: VideoSpec,
@@ -41,14 +41,14 @@ impl VideoOutput {
         track: usize,
         spec: &VideoSpec,
         format: VideoFormat,
-        backlog: Arc<Mutex<Backlog>>,
+        queue: Arc<Mutex<EncoderQueue>>,
     ) -> Self {
         let average = spec.bitrate_at(format);
         let peak_ratio = 1.0 + VBV_BUFFER.as_secs_f64() / run.segments.step().seconds();
         Self {
             track,
             sink: run.sink.clone(),
-            backlog,
+            queue,
             start: run.start,
             spec: spec.clone(),
             format,
@@ -74,11 +74,11 @@ impl VideoOutput {
             self.is_described = true;
             self.describe(codec_data(coded).ok_or("it gives no parameter sets")?, &data)?;
         }
-        let mut backlog = self.backlog.lock();
-        let Some(slot) = backlog.complete(Instant::now()) else { return Ok(()) };
+        let mut queue = self.queue.lock();
+        let Some(slot) = queue.complete(Instant::now()) else { return Ok(()) };
         // Nothing refers to the last frame of a closed GOP.
-        let is_unreferenced = !is_keyframe && backlog.is_gop_complete();
-        drop(backlog);
+        let is_unreferenced = !is_keyframe && queue.is_gop_complete();
+        drop(queue);
 
         let mut temporal_id = 0;
         if let Some(writer) = &mut self.hevc {

@@ -1,4 +1,4 @@
-//! The frames that a video encoder has not yet given out, and which of them are dropped if it is overloaded.
+//! The frames that a video encoder has not yet output, and which of them are dropped if it is overloaded.
 //!
 //! A frame that is dropped gives its slot to the one before it, so the timeline has no gap. Keyframes
 //! are never dropped.
@@ -20,7 +20,7 @@ pub(super) enum Admission {
     Drop,
 }
 
-pub(super) struct Backlog {
+pub(super) struct EncoderQueue {
     overload: OverloadPolicy,
     /// The frames in the encoder. Its output takes their slots in turn, as decode times.
     encoding: VecDeque<Slot>,
@@ -35,7 +35,7 @@ struct QueuedSlot {
     since: Instant,
 }
 
-impl Backlog {
+impl EncoderQueue {
     pub(super) fn new(overload: OverloadPolicy) -> Self {
         Self { overload, encoding: VecDeque::new(), dropped: 0, queued: VecDeque::new() }
     }
@@ -105,7 +105,7 @@ mod tests {
     /// A minute at 25 fps, with an encoder that needs `cost` frame durations for each frame.
     /// Returns its output, and by how many frames the latest of it was late.
     fn encode(cost: i64) -> (Vec<Slot>, i64) {
-        let mut backlog = Backlog::new(OverloadPolicy::DropFrames);
+        let mut queue = EncoderQueue::new(OverloadPolicy::DropFrames);
         let zero = Instant::now();
         let mut queued = 0;
         let mut done_at = None;
@@ -115,18 +115,18 @@ mod tests {
             let start = FRAME.scaled(frame, 1);
             let now = zero + start.as_duration();
             let slot = Slot { start, end: start + FRAME, is_keyframe: frame % 50 == 0, is_slate: false };
-            if backlog.enqueue(slot, now) == Admission::Encode {
+            if queue.enqueue(slot, now) == Admission::Encode {
                 queued += 1;
             }
             if done_at == Some(frame) {
                 done_at = None;
-                let slot = backlog.complete(now).unwrap();
+                let slot = queue.complete(now).unwrap();
                 worst_delay = worst_delay.max(frame - slot.start.nanos() / FRAME.nanos());
                 output.push(slot);
             }
             while done_at.is_none() && queued > 0 {
                 queued -= 1;
-                if backlog.dequeue(now) == Admission::Encode {
+                if queue.dequeue(now) == Admission::Encode {
                     done_at = Some(frame + cost);
                 }
             }
