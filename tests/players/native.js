@@ -20,7 +20,7 @@ const MAX_SPEED = 1.5;
 
 /** @type {Record<string, (url: string, pipe: string) => Command>} */
 const COMMANDS = {
-  // FFmpeg has no clock of its own, so a filter paces it. It must not repeat frames to fill a hole.
+  // FFmpeg has no clock of its own, so a filter paces it. It must not repeat frames to fill a gap.
   ffmpeg: (url, pipe) => ({
     program: "ffmpeg",
     args: [

@@ -96,7 +96,7 @@ fn new_parameter_sets_give_a_new_init_segment_and_a_discontinuity() {
 
 #[test]
 #[ignore = "slow"]
-fn without_a_slate_a_gap_in_the_input_is_signalled_and_a_hole_in_the_audio_is_filled() {
+fn without_a_slate_a_gap_in_the_input_is_signalled_and_a_gap_in_the_audio_is_filled() {
     let uri = local_uri("udp");
     let channel = Channel::with_input(&uri, &format!("{LENIENT_FAILOVER}slate = false\n{COPY_TRACKS}"));
     let sender = clip().send_ts(&uri);

@@ -30,7 +30,7 @@ fn audio_that_drifts_by_1000_ppm_is_in_sync_after_30_minutes() {
         .write(&dir, "in.mkv");
     let output = dir.path().join("out.mp4");
     let log = run(moofcast().arg("package").arg(input).arg("-o").arg(&output)).stderr;
-    assert_eq!(log, "", "no hole was filled");
+    assert_eq!(log, "", "no gap was filled");
 
     // A byte for each sample, at 8 kHz. The file's audio starts at zero.
     let audio = ffmpeg("error")

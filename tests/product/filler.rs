@@ -45,7 +45,7 @@ fn wait_until_mid_segment(channel: &Channel) {
 }
 
 #[test]
-fn no_way_of_stopping_an_encoding_channel_leaves_a_hole_or_changes_an_init_segment() {
+fn no_way_of_stopping_an_encoding_channel_leaves_a_gap_or_changes_an_init_segment() {
     let origin = Origin::start();
     let reference = FileOrigin::new();
     let mut channel = Channel::start(&format!("{LADDER}{}{}", origin.config(), reference.config()));
@@ -168,8 +168,8 @@ fn copy_through_faults(options: &str) -> TrackCapture {
         assert!(numbers.is_sorted_by(|before, next| before + 1 == *next), "{numbers:?}");
         let timescale = track.segments[&numbers[0]].init.track().timescale;
         for (before, next) in track.sample_pairs() {
-            let hole = timescale.time(next.dts - before.end()).seconds();
-            assert!((0.0..0.2).contains(&hole), "{} has a hole of {hole} s", track.name);
+            let gap = timescale.time(next.dts - before.end()).seconds();
+            assert!((0.0..0.2).contains(&gap), "{} has a gap of {gap} s", track.name);
         }
     }
     assert_eq!(capture.track("audio").files().len(), 1, "the silence is in the source's format");
@@ -227,8 +227,8 @@ fn sources_with_and_without_b_frames_join_a_copys_slate_in_every_rendition() {
     // Copied audio keeps its source's phase.
     let audio = capture.track("audio");
     for (before, next) in audio.sample_pairs() {
-        let hole = next.dts - before.end();
-        assert!((0..1024).contains(&hole), "the audio has a hole of {hole} ticks");
+        let gap = next.dts - before.end();
+        assert!((0..1024).contains(&gap), "the audio has a gap of {gap} ticks");
     }
 }
 

@@ -96,7 +96,7 @@ fn a_viewer_who_joins_the_live_j124_stream_gets_it_in_sync_from_time_zero() {
 }
 
 #[test]
-fn a_killed_origin_comes_back_with_its_window_and_no_hole() {
+fn a_killed_origin_comes_back_with_its_window_and_no_gap() {
     let mut origin = Origin::start();
     let mut channel = Channel::start(&format!("{TEST_CARD}{}", origin.config()));
     stream::wait_until_all_listed(&origin.stream_url(), channel.wait_for_segments(2));

@@ -155,7 +155,7 @@ fn a_channel_with_no_input_can_still_end_what_an_earlier_run_began() {
 
 #[test]
 #[ignore = "slow"]
-fn one_encoder_of_a_pair_is_killed_and_the_stream_has_no_hole() {
+fn one_encoder_of_a_pair_is_killed_and_the_stream_has_no_gap() {
     let origin = Origin::start();
     let references = [FileOrigin::new(), FileOrigin::new()];
     let start = |reference: &FileOrigin| {

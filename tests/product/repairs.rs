@@ -62,7 +62,7 @@ fn timestamp_jumps_in_either_direction_are_removed_and_logged_once() {
 
 #[test]
 #[ignore = "slow"]
-fn lost_packets_are_counted_and_leave_no_hole() {
+fn lost_packets_are_counted_and_leave_no_gap() {
     let (uri, channel) = udp_channel();
     let relay = UdpRelay::to(&uri);
     let _sender = Clip::new().with("-bf 2 -pat_period 0.04").send("mpegts", &relay.uri);

@@ -222,7 +222,7 @@ impl Channel {
         capture
     }
 
-    /// As [`Self::capture_decodable`], and asserts that no track has a hole or an overlap.
+    /// As [`Self::capture_decodable`], and asserts that no track has a gap or an overlap.
     #[track_caller]
     pub(crate) fn capture_unbroken(&self) -> Capture {
         let capture = self.capture_decodable();

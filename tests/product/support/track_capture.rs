@@ -109,7 +109,7 @@ impl TrackCapture {
         write_file(&last[last.len().saturating_sub(TAIL_SEGMENTS)..])
     }
 
-    /// One timeline with no hole or overlap, in consecutive segments that start at sync samples.
+    /// One timeline with no gap or overlap, in consecutive segments that start at sync samples.
     #[track_caller]
     pub(crate) fn assert_unbroken(&self) {
         let name = &self.name;
@@ -117,14 +117,14 @@ impl TrackCapture {
         assert!(numbers.len() > 1, "{name} has only {numbers:?}");
         assert!(numbers.windows(2).all(|pair| pair[0] + 1 == pair[1]), "{name} has {numbers:?}");
         for (before, after) in self.sample_pairs() {
-            assert_eq!(before.end(), after.dts, "{name} has a hole or an overlap; see {:?}", self.breaks());
+            assert_eq!(before.end(), after.dts, "{name} has a gap or an overlap; see {:?}", self.breaks());
         }
         for (number, segment) in &self.segments {
             assert!(segment.samples()[0].sync, "segment {number} of {name} starts with no sync sample");
         }
     }
 
-    /// There may be holes, but no overlap.
+    /// There may be gaps, but no overlap.
     #[track_caller]
     pub(crate) fn assert_monotonic(&self) {
         for (before, after) in self.sample_pairs() {
