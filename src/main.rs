@@ -14,19 +14,18 @@ mod config;
 mod http;
 mod process;
 
-use std::process::ExitCode;
-
 use clap::Parser;
 
 use crate::commands::Cli;
 use crate::process::{allocator, exit, logging};
 
-fn main() -> ExitCode {
+fn main() {
     allocator::limit_arenas();
     let cli = Cli::parse();
     logging::init();
-    match cli.run() {
-        Ok(()) => ExitCode::SUCCESS,
+    let status = match cli.run() {
+        Ok(()) => exit::DONE,
         Err(error) => exit::report(&error),
-    }
+    };
+    exit::terminate(status)
 }

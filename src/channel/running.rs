@@ -3,12 +3,11 @@
 //! 1. The packaging thread finishes its segment, and is joined.
 //! 2. The publisher delivers what it can, and flushes the spool to disk.
 //! 3. If the presentation has ended, the built-in origin serves its last viewers.
-//! 4. The tasks are aborted and joined. Until here the API and the monitor keep running.
-//! 5. The ingest is told to stop. Its threads are not joined, since a hung encoder must not delay the exit.
+//! 4. The tasks are aborted, and the ingest closes its inputs. Until here the API and the monitor keep running.
 
 use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use anyhow::bail;
 use moofcast_packager::Ending;
@@ -25,7 +24,7 @@ use crate::process::systemd;
 // Together these keep a stop within one segment's duration plus two seconds.
 const DELIVERY_TIMEOUT: Duration = Duration::from_millis(700);
 const FLUSH_TIMEOUT: Duration = Duration::from_millis(400);
-const TASK_JOIN_TIMEOUT: Duration = Duration::from_millis(100);
+const JOIN_TIMEOUT: Duration = Duration::from_millis(200);
 
 /// After the end of the presentation, how long to wait while no origin accepts a segment.
 const STALLED_DELIVERY_TIMEOUT: Duration = Duration::from_secs(60);
@@ -105,9 +104,11 @@ impl RunningChannel {
             }
         }
 
-        // A task that is blocked on a hung component must not keep the process from exiting.
-        let _ = timeout(TASK_JOIN_TIMEOUT, tasks.shutdown()).await;
+        // A hung encoder, or a task that is blocked on one, must not keep the process from exiting.
+        let deadline = Instant::now() + JOIN_TIMEOUT;
         channel.ingest.stop();
+        let _ = timeout(JOIN_TIMEOUT, tasks.shutdown()).await;
+        channel.ingest.wait_until_stopped(deadline);
 
         ending?;
         let has_rejected_segments =

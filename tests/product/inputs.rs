@@ -267,3 +267,16 @@ fn what_devices_lists_can_be_pasted_into_a_configuration() {
         .arg("check")
         .arg(write_config(dir.path(), &format!("[input]\n{input}\n[[video]]\n{encoder}\n"))));
 }
+
+/// libsrt's exit handlers crash the process if they run while an input is closing its socket.
+#[test]
+#[ignore = "slow"]
+fn a_channel_with_an_srt_listener_always_stops_cleanly() {
+    let uri = format!("{}?mode=listener", local_uri("srt"));
+    let mut channel = Channel::with_input(&uri, "backup = 'test://?size=160x90'");
+    for _ in 0..25 {
+        channel.wait_until_on_air("backup");
+        channel.process.stop();
+        channel.restart();
+    }
+}

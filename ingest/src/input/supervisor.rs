@@ -2,6 +2,7 @@
 
 use std::collections::BTreeSet;
 use std::sync::Arc;
+use std::thread::JoinHandle;
 use std::time::{Duration, Instant};
 
 use crossbeam_channel::{Receiver, RecvTimeoutError, Sender, TryRecvError};
@@ -34,6 +35,7 @@ const FIRST_FRAME_TIMEOUT: Duration = Duration::from_secs(12);
 pub(crate) struct SourceHandle {
     pub messages: Receiver<SourceMessage>,
     _stop_on_drop: Sender<()>,
+    thread: JoinHandle<()>,
 }
 
 impl SourceHandle {
@@ -56,11 +58,16 @@ impl SourceHandle {
             Err(error) if error.is_retryable() => None,
             Err(error) => return Err(error.into()),
         };
-        std::thread::Builder::new()
+        let thread = std::thread::Builder::new()
             .name(format!("input-{input}"))
             .spawn(move || supervisor.run(connection))
             .map_err(|error| Error::Setup(format!("cannot start a thread: {error}")))?;
-        Ok(Self { messages, _stop_on_drop: stop_on_drop })
+        Ok(Self { messages, _stop_on_drop: stop_on_drop, thread })
+    }
+
+    /// Stops the source. Its thread ends once its connection is closed.
+    pub(crate) fn stop(self) -> JoinHandle<()> {
+        self.thread
     }
 }
 

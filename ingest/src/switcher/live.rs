@@ -2,9 +2,10 @@
 
 use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
+use std::time::Instant;
 
 use bytes::Bytes;
-use crossbeam_channel::Receiver;
+use crossbeam_channel::{Receiver, RecvTimeoutError};
 use moofcast_packager::Time;
 
 use super::failover::ActiveInput;
@@ -27,6 +28,8 @@ pub struct Live {
     shared: Arc<SharedState>,
     monitor: Arc<SignalMonitor>,
     keyframe_requests: KeyframeRequests,
+    /// Nothing is sent on it. It disconnects when the threads have ended.
+    exited: Receiver<()>,
 }
 
 impl Live {
@@ -63,8 +66,9 @@ impl Live {
             events: EventSender::new(sender),
             metrics: Metrics::new(registry),
         };
-        let shared = thread::spawn(&plan, setup, resume)?;
-        Ok((Self { shared, monitor, keyframe_requests }, events))
+        let (exit_guard, exited) = crossbeam_channel::bounded(0);
+        let shared = thread::spawn(&plan, setup, resume, exit_guard)?;
+        Ok((Self { shared, monitor, keyframe_requests, exited }, events))
     }
 
     pub fn status(&self) -> Status {
@@ -89,6 +93,12 @@ impl Live {
     /// with no last one to say so. Further calls do nothing.
     pub fn stop(&self) {
         self.shared.is_stopped.store(true, Relaxed);
+    }
+
+    /// After [`Live::stop`], waits until the inputs are closed, which tells an SRT peer to reconnect.
+    /// Returns whether that happened before `deadline`.
+    pub fn wait_until_stopped(&self, deadline: Instant) -> bool {
+        self.exited.recv_deadline(deadline) == Err(RecvTimeoutError::Disconnected)
     }
 }
 

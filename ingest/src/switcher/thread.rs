@@ -4,7 +4,7 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::time::{Instant, SystemTime};
 
-use crossbeam_channel::Select;
+use crossbeam_channel::{Select, Sender};
 use moofcast_packager::Time;
 use parking_lot::Mutex;
 
@@ -26,8 +26,14 @@ pub(super) struct SharedState {
     pub is_stopped: AtomicBool,
 }
 
-/// Opens the inputs and starts the thread. The status is filled in before this returns.
-pub(super) fn spawn(plan: &LivePlan, setup: LadderSetup, resume: Resume) -> Result<Arc<SharedState>, Error> {
+/// Opens the inputs and starts the thread. The status is filled in before this returns. `exit_guard` is
+/// dropped once the encoders have stopped and the inputs are closed.
+pub(super) fn spawn(
+    plan: &LivePlan,
+    setup: LadderSetup,
+    resume: Resume,
+    exit_guard: Sender<()>,
+) -> Result<Arc<SharedState>, Error> {
     let mut sources = Vec::new();
     for (input, spec) in plan.inputs() {
         let wanted = plan.renditions.streams();
@@ -52,6 +58,14 @@ pub(super) fn spawn(plan: &LivePlan, setup: LadderSetup, resume: Resume) -> Resu
         if let Some(result) = thread.run(&mut switcher) {
             events.send_last(result);
         }
+        let input_threads: Vec<_> = thread.sources.into_iter().map(SourceHandle::stop).collect();
+        // The events end here, even if an input hangs as it closes.
+        drop((switcher, events));
+        for input_thread in input_threads {
+            // A panic in it has been reported already.
+            let _ = input_thread.join();
+        }
+        drop(exit_guard);
     };
     std::thread::Builder::new()
         .name("switcher".to_owned())
