@@ -8,7 +8,7 @@ CARGO_TEST := cargo test --workspace --locked --no-fail-fast
 # Most product tests wait for media in real time, so more run at once than a small machine has cores.
 REAL_TIME_THREADS := RUST_TEST_THREADS=$${RUST_TEST_THREADS:-3}
 # Parts of the names of the tests that each take a minute or more.
-LONGEST_TESTS := players:: endurance:: players_show_a_cue after_cargo_install
+LONGEST_TESTS := players:: endurance:: players_show_a_cue always_stops_cleanly after_cargo_install
 
 .PHONY: demo deb dashboards test test-long lint bench soak fuzz packages test-packages test-tools
 

@@ -268,15 +268,22 @@ fn what_devices_lists_can_be_pasted_into_a_configuration() {
         .arg(write_config(dir.path(), &format!("[input]\n{input}\n[[video]]\n{encoder}\n"))));
 }
 
-/// libsrt's exit handlers crash the process if they run while an input is closing its socket.
+/// libsrt's exit handlers crash the process if they run while an input is closing its socket. That race
+/// is lost in a few of a hundred stops, so several channels stop many times.
 #[test]
-#[ignore = "slow"]
+#[ignore = "stops 80 times"]
 fn a_channel_with_an_srt_listener_always_stops_cleanly() {
-    let uri = format!("{}?mode=listener", local_uri("srt"));
-    let mut channel = Channel::with_input(&uri, "backup = 'test://?size=160x90'");
-    for _ in 0..25 {
-        channel.wait_until_on_air("backup");
-        channel.process.stop();
-        channel.restart();
-    }
+    let stop_repeatedly = || {
+        let uri = format!("{}?mode=listener", local_uri("srt"));
+        for _ in 0..20 {
+            let mut channel = Channel::with_input(&uri, "backup = 'test://?size=160x90'");
+            channel.wait_for_segments(1);
+            channel.process.stop();
+        }
+    };
+    std::thread::scope(|scope| {
+        for _ in 0..4 {
+            scope.spawn(stop_repeatedly);
+        }
+    });
 }
