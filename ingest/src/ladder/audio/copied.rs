@@ -1,6 +1,6 @@
 //! A copied audio rendition: AAC as it came.
 
-use moofcast_packager::{Aac, Sample, SegmentSchedule, Time};
+use moofcast_packager::{Aac, Sample, SegmentSchedule, Time, Timescale};
 
 use super::copied_track::CopiedAudioTrack;
 use crate::error::Error;
@@ -33,14 +33,20 @@ impl CopiedAudio {
             caps: None,
         })
     }
+}
 
-    fn monitor(&self, sent: Vec<Sample>) {
-        let (Some(monitor), Some(caps)) = (&self.monitor, &self.caps) else { return };
-        for sample in sent {
+/// Shows each sample to the signal monitor, if there is one and the source's caps are known.
+fn to_monitor(
+    monitor: Option<&AudioMonitor>,
+    caps: Option<&gst::Caps>,
+    sample_rate: Timescale,
+) -> impl Fn(&Sample) {
+    move |sample| {
+        if let (Some(monitor), Some(caps)) = (monitor, caps) {
             monitor.push_audio(
-                gst::Buffer::from_slice(sample.data),
+                gst::Buffer::from_slice(sample.data.clone()),
                 caps,
-                self.track.aac().sample_rate.time(sample.dts),
+                sample_rate.time(sample.dts),
             );
         }
     }
@@ -66,14 +72,14 @@ impl Rendition<gst::Sample> for CopiedAudio {
         if self.caps.is_none() {
             self.caps = frame.payload.caps_owned();
         }
-        let sent = self.track.push(frame.pts, data);
-        self.monitor(sent);
+        let on_sample = to_monitor(self.monitor.as_ref(), self.caps.as_ref(), self.track.aac().sample_rate);
+        self.track.push(frame.pts, data, on_sample);
         Ok(())
     }
 
     fn fill(&mut self, until: Time, fill: Fill, _schedule: &SegmentSchedule) -> Result<(), Error> {
-        let sent = self.track.fill(until, fill);
-        self.monitor(sent);
+        let on_sample = to_monitor(self.monitor.as_ref(), self.caps.as_ref(), self.track.aac().sample_rate);
+        self.track.fill(until, fill, on_sample);
         Ok(())
     }
 

@@ -60,12 +60,11 @@ impl CopiedAudioTrack {
         &self.aac
     }
 
-    /// Returns the samples that it has sent.
-    pub(crate) fn push(&mut self, pts: Time, data: Bytes) -> Vec<Sample> {
+    /// `on_sample` sees each sample that is sent, silence included.
+    pub(crate) fn push(&mut self, pts: Time, data: Bytes, on_sample: impl Fn(&Sample)) {
         let due = self.aac.sample_rate.ticks(pts + self.delay);
-        let mut sent = Vec::new();
         let before = self.next_dts(due);
-        let dts = self.send_silence(due, Fill::Padding, &mut sent);
+        let dts = self.send_silence(due, Fill::Padding, &on_sample);
         if dts > before && self.has_copied {
             self.metrics.count_repair(Repair::AudioInserted);
         }
@@ -73,18 +72,14 @@ impl CopiedAudioTrack {
             let sample = Sample::new(dts, self.aac.frame_length, data);
             self.next = Some(sample.end());
             self.has_copied = true;
-            self.send(sample, &mut sent);
+            self.send(sample, &on_sample);
         } else if self.has_copied {
             self.metrics.count_repair(Repair::AudioDropped);
         }
-        sent
     }
 
-    /// Returns the samples that it has sent.
-    pub(crate) fn fill(&mut self, until: Time, fill: Fill) -> Vec<Sample> {
-        let mut sent = Vec::new();
-        self.send_silence(self.aac.sample_rate.ticks(until), fill, &mut sent);
-        sent
+    pub(crate) fn fill(&mut self, until: Time, fill: Fill, on_sample: impl Fn(&Sample)) {
+        self.send_silence(self.aac.sample_rate.ticks(until), fill, &on_sample);
     }
 
     /// Over half a frame, so that jitter does not add one frame and drop the next.
@@ -100,12 +95,12 @@ impl CopiedAudioTrack {
     }
 
     /// Sends silent frames until the next frame's DTS is about `due`, and returns that DTS.
-    fn send_silence(&mut self, due: i64, fill: Fill, sent: &mut Vec<Sample>) -> i64 {
+    fn send_silence(&mut self, due: i64, fill: Fill, on_sample: &impl Fn(&Sample)) -> i64 {
         let mut dts = self.next_dts(due);
         while due - dts > self.tolerance() {
             if let Some(silence) = &self.silence {
                 let sample = Sample::new(dts, self.aac.frame_length, silence.clone());
-                self.send(Sample { slate: fill == Fill::Slate, ..sample }, sent);
+                self.send(Sample { slate: fill == Fill::Slate, ..sample }, on_sample);
             }
             dts += i64::from(self.aac.frame_length);
         }
@@ -113,8 +108,8 @@ impl CopiedAudioTrack {
         dts
     }
 
-    fn send(&self, sample: Sample, sent: &mut Vec<Sample>) {
-        sent.push(sample.clone());
+    fn send(&self, sample: Sample, on_sample: &impl Fn(&Sample)) {
+        on_sample(&sample);
         self.sink.send_sample(self.index, sample);
     }
 }

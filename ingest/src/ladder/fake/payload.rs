@@ -218,13 +218,13 @@ struct FakeAudio {
 impl Rendition<FakePayload> for FakeAudio {
     fn push(&mut self, frame: &Frame<FakePayload>, _schedule: &SegmentSchedule) -> Result<(), Error> {
         if frame.stream == self.stream {
-            self.track.push(frame.pts, frame.payload.data());
+            self.track.push(frame.pts, frame.payload.data(), |_| {});
         }
         Ok(())
     }
 
     fn fill(&mut self, until: Time, fill: Fill, _schedule: &SegmentSchedule) -> Result<(), Error> {
-        self.track.fill(until, fill);
+        self.track.fill(until, fill, |_| {});
         self.last_fill = Some((until, fill));
         Ok(())
     }
@@ -234,7 +234,7 @@ impl Rendition<FakePayload> for FakeAudio {
         if let Some((until, fill)) = self.last_fill
             && self.is_encoded
         {
-            self.track.fill(until + Time::from_nanos(12_800_000), fill);
+            self.track.fill(until + Time::from_nanos(12_800_000), fill, |_| {});
         }
         Ok(())
     }
